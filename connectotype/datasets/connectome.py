@@ -1,0 +1,167 @@
+"""A connectome in memory: cells, where they are, and sparse graphs between them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from connectotype.errors import InputError
+
+
+def _pair_keys(n_cells: int, pre: ArrayLike, post: ArrayLike, directed: bool) -> np.ndarray:
+    """One integer for each pair, the same both ways round in an undirected graph."""
+    first, second = np.asarray(pre, dtype=np.int64), np.asarray(post, dtype=np.int64)
+    if not directed:
+        first, second = np.minimum(first, second), np.maximum(first, second)
+    return first * n_cells + second
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The non-zero pairs of one graph. Build one with `Graph.from_pairs`.
+
+    Attributes
+    ----------
+    n_cells : int
+    pre, post : (pair,) int arrays
+        Row numbers in the cell table, sorted and unique. Undirected pairs have ``pre < post``.
+    values : (pair,) float array
+        Positive: synapse counts, areas, or 1 for presence.
+    directed : bool
+    unobserved : (hidden pair, 2) int array
+        Pairs whose value is unknown. None of them is among `pre` and `post`.
+    self_pairs : int
+        How many pairs of a cell with itself were left out.
+    """
+
+    n_cells: int
+    pre: np.ndarray
+    post: np.ndarray
+    values: np.ndarray
+    directed: bool
+    unobserved: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    self_pairs: int = 0
+
+    @classmethod
+    def from_pairs(
+        cls,
+        n_cells: int,
+        pre: ArrayLike,
+        post: ArrayLike,
+        values: ArrayLike = 1.0,
+        *,
+        directed: bool = True,
+    ) -> Graph:
+        """Sum the rows of each pair, and leave out zeros and self-pairs."""
+        keys = _pair_keys(n_cells, pre, post, directed)
+        weights = np.broadcast_to(np.asarray(values, dtype=float), keys.shape)
+        keys, rows = np.unique(keys, return_inverse=True)
+        totals = np.bincount(rows, weights, minlength=len(keys)).astype(float)
+        first, second = np.divmod(keys, n_cells)
+        keep = (totals != 0) & (first != second)
+        self_pairs = int(np.count_nonzero((totals != 0) & (first == second)))
+        return cls(
+            n_cells, first[keep], second[keep], totals[keep], directed, self_pairs=self_pairs
+        )
+
+    def keys(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
+        """One integer for each pair; equal keys mean the same pair of this graph."""
+        return _pair_keys(self.n_cells, pre, post, self.directed)
+
+    def values_at(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
+        """The value of each pair: 0 where it is absent or unobserved."""
+        wanted = self.keys(pre, post)
+        if not len(self.values):
+            return np.zeros(wanted.shape)
+        listed = self.keys(self.pre, self.post)
+        rows = np.searchsorted(listed, wanted).clip(max=len(listed) - 1)
+        return np.where(listed[rows] == wanted, self.values[rows], 0.0)
+
+    def hide(self, pre: ArrayLike, post: ArrayLike) -> Graph:
+        """Mark pairs as unobserved and forget their values, so that nothing can read them."""
+        hidden = np.union1d(self.keys(pre, post), self.keys(*self.unobserved.T))
+        pairs = np.column_stack(np.divmod(hidden, self.n_cells))
+        keep = ~np.isin(self.keys(self.pre, self.post), hidden)
+        return replace(
+            self,
+            pre=self.pre[keep],
+            post=self.post[keep],
+            values=self.values[keep],
+            unobserved=pairs[pairs[:, 0] != pairs[:, 1]],
+        )
+
+    def presence(self) -> Graph:
+        """The same graph with every value set to 1."""
+        return replace(self, values=np.ones_like(self.values))
+
+    def to_sparse(self) -> sparse.csr_array:
+        """The (cell, cell) matrix of values, symmetric if the graph is undirected."""
+        shape = (self.n_cells, self.n_cells)
+        matrix = sparse.csr_array((self.values, (self.pre, self.post)), shape=shape)
+        return matrix if self.directed else (matrix + matrix.T).tocsr()
+
+
+@dataclass(frozen=True, eq=False)
+class Connectome:
+    """Cells and the graphs between them.
+
+    Attributes
+    ----------
+    cells : DataFrame
+        A row for each cell, indexed by its id as text. A model reads a column only when asked.
+    graphs : mapping of name to Graph
+    positions : (cell, axis) float array, optional
+        Soma positions in any one unit. A row of NaN means that the position is unknown.
+    distances : (cell, cell) float array, optional
+        Symmetric distances, used in place of `positions`.
+    animals : (cell,) int array, optional
+        The animal of each cell, from 0. Pairs across animals are unobserved.
+    known_types : (cell,) object array, optional
+        Labels to build on, as text; None where unknown.
+    synapses : DataFrame, optional
+        A row for each synapse of each cell: ``cell`` (row number in `cells`) and ``depth``.
+    notes : tuple of str
+        What the reader dropped, joined or assumed.
+    """
+
+    cells: pd.DataFrame
+    graphs: Mapping[str, Graph]
+    positions: np.ndarray | None = None
+    distances: np.ndarray | None = None
+    animals: np.ndarray | None = None
+    known_types: np.ndarray | None = None
+    synapses: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        sizes = {f"graph {name!r}": graph.n_cells for name, graph in self.graphs.items()}
+        for name in ("positions", "distances", "animals", "known_types"):
+            if getattr(self, name) is not None:
+                sizes[name] = len(getattr(self, name))
+        for name, size in sizes.items():
+            if size != self.n_cells:
+                raise InputError(
+                    f"The cell table has {self.n_cells} cells but {name} has {size}. "
+                    "Give one row for each cell, in the table's order."
+                )
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.cells)
+
+    @property
+    def cell_ids(self) -> np.ndarray:
+        return self.cells.index.to_numpy(dtype=object)
+
+    def hide(self, pre: ArrayLike, post: ArrayLike, graph: str | None = None) -> Connectome:
+        """Mark pairs of row numbers as unobserved, in one graph or in all."""
+        graphs = {
+            name: each.hide(pre, post) if graph in (None, name) else each
+            for name, each in self.graphs.items()
+        }
+        return replace(self, graphs=graphs)
