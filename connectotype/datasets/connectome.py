@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from connectotype.datasets.origin import CellOrigin, GraphOrigin
 from connectotype.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def _pair_keys(n_cells: int, pre: ArrayLike, post: ArrayLike, directed: bool) -> np.ndarray:
@@ -37,6 +42,8 @@ class Graph:
         Pairs whose value is unknown. None of them is among `pre` and `post`.
     self_pairs : int
         How many pairs of a cell with itself were left out.
+    origin : GraphOrigin, optional
+        Where the graph was read, for messages.
     """
 
     n_cells: int
@@ -46,6 +53,7 @@ class Graph:
     directed: bool
     unobserved: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     self_pairs: int = 0
+    origin: GraphOrigin | None = field(default=None, repr=False)
 
     @classmethod
     def from_pairs(
@@ -105,6 +113,17 @@ class Graph:
         matrix = sparse.csr_array((self.values, (self.pre, self.post)), shape=shape)
         return matrix if self.directed else (matrix + matrix.T).tocsr()
 
+    def renumbered(self, new_rows: np.ndarray, n_cells: int) -> Graph:
+        """Move each cell to ``new_rows[cell]`` among `n_cells`; -1 leaves the cell out."""
+        pre, post = new_rows[self.pre], new_rows[self.post]
+        keep = (pre >= 0) & (post >= 0)
+        graph = Graph.from_pairs(
+            n_cells, pre[keep], post[keep], self.values[keep], directed=self.directed
+        )
+        hidden = new_rows[self.unobserved]
+        graph = graph.hide(*hidden[(hidden >= 0).all(axis=1)].T)
+        return replace(graph, self_pairs=self.self_pairs, origin=self.origin)
+
 
 @dataclass(frozen=True, eq=False)
 class Connectome:
@@ -127,6 +146,8 @@ class Connectome:
         A row for each synapse of each cell: ``cell`` (row number in `cells`) and ``depth``.
     notes : tuple of str
         What the reader dropped, joined or assumed.
+    origin : CellOrigin, optional
+        Where the cell table was read, for messages.
     """
 
     cells: pd.DataFrame
@@ -137,6 +158,7 @@ class Connectome:
     known_types: np.ndarray | None = None
     synapses: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    origin: CellOrigin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         sizes = {f"graph {name!r}": graph.n_cells for name, graph in self.graphs.items()}
@@ -165,3 +187,80 @@ class Connectome:
             for name, each in self.graphs.items()
         }
         return replace(self, graphs=graphs)
+
+    def subset(self, cells: ArrayLike) -> Connectome:
+        """Keep some cells, in the order given, and the pairs among them.
+
+        Parameters
+        ----------
+        cells : (cell,) bool mask, or a sequence of row numbers (int) or of ids (str)
+        """
+        rows = self._rows_of(cells)
+        new_rows = np.full(self.n_cells, -1, dtype=np.int64)
+        new_rows[rows] = np.arange(len(rows))
+        synapses, animals = self.synapses, self.animals
+        if synapses is not None:
+            synapses = synapses.assign(cell=new_rows[synapses["cell"].to_numpy()])
+            synapses = synapses[synapses["cell"] >= 0].reset_index(drop=True)
+        if animals is not None:
+            animals = np.unique(animals[rows], return_inverse=True)[1]
+        return replace(
+            self,
+            cells=self.cells.iloc[rows],
+            graphs={name: g.renumbered(new_rows, len(rows)) for name, g in self.graphs.items()},
+            positions=None if self.positions is None else self.positions[rows],
+            distances=None if self.distances is None else self.distances[np.ix_(rows, rows)],
+            animals=animals,
+            known_types=None if self.known_types is None else self.known_types[rows],
+            synapses=synapses,
+        )
+
+    def shuffled(self, seed: int | np.random.Generator | None = None) -> Connectome:
+        """The same connectome with its cells in a random order."""
+        return self.subset(np.random.default_rng(seed).permutation(self.n_cells))
+
+    def to_networkx(self, graph: str | None = None) -> nx.Graph:
+        """One graph as a NetworkX ``DiGraph``, or ``Graph`` if it is undirected.
+
+        Nodes are the cell ids, with the cell table's columns and the position (``x``, ``y``,
+        ``z``) as attributes. Edges carry ``weight``. `graph` may be left out if there is only one.
+        """
+        import networkx as nx
+
+        if graph is None and len(self.graphs) == 1:
+            (graph,) = self.graphs
+        if graph is None or graph not in self.graphs:
+            raise InputError(f"Name one of the graphs: {', '.join(self.graphs)}.")
+        chosen, ids, cells = self.graphs[graph], self.cell_ids, self.cells
+        if self.positions is not None and self.positions.shape[1] <= 3:
+            axes = [axis for axis in "xyz" if axis in cells]
+            if len(axes) != self.positions.shape[1]:
+                cells, axes = cells.drop(columns=axes), list("xyz")
+            cells = cells.assign(**dict(zip(axes, self.positions.T, strict=False)))
+        network = (nx.DiGraph if chosen.directed else nx.Graph)(name=graph)
+        network.add_nodes_from(ids)
+        for column in cells:
+            nx.set_node_attributes(network, cells[column].dropna().to_dict(), column)
+        network.add_weighted_edges_from(
+            zip(ids[chosen.pre], ids[chosen.post], chosen.values.tolist(), strict=True)
+        )
+        return network
+
+    def _rows_of(self, cells: ArrayLike) -> np.ndarray:
+        wanted = np.asarray(cells)
+        if wanted.dtype == bool:
+            if wanted.shape != (self.n_cells,):
+                raise InputError(f"A mask needs {self.n_cells} entries, not {wanted.size}.")
+            return np.flatnonzero(wanted)
+        if wanted.dtype.kind in "iu":
+            rows = np.where((wanted >= 0) & (wanted < self.n_cells), wanted, -1)
+        else:
+            rows = self.cells.index.get_indexer(pd.Index(wanted.astype(str)))
+        if (rows < 0).any():
+            raise InputError(
+                f"There is no cell {wanted[rows < 0].tolist()[0]!r}. "
+                "Give ids as text, or row numbers as integers."
+            )
+        if len(np.unique(rows)) < len(rows):
+            raise InputError("A cell is named twice in the subset. Name each once.")
+        return rows

@@ -1,0 +1,105 @@
+"""Several connectomes as one, to be given one set of types."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets.connectome import Connectome, Graph
+from connectotype.errors import InputError
+
+
+def combine_animals(animals: Mapping[str, Connectome] | Sequence[Connectome]) -> Connectome:
+    """Join connectomes that have no edges between them. Pairs across them are unobserved.
+
+    Parameters
+    ----------
+    animals : mapping of name to Connectome, or a sequence (named "1", "2", ...)
+        Each has the same graphs, and positions in the same unit, or distances, or neither.
+
+    Returns
+    -------
+    Connectome
+        With an ``animal`` column. If any id occurs twice, every id becomes ``animal:id``.
+    """
+    if not isinstance(animals, Mapping):
+        animals = {str(number): each for number, each in enumerate(animals, 1)}
+    _check_alike(animals)
+    parts = list(animals.values())
+    sizes = [part.n_cells for part in parts]
+    starts = np.cumsum([0, *sizes[:-1]])
+    numbers = np.repeat(np.arange(len(parts)), sizes)
+
+    cells = pd.concat([part.cells.assign(animal=str(name)) for name, part in animals.items()])
+    notes = [f"{name}: {note}" for name, part in animals.items() for note in part.notes]
+    if cells.index.has_duplicates:
+        ids = [f"{name}:{cell}" for name, part in animals.items() for cell in part.cell_ids]
+        cells.index = pd.Index(ids, name="cell_id")
+        notes.append(f"The animals share ids, so each id starts with its animal: {ids[0]!r}.")
+
+    positions = distances = known_types = synapses = None
+    if parts[0].distances is not None:
+        from scipy.linalg import block_diag
+
+        distances = block_diag(*(part.distances for part in parts))
+    elif parts[0].positions is not None:
+        positions = np.concatenate([np.asarray(part.positions) for part in parts])
+    if any(part.known_types is not None for part in parts):
+        known_types = np.concatenate(
+            [np.full(p.n_cells, None) if p.known_types is None else p.known_types for p in parts]
+        )
+    depths = [
+        part.synapses.assign(cell=part.synapses["cell"] + start)
+        for part, start in zip(parts, starts, strict=True)
+        if part.synapses is not None
+    ]
+    if depths:
+        synapses = pd.concat(depths, ignore_index=True)
+    graphs = {
+        name: _side_by_side([part.graphs[name] for part in parts], starts)
+        for name in parts[0].graphs
+    }
+    return Connectome(
+        cells, graphs, positions, distances, numbers, known_types, synapses, tuple(notes)
+    )
+
+
+def _side_by_side(graphs: list[Graph], starts: np.ndarray) -> Graph:
+    placed = list(zip(graphs, starts, strict=True))
+    return Graph(
+        n_cells=sum(graph.n_cells for graph in graphs),
+        pre=np.concatenate([graph.pre + start for graph, start in placed]),
+        post=np.concatenate([graph.post + start for graph, start in placed]),
+        values=np.concatenate([graph.values for graph in graphs]),
+        directed=graphs[0].directed,
+        unobserved=np.concatenate([graph.unobserved + start for graph, start in placed]),
+        self_pairs=sum(graph.self_pairs for graph in graphs),
+    )
+
+
+def _check_alike(animals: Mapping[str, Connectome]) -> None:
+    if len(animals) < 2:
+        raise InputError(f"Give two or more animals to combine, not {len(animals)}.")
+    first = next(iter(animals))
+    for name, animal in animals.items():
+        if animal.animals is not None and animal.animals.any():
+            raise InputError(f"{name!r} already holds several animals. Combine them all at once.")
+        if _outline(animal) != _outline(animals[first]):
+            raise InputError(
+                f"Animal {first!r} has {_outline(animals[first])}, but {name!r} has "
+                f"{_outline(animal)}. Give each the same graph names and the same kind of distance."
+            )
+
+
+def _outline(connectome: Connectome) -> str:
+    graphs = ", ".join(
+        f"{'directed' if graph.directed else 'undirected'} graph {name!r}"
+        for name, graph in sorted(connectome.graphs.items())
+    )
+    if connectome.distances is not None:
+        return f"{graphs} and a distance matrix"
+    if connectome.positions is not None:
+        return f"{graphs} and {connectome.positions.shape[1]}-D positions"
+    return f"{graphs} and no positions"

@@ -1,0 +1,53 @@
+"""Where a connectome's values were read, so that a later message can name the file and row."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class GraphOrigin:
+    """The source of a graph, and the rows in it that held a fraction.
+
+    Cells are kept by id, so that this stays true of a shuffled connectome or a subset. No value
+    is kept, so that hiding a pair leaves none behind.
+    """
+
+    source: str
+    cell_ids: np.ndarray
+    pre: np.ndarray
+    post: np.ndarray
+    rows: np.ndarray
+
+    def place(self, pre_id: str, post_id: str, *, directed: bool) -> str:
+        """The file, and the first row that gave this pair a fraction."""
+        first, second = self.cell_ids == pre_id, self.cell_ids == post_id
+        found = first[self.pre] & second[self.post]
+        if not directed:
+            found |= second[self.pre] & first[self.post]
+        return f"{self.source}, row {self.rows[found][0]}" if found.any() else self.source
+
+
+@dataclass(frozen=True, eq=False)
+class CellOrigin:
+    """The source of a cell table.
+
+    Attributes
+    ----------
+    source : str
+    rows : Series
+        The first row of each cell, by id.
+    conflicts : mapping of column to (id, message)
+        A cell whose rows disagree in that column. This matters only if the column is used.
+    decimal : {"point", "comma", "unknown"}, optional
+        What is known of the file's decimal mark; see `numbers.parse_numbers`.
+    """
+
+    source: str
+    rows: pd.Series
+    conflicts: Mapping[str, tuple[str, str]]
+    decimal: str | None = None
