@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from connectotype.datasets.connectome import Connectome, Graph
+from connectotype.datasets.connectome import Connectome, Graph, renumber_synapses
 from connectotype.errors import InputError
 
 
@@ -51,12 +51,14 @@ def combine_animals(animals: Mapping[str, Connectome] | Sequence[Connectome]) ->
             [np.full(p.n_cells, None) if p.known_types is None else p.known_types for p in parts]
         )
     depths = [
-        part.synapses.assign(cell=part.synapses["cell"] + start)
+        renumber_synapses(part.synapses, start + np.arange(part.n_cells))
         for part, start in zip(parts, starts, strict=True)
         if part.synapses is not None
     ]
     if depths:
         synapses = pd.concat(depths, ignore_index=True)
+        if "partner" in synapses:
+            synapses["partner"] = synapses["partner"].fillna(-1).astype(np.int64)
     graphs = {
         name: _side_by_side([part.graphs[name] for part in parts], starts)
         for name in parts[0].graphs

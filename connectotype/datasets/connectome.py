@@ -26,6 +26,13 @@ def _pair_keys(n_cells: int, pre: ArrayLike, post: ArrayLike, directed: bool) ->
     return first * n_cells + second
 
 
+def renumber_synapses(synapses: pd.DataFrame, new_rows: np.ndarray) -> pd.DataFrame:
+    """Move the cells that a synapse table names; -1 stays -1."""
+    lookup = np.append(new_rows, -1)
+    ends = [end for end in ("cell", "partner") if end in synapses]
+    return synapses.assign(**{end: lookup[synapses[end].to_numpy()] for end in ends})
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """The non-zero pairs of one graph. Build one with `Graph.from_pairs`.
@@ -143,7 +150,8 @@ class Connectome:
     known_types : (cell,) object array, optional
         Labels to build on, as text; None where unknown.
     synapses : DataFrame, optional
-        A row for each synapse of each cell: ``cell`` (row number in `cells`) and ``depth``.
+        A row for each synapse of each cell: ``cell`` (row number in `cells`) and ``depth``;
+        perhaps also ``partner``, the row number of the other cell or -1.
     notes : tuple of str
         What the reader dropped, joined or assumed.
     origin : CellOrigin, optional
@@ -186,7 +194,13 @@ class Connectome:
             name: each.hide(pre, post) if graph in (None, name) else each
             for name, each in self.graphs.items()
         }
-        return replace(self, graphs=graphs)
+        synapses = self.synapses
+        if synapses is not None and "partner" in synapses:
+            # The depths of a pair's synapses would give its value away.
+            keys = _pair_keys(self.n_cells, synapses["cell"], synapses["partner"], directed=False)
+            hidden = np.isin(keys, _pair_keys(self.n_cells, pre, post, directed=False))
+            synapses = synapses[~hidden].reset_index(drop=True)
+        return replace(self, graphs=graphs, synapses=synapses)
 
     def subset(self, cells: ArrayLike) -> Connectome:
         """Keep some cells, in the order given, and the pairs among them.
@@ -200,7 +214,7 @@ class Connectome:
         new_rows[rows] = np.arange(len(rows))
         synapses, animals = self.synapses, self.animals
         if synapses is not None:
-            synapses = synapses.assign(cell=new_rows[synapses["cell"].to_numpy()])
+            synapses = renumber_synapses(synapses, new_rows)
             synapses = synapses[synapses["cell"] >= 0].reset_index(drop=True)
         if animals is not None:
             animals = np.unique(animals[rows], return_inverse=True)[1]

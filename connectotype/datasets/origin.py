@@ -43,11 +43,11 @@ class CellOrigin:
         The first row of each cell, by id.
     conflicts : mapping of column to (id, message)
         A cell whose rows disagree in that column. This matters only if the column is used.
-    decimal : {"point", "comma", "unknown"}, optional
-        What is known of the file's decimal mark; see `numbers.parse_numbers`.
+    marks : (bool or None, bool or None)
+        What is known of the file's decimal mark; see `readers.numbers.Marks`.
     """
 
     source: str
     rows: pd.Series
     conflicts: Mapping[str, tuple[str, str]]
-    decimal: str | None = None
+    marks: tuple[bool | None, bool | None]

@@ -1,62 +1,363 @@
-"""Read a connectome from plain CSV files."""
+"""Read a connectome from files or Python objects."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from pathlib import Path
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from connectotype.datasets.columns import label_column
+from connectotype.datasets.columns import cell_place, label_column, missing_label_words
 from connectotype.datasets.connectome import Connectome, Graph
+from connectotype.datasets.readers import limits, names
+from connectotype.datasets.readers.cell_tables import CellTable, read_cell_table
+from connectotype.datasets.readers.distances import read_distances
+from connectotype.datasets.readers.graphs import GraphBuilder
+from connectotype.datasets.readers.ids import CellIndex, check_ids, natural_order, near_twins
+from connectotype.datasets.readers.layouts import read_listing
+from connectotype.datasets.readers.listing import Listing
+from connectotype.datasets.readers.options import (
+    Options,
+    flag,
+    parse_position_columns,
+    parse_voxel_size,
+)
+from connectotype.datasets.readers.pairs import HiddenPairs, read_pair_list
+from connectotype.datasets.readers.sources import Reader, graph_name
+from connectotype.datasets.readers.synapse_depths import read_synapse_depths
+from connectotype.datasets.readers.tables import FrameTable
+from connectotype.errors import InputError
 
 
-def _frame(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source.astype(str)
-    return pd.read_csv(source, dtype=str, keep_default_na=False)
+@dataclass(frozen=True)
+class _Input:
+    """One source of edges. `named` says that the user chose the graph's name."""
 
-
-def _named(sources: Any) -> dict[str, Any]:
-    if isinstance(sources, dict):
-        return sources
-    sources = sources if isinstance(sources, list | tuple) else [sources]
-    return {Path(s).stem if isinstance(s, str | Path) else "edges": s for s in sources}
-
-
-def read_pairs(source: Any, connectome: Connectome) -> tuple[np.ndarray, np.ndarray]:
-    """Row numbers of the pairs in a file."""
-    frame, index = _frame(source), connectome.cells.index
-    return index.get_indexer(frame.iloc[:, 0]), index.get_indexer(frame.iloc[:, 1])
+    name: str
+    named: bool
+    directed: bool
+    listing: Listing
 
 
 def read_connectome(
-    edges: Any = (), undirected: Any = (), cells: Any = None, **options: Any
+    edges: Any = (),
+    undirected: Any = (),
+    cells: Any = None,
+    *,
+    known_types: str | None = None,
+    unobserved: Any = None,
+    min_synapses: float | None = None,
+    distances: Any = None,
+    synapse_depths: Any = None,
+    depth_column: str | None = None,
+    animal_column: str | None = None,
+    pre_column: str | None = None,
+    post_column: str | None = None,
+    value_column: str | None = None,
+    count_rows: bool = False,
+    graph_column: str | None = None,
+    id_column: str | None = None,
+    position_columns: str | Sequence[str] | None = None,
+    voxel_size: str | float | Sequence[float] | None = None,
+    both_ways: str | None = None,
+    blank_ids: str | None = None,
+    exact_ids: bool = False,
+    layout: str | None = None,
+    matrix_rows: str | None = None,
+    header: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Connectome:
-    """Read edge lists (pre, post, count) and a cell table (id first)."""
-    lists = {name: (_frame(s), True) for name, s in _named(edges).items()}
-    lists |= {name: (_frame(s), False) for name, s in _named(undirected).items()}
-    if cells is None:
-        ids = np.concatenate([f.iloc[:, :2].to_numpy().ravel() for f, _ in lists.values()])
-        table = pd.DataFrame(index=np.unique(ids))
-    else:
-        table = _frame(cells)
-        table = table.set_index(table.columns[0]).replace("", None)
-    axes = [axis for axis in "xyz" if axis in table]
-    graphs = {}
-    for name, (frame, directed) in lists.items():
-        pre, post = (table.index.get_indexer(frame.iloc[:, i]) for i in (0, 1))
-        values = frame.iloc[:, 2].to_numpy(float) if frame.shape[1] > 2 else np.ones(len(pre))
-        keep = (pre >= 0) & (post >= 0)
-        graphs[name] = Graph.from_pairs(
-            len(table), pre[keep], post[keep], values[keep], directed=directed
+    """Read graphs and a cell table. Each keyword is also a flag: `voxel_size` is --voxel-size.
+
+    Parameters
+    ----------
+    edges, undirected : source, sequence of sources, or mapping of graph name to source
+        Directed and undirected graphs. A source is a path, an open file, a DataFrame, a NumPy
+        array, a SciPy sparse matrix or a NetworkX graph; an edge list or a matrix.
+    cells : path, DataFrame or list of ids, optional
+        The cells to study, and their positions. Without it the edges name the cells.
+    known_types, animal_column : str, optional
+        Columns of the cell table: labels to build on, and each cell's animal.
+    unobserved : path, DataFrame or list of (pre, post) ids, optional
+        Pairs whose value is unknown in every graph. Their rows influence nothing.
+    min_synapses : float, optional
+        Leave out pairs whose total is below this.
+    distances : path, DataFrame or (cell, cell) array, optional
+        Distances to use in place of positions.
+    synapse_depths : path or DataFrame, optional
+        A row for each synapse: its cell or its two cells, and its depth (`depth_column`).
+    pre_column, post_column, value_column, graph_column : str, optional
+        Columns of the edge lists, by name or by number from 1. `graph_column` splits a list into
+        one graph for each of its values.
+    count_rows : bool
+        Each row of an edge list is one synapse, whatever its other columns hold.
+    id_column : str, optional
+    position_columns : str or sequence of str, optional
+        Columns of the cell table. ``"none"`` ignores positions.
+    voxel_size : float or sequence of float, optional
+        Multiplies the positions, axis by axis.
+    both_ways : {"sum", "max", "mean"}, optional
+        How to join the two directions of an undirected pair.
+    blank_ids : {"drop", "repeat"}, optional
+        Whether a blank id in an edge list means no cell or the cell above.
+    exact_ids : bool
+        Join no spellings of an id, and suspect no id of having been rounded.
+    layout : {"list", "matrix"}, optional
+    matrix_rows : {"pre", "post"}, optional
+    header : {"yes", "no"}, optional
+    decimal : {"point", "comma"}, optional
+    encoding, sheet : str, optional
+        These settle what a file leaves open. A message asks for one when it is needed.
+
+    Returns
+    -------
+    Connectome
+        Its ``notes`` say what was dropped, joined or assumed.
+
+    Raises
+    ------
+    InputError
+        If the input is bad or has two readings. The message names the place and the remedy.
+    """
+    options = Options(
+        pre_column=_text(pre_column),
+        post_column=_text(post_column),
+        value_column=_text(value_column),
+        count_rows=count_rows,
+        graph_column=_text(graph_column),
+        id_column=_text(id_column),
+        position_columns=parse_position_columns(position_columns),
+        voxel_size=parse_voxel_size(voxel_size),
+        animal_column=_text(animal_column),
+        depth_column=_text(depth_column),
+        min_synapses=min_synapses,
+        both_ways=both_ways,
+        blank_ids=blank_ids,
+        exact_ids=exact_ids,
+        layout=layout,
+        matrix_rows=matrix_rows,
+        header=header,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    if depth_column is not None and synapse_depths is None:
+        raise InputError("--depth-column names a column of --synapse-depths. Give that table too.")
+    notes: list[str] = []
+    with ExitStack() as cleanup:
+        reader = Reader(options, notes, cleanup)
+        cell_table = None if cells is None else reader.table(cells, "cells", ["cell_id"])
+        some_ids = {field for row in cell_table.head for field in row} if cell_table else set()
+        inputs = _read_inputs(edges, undirected, reader, some_ids)
+        edge_ids = _named_cells([each.listing for each in inputs], options)
+        hidden_list = None
+        if unobserved is not None:
+            hidden_list = read_pair_list(unobserved, "unobserved", reader, edge_ids)
+            edge_ids = _with_hidden_cells(edge_ids, hidden_list, notes if cells is None else [])
+        if cell_table is None:
+            table, source = _cells_of_edges(inputs, edge_ids, reader), edge_ids.source
+        else:
+            numbered = all(each.listing.by_position for each in inputs)
+            table = read_cell_table(cell_table, reader, edge_ids, numbered=numbered)
+            source = cell_table.name
+        index = CellIndex(table.cells.index, source, exact=exact_ids)
+        _check_cells(table, index, options)
+        if table.by_animal:
+            inputs = [replace(each, listing=each.listing.by_animal()) for each in inputs]
+            hidden_list = hidden_list and hidden_list.by_animal()
+
+        connectome = Connectome(table.cells, {}, table.positions, origin=table.origin)
+        animals = None if animal_column is None else _animals(connectome, animal_column)
+        labels = None if known_types is None else _known_types(connectome, known_types, notes)
+        hidden = HiddenPairs.locate(hidden_list, index, notes)
+        graphs = _build_graphs(inputs, GraphBuilder(index, hidden, animals, options, notes))
+        matrix = None if distances is None else read_distances(distances, reader, index, animals)
+        synapses = None
+        if synapse_depths is not None:
+            synapses = read_synapse_depths(synapse_depths, reader, index, hidden)
+    if matrix is None and table.positions is None:
+        notes.append(
+            "The cells have no positions, so the model ignores distance. To use it, give --cells "
+            "with columns x, y, z, or name them with --position-columns."
         )
-    connectome = Connectome(table, graphs, table[axes].to_numpy(float) if axes else None)
-    if options.get("known_types"):
-        labels = label_column(connectome, options["known_types"])
-        connectome = replace(connectome, known_types=labels)
-    if options.get("unobserved") is not None:
-        connectome = connectome.hide(*read_pairs(options["unobserved"], connectome))
-    return connectome
+    return replace(
+        connectome,
+        graphs=graphs,
+        distances=matrix,
+        animals=animals,
+        known_types=labels,
+        synapses=synapses,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def read_pairs(source: Any, connectome: Connectome) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs in a table of ``pre`` and ``post`` ids, in the table's order.
+
+    Parameters
+    ----------
+    source : path, DataFrame or list of (pre, post) ids
+
+    Returns
+    -------
+    pre, post : (pair,) int arrays
+        Row numbers in the cell table. An id that names no cell is an `InputError`.
+    """
+    index = CellIndex(map(str, connectome.cell_ids), "the connectome", exact=False)
+    with ExitStack() as cleanup:
+        # An id that is found needs no check for rounding, and one that is not is refused.
+        reader = Reader(Options(keep_all_rows=True, exact_ids=True), [], cleanup)
+        listing = read_pair_list(source, "pairs", reader, index)
+    pre, post = index.locate([listing.pre, listing.post], listing.source, [])
+    unknown = (pre < 0) | (post < 0)
+    if unknown.any():
+        row = unknown.argmax()
+        end = listing.pre if pre[row] < 0 else listing.post
+        check_ids(end.take(np.array([row])), listing.source, listing.rows[row:], exact=False)
+        problem = f"there is no cell {end[row]!r}" if end[row] else "the id is blank"
+        raise InputError(
+            f"{listing.place(row, end.name)}: {problem}. Use the ids of the cells that were "
+            f"fitted, such as {index[0]!r}, or delete the row."
+        )
+    return pre.astype(np.int64), post.astype(np.int64)
+
+
+def _text(column: str | int | None) -> str | None:
+    return None if column is None else str(column)
+
+
+def _read_inputs(edges: Any, undirected: Any, reader: Reader, some_ids: set[str]) -> list[_Input]:
+    inputs, paths = [], set()
+    for role, given in (("edges", edges), ("undirected", undirected)):
+        if isinstance(given, Mapping):
+            sources = [(str(name), True, source) for name, source in given.items()]
+        else:
+            several = given if isinstance(given, list | tuple) else [] if given is None else [given]
+            sources = [(graph_name(source, role), False, source) for source in several]
+        for name, named, source in sources:
+            if isinstance(source, str | os.PathLike) and not named:
+                if os.path.realpath(source) in paths:
+                    raise InputError(f"{source} is given twice, so it would count twice. Drop one.")
+                paths.add(os.path.realpath(source))
+            directed = role == "edges"
+            opened, label = reader.open(source, name)
+            listing = read_listing(opened, label, reader, directed=directed, known_ids=some_ids)
+            if listing.undirected and directed:
+                reader.notes.append(f"{label} says that it is undirected, and was read so.")
+            inputs.append(_Input(name, named, directed, listing))
+    if not inputs:
+        raise InputError("There is no graph to read. Give --edges, --undirected or --dataset.")
+    for keyword in ("pre_column", "post_column", "value_column", "graph_column"):
+        wanted = getattr(reader.options, keyword)
+        if wanted is not None and keyword not in reader.options.matched:
+            files = " or ".join(each.listing.source for each in inputs)
+            raise InputError(
+                f"There is no column {wanted!r} in {files}. Check the name given to {flag(keyword)}."
+            )
+    return inputs
+
+
+def _named_cells(listings: list[Listing], options: Options) -> CellIndex:
+    arrays = [end.values for listing in listings for end in (listing.pre, listing.post)]
+    arrays += [pa.array(listing.labels, pa.large_string()) for listing in listings]
+    source = " and ".join(dict.fromkeys(listing.source for listing in listings))
+    return CellIndex(pa.concat_arrays(arrays).unique(), source, exact=options.exact_ids)
+
+
+def _with_hidden_cells(index: CellIndex, hidden: Listing, notes: list[str]) -> CellIndex:
+    """Add the cells of unobserved pairs, so that no cell depends on a hidden row being there."""
+    ends = [hidden.pre, hidden.post]
+    located = index.locate(ends, hidden.source, [])
+    new = pa.concat_arrays(
+        [end.take(rows < 0).values for end, rows in zip(ends, located, strict=True)]
+    ).unique()
+    if len(new) and all((rows < 0).all() for rows in located):
+        return index  # nothing in common, which is refused later
+    if len(new):
+        notes.append(
+            f"{hidden.source}: kept {names.counted(len(new), 'cell')} that no edge names, "
+            f"such as {new[0].as_py()!r}."
+        )
+    return CellIndex(pa.concat_arrays([index.ids, new]), index.source, exact=index.exact)
+
+
+def _cells_of_edges(inputs: list[_Input], index: CellIndex, reader: Reader) -> CellTable:
+    """The cells when there is no cell table: a network's nodes, then the others by id."""
+    limits.check_cells(index.source, len(index))
+    ids = natural_order(index.ids.to_pylist())
+    if not reader.options.exact_ids and (twins := near_twins(ids)):
+        reader.notes.append(
+            f"{index.source}: {twins[0]!r} and {twins[1]!r} were read as two cells. If they are "
+            "one, list it once in --cells."
+        )
+    nodes = [each.listing.nodes for each in inputs if each.listing.nodes is not None]
+    cells = pd.DataFrame(index=pd.Index(ids, name="cell_id"))
+    if not nodes or not ids:
+        return CellTable(cells)
+    cells = pd.concat([*nodes, cells]).groupby(level=0, sort=False).first().infer_objects()
+    table = FrameTable(index.source, cells, reader.marks)
+    return read_cell_table(
+        table, replace(reader, options=replace(reader.options, id_column="cell_id")), index
+    )
+
+
+def _check_cells(table: CellTable, index: CellIndex, options: Options) -> None:
+    if len(index) == 1:
+        raise InputError(
+            f"{index.source} has a single cell, {index[0]!r}. Finding types takes two or more."
+        )
+    for keyword in ("voxel_size", "position_columns"):
+        if getattr(options, keyword) and table.positions is None:
+            raise InputError(
+                f"{flag(keyword)} is given, but {index.source} has no usable positions. Give "
+                "--cells with columns x, y, z, or name them with --position-columns."
+            )
+
+
+def _animals(connectome: Connectome, column: str) -> np.ndarray:
+    labels = label_column(connectome, column)
+    animals, _ = pd.factorize(labels)
+    if (animals < 0).any():
+        raise InputError(
+            f"{cell_place(connectome, animals.argmin(), column)}: the animal is blank. "
+            "Give every cell an animal, or leave out --animal-column."
+        )
+    return animals
+
+
+def _known_types(connectome: Connectome, column: str, notes: list[str]) -> np.ndarray:
+    labels = label_column(connectome, column)
+    found = sorted({label for label in labels if label is not None})
+    if words := missing_label_words(connectome, column):
+        notes.append(f"Column {column!r}: {names.listed(words)} was read as an unknown type.")
+    if not found:
+        notes.append(f"Column {column!r} is blank, so no type is known.")
+    if twins := near_twins(found):
+        notes.append(f"Column {column!r}: {twins[0]!r} and {twins[1]!r} were read as two types.")
+    return labels
+
+
+def _build_graphs(inputs: list[_Input], builder: GraphBuilder) -> dict[str, Graph]:
+    graphs: dict[str, Graph] = {}
+    several = len(inputs) > 1
+    while inputs:  # each listing is freed as soon as it is built
+        each = inputs.pop(0)
+        for kind, graph in builder.build(each.listing, directed=each.directed).items():
+            name = each.name
+            if kind is not None:
+                name = f"{name}_{kind}" if several or each.named else kind
+            free, number = name, 1
+            while free in graphs:
+                number += 1
+                free = f"{name}_{number}"
+            if free != name:
+                builder.notes.append(f"{each.listing.source} is the graph {free!r}.")
+            graphs[free] = graph
+    return graphs

@@ -1,0 +1,1 @@
+"""From files and Python objects to cells and graphs. The entry point is `datasets.reading`."""

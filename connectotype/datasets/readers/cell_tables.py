@@ -1,0 +1,223 @@
+"""The table of the cells to study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from connectotype.datasets.origin import CellOrigin
+from connectotype.datasets.readers import ids, limits, names
+from connectotype.datasets.readers.coordinates import find_position_columns, read_positions
+from connectotype.datasets.readers.headers import find_header
+from connectotype.datasets.readers.sources import Reader
+from connectotype.datasets.readers.tables import FrameTable, Header, Table
+from connectotype.datasets.readers.text import TextColumn
+from connectotype.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class CellTable:
+    """`by_animal` says that ids repeat across animals, and so are written ``animal:id``."""
+
+    cells: pd.DataFrame
+    positions: np.ndarray | None = None
+    origin: CellOrigin | None = None
+    by_animal: bool = False
+
+
+def read_cell_table(
+    table: Table, reader: Reader, edge_ids: ids.CellIndex, *, numbered: bool = False
+) -> CellTable:
+    """One row for each cell, in the table's order.
+
+    `edge_ids` settle which of several columns holds the ids. If `numbered`, the graphs are
+    matrices without labels, and a table with no ids will do.
+    """
+    options, source = reader.options, table.name
+    header = find_header(table, options, edge_ids)
+    by_index, rows = table.columns(header, range(len(header.names)))
+    columns = list(by_index.values())
+    id_column = _find_id_column(table, header, columns, reader, edge_ids, numbered=numbered)
+    if id_column is None:
+        id_column = len(columns)
+        columns.append(TextColumn.from_texts("", map(str, range(len(rows)))))
+    columns[id_column] = ids.expand_prefix(columns[id_column])
+    kept = np.flatnonzero(_rows_of_cells(columns, id_column, rows, source, reader.notes))
+    columns, rows = [column.take(kept) for column in columns], rows[kept]
+    if not len(rows):
+        raise InputError(f"{source} lists no cells. Export it again, or leave out --cells.")
+    cell_ids = columns[id_column]
+    ids.check_ids(cell_ids, source, rows, exact=options.exact_ids)
+    limits.check_cells(source, len(cell_ids.values))
+
+    by_animal = False
+    if options.animal_column is not None:
+        animal = names.require_column(
+            header.names, options.animal_column, source, "--animal-column"
+        )
+        prefixed = cell_ids.prefixed(columns[animal])
+        if by_animal := len(prefixed.values) > len(cell_ids.values):
+            cell_ids = prefixed
+            reader.notes.append(
+                f"{source}: the animals share ids, so each id starts with its animal: "
+                f"{cell_ids[0]!r}."
+            )
+    cell_of_row, _ = pd.factorize(cell_ids.codes)
+    first_rows = np.unique(cell_of_row, return_index=True)[1]
+    index = pd.Index(cell_ids.texts()[first_rows], name="cell_id")
+
+    axes = find_position_columns(columns, id_column, source, reader, named=header.named)
+    positions = None
+    if axes:
+        positions = read_positions([columns[i] for i in axes], source, rows, table.marks)
+    data: dict[str, object] = {}
+    conflicts = {}
+    for i, column in enumerate(columns):
+        if i == id_column or not column.name:
+            continue
+        name = column.name if column.name not in data else f"{column.name} ({i + 1})"
+        chosen, conflict = _merge_rows(column, cell_of_row, first_rows)
+        if positions is not None and i in axes and len(axes) == positions.shape[1]:
+            data[name] = pd.Series(positions[:, axes.index(i)]).groupby(cell_of_row).mean().array
+            continue
+        if isinstance(table, FrameTable):
+            data[name] = table.series[i].iloc[kept[chosen]].array
+        else:
+            data[name] = np.where(column.blank(), None, column.texts())[chosen]  # type: ignore[call-overload]
+        if conflict is not None:
+            other = chosen[cell_of_row[conflict]]
+            conflicts[name] = (
+                cell_ids[conflict],
+                f"{source}, column {name!r}: cell {cell_ids[conflict]!r} has {column[other]!r} in "
+                f"row {rows[other]} and {column[conflict]!r} in row {rows[conflict]}. "
+                "Keep one value for each cell.",
+            )
+    if len(index) < len(rows):
+        repeated = int((np.bincount(cell_of_row) > 1).sum())
+        reader.notes.append(
+            f"{source}: merged the rows of {names.counted(repeated, 'cell')} listed more than once"
+            + ("." if positions is None else ", and averaged their positions.")
+        )
+    if positions is not None:
+        positions = _cell_positions(positions, cell_of_row, source, reader)
+    origin = CellOrigin(source, pd.Series(rows[first_rows], index), conflicts, table.marks)
+    return CellTable(pd.DataFrame(data, index=index), positions, origin, by_animal)
+
+
+def _find_id_column(
+    table: Table,
+    header: Header,
+    columns: Sequence[TextColumn],
+    reader: Reader,
+    edge_ids: ids.CellIndex,
+    *,
+    numbered: bool,
+) -> int | None:
+    if (wanted := reader.options.id_column) is not None:
+        return names.require_column(header.names, wanted, table.name, "--id-column")
+
+    def shared(i: int) -> int:
+        values = ids.expand_prefix(columns[i]).values
+        return pc.sum(pc.is_in(values, edge_ids.ids).cast(pa.int64()), min_count=0).as_py()
+
+    candidates = [i for i, name in enumerate(header.names) if names.is_id(name)]
+    candidates.sort(key=lambda i: names.id_rank(header.names[i]))
+    if len(candidates) == 1 or (candidates and numbered):
+        return candidates[0]
+    if candidates:
+        return max(candidates, key=shared)
+    filled = [i for i, column in enumerate(columns) if not column.blank().all()] or [0]
+    first = filled[0]
+    if numbered:
+        return first if not header.names[first] or not header.named else None
+    unfamiliar = [i for i in filled if not names.is_familiar(header.names[i])][:2]
+    if unfamiliar:
+        best = max(unfamiliar, key=shared)
+        if shared(best) or best == first:
+            if header.names[best] and len(filled) > 1:
+                reader.notes.append(f"{table.name}: ids are from {header.names[best]!r}.")
+            return best
+    raise InputError(
+        f"{table.name}: cannot tell which column holds the ids, among "
+        f"{names.listed(header.names)}. Call it cell_id, or name it with --id-column."
+    )
+
+
+def _rows_of_cells(
+    columns: Sequence[TextColumn], id_column: int, rows: np.ndarray, source: str, notes: list[str]
+) -> np.ndarray:
+    """Which rows describe a cell, and are no blank, repeated header, total or footnote."""
+    cell_ids = columns[id_column]
+    n_filled = np.sum([~column.blank() for column in columns], axis=0)
+    repeats_header = np.logical_and.reduce([c.texts() == c.name for c in columns[:3]])
+    filled = (n_filled > 0) & ~repeats_header
+    footer = np.zeros(len(rows), dtype=bool)
+    if filled.any():
+        last = np.flatnonzero(filled)[-1]
+        footer[last] = cell_ids.matches("^(Total|total|TOTAL|Sum|Grand [Tt]otal):?$")[last]
+        prose = (n_filled == 1) & cell_ids.matches(" ")
+        start = np.flatnonzero(filled & ~prose)[-1:]
+        if len(start) and not cell_ids.matches(" ")[: start[0] + 1].any():
+            footer[start[0] + 1 :] |= prose[start[0] + 1 :] & (len(columns) > 1)
+    reasons = {
+        "with a blank id": filled & cell_ids.blank(),
+        "with root id 0, which means no cell": ids.no_cell(cell_ids),
+        "taken for a total or a footnote": footer,
+    }
+    for reason, dropped in reasons.items():
+        if dropped.any():
+            notes.append(
+                f"{source}: dropped {names.counted(int(dropped.sum()), 'row')} {reason} "
+                f"(first at row {rows[dropped.argmax()]})."
+            )
+        filled &= ~dropped
+    return filled
+
+
+def _merge_rows(
+    column: TextColumn, cell_of_row: np.ndarray, first_rows: np.ndarray
+) -> tuple[np.ndarray, int | None]:
+    """Each cell's first row that is not blank, and a row that disagrees with its cell's."""
+    if len(first_rows) == len(cell_of_row):
+        return first_rows, None
+    filled = np.flatnonzero(~column.blank())
+    cells, first = np.unique(cell_of_row[filled], return_index=True)
+    chosen = first_rows.copy()
+    chosen[cells] = filled[first]
+    differing = filled[column.codes[filled] != column.codes[chosen[cell_of_row[filled]]]]
+    return chosen, int(differing[0]) if len(differing) else None
+
+
+def _cell_positions(
+    positions: np.ndarray, cell_of_row: np.ndarray, source: str, reader: Reader
+) -> np.ndarray | None:
+    if (size := reader.options.voxel_size) is not None:
+        if len(size) not in (1, positions.shape[1]):
+            raise InputError(
+                f"--voxel-size has {len(size)} numbers, but the positions in {source} have "
+                f"{positions.shape[1]} axes. Give one for each axis."
+            )
+        positions = positions * size
+    positions = positions[:, ~np.isnan(positions).all(axis=0)]
+    positions = np.where(np.isnan(positions).any(axis=1, keepdims=True), np.nan, positions)
+    if np.isnan(positions).all():
+        return None
+    if np.nanmax(np.abs(positions)) > 1e100:
+        raise InputError(f"{source} has coordinates beyond 1e100. Leave unknown positions blank.")
+    positions = pd.DataFrame(positions).groupby(cell_of_row).mean().to_numpy(copy=True)
+    missing = np.isnan(positions).any(axis=1)
+    if len(positions) > 1 and not np.ptp(positions[~missing], axis=0).any():
+        reader.notes.append(f"{source} gives only one position, so positions were set aside.")
+        return None
+    if missing.any():
+        reader.notes.append(
+            f"{source}: no soma position for {names.counted(int(missing.sum()), 'cell')} of "
+            f"{len(missing):,}. Each is typed as if it lay at the median of its partners that "
+            "have one, or else of all cells."
+        )
+    return positions

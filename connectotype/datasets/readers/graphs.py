@@ -1,0 +1,274 @@
+"""From the rows of a listing to graphs: hide, check, split, sum and join."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from connectotype.datasets.connectome import Graph
+from connectotype.datasets.origin import GraphOrigin
+from connectotype.datasets.readers import names
+from connectotype.datasets.readers.ids import CellIndex
+from connectotype.datasets.readers.listing import Listing
+from connectotype.datasets.readers.numbers import is_number
+from connectotype.datasets.readers.options import Options
+from connectotype.datasets.readers.pairs import HiddenPairs
+from connectotype.datasets.readers.text import TextColumn
+from connectotype.errors import InputError
+
+_ELECTRICAL = r"(?i)^(electric(al)?|elec|gap|ej|gj)([ _-]?(junction|synapse)s?)?$"
+_CHEMICAL = r"(?i)^(chemical|chem|send|s|sp)([ _-]?synapses?)?$"
+# WormAtlas lists each synapse again from the receiving side, and junctions with no partner named.
+_REDUNDANT = r"(?i)^(r|rp|receive|nmj)$"
+_VALUE_REMEDY = (
+    "Give a count or weight of 0 or more there, delete the row, or list the pair in --unobserved."
+)
+
+
+def locate_cells(listing: Listing, index: CellIndex, notes: list[str]) -> list[np.ndarray]:
+    """The cell table's row for both ends of each pair, or -1."""
+    if not listing.by_position:
+        return index.locate([listing.pre, listing.post], listing.source, notes)
+    if len(listing.labels) != len(index):
+        raise InputError(
+            f"{listing.source} has {len(listing.labels):,} rows and no labels, but {index.source} "
+            f"has {len(index):,} cells. Give one row and column for each cell, in that order."
+        )
+    ends = (listing.pre, listing.post)
+    return [end.values.cast("int32").to_numpy()[end.codes] for end in ends]
+
+
+@dataclass(frozen=True, eq=False)
+class GraphBuilder:
+    """Builds each source's graphs on one set of cells."""
+
+    index: CellIndex
+    hidden: HiddenPairs
+    animals: np.ndarray | None
+    options: Options
+    notes: list[str]
+
+    def build(self, listing: Listing, *, directed: bool) -> dict[str | None, Graph]:
+        """The source's graph under the key None, or several by the kinds that it names."""
+        directed = directed and not listing.undirected
+        listing = self._without_hidden(listing, directed)
+        listing, kinds = self._split_kinds(listing)
+        if not len(listing):
+            raise self._no_edges(listing, "")
+        pre, post = locate_cells(listing, self.index, self.notes)
+        values = self._values(listing)
+        kept = self._among_cells(listing, pre, post)
+
+        graphs: dict[str | None, Graph] = {}
+        for kind, (mask, electrical) in sorted(kinds.items(), key=lambda item: item[0] or ""):
+            rows = kept if mask is None else kept & mask
+            part = slice(None) if rows.all() else rows
+            label = listing.source if kind is None else f"{listing.source} ({kind})"
+            graphs[kind] = self._graph(
+                listing,
+                label,
+                (pre[part], post[part], values[part], listing.rows[part]),
+                directed=directed and not electrical,
+            )
+        filled = {kind: graph for kind, graph in graphs.items() if len(graph.values)}
+        if not filled:
+            least = self.options.min_synapses
+            reason = f" of --min-synapses {least:g} or more" if least else ""
+            raise self._no_edges(listing, f"{reason} between two cells of {self.index.source}")
+        for kind in sorted(map(str, graphs.keys() - filled.keys())):
+            self.notes.append(f"{listing.source}: left out {kind!r}, which has no edges.")
+        return filled
+
+    def _no_edges(self, listing: Listing, reason: str) -> InputError:
+        return InputError(
+            f"{listing.source} has no edges{reason}. Check the export, or leave this graph out."
+        )
+
+    def _without_hidden(self, listing: Listing, directed: bool) -> Listing:
+        if not len(self.hidden):
+            return listing
+        pre, post = locate_cells(listing, self.index, [])
+        backwards = self.hidden.contains(post, pre)
+        if directed:
+            backwards &= False if listing.kinds is None else listing.kinds.matches(_ELECTRICAL)
+        return listing.keep(~(self.hidden.contains(pre, post) | backwards))
+
+    def _split_kinds(
+        self, listing: Listing
+    ) -> tuple[Listing, dict[str | None, tuple[np.ndarray | None, bool]]]:
+        """Each graph's rows, and whether it is electrical."""
+        column = listing.kinds
+        if column is None or not len(listing):
+            return listing, {None: (None, False)}
+        wanted = self.options.graph_column
+        asked = wanted is not None and (
+            wanted.isdecimal() or names.key(wanted) == names.key(column.name)
+        )
+        electrical, chemical = column.matches(_ELECTRICAL), column.matches(_CHEMICAL)
+        redundant = column.matches(_REDUNDANT)
+        familiar = (electrical | chemical | redundant).all() and not redundant.all()
+        if not (asked or familiar or electrical.any()):
+            if len(column.values) > 1:
+                self.notes.append(
+                    f"{listing.source}: rows of every {column.name!r} were summed into one graph. "
+                    f"For a graph each, give --graph-column {column.name!r}."
+                )
+            return listing, {None: (None, False)}
+        if familiar and not asked and redundant.any():
+            self.notes.append(
+                f"{listing.source}: dropped {names.counted(int(redundant.sum()), 'row')} of type "
+                "R, Rp or NMJ, which repeat a synapse from its other side or name no partner."
+            )
+            return self._split_kinds(listing.keep(~redundant))
+        if column.blank().any():
+            raise InputError(
+                f"{listing.place(column.blank().argmax(), column.name)}: the value is blank, but "
+                "this column says which graph a row is in. Fill it in, or delete the row."
+            )
+        labels = column.values.to_numpy(zero_copy_only=False).copy()
+        if not asked:
+            labels[column.codes[electrical]] = "electrical"
+            labels[column.codes[chemical]] = "chemical"
+        kinds: dict[str | None, tuple[np.ndarray | None, bool]] = {}
+        for label in sorted(set(labels)):
+            mask = (labels == label)[column.codes]
+            kinds[label] = (mask, bool(electrical[mask.argmax()]))
+            if len(kinds) > 20:
+                raise InputError(
+                    f"{listing.source}: column {column.name!r} has {len(set(labels)):,} values, "
+                    "too many to be graphs. Name a column of at most 20 with --graph-column."
+                )
+        if len(kinds) > 1 or electrical.any():
+            parts = [f"{kind} (undirected)" if kinds[kind][1] else str(kind) for kind in kinds]
+            self.notes.append(f"{listing.source}: column {column.name!r} gives {', '.join(parts)}.")
+        return listing, kinds if len(kinds) > 1 else {None: (None, bool(electrical.any()))}
+
+    def _values(self, listing: Listing) -> np.ndarray:
+        for column in listing.unexplained:
+            if any(map(is_number, column.values[:1000].to_pylist())):
+                raise InputError(
+                    f"{listing.source}: column {column.name!r} holds numbers, which could be "
+                    f"counts or could describe single synapses. Give --value-column "
+                    f"{column.name!r}, or --count-rows if each row is one synapse."
+                )
+        if not listing.values:
+            if not self.options.count_rows:
+                self.notes.append(f"{listing.source} has no column of counts: each row counts 1.")
+            return np.ones(len(listing))
+        readings = []
+        for each in listing.values:
+            marks = listing.marks
+            if isinstance(each, TextColumn) and names.is_count(each.name) and marks == (True, None):
+                marks = marks._replace(comma=False)  # 1,234 synapses
+            readings.append(listing.numbers(each, marks, _VALUE_REMEDY))
+        if any(not np.array_equal(readings[0], other) for other in readings[1:]):
+            columns = [each.name for each in listing.values if isinstance(each, TextColumn)]
+            raise InputError(
+                f"{listing.source}: the value of a pair could be in any of the columns "
+                f"{names.listed(columns)}. Name one with --value-column."
+            )
+        return readings[0]
+
+    def _among_cells(self, listing: Listing, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
+        """Which rows join two cells of the table that are in one animal."""
+        kept = (pre >= 0) & (post >= 0)
+        if not kept.all():
+            if (pre < 0).all() and (post < 0).all():
+                raise self.index.nothing_in_common(listing.source, listing.pre[0])
+            row = (~kept).argmax()
+            self.notes.append(
+                f"{listing.source}: left out {names.counted(int((~kept).sum()), 'edge')} naming a "
+                f"cell outside {self.index.source}, such as "
+                f"{(listing.pre if pre[row] < 0 else listing.post)[row]!r}."
+            )
+        if self.animals is not None:
+            across = kept & (self.animals[pre] != self.animals[post])
+            if across.any():
+                row = across.argmax()
+                self.notes.append(
+                    f"{listing.source}: left out {names.counted(int(across.sum()), 'edge')} across "
+                    f"animals, such as {listing.pre[row]!r} to {listing.post[row]!r}. Pairs across "
+                    "animals are unobserved."
+                )
+            kept &= ~across
+        return kept
+
+    def _graph(
+        self, listing: Listing, label: str, columns: tuple[np.ndarray, ...], *, directed: bool
+    ) -> Graph:
+        pre, post, values, rows = columns
+        n_cells = len(self.index)
+        matrix = sparse.coo_array((values, (pre, post)), shape=(n_cells, n_cells)).tocsr()
+        matrix.eliminate_zeros()
+        self_pairs = int(np.count_nonzero(matrix.diagonal()))
+        if self_pairs:
+            count = names.counted(self_pairs, "self-pair")
+            self.notes.append(f"{label}: left out {count} (a cell with itself).")
+        if not directed:
+            matrix = self._join_directions(matrix, label)
+        elif matrix.nnz > self_pairs and _is_symmetric(matrix):
+            self.notes.append(
+                f"{label} is the same in both directions. If it is undirected, give it to "
+                "--undirected, or each pair counts twice."
+            )
+        matrix.sort_indices()
+        entries = matrix.tocoo()
+        kept = entries.row != entries.col
+        if not np.isfinite(entries.data).all():
+            raise InputError(f"{label}: the sum of a pair's rows is infinite. Rescale the values.")
+        if least := self.options.min_synapses:
+            weak = kept & (entries.data < least)
+            kept &= ~weak
+            count = names.counted(int(weak.sum()), "pair")
+            self.notes.append(f"{label}: left out {count} below --min-synapses {least:g}.")
+        fractions = values != np.rint(values)
+        cell_ids = self.index.ids.to_numpy(zero_copy_only=False) if fractions.any() else np.empty(0)
+        origin = GraphOrigin(
+            listing.source, cell_ids, pre[fractions], post[fractions], rows[fractions]
+        )
+        graph = Graph(
+            n_cells,
+            entries.row[kept].astype(np.int64),
+            entries.col[kept].astype(np.int64),
+            entries.data[kept],
+            directed,
+        )
+        if len(self.hidden):
+            graph = graph.hide(self.hidden.pre, self.hidden.post)
+        return replace(graph, self_pairs=self_pairs, origin=origin)
+
+    def _join_directions(self, matrix: sparse.csr_array, label: str) -> sparse.csr_array:
+        """The upper triangle of an undirected graph that may be listed either way, or both."""
+        upper = sparse.triu(matrix, 1, format="csr")
+        lower = sparse.triu(matrix.T, 1, format="csr")
+        there, back = upper.multiply(lower > 0).tocsr(), lower.multiply(upper > 0).tocsr()
+        there.sort_indices()
+        back.sort_indices()
+        rule = self.options.both_ways
+        if not there.nnz or rule == "sum":
+            return upper + lower
+        if rule == "mean":
+            return upper + lower - (there + back) / 2
+        unequal = ~np.isclose(there.data, back.data, rtol=1e-9, atol=0)
+        if rule is None and unequal.any():
+            entry, entries = unequal.argmax(), there.tocoo()
+            first, second = self.index[entries.row[entry]], self.index[entries.col[entry]]
+            raise InputError(
+                f"{label} is undirected, but lists {first!r}, {second!r} with "
+                f"{there.data[entry]:g} and {second!r}, {first!r} with {back.data[entry]:g} "
+                f"({names.counted(int(unequal.sum()), 'such pair')}). Say how to join the two "
+                "directions with --both-ways sum, max or mean, or give the file to --edges."
+            )
+        if rule is None:
+            self.notes.append(
+                f"{label}: {names.counted(there.nnz, 'pair')} listed both ways with equal values "
+                "counted once. To add the two directions, give --both-ways sum."
+            )
+        return upper.maximum(lower)
+
+
+def _is_symmetric(matrix: sparse.csr_array) -> bool:
+    in_degree = np.bincount(matrix.indices, minlength=matrix.shape[0])
+    return np.array_equal(in_degree, np.diff(matrix.indptr)) and not (matrix != matrix.T).nnz

@@ -1,0 +1,108 @@
+"""Find the row that names a table's columns, below any title."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Container, Sequence
+
+from connectotype.datasets.readers import names
+from connectotype.datasets.readers.numbers import is_number
+from connectotype.datasets.readers.options import Options
+from connectotype.datasets.readers.tables import Header, Table, is_comment
+from connectotype.errors import InputError
+
+_SEARCHED_ROWS = 40
+
+
+def filled_rows(table: Table) -> list[tuple[int, list[str]]]:
+    """The rows of the head that are neither blank nor comments, with their indices."""
+    return [(i, row) for i, row in enumerate(table.head) if any(row) and not is_comment(row)]
+
+
+def length(row: Sequence[str]) -> int:
+    """The number of fields up to the last that is not blank."""
+    return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
+
+
+def with_row_names(row: list[str], below: Sequence[list[str]]) -> list[str]:
+    """Give a header the first field that R leaves out when it writes row names."""
+    longer = below and all(len(each) == len(row) + 1 for each in below[:20])
+    return ["", *row] if longer and any(each[-1] for each in below) and row[-1] else row
+
+
+def familiar_header(table: Table, options: Options) -> Header | None:
+    """The row with the most column names that we know, or that the user has given."""
+    if table.typed:
+        return Header(table.head[0], 1)
+    given = {names.key(name) for name in options.column_names}
+    rows = filled_rows(table)
+    if not rows:
+        return None
+    first_full, width = _first_full_row(rows)
+    best, best_score = None, 0
+    for index, row in [(i, row) for i, row in enumerate(table.head) if any(row)][:_SEARCHED_ROWS]:
+        fields = [field for field in row[:100] if field]
+        if any(map(is_number, fields)):  # then "x" or "n" is likelier a cell than a column
+            fields = [field for field in fields if len(field) > 1]
+        score = sum(2 if names.key(f) in given else names.is_familiar(f) for f in fields)
+        set_apart = index > 0 and not any(table.head[index - 1]) and index <= first_full + 3
+        likely = (index == first_full or width == 1 or set_apart) and length(row) >= width
+        if score > best_score and (score >= 2 or likely):
+            best, best_score = index, score
+    return None if best is None else _header_at(table, best)
+
+
+def find_header(table: Table, options: Options, ids: Container[str] = ()) -> Header:
+    """The header, or columns named by number if the first row is data. `ids` are known cells."""
+    if header := familiar_header(table, options):
+        return header
+    rows = filled_rows(table)
+    if not rows:
+        raise InputError(f"{table.name} holds only comments. Export it again.")
+    index, _ = _first_full_row(rows)
+    first, below = table.head[index], [row for i, row in rows if i > index]
+    named = None if options.header is None else options.header == "yes"
+    if named is None:
+        named = _is_header(first, below, ids)
+    if named is None:
+        raise InputError(
+            f"{table.name}, row {index + 1}: {names.listed(first)} could name the columns or be "
+            "data. Give --header yes or --header no."
+        )
+    if named:
+        return _header_at(table, index)
+    width = max(length(row) for row in (first, *below))
+    return Header([f"column {number + 1}" for number in range(width)], index, named=False)
+
+
+def _header_at(table: Table, index: int) -> Header:
+    row = table.head[index]
+    if len(row) > 1 and row[0] == "#" and not row[1].isdigit():  # NumPy's "# pre post weight"
+        below = [each for each in table.head[index + 1 :] if any(each)]
+        row = row[1:] if below and len(below[0]) < len(row) else row
+    below = [each for i, each in filled_rows(table) if i > index]
+    return Header(with_row_names(row, below), index + 1)
+
+
+def _first_full_row(rows: list[tuple[int, list[str]]]) -> tuple[int, int]:
+    """The index of the first row that is no title, and the usual length of a row."""
+    counts = Counter(length(row) for _, row in rows)
+    width = max(counts, key=lambda each: (counts[each], each))
+    offset = min(next(i for i, field in enumerate(row) if field) for _, row in rows)
+    width_used = width - offset
+    for index, row in rows:
+        if length(row) >= width and sum(map(bool, row)) >= min(width_used, 2):
+            return index, width
+    return rows[0][0], width
+
+
+def _is_header(first: list[str], below: list[list[str]], ids: Container[str]) -> bool | None:
+    if first == [str(number) for number in range(len(first))] and len(first) > 1:
+        # pandas calls unnamed columns 0, 1, 2, and these could as well be cells.
+        return True if below and not is_number(below[0][0]) else None
+    seen = {field for row in below for field in row[:2]}
+    if any(map(is_number, first)) or any(f and (f in seen or f in ids) for f in first[:2]):
+        return False
+    if any(is_number(field) for row in below for field in row):
+        return True
+    return None

@@ -1,0 +1,158 @@
+"""Cell ids: notice those that were rounded, and match one table's to another's."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from connectotype.datasets.readers import names
+from connectotype.datasets.readers.text import TextColumn, matching
+from connectotype.errors import InputError
+
+_WAS_A_FLOAT = r"^([0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]{2}|[0-9]{16,}[.,]0+)$"
+_SPREADSHEET_DIGITS = 15
+_SAMPLE = 1000
+
+
+def expand_prefix(column: TextColumn) -> TextColumn:
+    """Restore the leading digits that Codex moves to the header: ``pre_root_id_720575940``."""
+    match = re.search(r"rootid(\d{9})$", names.key(column.name))
+    if not match:
+        return column
+    short = pa.array(matching(column.values, "^[0-9]{1,9}$") & ~matching(column.values, "^0$"))
+    padded = pc.utf8_replace_slice(pc.utf8_lpad(column.values, 9, "0"), 0, 0, match[1])
+    values = pc.if_else(short, padded, column.values)
+    return TextColumn.from_chunks(column.name, [values]).take(column.codes)
+
+
+def no_cell(column: TextColumn) -> np.ndarray:
+    """The rows with root id 0, which in CAVE and FlyWire means that no cell is there."""
+    if "rootid" not in names.key(column.name):
+        return np.zeros(len(column), dtype=bool)
+    return column.matches("^0$")
+
+
+def check_ids(column: TextColumn, source: str, rows: np.ndarray, *, exact: bool) -> None:
+    """Refuse ids that have passed through a float, and those that have swallowed other rows."""
+    if matching(column.values, r"\n").any():
+        row = int(column.matches(r"\n").argmax())
+        raise InputError(
+            f"{source}, row {rows[row]}: the id {column[row][:60]!r} runs over several lines. "
+            "Look there for a stray quotation mark."
+        )
+    if exact:
+        return
+    suspect = matching(column.values, _WAS_A_FLOAT)
+    if not suspect.any():
+        suspect = matching(column.values, "^[1-9][0-9]{15,19}$")
+        if not _all_rounded(column.values.filter(pa.array(suspect))[:_SAMPLE].to_pylist()):
+            return
+    row = int(suspect[column.codes].argmax())
+    raise InputError(
+        f"{source}, row {rows[row]}: the id {column[row]!r} has been rounded by a spreadsheet or "
+        "by being stored as a float, and its last digits are lost. Export the table again, and "
+        "keep its ids as text. If the ids really are so, give --exact-ids."
+    )
+
+
+def _all_rounded(ids: Sequence[str]) -> bool:
+    """Whether long ids all end as rounding leaves them, at odds of 1,000 to 1 against chance."""
+    tails = "".join(each[_SPREADSHEET_DIGITS:] for each in ids)
+    if len(tails) >= 3 and not tails.strip("0"):
+        return True
+    lost_bits = sum(max(0, int(each).bit_length() - 53) for each in ids)
+    return lost_bits >= 20 and all(int(float(each)) == int(each) for each in ids)
+
+
+def _canonical(cell_id: str) -> str:
+    """An id without what typing and spreadsheets change: case, zero padding, ".0" and so on."""
+    text = " ".join(unicodedata.normalize("NFKC", cell_id).casefold().strip("'").split())
+    if re.fullmatch(r"\d{1,3}([, ]\d{3})+", text):
+        text = re.sub("[, ]", "", text)
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)[.,]0+$", r"\1", text))
+
+
+def near_twins(ids: Iterable[str]) -> tuple[str, str] | None:
+    """Two ids that differ only in spelling."""
+    seen: dict[str, str] = {}
+    for each in ids:
+        word = each if each.isdecimal() and each[0] != "0" else _canonical(each)
+        if seen.setdefault(word, each) != each:
+            return seen[word], each
+    return None
+
+
+def natural_order(ids: Iterable[str]) -> list[str]:
+    """Numbers by size, then the rest as text, so that the order of rows plays no part."""
+    return sorted(ids, key=lambda each: (0, len(each), each) if each.isdecimal() else (1, 0, each))
+
+
+class CellIndex:
+    """Finds each id's row in the cell table."""
+
+    def __init__(self, ids: Iterable[str], source: str, *, exact: bool) -> None:
+        self.ids = ids if isinstance(ids, pa.Array) else pa.array(list(ids), pa.large_string())
+        self.source, self.exact = source, exact
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, row: int | np.integer) -> str:
+        return self.ids[int(row)].as_py()
+
+    def __contains__(self, cell_id: object) -> bool:
+        return self.ids.index(cell_id).as_py() >= 0
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, int]:
+        """The row for each canonical spelling, or -1 if it fits several cells."""
+        rows: dict[str, int] = {}
+        for row, each in enumerate(self.ids.to_pylist()):
+            word = _canonical(each)
+            rows[word] = -1 if word in rows else row
+        return rows
+
+    def locate(
+        self, columns: Sequence[TextColumn], source: str, notes: list[str]
+    ) -> list[np.ndarray]:
+        """The cell's row for each row of each column, or -1. Notes any spellings joined."""
+        found = [
+            np.array(pc.index_in(column.values, self.ids).fill_null(-1), dtype=np.int32)
+            for column in columns
+        ]
+        joined: dict[str, int] = {}
+        if not self.exact and any((rows < 0).any() for rows in found):
+            named_exactly = set(np.concatenate(found).tolist())
+            # A long tail of fragments is plain numbers, which can only match another spelling.
+            table_is_plain = matching(self.ids, "^[1-9][0-9]*$").all()
+            for column, rows in zip(columns, found, strict=True):
+                open_codes = rows < 0
+                if table_is_plain:
+                    open_codes &= ~matching(column.values, "^[1-9][0-9]*$")
+                texts = column.values.filter(pa.array(open_codes)).to_pylist()
+                for code, text in zip(np.flatnonzero(open_codes), texts, strict=True):
+                    row = self._by_spelling.get(_canonical(text), -1)
+                    # A file that holds both 7 and 007 means two cells.
+                    if row >= 0 and not (text.isdecimal() and row in named_exactly):
+                        rows[code] = joined[text] = row
+        if joined:
+            text = min(joined)
+            notes.append(
+                f"{source}: {names.counted(len(joined), 'id')} joined to the one cell of "
+                f"{self.source} that differs only in spelling, such as {text!r} to "
+                f"{self[joined[text]]!r}. --exact-ids keeps them apart."
+            )
+        return [rows[column.codes] for column, rows in zip(columns, found, strict=True)]
+
+    def nothing_in_common(self, source: str, example: str) -> InputError:
+        return InputError(
+            f"{source} and {self.source} have no id in common: the first has {example!r} and the "
+            f"second has {self[0]!r}. Export both from one version of the data, or name the id "
+            "columns with --id-column, --pre-column and --post-column."
+        )

@@ -1,0 +1,73 @@
+"""Tell an edge list from a matrix or a network, and read whichever it is."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets.readers import networks
+from connectotype.datasets.readers.edge_lists import end_candidates, read_edge_list
+from connectotype.datasets.readers.headers import familiar_header, find_header
+from connectotype.datasets.readers.listing import Listing
+from connectotype.datasets.readers.matrices import find_matrix, read_array, read_matrix
+from connectotype.datasets.readers.sources import Reader
+from connectotype.datasets.readers.tables import FrameTable, Header, Table
+from connectotype.errors import InputError
+
+
+def read_listing(
+    opened: Any,
+    name: str,
+    reader: Reader,
+    *,
+    directed: bool,
+    known_ids: Container[str] = (),
+    distances: bool = False,
+) -> Listing:
+    """The pairs in anything that `Reader.open` returns."""
+    options = reader.options
+    if networks.is_network(opened):
+        return _read_network(opened, name, reader)
+    if isinstance(opened, np.ndarray) and _is_list(opened, options.layout):
+        frame = pd.DataFrame(opened, columns=["pre", "post", "value"][: opened.shape[1]])
+        opened = FrameTable(name, frame, reader.marks)
+    if not isinstance(opened, Table):
+        return read_array(opened, name, reader)
+
+    header = familiar_header(opened, options)
+    has_ends = header is not None and all(end_candidates(header, options, name))
+    if not has_ends and options.layout != "list":
+        if extent := find_matrix(opened, options.layout):
+            return read_matrix(opened, extent, reader, keep_zeros=distances)
+        if options.layout == "matrix" and not distances:
+            raise InputError(
+                f"{name} holds no matrix. Put the ids along the first row and down the first "
+                "column, with numbers or blanks between."
+            )
+    header = header or find_header(opened, options, known_ids)
+    value_names = ("dist", "value") if distances else ()
+    return read_edge_list(opened, header, reader, directed=directed, value_names=value_names)
+
+
+def _is_list(array: np.ndarray, layout: str | None) -> bool:
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        return False
+    return array.shape[0] != array.shape[1] or array.dtype.kind in "OUS" or layout == "list"
+
+
+def _read_network(network: Any, name: str, reader: Reader) -> Listing:
+    table = FrameTable(name, networks.edge_frame(network), reader.marks)
+    # The ends are ours, whatever the flags say of other files and the edges' attributes are called.
+    options = replace(reader.options, pre_column="1", post_column="2", matched=set())
+    listing = read_edge_list(
+        table, Header(table.names, 1), replace(reader, options=options), directed=True
+    )
+    reader.options.matched.update(options.matched - {"pre_column", "post_column"})
+    nodes = networks.node_frame(network)
+    return replace(
+        listing, labels=tuple(nodes.index), nodes=nodes, undirected=not network.is_directed()
+    )

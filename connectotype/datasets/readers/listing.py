@@ -1,0 +1,103 @@
+"""The rows of one source of pairs, before anything is made of their values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets.readers.numbers import Marks, parse_numbers
+from connectotype.datasets.readers.text import TextColumn
+from connectotype.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A row for each line of an edge list, or each entry of a matrix.
+
+    Values stay text until unobserved pairs are gone, so that those can decide nothing.
+
+    Attributes
+    ----------
+    source : str
+    pre, post : TextColumn
+    rows : (row,) int array
+        Row numbers for messages.
+    values : tuple of TextColumn or float array
+        Columns that are named as values, or the entries of a matrix.
+    unexplained : tuple of TextColumn
+        Columns that might be values, if none is named so.
+    kinds, animals : TextColumn, optional
+    labels : tuple of str
+        Cells that the source names whether or not they have an edge.
+    nodes : DataFrame, optional
+        The attributes of a NetworkX graph's nodes.
+    layout : {"list", "matrix", "transposed"}
+    by_position : bool
+        Whether `labels` are only row numbers, to be matched to the cell table by order.
+    undirected : bool
+        Whether the source itself says so.
+    """
+
+    source: str
+    pre: TextColumn
+    post: TextColumn
+    rows: np.ndarray
+    values: tuple[TextColumn | np.ndarray, ...] = ()
+    unexplained: tuple[TextColumn, ...] = ()
+    kinds: TextColumn | None = None
+    animals: TextColumn | None = None
+    marks: Marks = field(default_factory=Marks)
+    labels: tuple[str, ...] = ()
+    nodes: pd.DataFrame | None = None
+    layout: str = "list"
+    by_position: bool = False
+    undirected: bool = False
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def keep(self, mask: np.ndarray) -> Listing:
+        if mask.all():
+            return self
+        return replace(
+            self,
+            pre=self.pre.take(mask),
+            post=self.post.take(mask),
+            rows=self.rows[mask],
+            values=tuple(
+                v.take(mask) if isinstance(v, TextColumn) else v[mask] for v in self.values
+            ),
+            unexplained=tuple(column.take(mask) for column in self.unexplained),
+            kinds=None if self.kinds is None else self.kinds.take(mask),
+            animals=None if self.animals is None else self.animals.take(mask),
+        )
+
+    def by_animal(self) -> Listing:
+        """The same rows with each id as ``animal:id``, if they say which animal."""
+        if self.animals is None:
+            return self
+        pre, post = self.pre.prefixed(self.animals), self.post.prefixed(self.animals)
+        return replace(self, pre=pre, post=post)
+
+    def place(self, row: int | np.integer, column: str = "") -> str:
+        if self.layout != "list":
+            column = (self.post if self.layout == "matrix" else self.pre)[row]
+        return f"{self.source}, row {self.rows[row]}" + (f", column {column!r}" if column else "")
+
+    def numbers(self, values: TextColumn | np.ndarray, marks: Marks, remedy: str) -> np.ndarray:
+        """One of `values` as floats, all finite and none negative."""
+        name = values.name if isinstance(values, TextColumn) else ""
+        numbers = values
+        if isinstance(numbers, TextColumn):
+            numbers = parse_numbers(numbers, marks, lambda row: self.place(row, name), remedy)
+        bad = ~((numbers >= 0) & (numbers < np.inf))
+        if bad.any():
+            row = int(bad.argmax())
+            problem = "not a number" if np.isnan(numbers[row]) else "infinite"
+            problem = "negative" if numbers[row] < 0 else problem
+            text = str(values[row])
+            subject = f"{text!r} is {problem}" if text else "the value is blank"
+            raise InputError(f"{self.place(row, name)}: {subject}. {remedy}")
+        return numbers

@@ -1,0 +1,84 @@
+"""One sheet of an xlsx workbook."""
+
+from __future__ import annotations
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from connectotype.datasets.readers import limits, names
+from connectotype.datasets.readers.numbers import Marks
+from connectotype.datasets.readers.packing import damaged, explained
+from connectotype.datasets.readers.tables import HEAD_ROWS, Table
+from connectotype.datasets.readers.text import as_text
+from connectotype.errors import InputError
+
+_UNCOMPUTED = "a formula with no stored value"
+
+
+def is_workbook(path: Path, name: str) -> bool:
+    with explained(name), zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return False
+        limits.check_bytes(name, sum(part.file_size for part in archive.infolist()), document=True)
+    return True
+
+
+class WorkbookTable(Table):
+    rows_are_whole = False
+
+    def __init__(self, path: Path, name: str, sheet: str | None, marks: Marks) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
+                self._rows = _read_sheet(path, name, sheet)
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl lets through whatever its XML parser raises
+            raise damaged(name, error) from None
+        super().__init__(name, marks)
+
+    def rows(self) -> Iterator[list[str]]:
+        return iter(self._rows)
+
+
+def _read_sheet(path: Path, name: str, wanted: str | None) -> list[list[str]]:
+    import openpyxl
+
+    with path.open("rb") as first, path.open("rb") as second:
+        book = openpyxl.load_workbook(first, read_only=True, data_only=True)
+        sheet = _choose_sheet(book.worksheets, name, wanted)
+        rows = [[as_text(value) for value in row] for row in _values(sheet)]
+        if any("" in row for row in rows):
+            # A script can write formulas without their results, which would pass for blanks.
+            formulas = openpyxl.load_workbook(second, read_only=True)[sheet.title]
+            for row, written in zip(rows, _values(formulas), strict=False):
+                for column, value in enumerate(written):
+                    if value and not row[column] and '""' not in str(value):
+                        row[column] = _UNCOMPUTED
+    return rows
+
+
+def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some writers state them wrongly
+    return sheet.iter_rows(values_only=True)
+
+
+def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
+    chosen = [sheet for sheet in sheets if wanted and sheet.title.casefold() == wanted.casefold()]
+    if chosen:
+        return chosen[0]
+    filled = [
+        sheet
+        for sheet in sheets
+        if sheet.sheet_state == "visible" and any(map(any, islice(_values(sheet), HEAD_ROWS)))
+    ]
+    if len(filled) <= 1 and not (wanted and name.endswith(f"#{wanted}")):
+        return (filled or sheets)[0]
+    raise InputError(
+        f"{name}: the workbook has the sheets {names.listed([sheet.title for sheet in filled])}. "
+        f"Name one with --sheet, or after the file's name, as in book.xlsx#{sheets[0].title}."
+    )
