@@ -1,0 +1,102 @@
+"""Answers from a trace: types, their certainty, model comparison, prediction and the report.
+
+Names load on first use, so that asking for the types never imports Matplotlib or NetworkX.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from connectotype.analysis.assignment import assign_types, coassignment, type_count
+    from connectotype.analysis.circuits import circuit, to_graphml
+    from connectotype.analysis.comparison import compare, waic, with_log_likelihood
+    from connectotype.analysis.curves import block_curves
+    from connectotype.analysis.diagnostics import diagnose, label_free
+    from connectotype.analysis.held_out import Fold, score_chains, score_held_out, split_folds
+    from connectotype.analysis.plots.certainty import (
+        plot_coassignment,
+        plot_confidence,
+        plot_traces,
+        plot_type_count,
+    )
+    from connectotype.analysis.plots.methods import plot_ari_against_auc, plot_extent
+    from connectotype.analysis.plots.ring import plot_ring
+    from connectotype.analysis.plots.types import plot_positions, plot_tree
+    from connectotype.analysis.plots.wiring import plot_block_curves, plot_matrix
+    from connectotype.analysis.prediction import predict
+    from connectotype.analysis.proofreading import missing_links, spurious_links
+    from connectotype.analysis.report.page import render_report
+    from connectotype.analysis.scores import score_types, spatial_extent
+    from connectotype.analysis.spreadsheet import to_csv
+    from connectotype.analysis.tree import TypeTree, type_tree
+
+_MODULES = {
+    "assignment": ["assign_types", "coassignment", "type_count"],
+    "circuits": ["circuit", "to_graphml"],
+    "comparison": ["compare", "waic", "with_log_likelihood"],
+    "curves": ["block_curves"],
+    "diagnostics": ["diagnose", "label_free"],
+    "held_out": ["Fold", "score_chains", "score_held_out", "split_folds"],
+    "plots.certainty": ["plot_coassignment", "plot_confidence", "plot_traces", "plot_type_count"],
+    "plots.methods": ["plot_ari_against_auc", "plot_extent"],
+    "plots.ring": ["plot_ring"],
+    "plots.types": ["plot_positions", "plot_tree"],
+    "plots.wiring": ["plot_block_curves", "plot_matrix"],
+    "prediction": ["predict"],
+    "proofreading": ["missing_links", "spurious_links"],
+    "report.page": ["render_report"],
+    "scores": ["score_types", "spatial_extent"],
+    "spreadsheet": ["to_csv"],
+    "tree": ["TypeTree", "type_tree"],
+}
+
+__all__ = [
+    "Fold",
+    "TypeTree",
+    "assign_types",
+    "block_curves",
+    "circuit",
+    "coassignment",
+    "compare",
+    "diagnose",
+    "label_free",
+    "missing_links",
+    "plot_ari_against_auc",
+    "plot_block_curves",
+    "plot_coassignment",
+    "plot_confidence",
+    "plot_extent",
+    "plot_matrix",
+    "plot_positions",
+    "plot_ring",
+    "plot_traces",
+    "plot_tree",
+    "plot_type_count",
+    "predict",
+    "render_report",
+    "score_chains",
+    "score_held_out",
+    "score_types",
+    "spatial_extent",
+    "split_folds",
+    "spurious_links",
+    "to_csv",
+    "to_graphml",
+    "type_count",
+    "type_tree",
+    "waic",
+    "with_log_likelihood",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,185 @@
+"""The reported type of each cell, and how sure it is."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from connectotype.analysis.consensus import consensus
+from connectotype.analysis.draws import Draws
+from connectotype.analysis.membership import likeliest, membership
+from connectotype.analysis.partitions import compact, shared_fraction, thin
+from connectotype.errors import InputError
+
+CONFIDENT = 0.9
+_MAX_COASSIGNED = 5_000
+
+
+class Typing(NamedTuple):
+    """Named types as numbers: ``names[labels]`` is each cell's type."""
+
+    labels: np.ndarray
+    names: list[str]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.labels, minlength=len(self.names))
+
+    def label_of(self, name: str) -> int:
+        if name not in self.names:
+            raise InputError(f"There is no type {name!r}. Names look like {self.names[0]!r}.")
+        return self.names.index(name)
+
+
+def as_draws(trace: Any) -> Draws:
+    """Every function of this package takes a trace, or the `Draws` already read from it."""
+    return trace if isinstance(trace, Draws) else Draws(trace)
+
+
+def cell_index(draws: Draws) -> pd.Index:
+    return pd.Index(draws.connectome.cell_ids, name="cell_id")
+
+
+def cell_rows(draws: Draws, ids: Any) -> np.ndarray:
+    """The row number of each cell id."""
+    wanted = [str(each) for each in ids]
+    rows = cell_index(draws).get_indexer(wanted)
+    if (rows < 0).any():
+        raise InputError(
+            f"The cell {wanted[int(np.argmin(rows))]!r} is not in this run. "
+            f"Use its ids, such as {draws.connectome.cell_ids[0]!r}."
+        )
+    return rows
+
+
+def by_cell(values: pd.Series, ids: pd.Index) -> pd.Series:
+    """A user's column in the order of `ids`, with NaN for cells that it lacks or leaves blank."""
+    values = values.set_axis(values.index.map(str))
+    if values.index.has_duplicates:
+        repeated = values.index[values.index.duplicated()][0]
+        raise InputError(f"The cell {repeated!r} is listed twice. Give one row for each cell.")
+    values = values.astype(object).reindex(ids.map(str))
+    return values.where(values.map(lambda value: str(value).strip() != ""))
+
+
+def read_typing(draws: Draws, types: pd.Series | pd.DataFrame | None) -> Typing:
+    """Number the given types in order of name. Without any, use the consensus."""
+    if types is None:
+        types = assign_types(draws)
+    named = by_cell(types["type"] if isinstance(types, pd.DataFrame) else types, cell_index(draws))
+    if named.isna().any():
+        raise InputError(
+            f"The cell {named.index[named.isna()][0]!r} has no type. "
+            "Give a type for every cell, indexed by cell id."
+        )
+    labels, names = pd.factorize(named.map(str), sort=True)
+    return Typing(labels, list(names))
+
+
+def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
+    """Each cell's type, pooled over all chains, with its confidence.
+
+    Parameters
+    ----------
+    trace : InferenceData or DataTree
+    loss : {"ari", "vi", "binder"}
+        The types maximise the posterior expected adjusted Rand index, or minimise the expected
+        variation of information or Binder's loss.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``cell_id``. ``confidence`` is the share of draws that put the cell in its
+        ``type``, and ``runner_up_confidence`` the same for its ``runner_up`` (blank if none).
+        ``best_chain_type`` numbers the types of the draw with the highest log score. A run with
+        known types also has ``known_type`` and ``known_type_probability``: the likeliest known
+        name, for cells in new types too.
+    """
+    draws = as_draws(trace)
+    known_names, known = draws.known_names, _known_labels(draws)
+    n_known = len(known_names)
+    labels = consensus(draws.types, loss=loss, known=known)
+    shares = membership(draws.types, labels, n_known)
+    cells = np.arange(len(labels))
+    if n_known:
+        # Known names mean the same in every draw, so a likelier one beats the partition's choice.
+        nearest, probability = likeliest(shares[:, :n_known])
+        labels = compact(np.where(probability > shares[cells, labels], nearest, labels))
+        shares = membership(draws.types, labels, n_known)
+
+    # The blank at the end is what the label -1 picks.
+    names = np.array([*known_names, *_new_names(labels, known_names), ""], dtype=object)
+    runner_up, runner_up_share = likeliest(shares, besides=labels)
+    columns = {
+        "type": names[labels],
+        "confidence": shares[cells, labels].round(4),
+        "runner_up": names[runner_up],
+        "runner_up_confidence": runner_up_share.round(4),
+        "best_chain_type": _size_ranks(best := compact(_best_draw(draws)))[best],
+    }
+    if n_known:
+        columns |= {"known_type": names[nearest], "known_type_probability": probability.round(4)}
+    return pd.DataFrame(columns, index=cell_index(draws))
+
+
+def coassignment(trace: Any, *, cells: Any = None) -> xr.DataArray:
+    """The share of draws in which two cells have one type: (cell, other_cell).
+
+    Parameters
+    ----------
+    trace : InferenceData or DataTree
+    cells : sequence of ids, optional
+        All cells by default. At most 5,000, because the result is square.
+    """
+    draws = as_draws(trace)
+    ids = draws.connectome.cell_ids
+    rows = np.arange(len(ids)) if cells is None else cell_rows(draws, cells)
+    if not 0 < len(rows) <= _MAX_COASSIGNED:
+        raise InputError(
+            f"A co-assignment matrix takes 1 to {_MAX_COASSIGNED:,} cells, not {len(rows):,}. "
+            "Pass their ids as `cells`."
+        )
+    return xr.DataArray(
+        shared_fraction(thin(draws.types[:, :, rows], 1000)),
+        coords={"cell": ids[rows], "other_cell": ids[rows]},
+        name="coassignment",
+    )
+
+
+def type_count(trace: Any) -> pd.Series:
+    """The posterior probability of each number of types."""
+    counts = pd.Series(types_per_draw(as_draws(trace)).ravel(), name="n_types")
+    return counts.value_counts(normalize=True).sort_index().rename("probability")
+
+
+def types_per_draw(draws: Draws) -> np.ndarray:
+    """The number of occupied types: (chain, draw)."""
+    return np.apply_along_axis(lambda each: np.count_nonzero(np.bincount(each)), 2, draws.types)
+
+
+def _known_labels(draws: Draws) -> np.ndarray | None:
+    if not draws.known_names or draws.connectome.known_types is None:
+        return None
+    return pd.Index(draws.known_names).get_indexer(draws.connectome.known_types)
+
+
+def _best_draw(draws: Draws) -> np.ndarray:
+    scores = draws.groups["sample_stats"]["log_score"].to_numpy()
+    return draws.types[np.unravel_index(np.argmax(scores), scores.shape)[:2]]
+
+
+def _size_ranks(labels: np.ndarray, start: int = 0) -> np.ndarray:
+    """The rank from 1 of each label from `start`: the largest first, then by first cell."""
+    _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
+    return np.argsort(np.lexsort((first[start:], -sizes[start:]))) + 1
+
+
+def _new_names(labels: np.ndarray, known_names: tuple[str, ...]) -> list[str]:
+    prefix = "new-" if known_names else "type-"
+    while any(name.strip().casefold().startswith(prefix) for name in known_names):
+        prefix = "new-" + prefix
+    ranks = _size_ranks(labels, len(known_names))
+    return [f"{prefix}{rank:0{max(2, len(str(len(ranks))))}}" for rank in ranks]

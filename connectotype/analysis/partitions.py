@@ -1,0 +1,51 @@
+"""Arithmetic on partitions of cells, through contingency tables and never cell by cell."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def compact(labels: np.ndarray) -> np.ndarray:
+    """Renumber non-negative labels 0..K-1, keeping their order."""
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+
+
+def spaced_draws(n_chains: int, n_draws: int, limit: int) -> list[tuple[int, int]]:
+    """About `limit` (chain, draw) indices: as many from each chain, evenly spaced to its end."""
+    each = min(n_draws, max(1, limit // n_chains))
+    kept = (np.arange(1, each + 1) * n_draws) // each - 1
+    return [(chain, int(draw)) for chain in range(n_chains) for draw in kept]
+
+
+def thin(types: np.ndarray, limit: int) -> np.ndarray:
+    """The `spaced_draws` of a (chain, draw, cell) array, as (draw, cell)."""
+    chains, draws = np.array(spaced_draws(types.shape[0], types.shape[1], limit)).T
+    return types[chains, draws]
+
+
+def contingency(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How many cells have each pair of labels: (first label, second label)."""
+    rows, columns = int(first.max()) + 1, int(second.max()) + 1
+    keys = first.astype(np.int64) * columns + second
+    return np.bincount(keys, minlength=rows * columns).reshape(rows, columns)
+
+
+def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
+    """The adjusted Rand index of two labellings, without the cost of importing scikit-learn."""
+
+    def pairs(counts: np.ndarray) -> float:
+        return float((counts * (counts - 1.0)).sum() / 2)
+
+    table = contingency(compact(first), compact(second))
+    in_first, in_second = pairs(table.sum(axis=1)), pairs(table.sum(axis=0))
+    chance = in_first * in_second / max(pairs(table.sum()), 1.0)
+    best = (in_first + in_second) / 2
+    return 1.0 if best == chance else (pairs(table) - chance) / (best - chance)
+
+
+def shared_fraction(draws: np.ndarray) -> np.ndarray:
+    """The share of (draw, cell) `draws` in which two cells have one type: (cell, cell)."""
+    together = np.zeros((draws.shape[1],) * 2, dtype=np.min_scalar_type(len(draws)))
+    for labels in draws.astype(np.min_scalar_type(draws.max())):
+        together += labels[:, None] == labels
+    return together / len(draws)

@@ -1,0 +1,130 @@
+"""One order and one colour for each type, shared by every picture."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from connectotype.analysis.assignment import Typing, as_draws, by_cell, cell_index, read_typing
+from connectotype.analysis.draws import Draws
+from connectotype.analysis.partitions import contingency
+from connectotype.analysis.tree import leaf_order, wiring_linkage
+
+# Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
+PALETTE = (
+    "#332288", "#88CCEE", "#117733", "#DDCC77", "#882255",
+    "#44AA99", "#CC6677", "#999933", "#AA4499",
+)  # fmt: skip
+INK, MUTED, FAINT, ACCENT = "#1f2430", "#6b7280", "#d9dce1", "#332288"
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Types renumbered in the order of their tree, so that like types are neighbours.
+
+    No palette tells 100 types apart, so colours repeat and only separate neighbours.
+    """
+
+    draws: Draws
+    typing: Typing
+    linkage: np.ndarray
+
+    @classmethod
+    def of(cls, trace: Any, types: pd.Series | None) -> Layout:
+        draws = as_draws(trace)
+        typing = read_typing(draws, types)
+        linkage = wiring_linkage(draws.connectome, typing)
+        order = leaf_order(linkage)
+        nodes = np.concatenate([np.argsort(order), np.arange(len(linkage)) + len(order)])
+        linkage[:, :2] = nodes[linkage[:, :2].astype(int)]
+        return cls(draws, Typing(nodes[typing.labels], [typing.names[at] for at in order]), linkage)
+
+    @property
+    def colours(self) -> np.ndarray:
+        return np.resize(PALETTE, len(self.typing.names))
+
+    @property
+    def short_names(self) -> list[str]:
+        return [shorten(re.sub(r"^type-(?=\d+$)", "", name), 14) for name in self.typing.names]
+
+    def sorted_cells(
+        self, limit: int | None = None, within: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Row numbers by type, then by `within` or position; at most `limit`, evenly spaced."""
+        positions, labels = self.draws.connectome.positions, self.typing.labels
+        if within is None:
+            within = np.zeros(len(labels)) if positions is None else positions[:, 0]
+        order = np.lexsort((within, labels))
+        if limit is None or len(order) <= limit:
+            return order
+        return order[np.linspace(0, len(order) - 1, limit).round().astype(int)]
+
+    def largest(self, limit: int) -> np.ndarray:
+        """The labels of the `limit` largest types, in order."""
+        return np.sort(np.argsort(-self.typing.sizes, kind="stable")[:limit])
+
+    def match(self, truth: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's true type (-1 if blank), and the type that holds most of each true type.
+
+        True types are numbered in the order of those types.
+        """
+        codes = pd.factorize(by_cell(truth, cell_index(self.draws)))[0]
+        homes = contingency(codes + 1, self.typing.labels)[1:].argmax(axis=1)
+        order = np.argsort(homes, kind="stable")
+        return np.append(np.argsort(order), -1)[codes], homes[order]
+
+
+def shorten(text: str, length: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def literal(text: str) -> str:
+    """A user's text for Matplotlib, which would read what lies between dollar signs as TeX."""
+    return text.replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    return new_axes(1, size)[0] if ax is None else ax
+
+
+def new_axes(count: int, size: tuple[float, float]) -> list[Axes]:
+    """`count` axes of `size` inches each, three to a row, on a new pyplot figure."""
+    from matplotlib import pyplot  # The report must not start a GUI backend.
+
+    rows, columns = -(-count // 3), min(count, 3)
+    figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(MUTED)
+    ax.tick_params(color=MUTED, labelsize=8)
+
+
+def mark_types(ax: Axes, layout: Layout, labels: np.ndarray) -> None:
+    """Colour and name the types along a square matrix whose rows have these sorted `labels`."""
+    present, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
+    total, colours, names = len(labels), layout.colours[present], layout.short_names
+    band = total * 0.018
+    ax.bar(starts, band, sizes, bottom=-1.3 * band, align="edge", color=colours)
+    ax.barh(starts, band, sizes, left=-1.3 * band, align="edge", color=colours)
+    if len(present) <= 150:
+        ax.hlines(starts[1:], 0, total, color=FAINT, linewidth=0.3, zorder=1)
+        ax.vlines(starts[1:], 0, total, color=FAINT, linewidth=0.3, zorder=1)
+    # Name the largest types first, and each other type where there is still room.
+    centres, named = starts + sizes / 2, list[int]()
+    gap = total * 7.5 / (min(ax.bbox.width, ax.bbox.height) * 72 / ax.figure.dpi)
+    for at in np.argsort(-sizes, kind="stable"):
+        if all(abs(centres[at] - centres[other]) >= gap for other in named):
+            named.append(at)
+    ax.set_yticks(centres[named], [literal(names[present[at]]) for at in named], fontsize=7)
+    ax.set(xlim=(-1.3 * band, total), ylim=(total, -1.3 * band), xticks=[])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)

@@ -1,0 +1,130 @@
+"""The connection matrix, and blocks' curves over their data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from connectotype.analysis.circuits import link_counts
+from connectotype.analysis.curves import curves_by_draw, distance_grid, linked_distances
+from connectotype.analysis.pairs import choose_graph
+from connectotype.analysis.plots.layout import (
+    FAINT,
+    INK,
+    Layout,
+    axes_or_new,
+    literal,
+    mark_types,
+    new_axes,
+    tidy,
+)
+from connectotype.errors import InputError
+
+_MAX_PIXELS = 1000
+
+
+def plot_matrix(
+    trace: Any,
+    *,
+    graph: str | None = None,
+    types: pd.Series | None = None,
+    sort: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """A dot for each link, with cells sorted by type, or as given if not `sort`.
+
+    Past 1,000 cells a dot stands for several pairs, and is darker the more of them are linked.
+    """
+    layout, ax = Layout.of(trace, types), axes_or_new(ax, (6, 6))
+    connectome = layout.draws.connectome
+    links, total = connectome.graphs[choose_graph(connectome, graph)], connectome.n_cells
+    order = layout.sorted_cells() if sort else np.arange(total)
+    side = total if total <= _MAX_PIXELS else _MAX_PIXELS // 2
+    pixel = np.argsort(order) * side // total
+    counts = link_counts(links, pixel)
+    darkest = np.quantile(counts[counts > 0], 0.95) if counts.any() else 1
+    image = np.empty((side, side, 4))
+    image[..., :3], image[..., 3] = to_rgb(INK), np.sqrt(counts / darkest).clip(0, 1)
+    ax.imshow(image, extent=(0, total, total, 0), zorder=2)
+    if sort:
+        mark_types(ax, layout, layout.typing.labels[order])
+    else:
+        ax.set(xticks=[], yticks=[])
+        ax.spines[:].set_color(FAINT)
+    ax.set_xlabel("receiving cell" if links.directed else "cell")
+    ax.set_ylabel("sending cell" if links.directed else "cell")
+    return ax
+
+
+def plot_block_curves(
+    trace: Any,
+    *,
+    blocks: Sequence[tuple[str, str]] | None = None,
+    graph: str | None = None,
+    types: pd.Series | None = None,
+    axes: Sequence[Axes] | None = None,
+) -> list[Axes]:
+    """Blocks' curves with 90% bands, over the share of pairs seen linked at each distance.
+
+    `blocks` are (pre type, post type) names, one for each of `axes`. By default they are blocks
+    rich in links, each type used as seldom as possible.
+    """
+    layout = Layout.of(trace, types)
+    draws, typing = layout.draws, layout.typing
+    if not draws.has_distance:
+        raise InputError("This run ignores distance, so it has no curves. Fit with positions.")
+    name = choose_graph(draws.connectome, graph)
+    directed = draws.connectome.graphs[name].directed
+    pairs, links = draws.block_counts(name, typing.labels)
+    if blocks is None:
+        chosen = _rich_blocks(links.sum(axis=2), directed, 6 if axes is None else len(axes))
+    else:
+        chosen = [(typing.label_of(pre), typing.label_of(post)) for pre, post in blocks]
+    axes = new_axes(len(chosen), (3.4, 2.6)) if axes is None else list(axes)
+    if len(axes) < len(chosen):
+        raise InputError(f"There are {len(chosen)} blocks but {len(axes)} axes. Give one for each.")
+    grid = distance_grid(draws, 60)
+    grid = grid[: max(2, np.searchsorted(grid, 1.5 * linked_distances(draws, name, 0.99)[0]) + 1)]
+    pre_labels, post_labels = np.array(chosen).T
+    curves = np.array(list(curves_by_draw(draws, name, typing, pre_labels, post_labels, grid)))
+    centres, names = np.asarray(draws.bin_distances), layout.short_names
+    # Neighbouring bins are pooled, or small blocks would show only zeros and ones.
+    pool = np.minimum(centres / max(grid[-1], 1e-300) * 13.999, 14).astype(int)
+    for at, (ax, (pre, post)) in enumerate(zip(axes, chosen, strict=False)):
+        colour, curve = layout.colours[pre], curves[:, at, at]
+        lower, upper = np.quantile(curve, [0.05, 0.95], axis=0)
+        ax.fill_between(grid, lower, upper, color=colour, alpha=0.3, linewidth=0)
+        ax.plot(grid, curve.mean(axis=0), color=colour, linewidth=2)
+        seen, linked, where = (
+            np.bincount(pool, weights, 15)[:14]
+            for weights in (pairs[pre, post], links[pre, post], pairs[pre, post] * centres)
+        )
+        seen, linked, where = seen[seen > 0], linked[seen > 0], where[seen > 0]
+        size = 6 + 40 * np.sqrt(seen / seen.max(initial=1))
+        ax.scatter(where / seen, linked / seen, size, INK, linewidths=0, zorder=3, clip_on=False)
+        top = max(upper.max(), (linked / seen).max(initial=0))
+        ax.set(xlim=(0, None), ylim=(0, 1 if top > 0.3 else 1.2 * top or 1))
+        ax.set(xlabel="distance", ylabel="chance of a link")
+        title = f"{names[pre]} {'→' if directed else '–'} {names[post]}"
+        ax.set_title(literal(f"{title}  ({links[pre, post].sum():,.0f} links)"), fontsize=10)
+        tidy(ax)
+    for spare in axes[len(chosen) :]:
+        spare.set_axis_off()
+    return axes
+
+
+def _rich_blocks(links: np.ndarray, directed: bool, count: int) -> list[tuple[int, int]]:
+    worth = (links if directed else np.triu(links)).astype(float)
+    chosen: list[tuple[int, int]] = []
+    while len(chosen) < count and (worth.any() or not chosen):
+        pre, post = divmod(int(worth.argmax()), len(worth))
+        chosen.append((pre, post))
+        worth[pre, post] = 0
+        worth[[pre, post]] /= 2
+        worth[:, [pre, post]] /= 2
+    return chosen

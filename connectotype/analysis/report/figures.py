@@ -1,0 +1,140 @@
+"""The report's pictures, as PNG images inside the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from connectotype.analysis.assignment import by_cell, cell_index
+from connectotype.analysis.curves import linked_distances
+from connectotype.analysis.draws import Draws
+from connectotype.analysis.held_out import score_chains
+from connectotype.analysis.plots import certainty, methods, ring, wiring
+from connectotype.analysis.plots.types import plot_positions, plot_tree
+from connectotype.analysis.scores import spatial_extent
+
+_WIDTH = 11.0  # inches, shown at about 1,050 pixels
+_MAX_GRAPHS = 6
+
+
+class Image(NamedTuple):
+    source: str
+    graph: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """What the pictures are drawn from. `thresholds` is the weakest link shown, by graph."""
+
+    draws: Draws
+    table: pd.DataFrame
+    truth: pd.Series | None
+    depth: pd.Series | None
+    thresholds: dict[str, float]
+
+    def render(self) -> dict[str, Any]:
+        """Images by the name that the page uses. Those that do not apply are left out."""
+        draws, graphs = self.draws, list(self.draws.connectome.graphs)[:_MAX_GRAPHS]
+        has_positions = draws.connectome.positions is not None
+        with style.context(["default", {"font.size": 9}]), warnings.catch_warnings():
+            # The tables show every script; a name in a picture may lack a glyph.
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            return {
+                "matrices": [self._matrices(graph) for graph in graphs],
+                "rings": [self._rings(graph) for graph in graphs],
+                "curves": [self._curves(graph) for graph in graphs if draws.has_distance],
+                "coassignment": self._coassignment(),
+                "certainty": self._certainty(),
+                "positions": self._positions() if has_positions else None,
+                "tree": self._tree() if self.table["type"].nunique() > 2 else None,
+                "reference": None if self.truth is None else self._reference(self.truth, graphs[0]),
+                "traces": self._traces(),
+            }
+
+    def _matrices(self, graph: str) -> Image:
+        axes = _axes(5.5, 2)
+        for ax, sort in zip(axes, (False, True), strict=True):
+            wiring.plot_matrix(self.draws, graph=graph, types=self.table, sort=sort, ax=ax)
+            ax.set_title("sorted by type" if sort else "in the order given", fontsize=10)
+        return _image(axes, graph)
+
+    def _rings(self, graph: str) -> Image:
+        distances = np.unique(linked_distances(self.draws, graph, [0.25, 0.9]))
+        axes = _axes(5.7 if len(distances) > 1 else 7, len(distances))
+        for ax, distance in zip(axes, distances, strict=True):
+            ring.plot_ring(
+                self.draws,
+                graph=graph,
+                types=self.table,
+                distance=distance,
+                min_probability=self.thresholds[graph],
+                depth=self.depth,
+                truth=self.truth,
+                ax=ax,
+            )
+        return _image(axes, graph)
+
+    def _curves(self, graph: str) -> Image:
+        axes = _axes(2.5, 4)
+        wiring.plot_block_curves(self.draws, graph=graph, types=self.table, axes=axes)
+        return _image(axes, graph)
+
+    def _coassignment(self) -> Image:
+        (ax,) = _axes(7.6)
+        certainty.plot_coassignment(self.draws, types=self.table, truth=self.truth, ax=ax)
+        return _image([ax])
+
+    def _certainty(self) -> Image:
+        axes = _axes(2.6, 2)
+        certainty.plot_confidence(self.draws, types=self.table, ax=axes[0])
+        certainty.plot_type_count(self.draws, ax=axes[1])
+        return _image(axes)
+
+    def _positions(self) -> Image:
+        on_a_line = np.asarray(self.draws.connectome.positions).shape[1] == 1
+        (ax,) = _axes(4 if on_a_line else 8 if self.table["type"].nunique() > 12 else 5)
+        return _image([plot_positions(self.draws, types=self.table, ax=ax)])
+
+    def _tree(self) -> Image:
+        return _image([plot_tree(self.draws, types=self.table, ax=_axes(3.6)[0])])
+
+    def _reference(self, truth: pd.Series, graph: str) -> Image:
+        extents, columns = {}, []
+        if self.draws.connectome.positions is not None:
+            # Cells with no reference type are pooled under a blank name, which is then dropped.
+            true = by_cell(truth, cell_index(self.draws))
+            typings = {"found": self.table, "reference": true.map(str).where(true.notna(), "\0")}
+            for name, types in typings.items():
+                extent = spatial_extent(self.draws, types=types, depth=self.depth)
+                extents[name] = extent.drop("\0", errors="ignore")
+            columns = list(extents["found"].columns.drop("cells"))
+        axes = _axes(3.2, 1 + len(columns))
+        chains = score_chains(self.draws, truth, graph=graph)
+        methods.plot_ari_against_auc({"one chain": chains}, ax=axes[0])
+        for ax, column in zip(axes[1:], columns, strict=True):
+            methods.plot_extent(extents, column=column, ax=ax)
+        return _image(axes, graph)
+
+    def _traces(self) -> Image:
+        return _image(certainty.plot_traces(self.draws, axes=_axes(2.8, 2)))
+
+
+def _axes(height: float, count: int = 1) -> list[Axes]:
+    figure = Figure((_WIDTH, height), layout="constrained")
+    return list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def _image(axes: list[Axes], graph: str = "") -> Image:
+    figure, buffer = axes[0].figure, io.BytesIO()
+    assert isinstance(figure, Figure)
+    figure.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
+    return Image("data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode(), graph)

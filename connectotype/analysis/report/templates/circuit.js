@@ -1,0 +1,140 @@
+(function circuit() {
+  const { shown, graphs, thresholds } = data.circuit;
+  const RADIUS = 280;
+  const angles = new Map(shown.map((label, at) => [label, (2 * Math.PI * (at + 0.5)) / shown.length]));
+  const largest = Math.max(...shown.map((label) => data.types[label].cells));
+  const widest = Math.min(16, (Math.PI * RADIUS) / shown.length);
+  const point = (angle, radius) => [radius * Math.sin(angle), -radius * Math.cos(angle)];
+  const lines = svg("g", { fill: "none" });
+  const nodes = new Map();
+  let chosen = null;
+
+  function makeNode(label) {
+    const type = data.types[label];
+    const angle = angles.get(label);
+    const right = angle < Math.PI;
+    const [cx, cy] = point(angle, RADIUS + widest);
+    const size = Math.min(14, Math.max(9, 1150 / shown.length));
+    const hint = svg("tspan", { class: "hint" }, type.hint);
+    const node = svg(
+      "g",
+      { class: "node", tabindex: 0, role: "button", "aria-label": type.name },
+      svg("title", {}, `${type.name}: ${type.members}`),
+      svg("circle", { cx, cy, r: widest, fill: "transparent" }),
+      svg("circle", { cx, cy, r: widest * (0.35 + 0.65 * Math.sqrt(type.cells / largest)), fill: type.colour }),
+      svg(
+        "text",
+        {
+          transform: `rotate(${(angle * 180) / Math.PI + (right ? -90 : 90)})`,
+          x: (right ? 1 : -1) * (RADIUS + 2 * widest + 4),
+          dy: "0.35em",
+          "font-size": size,
+          "text-anchor": right ? "start" : "end",
+        },
+        ...(right ? [type.short, " ", hint] : [hint, " ", type.short]),
+      ),
+    );
+    const toggle = (event) => {
+      event.preventDefault();
+      event.stopPropagation();
+      chosen = chosen === label ? null : label;
+      draw();
+    };
+    node.addEventListener("click", toggle);
+    node.addEventListener("keydown", (event) => ["Enter", " "].includes(event.key) && toggle(event));
+    nodes.set(label, node);
+    return node;
+  }
+
+  function makeLine({ pre, post, chance }, directed, strongest) {
+    const from = angles.get(pre);
+    const to = angles.get(post);
+    const bend = pre === post ? 0.09 : 0;
+    const pull = pre === post ? 0.82 : 0.85 - 0.5 * Math.abs(Math.sin((from - to) / 2));
+    const width = 0.4 + ((chosen === null ? 2 : 4) * chance) / strongest;
+    const head = directed ? 5 + 1.5 * width : 0;
+    const colour = data.types[!directed && pre === chosen ? post : pre].colour;
+    const line = svg(
+      "g",
+      { class: "link", opacity: chosen === null ? 0.6 : 0.9 },
+      svg("title", {}, `${data.types[pre].name} ${directed ? "→" : "–"} ${data.types[post].name}: ${percent(chance)}`),
+      svg("path", {
+        d: `M${point(from, RADIUS)}C${point(from - bend, RADIUS * pull)} ${point(to + bend, RADIUS * pull)} ${point(to, RADIUS - head)}`,
+        stroke: colour,
+        "stroke-width": width,
+      }),
+    );
+    if (directed) {
+      const half = (0.45 * head) / RADIUS;
+      const corners = [point(to, RADIUS), point(to - half, RADIUS - head), point(to + half, RADIUS - head)];
+      line.append(svg("polygon", { points: corners.join(" "), fill: colour }));
+    }
+    return line;
+  }
+
+  function partnerTable(heading, blocks, describe) {
+    const rows = blocks.map((block) =>
+      html("tr", { title: `${block.links} links seen at any distance` }, html("td", {}, ...describe(block)), numberCell(percent(block.chance))),
+    );
+    return [html("h3", {}, heading), rows.length ? html("table", {}, ...rows) : html("p", {}, "None at these settings.")];
+  }
+
+  function describePartners(blocks, directed) {
+    const named = (label) => [swatch(data.types[label]), `${data.types[label].short} ${data.types[label].hint}`];
+    if (chosen === null) {
+      const both = ({ pre, post }) => [...named(pre), directed ? " → " : " – ", ...named(post)];
+      const busiest = [...blocks].sort((a, b) => b.links * b.chance - a.links * a.chance).slice(0, 15);
+      const summary = `${blocks.length} drawn. ${directed ? "Lines have the colour of the sender." : ""}`;
+      return [...partnerTable("Main connections", busiest, both), html("p", { class: "aside" }, summary)];
+    }
+    const type = data.types[chosen];
+    const other = ({ pre, post }) => named(pre === chosen ? post : pre);
+    const tables = directed
+      ? [
+          ...partnerTable("Sends to", blocks.filter(({ pre }) => pre === chosen), other),
+          ...partnerTable("Receives from", blocks.filter(({ post }) => post === chosen), other),
+        ]
+      : partnerTable("Linked with", blocks, other);
+    return [html("h3", {}, swatch(type), type.name), html("p", {}, type.members), ...tables];
+  }
+
+  function draw() {
+    const graph = graphs[byId("graph").value];
+    const stop = byId("distance").value;
+    const threshold = thresholds[byId("threshold").value];
+    byId("distance-value").value = graph.distances[stop];
+    byId("threshold-value").value = percent(threshold);
+    const blocks = graph.pre
+      .map((pre, at) => ({ pre, post: graph.post[at], links: graph.links[at], chance: graph.probability[at][stop] }))
+      .filter(({ pre, post, chance }) => chance >= threshold && (chosen === null || pre === chosen || post === chosen))
+      .sort((a, b) => b.chance - a.chance);
+    const strongest = Math.max(...(graph.probability[0] ?? [1])); // The strongest block is stored first.
+    lines.replaceChildren(...blocks.map((block) => makeLine(block, graph.directed, strongest)).reverse());
+    const involved = new Set(blocks.flatMap(({ pre, post }) => [pre, post]));
+    for (const [label, node] of nodes) {
+      node.classList.toggle("chosen", label === chosen);
+      node.classList.toggle("dim", chosen !== null && label !== chosen && !involved.has(label));
+    }
+    byId("partners").replaceChildren(...describePartners(blocks, graph.directed));
+  }
+
+  function showGraph() {
+    const graph = graphs[byId("graph").value];
+    byId("distance").max = graph.distances.length - 1;
+    byId("distance").value = graph.start;
+    byId("threshold").max = thresholds.length - 1;
+    byId("threshold").value = graph.threshold;
+    draw();
+  }
+
+  byId("ring").append(lines, ...shown.map(makeNode));
+  byId("ring").addEventListener("click", () => {
+    chosen = null;
+    draw();
+  });
+  byId("graph").append(...graphs.map((graph, at) => html("option", { value: at }, graph.name)));
+  byId("graph").addEventListener("change", showGraph);
+  byId("distance").addEventListener("input", draw);
+  byId("threshold").addEventListener("input", draw);
+  showGraph();
+})();

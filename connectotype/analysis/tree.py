@@ -1,0 +1,119 @@
+"""A tree over the types, from how alike their wiring is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import leaves_list
+
+from connectotype.analysis.assignment import Typing, as_draws, cell_index, read_typing
+from connectotype.analysis.circuits import link_counts
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class TypeTree:
+    """Types joined two at a time, the most alike first.
+
+    Attributes
+    ----------
+    types : Series
+        Each cell's type, by cell id.
+    names : list of str
+        The leaves, in the order in which `linkage` numbers them.
+    linkage : (type - 1, 4) array
+        In the format of `scipy.cluster.hierarchy`.
+    """
+
+    types: pd.Series
+    names: list[str]
+    linkage: np.ndarray
+
+    def cut(self, n_groups: int) -> pd.Series:
+        """Each cell's group, by cell id, when the types are joined into `n_groups` groups."""
+        n_types = len(self.names)
+        if not 1 <= n_groups <= n_types:
+            raise InputError(
+                f"The tree has {n_types} types and cannot be cut into {n_groups} groups. "
+                f"Choose from 1 to {n_types}."
+            )
+        nodes = np.arange(n_types)
+        for step, joined in enumerate(self.linkage[: n_types - n_groups, :2]):
+            nodes[np.isin(nodes, joined)] = n_types + step
+        cells = self.types.map(dict(zip(self.names, nodes, strict=True)))
+        largest_first = (
+            cells.value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        )
+        width = max(2, len(str(n_groups)))
+        names = {node: f"group-{at:0{width}}" for at, node in enumerate(largest_first.index, 1)}
+        return cells.map(names).rename("group")
+
+    def newick(self) -> str:
+        """The tree in Newick format, with branch lengths."""
+        texts = ["'" + name.replace("'", "''") + "'" for name in self.names]
+        heights = [0.0] * len(texts)
+        for *children, height, _ in self.linkage:
+            branches = (f"{texts[int(at)]}:{height - heights[int(at)]:.6g}" for at in children)
+            texts.append(f"({','.join(branches)})")
+            heights.append(height)
+        return texts[-1] + ";\n"
+
+
+def type_tree(trace: Any, *, types: pd.Series | None = None) -> TypeTree:
+    """Join the types into a tree by their wiring alone. No label or position is used.
+
+    Parameters
+    ----------
+    trace : InferenceData or DataTree
+    types : Series, optional
+        Any typing, by cell id. The consensus by default.
+    """
+    draws = as_draws(trace)
+    typing = read_typing(draws, types)
+    named = pd.Series(np.array(typing.names, dtype=object)[typing.labels], cell_index(draws))
+    return TypeTree(named.rename("type"), typing.names, wiring_linkage(draws.connectome, typing))
+
+
+def leaf_order(linkage: np.ndarray) -> np.ndarray:
+    return leaves_list(linkage) if len(linkage) else np.zeros(1, dtype=np.int64)
+
+
+def wiring_linkage(connectome: Connectome, typing: Typing) -> np.ndarray:
+    """Ward's linkage on the types' wiring profiles, each type weighing as much as its cells."""
+    return _weighted_ward(_profiles(connectome, typing), typing.sizes.astype(float))
+
+
+def _profiles(connectome: Connectome, typing: Typing) -> np.ndarray:
+    parts = []
+    for graph in connectome.graphs.values():
+        counts = link_counts(graph, typing.labels)
+        parts += [counts, counts.T] if graph.directed else [counts]
+    return np.sqrt(np.hstack(parts) / typing.sizes[:, None])
+
+
+def _weighted_ward(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    # SciPy's Ward takes no weights, and repeating each type for its cells would be N x N.
+    count, weights = len(points), weights.copy()
+    products = points @ points.T
+    squares = (products.diagonal()[:, None] + products.diagonal() - 2 * products).clip(0)
+    cost = squares * np.outer(weights, weights) / (weights[:, None] + weights)
+    np.fill_diagonal(cost, np.inf)
+    nodes, leaves, linkage = np.arange(count), np.ones(count), np.empty((count - 1, 4))
+    for step in range(count - 1):
+        kept, gone = divmod(int(cost.argmin()), count)
+        least = cost[kept, gone]
+        leaves[kept] += leaves[gone]
+        linkage[step] = *sorted(nodes[[kept, gone]]), np.sqrt(2 * max(least, 0)), leaves[kept]
+        cost[kept] = cost[:, kept] = (
+            (weights[kept] + weights) * cost[kept]
+            + (weights[gone] + weights) * cost[gone]
+            - weights * least
+        ) / (weights[kept] + weights[gone] + weights)
+        cost[gone] = cost[:, gone] = np.inf
+        weights[kept] += weights[gone]
+        nodes[kept] = count + step
+    return linkage

@@ -1,0 +1,148 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from connectotype import analysis
+from tests.analysis.planted import planted, planted_connectome
+
+MARKUP = "</script><b id=leak>&amp;"
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def run():
+    """Awkward names everywhere, one known type, and the cell 007 in doubt."""
+    ids = [MARKUP, "c1", "c2", "c3", "007", "細胞", *(f"c{row}" for row in range(6, 320))]
+    known = np.array([f"$x_{MARKUP}$", *[None] * 319], dtype=object)
+    connectome = planted_connectome(320, ["<i>chemical", "electrical"], ids, known_types=known)
+    types = np.tile(connectome.cells["type"], (2, 10, 1))
+    types[:, :3, 4] = 1
+    return planted(connectome, types)
+
+
+@pytest.fixture(scope="module")
+def opened(run, tmp_path_factory):
+    """The page in a browser, and everything that it requested or complained of."""
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("there is no chromium on PATH")
+    cells = run.connectome.cells
+    text = analysis.render_report(
+        run.trace,
+        truth=cells["type"].map({0: MARKUP, 1: "細胞", 2: "B"}),
+        depth=cells["type"] * 1.5,
+        title=MARKUP,
+        notes=[MARKUP],
+        warnings=["Chain 3 failed."],
+    )
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    path.write_text(text, encoding="utf-8")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
+        page, events = browser.new_page(offline=True), []
+        page.on("pageerror", lambda error: events.append(str(error)))
+        page.on("console", lambda message: events.append(message.text))
+        page.on("request", lambda it: it.url[:5] in ("file:", "data:") or events.append(it.url))
+        page.goto(path.as_uri())
+        yield page, events
+        browser.close()
+
+
+@pytest.fixture
+def page(opened):
+    page, events = opened
+    page.reload()
+    yield page
+    assert events == []
+
+
+def test_opens_with_the_findings_and_shows_every_picture(page):
+    findings = page.inner_text("#findings")
+    assert "320 cells fall into 4 types" in findings
+    assert "Of the other 319, 79 joined a known type and 240 fell into 3 new types" in findings
+    assert "318 of those 319 cells" in findings
+    assert "3 reference types is 1.00" in findings
+    assert "Chain 3 failed." in findings
+    widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
+    assert len(widths) == 12
+    assert min(widths) > 1000
+
+
+def test_names_stay_text(page):
+    assert page.locator("#leak, i").count() == 0
+    assert page.inner_text("h1") == f"Cell types: {MARKUP}"
+    cell, type_name, *_, reference = page.locator(
+        "#cell-table tbody tr >> nth=0 >> td"
+    ).all_inner_texts()
+    assert (cell, type_name, reference) == (MARKUP, f"$x_{MARKUP}$", MARKUP)
+
+
+def test_the_slider_redraws_the_circuit(page, run):
+    counts = []
+    for key in ("Home", "End"):
+        page.press("#distance", key)
+        network = analysis.circuit(
+            run.trace,
+            graph="<i>chemical",
+            distance=float(page.inner_text("#distance-value")),
+            min_probability=float(page.inner_text("#threshold-value").rstrip("%")) / 100,
+        )
+        counts.append(page.locator("#ring .link").count())
+        assert counts[-1] == network.number_of_edges()
+    assert counts[0] > counts[1] > 0
+
+
+def test_choosing_a_type_shows_its_partners(page):
+    everything = page.locator("#ring .link").count()
+    page.click("#ring .node[aria-label='new-01'] circle >> nth=1")
+    assert 0 < page.locator("#ring .link").count() < everything
+    assert "Sends to" in page.inner_text("#partners")
+    page.select_option("#graph", label="electrical")
+    assert "Linked with" in page.inner_text("#partners")
+
+
+def test_cells_can_be_searched_sorted_and_paged(page):
+    rows = page.locator("#cell-table tbody tr")
+    assert rows.count() == 300
+    page.click("#more")
+    assert rows.count() == 320
+    page.check("#least-sure")
+    assert rows.first.locator("td").all_inner_texts()[::2] == ["007", "70%", "30%"]
+    page.fill("#search", "C31")
+    assert page.inner_text("#matches") == "11 of 320 cells"
+    page.click("#type-table >> text=new-02")
+    assert rows.count() == 80
+
+
+def test_fits_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    assert overflow <= 0
+
+
+def test_one_type_one_draw_and_no_positions():
+    connectome = planted_connectome(graphs=["edges"], positions=None)
+    text = analysis.render_report(planted(connectome, np.zeros((1, 1, 48), dtype=int)).trace)
+    assert "48 cells fall into 1 type by" in text
+    assert "no account of the distance" in text
+    assert "Only one chain" in text
+    assert 'id="space"' not in text
+
+
+def test_the_best_draw_can_be_shown():
+    connectome = planted_connectome(graphs=["edges"], positions=None)
+    types = np.tile(connectome.cells["type"], (2, 5, 1))
+    types[1, 3] //= 2
+    trace = planted(connectome, types).trace
+    trace["sample_stats"]["log_score"].values[1, 3] = 0
+    assert "fall into 2 types" in analysis.render_report(trace, best_chain=True)

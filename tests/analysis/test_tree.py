@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.cluster.hierarchy import is_valid_linkage, linkage
+
+from connectotype import analysis
+from connectotype.analysis.tree import _weighted_ward
+from connectotype.errors import InputError
+
+
+def test_like_types_join_first_and_every_cut_has_its_number_of_groups(firm):
+    tree = analysis.type_tree(firm.trace)
+    assert is_valid_linkage(tree.linkage)
+    assert [tree.cut(count).nunique() for count in range(1, 5)] == [1, 2, 3, 4]
+    assert analysis.score_types(tree.cut(2), firm.connectome.cells["type"] // 2)["ari"] == 1
+    for count in (0, 5):
+        with pytest.raises(InputError, match="from 1 to 4"):
+            tree.cut(count)
+
+
+def test_weights_act_as_repeated_points():
+    rng = np.random.default_rng(0)
+    points, weights = rng.normal(size=(12, 3)), rng.integers(1, 6, 12)
+    repeated = linkage(np.repeat(points, weights, axis=0), "ward")
+    np.testing.assert_allclose(_weighted_ward(points, weights * 1.0)[:, 2], repeated[-11:, 2])
+
+
+def test_newick_quotes_names(firm):
+    types = firm.connectome.cells["type"].map({0: "a'b", 1: "a'b", 2: "(c)", 3: "(c)"})
+    tree = analysis.type_tree(firm.trace, types=types)
+    height = f"{tree.linkage[0, 2]:.6g}"
+    assert tree.newick() == f"('(c)':{height},'a''b':{height});\n"
+
+
+def test_a_single_type(firm):
+    tree = analysis.type_tree(firm.trace, types=pd.Series("all", firm.connectome.cells.index))
+    assert set(tree.cut(1)) == {"group-01"}
+    assert tree.newick() == "'all';\n"
