@@ -23,6 +23,10 @@ Stats = dict[str, Any]
 LEG_SECONDS = 0.25
 
 
+class SamplingError(RuntimeError):
+    """No chain reached its end. The message gives the first one's reason."""
+
+
 class Steppable(Protocol):
     """What running needs of a chain."""
 
@@ -82,6 +86,12 @@ class Failure:
         bad_input = isinstance(error, InputError)
         reason = str(error) if bad_input else f"{type(error).__name__}: {error}"
         return cls(reason, "".join(traceback.format_exception(error)), bad_input)
+
+    def as_error(self, what: str) -> Exception:
+        """The error to raise when this failure leaves nothing to keep."""
+        if self.bad_input:
+            return InputError(self.reason)
+        return SamplingError(f"{what}: {self.reason}\n\n{self.details}".strip())
 
 
 # A job's number, with its next leg or the end of it.

@@ -31,10 +31,22 @@ class Outcome:
     chains: list[Leg]
     failures: dict[int, Failure]
     interrupted: bool
+    checkpoint_warnings: list[str]
 
     @property
     def finished(self) -> list[int]:
         return [number for number, chain in enumerate(self.chains) if chain.done]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know of the failures, the checkpoints and the finished chains."""
+        warnings = [
+            f"Chain {number} failed and is left out: {failure.reason}"
+            for number, failure in self.failures.items()
+        ]
+        warnings += self.checkpoint_warnings
+        warnings += [text for number in self.finished for text in self.chains[number].warnings]
+        return list(dict.fromkeys(warnings))
 
 
 def run_chains(
@@ -92,7 +104,8 @@ def run_chains(
     finally:
         if checkpoints:
             checkpoints.save(chains)
-    return Outcome(chains, dict(sorted(failures.items())), interrupted)
+    troubles = checkpoints.warnings if checkpoints else []
+    return Outcome(chains, dict(sorted(failures.items())), interrupted, troubles)
 
 
 def _run_in_turn(

@@ -1,0 +1,163 @@
+"""A run, and the files that hold it."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from connectotype import analysis
+from connectotype.atomic import write_files
+from connectotype.errors import InputError
+
+# Raise this only when older releases would misread a run, and go on reading every earlier one.
+FORMAT_VERSION = 1
+
+TYPES = "types.csv"
+DETAILS = "cell_details.csv"
+POSTERIOR = "posterior.nc"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+RUN_FILES = (TYPES, DETAILS, POSTERIOR, SUMMARY, REPORT)
+# There from the start of sampling until every chain is in the files above.
+UNFINISHED = "checkpoint/run.json"
+
+_NUMBER_COLUMNS = ("confidence", "runner_up_confidence", "depth")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The result of `fit`. `open_run` reads one back.
+
+    Attributes
+    ----------
+    trace : arviz.InferenceData or xarray.DataTree
+        The draws, for ArviZ and for everything in `connectotype.analysis`.
+    types : DataFrame
+        A row for each cell, indexed by id: ``type``, ``confidence``, ``runner_up``,
+        ``runner_up_confidence`` and ``best_chain_type``; ``truth`` and ``depth`` if it had them.
+    summary : dict
+        The contents of summary.json.
+    folder : Path or None
+        Where the run is stored.
+    """
+
+    trace: Any = field(repr=False)
+    types: pd.DataFrame = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    folder: Path | None = None
+
+
+@contextmanager
+def writing(path: Path, remedy: str = "") -> Iterator[None]:
+    """Turn a failure to write into a message for the user."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        remedy = remedy or "Free some space there, or choose a place that you may write to."
+        raise InputError(f"{path} cannot be written ({cause}). {remedy}") from None
+
+
+def save_run(run: Run, folder: Path) -> None:
+    """Replace the files of the run in `folder`: all of them, or none."""
+    from connectotype.compat import save_trace
+
+    with writing(folder, "The chains are saved: free some space, and repeat with --resume."):
+        write_files(
+            {
+                folder / POSTERIOR: partial(save_trace, run.trace),
+                folder / DETAILS: analysis.to_csv(run.types),
+                folder / TYPES: analysis.to_csv(run.types[["type", "confidence"]]),
+                folder / SUMMARY: json.dumps(run.summary, indent=2, allow_nan=False) + "\n",
+            }
+        )
+        (folder / REPORT).unlink(missing_ok=True)
+
+
+def open_run(folder: str | os.PathLike[str]) -> Run:
+    """Read the run in a folder. Nothing in it is executed.
+
+    Parameters
+    ----------
+    folder : path
+        What `fit` was given as ``out``, or a copy of it.
+
+    Returns
+    -------
+    Run
+    """
+    folder = Path(folder)
+    summary = read_summary(folder)
+    from connectotype.compat import load_trace, trace_groups
+
+    try:
+        trace = load_trace(folder / POSTERIOR)
+        ids = trace_groups(trace)["posterior"]["cell"].to_numpy()
+    except (OSError, ValueError, KeyError) as error:
+        raise _damaged(folder / POSTERIOR, error) from None
+    if (folder / DETAILS).exists():
+        return Run(trace, _read_details(folder / DETAILS, list(ids)), summary, folder)
+    return Run(trace, analysis.assign_types(trace), summary, folder)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The summary of a run in a format that this release knows."""
+    if not (folder / SUMMARY).is_file():
+        if (folder / UNFINISHED).is_file():
+            raise InputError(
+                f"The run in {folder} has no finished chain. Repeat its command with --resume."
+            )
+        state = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {state}. Give the folder that `connectotype fit` wrote.")
+    summary = read_json(folder / SUMMARY)
+    version = summary.get("format_version")
+    if not isinstance(version, int):
+        raise _damaged(folder / SUMMARY, "it has no format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} is a run of format {version}, and this release reads formats up to "
+            f"{FORMAT_VERSION}. Install a newer connectotype."
+        )
+    return summary
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise _damaged(path, error) from None
+    if not isinstance(content, dict):
+        raise _damaged(path, "it holds no JSON object")
+    return content
+
+
+def _read_details(path: Path, ids: list[str]) -> pd.DataFrame:
+    from connectotype.analysis.spreadsheet import unguard
+
+    try:
+        text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
+        table = text.map(lambda entry: unguard(entry) or None)
+        numbers = {name: float for name in _NUMBER_COLUMNS if name in table}
+        table = table.astype(numbers).set_index("cell_id")
+        if len(table) != len(ids) or table.loc[ids, ["type", "confidence"]].isna().any(axis=None):
+            raise ValueError("its cells are not the run's")
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is no longer as `connectotype fit` wrote it. Restore it, or remove it to have "
+            f"the types worked out again from {POSTERIOR}."
+        ) from None
+    return table.loc[ids]
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    if not path.exists():
+        return InputError(f"{path} is missing. Copy the run's whole folder, or fit again.")
+    return InputError(f"{path} is damaged ({cause}). Copy it again, or fit again with --overwrite.")

@@ -1,0 +1,50 @@
+"""Keeping the types that a run is scored against away from the model, and the score honest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from connectotype.datasets import label_column
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+
+
+def withhold_truth(
+    connectome: Connectome, column: str | None, features: Sequence[str]
+) -> tuple[Connectome, pd.Series | None]:
+    """Take a column out of the cell table, and return it for the cells of unknown type."""
+    if column is None:
+        return connectome, None
+    labels = label_column(connectome, column)
+    name = column
+    if name in features:
+        raise InputError(
+            f"{column!r} is both --truth and a --feature, so the model would see the answer. "
+            "Leave out one of the two."
+        )
+    truth = pd.Series(labels, index=connectome.cells.index, dtype=object, name="truth")
+    if connectome.known_types is not None:
+        truth = truth.where(pd.isna(connectome.known_types), None)
+    return replace(connectome, cells=connectome.cells.drop(columns=name)), truth
+
+
+def score_against(
+    types: pd.Series, truth: pd.Series, connectome: Connectome
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """The scores, and notes on what they cover."""
+    from connectotype.analysis import score_types
+
+    scored = truth.reindex(types.index).dropna()
+    has_known = connectome.known_types is not None and pd.notna(connectome.known_types).any()
+    if len(scored) < 2:
+        reason = " and no known type" if has_known else ""
+        return None, [f"There are no scores: fewer than two cells have a --truth label{reason}."]
+    scores = dict(score_types(types, scored))
+    if not has_known:
+        return scores, []
+    scores["named_rightly"] = float((types[scored.index] == scored).mean())
+    return scores, [f"Scores cover only the {len(scored):,} cells whose type was not given."]
