@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from connectotype.datasets import label_column
+from connectotype.datasets.columns import column_name, label_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 
@@ -20,8 +20,8 @@ def withhold_truth(
     if column is None:
         return connectome, None
     labels = label_column(connectome, column)
-    name = column
-    if name in features:
+    name = column_name(connectome, column)
+    if name in [column_name(connectome, feature) for feature in features]:
         raise InputError(
             f"{column!r} is both --truth and a --feature, so the model would see the answer. "
             "Leave out one of the two."
