@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
@@ -59,7 +61,8 @@ def label_column(connectome: Connectome, column: str) -> np.ndarray:
         None where the table is blank. In a column with no blank, NA and its like stand for one.
     """
     text = _text_column(connectome, column)
-    labels = text.texts()
+    words = [unicodedata.normalize("NFC", word) for word in text.values.to_pylist()]
+    labels = np.array(words, dtype=object)[text.codes]
     labels[_unlabelled(text)] = None
     return labels
 

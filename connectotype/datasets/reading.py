@@ -239,6 +239,8 @@ def _read_inputs(edges: Any, undirected: Any, reader: Reader, some_ids: set[str]
         if isinstance(given, Mapping):
             sources = [(str(name), True, source) for name, source in given.items()]
         else:
+            if isinstance(given, list | tuple) and given and isinstance(given[0], list | tuple):
+                given = pd.DataFrame(given, dtype=object)  # rows, not sources
             several = given if isinstance(given, list | tuple) else [] if given is None else [given]
             sources = [(graph_name(source, role), False, source) for source in several]
         for name, named, source in sources:
@@ -259,7 +261,7 @@ def _read_inputs(edges: Any, undirected: Any, reader: Reader, some_ids: set[str]
         if wanted is not None and keyword not in reader.options.matched:
             files = " or ".join(each.listing.source for each in inputs)
             raise InputError(
-                f"There is no column {wanted!r} in {files}. Check the name given to {flag(keyword)}."
+                f"There is no column {wanted!r} in {files}. Check what {flag(keyword)} names."
             )
     return inputs
 

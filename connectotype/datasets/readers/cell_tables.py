@@ -14,6 +14,7 @@ from connectotype.datasets.origin import CellOrigin
 from connectotype.datasets.readers import ids, limits, names
 from connectotype.datasets.readers.coordinates import find_position_columns, read_positions
 from connectotype.datasets.readers.headers import find_header
+from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import FrameTable, Header, Table
 from connectotype.datasets.readers.text import TextColumn
@@ -134,14 +135,19 @@ def _find_id_column(
     filled = [i for i, column in enumerate(columns) if not column.blank().all()] or [0]
     first = filled[0]
     if numbered:
-        return first if not header.names[first] or not header.named else None
+        column = columns[first]
+        labels = len(column.values) >= len(column) and not names.is_familiar(column.name)
+        return first if labels and not (column.name and is_number(column[0])) else None
     unfamiliar = [i for i in filled if not names.is_familiar(header.names[i])][:2]
     if unfamiliar:
         best = max(unfamiliar, key=shared)
-        if shared(best) or best == first:
+        if shared(best) or (best == first and not isinstance(table, FrameTable)):
             if header.names[best] and len(filled) > 1:
                 reader.notes.append(f"{table.name}: ids are from {header.names[best]!r}.")
             return best
+    row_numbers = pa.array(np.arange(len(columns[first]))).cast(pa.large_string())
+    if isinstance(table, FrameTable) and pc.all(pc.is_in(edge_ids.ids, row_numbers)).as_py():
+        return None  # the DataFrame's own index
     raise InputError(
         f"{table.name}: cannot tell which column holds the ids, among "
         f"{names.listed(header.names)}. Call it cell_id, or name it with --id-column."

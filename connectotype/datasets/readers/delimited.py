@@ -36,7 +36,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}")  # Western words have an accent here and there
 _END = "\ue000"
 
 
@@ -130,19 +129,20 @@ class DelimitedTable(Table):
         if not _NOT_UTF8.search(line):
             return line
         raw = line.encode("utf-8", "surrogateescape")
-        decoded = raw.decode(self.legacy_encoding or "cp1252", "backslashreplace")
-        if self.legacy_encoding is None:
-            start = f"{self.name} is not UTF-8"
-            if is_data and _NOT_WESTERN.search(line):
-                raise InputError(
-                    f"{start}, and as Windows-1252 one line reads {decoded[:60]!r}. Name its "
-                    "encoding, such as --encoding cp1251 or --encoding shift_jis."
-                )
-            if not any(note.startswith(start) for note in self.notes):
-                self.notes.append(
-                    f"{start}, and was read as Windows-1252: {decoded[:60]!r}. "
-                    "If that looks wrong, give --encoding."
-                )
+        if self.legacy_encoding is not None:
+            return raw.decode(self.legacy_encoding, "backslashreplace")
+        decoded, plausible = _decode_western(raw)
+        start = f"{self.name} is not UTF-8"
+        if is_data and not plausible:
+            raise InputError(
+                f"{start}, and as Windows-1252 one line reads {decoded[:60]!r}. Name its "
+                "encoding, such as --encoding cp1251 or --encoding shift_jis."
+            )
+        if not any(note.startswith(start) for note in self.notes):
+            self.notes.append(
+                f"{start}, and was read as Windows-1252: {decoded.strip()[:60]!r}. "
+                "If that looks wrong, give --encoding."
+            )
         return decoded
 
     def _parse(self, lines: Iterable[str], index: int) -> Iterator[list[str]]:
@@ -172,7 +172,7 @@ class DelimitedTable(Table):
         """The chosen columns by Arrow, or None if the block needs a closer look."""
         if '"' in block and (block.count('"') % 2 or ' "' in block):
             return None
-        if "#" in block and (block.startswith("#") or "\n#" in block):
+        if any(mark in block and (block[0] == mark or f"\n{mark}" in block) for mark in "#`"):
             return None
         if self.separator == " " and ("  " in block or "\t" in block):
             return None
@@ -216,6 +216,18 @@ class DelimitedTable(Table):
                 f"{len(last)} of {width} fields, so the file is cut off. Download or export it "
                 "again."
             )
+
+
+def _decode_western(raw: bytes) -> tuple[str, bool]:
+    """Windows-1252 wherever the bytes are not UTF-8, and whether that looks like Western text."""
+    parts, plausible = [], True
+    for run in re.split(rb"([\x80-\xff]+)", raw):
+        try:
+            parts.append(run.decode())
+        except UnicodeDecodeError:
+            parts.append(run.decode("cp1252", "backslashreplace"))
+            plausible &= len(parts[-1]) <= 2  # an accent here and there, not whole words of them
+    return "".join(parts), plausible
 
 
 def _detect_encoding(start: bytes, named: str | None) -> str:

@@ -104,9 +104,12 @@ def read_edge_list(
     elif options.blank_ids is None:
         _refuse_grouped_rows(listing)
     listing = _drop_cellless_rows(listing, reader.notes)
-    for column in (listing.pre, listing.post):
-        ids.check_ids(column, table.name, listing.rows, exact=options.exact_ids)
-    return listing
+    ends = [(listing.pre, listing.post), (listing.post, listing.pre)]
+    for end, other in ends:
+        ids.check_ids(end, table.name, listing.rows, exact=options.exact_ids, partner=other)
+    if options.exact_ids:
+        return listing
+    return replace(listing, pre=ids.undo_float(*ends[0]), post=ids.undo_float(*ends[1]))
 
 
 def _value_columns(

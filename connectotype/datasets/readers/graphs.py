@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +13,16 @@ from connectotype.datasets.origin import GraphOrigin
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.ids import CellIndex
 from connectotype.datasets.readers.listing import Listing
-from connectotype.datasets.readers.numbers import is_number
+from connectotype.datasets.readers.numbers import Marks, is_number
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.pairs import HiddenPairs
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.errors import InputError
 
-_ELECTRICAL = r"(?i)^(electric(al)?|elec|gap|ej|gj)([ _-]?(junction|synapse)s?)?$"
-_CHEMICAL = r"(?i)^(chemical|chem|send|s|sp)([ _-]?synapses?)?$"
+_ELECTRICAL = re.compile("(electric(al)?|elec|gap|ej|gj)(junctions?|synapses?)?")
+_CHEMICAL = re.compile("(chemical|chem|send|s|sp)(synapses?)?")
 # WormAtlas lists each synapse again from the receiving side, and junctions with no partner named.
-_REDUNDANT = r"(?i)^(r|rp|receive|nmj)$"
+_REDUNDANT = re.compile("r|rp|receive|nmj")
 _VALUE_REMEDY = (
     "Give a count or weight of 0 or more there, delete the row, or list the pair in --unobserved."
 )
@@ -92,7 +93,7 @@ class GraphBuilder:
         pre, post = locate_cells(listing, self.index, [])
         backwards = self.hidden.contains(post, pre)
         if directed:
-            backwards &= False if listing.kinds is None else listing.kinds.matches(_ELECTRICAL)
+            backwards &= False if listing.kinds is None else _of_kind(listing.kinds, _ELECTRICAL)
         return listing.keep(~(self.hidden.contains(pre, post) | backwards))
 
     def _split_kinds(
@@ -106,8 +107,8 @@ class GraphBuilder:
         asked = wanted is not None and (
             wanted.isdecimal() or names.key(wanted) == names.key(column.name)
         )
-        electrical, chemical = column.matches(_ELECTRICAL), column.matches(_CHEMICAL)
-        redundant = column.matches(_REDUNDANT)
+        electrical, chemical = _of_kind(column, _ELECTRICAL), _of_kind(column, _CHEMICAL)
+        redundant = _of_kind(column, _REDUNDANT)
         familiar = (electrical | chemical | redundant).all() and not redundant.all()
         if not (asked or familiar or electrical.any()):
             if len(column.values) > 1:
@@ -161,7 +162,7 @@ class GraphBuilder:
         for each in listing.values:
             marks = listing.marks
             if isinstance(each, TextColumn) and names.is_count(each.name) and marks == (True, None):
-                marks = marks._replace(comma=False)  # 1,234 synapses
+                marks = Marks(point=True, comma=False)  # 1,234 synapses
             readings.append(listing.numbers(each, marks, _VALUE_REMEDY))
         if any(not np.array_equal(readings[0], other) for other in readings[1:]):
             columns = [each.name for each in listing.values if isinstance(each, TextColumn)]
@@ -272,3 +273,8 @@ class GraphBuilder:
 def _is_symmetric(matrix: sparse.csr_array) -> bool:
     in_degree = np.bincount(matrix.indices, minlength=matrix.shape[0])
     return np.array_equal(in_degree, np.diff(matrix.indptr)) and not (matrix != matrix.T).nnz
+
+
+def _of_kind(column: TextColumn, pattern: re.Pattern[str]) -> np.ndarray:
+    found = [bool(pattern.fullmatch(names.key(text))) for text in column.values.to_pylist()]
+    return np.array(found, dtype=bool)[column.codes]

@@ -31,6 +31,16 @@ def expand_prefix(column: TextColumn) -> TextColumn:
     return TextColumn.from_chunks(column.name, [values]).take(column.codes)
 
 
+def undo_float(column: TextColumn, partner: TextColumn) -> TextColumn:
+    """Drop the ".0" that pandas gives a column of whole numbers with a gap, but not its partner."""
+    if not matching(column.values, r"^[0-9]{1,15}\.0$").all():
+        return column
+    if not matching(partner.values, "^[0-9]+$").all():
+        return column
+    whole = pc.utf8_slice_codeunits(column.values, 0, -2)
+    return TextColumn(column.name, column.codes, whole)
+
+
 def no_cell(column: TextColumn) -> np.ndarray:
     """The rows with root id 0, which in CAVE and FlyWire means that no cell is there."""
     if "rootid" not in names.key(column.name):
@@ -38,8 +48,18 @@ def no_cell(column: TextColumn) -> np.ndarray:
     return column.matches("^0$")
 
 
-def check_ids(column: TextColumn, source: str, rows: np.ndarray, *, exact: bool) -> None:
-    """Refuse ids that have passed through a float, and those that have swallowed other rows."""
+def check_ids(
+    column: TextColumn,
+    source: str,
+    rows: np.ndarray,
+    *,
+    exact: bool,
+    partner: TextColumn | None = None,
+) -> None:
+    """Refuse ids that have passed through a float, and those that have swallowed other rows.
+
+    One id may end in zeros by chance, so a column of just one is judged with its `partner`.
+    """
     if matching(column.values, r"\n").any():
         row = int(column.matches(r"\n").argmax())
         raise InputError(
@@ -51,7 +71,12 @@ def check_ids(column: TextColumn, source: str, rows: np.ndarray, *, exact: bool)
     suspect = matching(column.values, _WAS_A_FLOAT)
     if not suspect.any():
         suspect = matching(column.values, "^[1-9][0-9]{15,19}$")
-        if not _all_rounded(column.values.filter(pa.array(suspect))[:_SAMPLE].to_pylist()):
+        sample = column.values.filter(pa.array(suspect))[:_SAMPLE].to_pylist()
+        if len(sample) == 1 and partner is not None:
+            sample += [
+                x for x in partner.values[:_SAMPLE].to_pylist() if re.fullmatch(r"\d{16,20}", x)
+            ]
+        if not _all_rounded(sample):
             return
     row = int(suspect[column.codes].argmax())
     raise InputError(
@@ -73,8 +98,8 @@ def _all_rounded(ids: Sequence[str]) -> bool:
 def _canonical(cell_id: str) -> str:
     """An id without what typing and spreadsheets change: case, zero padding, ".0" and so on."""
     text = " ".join(unicodedata.normalize("NFKC", cell_id).casefold().strip("'").split())
-    if re.fullmatch(r"\d{1,3}([, ]\d{3})+", text):
-        text = re.sub("[, ]", "", text)
+    if re.fullmatch(r"\d{1,3}(([, ]\d{3})+|(\.\d{3}){2,})", text):
+        text = re.sub("[,. ]", "", text)
     return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)[.,]0+$", r"\1", text))
 
 

@@ -29,7 +29,7 @@ def check_rows(source: str, n_rows: float, *, memory: bool = False) -> None:
     remedy = "Sum the rows of each pair first, or export only the cells to study."
     if n_rows > MAX_ROWS:
         raise InputError(
-            f"{source} has about {n_rows:,.0f} rows or more, and the limit is {MAX_ROWS:,}. {remedy}"
+            f"{source} has about {n_rows:,.0f} rows or more; the limit is {MAX_ROWS:,}. {remedy}"
         )
     if memory:
         check_memory(source, n_rows, _BYTES_PER_ROW, "rows", remedy)

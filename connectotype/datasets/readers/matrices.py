@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Table, is_comment
-from connectotype.datasets.readers.text import PADDING, TextColumn
+from connectotype.datasets.readers.text import TextColumn, trim
 from connectotype.errors import InputError
 
 _MARGIN = re.compile(r"(?i)(grand |row |column )?(total|sum)s?:?|all")
@@ -54,12 +54,13 @@ def _is_labelled(row: list[str], below: list[list[str]], column: int, *, certain
         return False
     if not below or length(below[0]) <= column or not below[0][column]:
         return False
-    entries = [f for each in below[:_LOOKED_AT] for f in each[column + 1 :][:_LOOKED_AT] if f]
     row_labels = [each[column] for each in below if len(each) > column]
     shared = set(map(str.casefold, labels)) & set(map(str.casefold, row_labels))
     if len(shared) >= 2 and not corner and not any(row[:column]):
         return True
-    if sum(map(is_number, entries)) < 0.7 * len(entries):
+    columns = zip_longest(*(each[column + 1 :][:_LOOKED_AT] for each in below[:_LOOKED_AT]))
+    wordy = [any(each) and not any(is_number(f) for f in each if f) for each in columns]
+    if wordy and (wordy[0] or sum(wordy) > 0.3 * len(wordy)):
         return False
     if shared:
         return corner not in row_labels  # as it would be in an edge list without a header
@@ -107,11 +108,11 @@ def read_matrix(
     n_entries, lengths = 0, []
     for index, row in enumerate(islice(table.rows(), extent.start, None), extent.start):
         fields = row[extent.label_column + 1 :]
-        if is_comment(row) or not any(field.strip(PADDING) for field in row):
+        if is_comment(row) or not any(trim(field) for field in row):
             continue
         label = str(len(row_labels))
         if labelled:
-            label = "".join(row[extent.label_column : extent.label_column + 1]).strip(PADDING)
+            label = trim("".join(row[extent.label_column : extent.label_column + 1]))
         filled = [i for i, field in enumerate(fields) if field not in skipped]
         if not any(fields) and _is_remark(label, extent, first=not row_labels):
             continue
@@ -155,6 +156,7 @@ def read_matrix(
     ).keep(~values.blank())
     last = [labels[-1] for labels in (down, across) if len(labels)]
     listing = _drop_margins(listing, last, reader.notes)
+    listing = _drop_remarks(listing, set(down.texts()), reader.notes)
     if reader.options.matrix_rows is None and _corner_rows(extent.corner) == "post":
         reader.notes.append(
             f"{table.name}: the corner says {extent.corner!r}, so rows were read as receiving "
@@ -209,7 +211,7 @@ def _labelled_entries(
     named = [i for i in filled if i < len(labels) and labels[i]] if label else []
     if len(named) < len(filled):
         for i in sorted(set(filled) - set(named)):
-            text = fields[i].strip(PADDING)
+            text = trim(fields[i])
             if is_number(text) and text not in ("0", label, *labels[i : i + 1]):
                 raise InputError(
                     f"{place}: {text!r} lies in a {'column' if label else 'row'} with no label. "
@@ -236,6 +238,23 @@ def _drop_margins(listing: Listing, last_labels: list[str], notes: list[str]) ->
         listing = listing.keep(~(listing.pre.matches(pattern) | listing.post.matches(pattern)))
         listing = replace(listing, labels=tuple(x for x in listing.labels if x != margin))
         notes.append(f"{listing.source}: left out {margin!r}, taken for a row or column of sums.")
+    return listing
+
+
+def _drop_remarks(listing: Listing, row_labels: set[str], notes: list[str]) -> Listing:
+    """Leave out a column of words, such as each cell's class, whose heading is not also a row's."""
+    (values,) = listing.values
+    if not isinstance(values, TextColumn) or (numeric := values.matches(r"^[^\pL]*\pN")).all():
+        return listing
+    headings = listing.post
+    n_numbers = np.bincount(headings.codes, numeric)
+    n_words = np.bincount(headings.codes, ~numeric & ~values.missing())
+    for code in np.flatnonzero((n_numbers == 0) & (n_words >= max(2, len(row_labels) / 2))):
+        heading = headings.values[code].as_py()
+        if heading not in row_labels:
+            listing = listing.keep(listing.post.texts() != heading)
+            listing = replace(listing, labels=tuple(x for x in listing.labels if x != heading))
+            notes.append(f"{listing.source}: left out the column {heading!r}, which holds words.")
     return listing
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from connectotype.errors import InputError
 
-_SAMPLE_BYTES = 2**24
+_SAMPLE_BYTES = 2**22
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -53,9 +53,15 @@ def unpacked(path: Path, name: str) -> Iterator[IO[bytes]]:
 def estimate_size(path: Path, name: str) -> tuple[float, float]:
     """Unpacked bytes and lines, extrapolated from the start of the file."""
     with explained(name), path.open("rb") as raw, _unpack(raw, name) as stream:
-        sample = stream.read(_SAMPLE_BYTES)
-        scale = path.stat().st_size / raw.tell() if len(sample) == _SAMPLE_BYTES else 1
-    return len(sample) * scale, max(sample.count(b"\n"), sample.count(b"\r")) * scale
+        n_bytes = n_lines = 0
+        # Unpackers read ahead, so a tightly packed file needs a longer look.
+        while raw.tell() < _SAMPLE_BYTES and n_bytes < 64 * _SAMPLE_BYTES:
+            if not (sample := stream.read(_SAMPLE_BYTES)):
+                return n_bytes, n_lines
+            n_bytes += len(sample)
+            n_lines += sample.count(b"\n") or sample.count(b"\r")
+        scale = path.stat().st_size / raw.tell() if raw.tell() else 1
+    return n_bytes * scale, n_lines * scale
 
 
 @contextmanager

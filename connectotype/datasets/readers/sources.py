@@ -101,7 +101,7 @@ class Reader:
         name = os.fspath(source)
         path, sheet = split_sheet(name)
         with explained(name):
-            if path.is_fifo() or path.is_char_device():  # can be read only once
+            if path.is_fifo():  # can be read only once
                 with path.open("rb") as stream:
                     path = self._spool(stream, name)
         return self._open_file(path, name, sheet)
@@ -114,8 +114,6 @@ class Reader:
             while data := stream.read(2**24):
                 copy.write(data.encode() if isinstance(data, str) else data)
                 limits.check_bytes(name, copy.tell())
-                if not copy.tell() % 2**24 and not data.strip(data[:1]):
-                    break  # an endless run of one byte: let the table reader refuse it
         return path
 
     def _open_file(self, path: Path, name: str, sheet: str | None) -> Any:
@@ -124,7 +122,7 @@ class Reader:
         if start.startswith((PARQUET, FEATHER)):
             return ColumnarTable(path, name, self.marks, is_parquet=start.startswith(PARQUET))
         if start.startswith(ZIP) and is_workbook(path, name):
-            return WorkbookTable(path, name, sheet or self.options.sheet, self.marks)
+            return WorkbookTable(path, name, sheet or self.options.sheet, self.marks, self.notes)
         if start.startswith(b"\x93NUMPY") or (start.startswith(ZIP) and _is_sparse(path)):
             return _load_array(path, name, is_sparse=start.startswith(ZIP))
         with unpacked(path, name) as stream:

@@ -34,8 +34,8 @@ def read_synapse_depths(
     if not filled.any():
         raise InputError(f"{table.name} lists no synapses. Export it again.")
     id_columns, rows = [column.take(filled) for column in id_columns], rows[filled]
-    for column in id_columns:
-        ids.check_ids(column, table.name, rows, exact=reader.options.exact_ids)
+    for column, other in zip(id_columns, reversed(id_columns), strict=True):
+        ids.check_ids(column, table.name, rows, exact=reader.options.exact_ids, partner=other)
     located = index.locate(id_columns, table.name, reader.notes)
     first, second = located if len(located) == 2 else (located[0], np.full(len(rows), -1))
     inside = (first >= 0) | (second >= 0)

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from connectotype.datasets.readers import limits
 from connectotype.datasets.readers.numbers import Marks
-from connectotype.datasets.readers.text import PADDING, TextColumn, as_text, encode_series
+from connectotype.datasets.readers.text import TextColumn, as_text, encode_series, trim
 from connectotype.errors import InputError
 
 HEAD_ROWS = 200
@@ -52,7 +52,7 @@ class Table(ABC):
         self.head: list[list[str]] = []
         n_fields = 0
         for row in islice(self.rows(), HEAD_ROWS):
-            self.head.append([field.strip(PADDING) for field in row])
+            self.head.append(list(map(trim, row)))
             n_fields += len(row)
             if n_fields > _HEAD_FIELDS and len(self.head) >= 20:
                 break
@@ -134,7 +134,7 @@ class FrameTable(TypedTable):
 
 def is_comment(row: Sequence[str]) -> bool:
     """Whether a row is a remark. A cell may be called #12, and a column "# synapses"."""
-    if not row or not row[0].startswith("#"):
+    if not row or not row[0].startswith(("#", "```")):
         return False
     return row[0].startswith(("# ", "##")) or not any(row[1:])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+# Quotes that outlive parsing: ="7205..." guards a long id, and Excel keeps those after a space.
+_QUOTED = '^=?"([^"]*)"$'
 _MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|none|null|\\n|-|–|—)$"
 
 
@@ -29,8 +32,8 @@ class TextColumn:
         encoded = [pc.dictionary_encode(chunk) for chunk in chunks]
         words = [chunk.dictionary.cast(pa.large_string()) for chunk in encoded]
         joined = pc.utf8_trim(pa.concat_arrays([_strings([]), *words]), PADDING)
-        if pc.any(pc.starts_with(joined, '="')).as_py():  # how a long id is kept from rounding
-            joined = pc.replace_substring_regex(joined, '^="(.*)"$', r"\1")
+        if pc.any(pc.ends_with(joined, '"')).as_py():
+            joined = pc.utf8_trim(pc.replace_substring_regex(joined, _QUOTED, r"\1"), PADDING)
         unified = pc.dictionary_encode(joined)
         new_codes = unified.indices.to_numpy()
         codes = np.empty(sum(map(len, encoded)), dtype=np.int32)
@@ -86,6 +89,12 @@ class TextColumn:
         return TextColumn.from_chunks(self.name, [joined]).take(codes)
 
 
+def trim(text: str) -> str:
+    """One field, trimmed as a `TextColumn` trims its values."""
+    text = text.strip(PADDING)
+    return re.sub(_QUOTED, r"\1", text).strip(PADDING) if text.endswith('"') else text
+
+
 def matching(values: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(values, pattern).to_numpy(zero_copy_only=False)
 
@@ -113,7 +122,7 @@ def as_text(value: Any) -> str:
 
 def encode_series(series: pd.Series) -> pa.Array:
     """Any column as a dictionary-encoded string array."""
-    if series.dtype == object:
+    if series.dtype == object or "list" in str(series.dtype):
         return pc.dictionary_encode(_strings(map(as_text, series)))
     codes, distinct = pd.factorize(series, use_na_sentinel=False)
     return pa.DictionaryArray.from_arrays(codes.astype(np.int32), _spell(distinct))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from connectotype.datasets.readers.tables import HEAD_ROWS, Table
 from connectotype.datasets.readers.text import as_text
 from connectotype.errors import InputError
 
+_PROSE_TITLE = re.compile("readme|about|notes?|info|description|(titleand)?legend")
 _UNCOMPUTED = "a formula with no stored value"
 
 
@@ -30,11 +32,13 @@ def is_workbook(path: Path, name: str) -> bool:
 class WorkbookTable(Table):
     rows_are_whole = False
 
-    def __init__(self, path: Path, name: str, sheet: str | None, marks: Marks) -> None:
+    def __init__(
+        self, path: Path, name: str, sheet: str | None, marks: Marks, notes: list[str]
+    ) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-                self._rows = _read_sheet(path, name, sheet)
+                self._rows = _read_sheet(path, name, sheet, notes)
         except InputError:
             raise
         except Exception as error:  # openpyxl lets through whatever its XML parser raises
@@ -45,12 +49,12 @@ class WorkbookTable(Table):
         return iter(self._rows)
 
 
-def _read_sheet(path: Path, name: str, wanted: str | None) -> list[list[str]]:
+def _read_sheet(path: Path, name: str, wanted: str | None, notes: list[str]) -> list[list[str]]:
     import openpyxl
 
     with path.open("rb") as first, path.open("rb") as second:
         book = openpyxl.load_workbook(first, read_only=True, data_only=True)
-        sheet = _choose_sheet(book.worksheets, name, wanted)
+        sheet = _choose_sheet(book.worksheets, name, wanted, notes)
         rows = [[as_text(value) for value in row] for row in _values(sheet)]
         if any("" in row for row in rows):
             # A script can write formulas without their results, which would pass for blanks.
@@ -67,7 +71,7 @@ def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return sheet.iter_rows(values_only=True)
 
 
-def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
+def _choose_sheet(sheets: list[Any], name: str, wanted: str | None, notes: list[str]) -> Any:
     chosen = [sheet for sheet in sheets if wanted and sheet.title.casefold() == wanted.casefold()]
     if chosen:
         return chosen[0]
@@ -76,9 +80,21 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
         for sheet in sheets
         if sheet.sheet_state == "visible" and any(map(any, islice(_values(sheet), HEAD_ROWS)))
     ]
-    if len(filled) <= 1 and not (wanted and name.endswith(f"#{wanted}")):
-        return (filled or sheets)[0]
+    tables = [sheet for sheet in filled if not _is_prose(sheet)] or filled or sheets[:1]
+    if len(tables) == 1 and not (wanted and name.endswith(f"#{wanted}")):
+        if len(filled) > 1:
+            notes.append(f"{name}: read the sheet {tables[0].title!r}. For another, give --sheet.")
+        return tables[0]
     raise InputError(
         f"{name}: the workbook has the sheets {names.listed([sheet.title for sheet in filled])}. "
         f"Name one with --sheet, or after the file's name, as in book.xlsx#{sheets[0].title}."
     )
+
+
+def _is_prose(sheet: Any) -> bool:
+    """Whether a sheet describes the data and holds none."""
+    rows = [[value for value in row if value is not None] for row in islice(_values(sheet), 20)]
+    sentences = all(len(row) < 2 for row in rows) and any(
+        len(str(value).split()) > 3 for row in rows for value in row
+    )
+    return sentences or bool(_PROSE_TITLE.fullmatch(names.key(sheet.title)))
