@@ -160,7 +160,7 @@ def read_connectome(
         hidden_list = None
         if unobserved is not None:
             hidden_list = read_pair_list(unobserved, "unobserved", reader, edge_ids)
-            edge_ids = _with_hidden_cells(edge_ids, hidden_list, notes if cells is None else [])
+            edge_ids = _with_hidden_cells(edge_ids, hidden_list)
         if cell_table is None:
             table, source = _cells_of_edges(inputs, edge_ids, reader), edge_ids.source
         else:
@@ -178,6 +178,8 @@ def read_connectome(
         labels = None if known_types is None else _known_types(connectome, known_types, notes)
         hidden = HiddenPairs.locate(hidden_list, index, notes)
         graphs = _build_graphs(inputs, GraphBuilder(index, hidden, animals, options, notes))
+        if cell_table is None and hidden_list is not None:
+            _note_unlinked(hidden, graphs, index, hidden_list.source, notes)
         matrix = None if distances is None else read_distances(distances, reader, index, animals)
         synapses = None
         if synapse_depths is not None:
@@ -273,7 +275,7 @@ def _named_cells(listings: list[Listing], options: Options) -> CellIndex:
     return CellIndex(pa.concat_arrays(arrays).unique(), source, exact=options.exact_ids)
 
 
-def _with_hidden_cells(index: CellIndex, hidden: Listing, notes: list[str]) -> CellIndex:
+def _with_hidden_cells(index: CellIndex, hidden: Listing) -> CellIndex:
     """Add the cells of unobserved pairs, so that no cell depends on a hidden row being there."""
     ends = [hidden.pre, hidden.post]
     located = index.locate(ends, hidden.source, [])
@@ -282,12 +284,22 @@ def _with_hidden_cells(index: CellIndex, hidden: Listing, notes: list[str]) -> C
     ).unique()
     if len(new) and all((rows < 0).all() for rows in located):
         return index  # nothing in common, which is refused later
-    if len(new):
-        notes.append(
-            f"{hidden.source}: kept {names.counted(len(new), 'cell')} that no edge names, "
-            f"such as {new[0].as_py()!r}."
-        )
     return CellIndex(pa.concat_arrays([index.ids, new]), index.source, exact=index.exact)
+
+
+def _note_unlinked(
+    hidden: HiddenPairs, graphs: dict[str, Graph], index: CellIndex, source: str, notes: list[str]
+) -> None:
+    """Without a cell table, a slip in an unobserved pair's id would make a cell unnoticed."""
+    unlinked = np.zeros(len(index), dtype=bool)
+    unlinked[hidden.pre] = unlinked[hidden.post] = True
+    for graph in graphs.values():
+        unlinked[graph.pre] = unlinked[graph.post] = False
+    if unlinked.any():
+        notes.append(
+            f"{source}: kept {names.counted(int(unlinked.sum()), 'cell')} with no observed edge, "
+            f"such as {index[unlinked.argmax()]!r}."
+        )
 
 
 def _cells_of_edges(inputs: list[_Input], index: CellIndex, reader: Reader) -> CellTable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,9 +17,11 @@ from connectotype.datasets.readers.coordinates import find_position_columns, rea
 from connectotype.datasets.readers.headers import find_header
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
-from connectotype.datasets.readers.tables import FrameTable, Header, Table
+from connectotype.datasets.readers.tables import FrameTable, Header, Table, is_sentence
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.errors import InputError
+
+_TOTAL = re.compile("(?i)(grand )?total:?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ def read_cell_table(
         id_column = len(columns)
         columns.append(TextColumn.from_texts("", map(str, range(len(rows)))))
     columns[id_column] = ids.expand_prefix(columns[id_column])
-    kept = np.flatnonzero(_rows_of_cells(columns, id_column, rows, source, reader.notes))
+    kept = np.flatnonzero(_rows_of_cells(columns, id_column, rows, table, edge_ids, reader.notes))
     columns, rows = [column.take(kept) for column in columns], rows[kept]
     if not len(rows):
         raise InputError(f"{source} lists no cells. Export it again, or leave out --cells.")
@@ -155,7 +158,12 @@ def _find_id_column(
 
 
 def _rows_of_cells(
-    columns: Sequence[TextColumn], id_column: int, rows: np.ndarray, source: str, notes: list[str]
+    columns: Sequence[TextColumn],
+    id_column: int,
+    rows: np.ndarray,
+    table: Table,
+    edge_ids: ids.CellIndex,
+    notes: list[str],
 ) -> np.ndarray:
     """Which rows describe a cell, and are no blank, repeated header, total or footnote."""
     cell_ids = columns[id_column]
@@ -163,13 +171,13 @@ def _rows_of_cells(
     repeats_header = np.logical_and.reduce([c.texts() == c.name for c in columns[:3]])
     filled = (n_filled > 0) & ~repeats_header
     footer = np.zeros(len(rows), dtype=bool)
-    if filled.any():
-        last = np.flatnonzero(filled)[-1]
-        footer[last] = cell_ids.matches("^(Total|total|TOTAL|Sum|Grand [Tt]otal):?$")[last]
-        prose = (n_filled == 1) & cell_ids.matches(" ")
-        start = np.flatnonzero(filled & ~prose)[-1:]
-        if len(start) and not cell_ids.matches(" ")[: start[0] + 1].any():
-            footer[start[0] + 1 :] |= prose[start[0] + 1 :] & (len(columns) > 1)
+    wordy_ids = cell_ids.matches(" ")[filled][:1].any()
+    for row in () if table.typed else np.flatnonzero(filled)[::-1]:
+        text = cell_ids[row]
+        is_note = n_filled[row] == 1 and is_sentence(text) and not wordy_ids
+        if text in edge_ids or not (is_note or _TOTAL.fullmatch(text)):
+            break
+        footer[row] = True
     reasons = {
         "with a blank id": filled & cell_ids.blank(),
         "with root id 0, which means no cell": ids.no_cell(cell_ids),
@@ -178,7 +186,7 @@ def _rows_of_cells(
     for reason, dropped in reasons.items():
         if dropped.any():
             notes.append(
-                f"{source}: dropped {names.counted(int(dropped.sum()), 'row')} {reason} "
+                f"{table.name}: dropped {names.counted(int(dropped.sum()), 'row')} {reason} "
                 f"(first at row {rows[dropped.argmax()]})."
             )
         filled &= ~dropped

@@ -209,7 +209,9 @@ class DelimitedTable(Table):
             return
         last = rows[-1]
         is_remark = len(last) == 1 and " " in last[0].strip()
-        shortest = min((len(row) for row in rows[:-1] if len(row) > 1), default=width)
+        shortest = min(
+            (len(row) for row in rows[:-1] if any(row) and not is_comment(row)), default=width
+        )
         if len(last) < min(width, shortest) and not is_remark:
             raise InputError(
                 f"{self.name}, row {index + len(rows)}: {self.separator.join(last)[:80]!r} has "

@@ -16,7 +16,7 @@ from connectotype.datasets.readers.headers import filled_rows, length, with_row_
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
-from connectotype.datasets.readers.tables import Table, is_comment
+from connectotype.datasets.readers.tables import Table, is_comment, is_sentence
 from connectotype.datasets.readers.text import TextColumn, trim
 from connectotype.errors import InputError
 
@@ -200,7 +200,7 @@ def _is_remark(label: str, extent: Extent, *, first: bool) -> bool:
     """Whether a row with no entries is a footnote, or pandas' name for the index."""
     if label in extent.labels:
         return False
-    spaced = " " in label and not any(" " in each for each in extent.labels)
+    spaced = is_sentence(label) and not any(" " in each for each in extent.labels)
     return spaced or (first and _corner_rows(label) is not None)
 
 

@@ -136,7 +136,12 @@ def is_comment(row: Sequence[str]) -> bool:
     """Whether a row is a remark. A cell may be called #12, and a column "# synapses"."""
     if not row or not row[0].startswith(("#", "```")):
         return False
-    return row[0].startswith(("# ", "##")) or not any(row[1:])
+    return row[0].startswith(("# ", "##")) or not (any(row[1:]) or row[0][1:2].isdigit())
+
+
+def is_sentence(text: str) -> bool:
+    """Whether a field that stands alone in its row is too wordy to be an id."""
+    return len(text.split()) > 3
 
 
 def transpose(rows: Iterable[Sequence[str]], indices: Sequence[int]) -> list[pa.Array]:

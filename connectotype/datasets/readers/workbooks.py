@@ -13,7 +13,7 @@ from typing import Any
 from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.packing import damaged, explained
-from connectotype.datasets.readers.tables import HEAD_ROWS, Table
+from connectotype.datasets.readers.tables import HEAD_ROWS, Table, is_sentence
 from connectotype.datasets.readers.text import as_text
 from connectotype.errors import InputError
 
@@ -95,6 +95,6 @@ def _is_prose(sheet: Any) -> bool:
     """Whether a sheet describes the data and holds none."""
     rows = [[value for value in row if value is not None] for row in islice(_values(sheet), 20)]
     sentences = all(len(row) < 2 for row in rows) and any(
-        len(str(value).split()) > 3 for row in rows for value in row
+        is_sentence(str(value)) for row in rows for value in row
     )
     return sentences or bool(_PROSE_TITLE.fullmatch(names.key(sheet.title)))
