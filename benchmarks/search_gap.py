@@ -1,0 +1,69 @@
+"""The measure of search: how far chains from random starts fall short of one from the truth."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.specimens import Specimen
+from connectotype.plan import Plan
+from connectotype.samplers.chain import Chain
+from connectotype.samplers.links import gather_links
+from connectotype.samplers.search import collapse
+from connectotype.samplers.state import log_level_weights
+
+_SETTLING = 30
+_SCORED_DRAWS = 5
+
+
+def collapsed_score(chain: Chain) -> float:
+    """The log score, in nats, with the blocks integrated out.
+
+    The trace's own log score holds a density for every block, so it cannot compare typings with
+    different numbers of types. The integral is over random nodes, and so has some noise.
+    """
+    model, state, rng = chain.model, chain.current, np.random.default_rng(chain.iteration)
+    alpha = float(model.alpha(state.hypers))
+    seating = gammaln(alpha) - gammaln(alpha + model.n_cells)
+    levels = log_level_weights(model, state.hypers)[state.levels].sum()
+    return float(collapse(model, gather_links(model), state, 1.0, rng).score() + seating + levels)
+
+
+def _finish(chain: Chain) -> float:
+    """Run a chain to its end. Returns the mean score of its last draws."""
+    last, scores = chain.settings.tune + chain.settings.draws, []
+    while not chain.done:
+        chain.advance()
+        if not chain.tuning and last - chain.iteration < _SCORED_DRAWS:
+            scores.append(collapsed_score(chain))
+    return fmean(scores)
+
+
+def measure_gap(specimen: Specimen, seed: int, options: dict[str, Any]) -> dict[str, float]:
+    """Scores of one chain from a random start, one held at the true types, and one let go there."""
+    plan = Plan(**options)
+    (model,), settings = plan.compile(specimen.connectome), plan.settings()
+    truth = pd.factorize(specimen.truth)[0]
+    seeds = np.random.SeedSequence(seed).spawn(3)
+    plain = replace(settings, presence_first=False, restarts=0, replicas=1)
+
+    from_random = Chain(model, settings, seeds[0])
+    # Blocks must fit the true types before cells may move, or the first sweep would undo them.
+    settling = replace(plain, tune=_SETTLING, draws=_SCORED_DRAWS)
+    held = Chain(replace(model, known=truth), settling, seeds[1])
+    scores = {"random_score": _finish(from_random), "held_score": _finish(held)}
+    from_truth = Chain(model, replace(plain, schedule=lambda progress: 1.0), seeds[2])
+    from_truth.current = held.current
+    scores["truth_score"] = _finish(from_truth)
+    return scores | {
+        "gap": scores["truth_score"] - scores["random_score"],
+        "random_types": from_random.current.n_types,
+        "truth_types": from_truth.current.n_types,
+        "truth_kept": float(adjusted_rand_score(truth, from_truth.current.types)),
+    }

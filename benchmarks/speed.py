@@ -1,0 +1,258 @@
+"""Time and memory against their targets. Each ratio is of two figures taken in this run."""
+
+from __future__ import annotations
+
+import os
+import platform
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from benchmarks import hill_model, specimens
+from benchmarks.commands import Fitted, run_fit
+from benchmarks.distance_alone import score_distance_alone
+from benchmarks.fits import add_run_flags, report_options, run_options, stopwatch, timed_fit
+from benchmarks.peers.asking import PEERS, as_question
+from benchmarks.processes import pinned
+from benchmarks.records import Records, add_choices, parser_with_records, print_table, skipping
+from benchmarks.specimens import Specimen
+from connectotype import analysis
+from connectotype.datasets import simulated_tissue
+from connectotype.plan import Plan
+from connectotype.samplers.chain import Chain
+
+_TISSUE_TYPES = 10
+_PAPER_TYPES = 25
+_PAPER_ITERATIONS = 200
+_PAPER_TIMED = 30
+# Long enough to call every kernel.
+_BRIEF = {"chains": 1, "tune": 10, "draws": 2}
+
+
+class Row(NamedTuple):
+    work: str
+    measured: str
+    target: str
+    met: bool
+
+
+class Bench:
+    """The settings of a run, and the fits that several rows share."""
+
+    def __init__(self, seed: int, options: dict[str, int], tissue_cells: int) -> None:
+        self.seed, self.tissue_cells = seed, tissue_cells
+        self.several_chains = {"seed": seed, **options}
+        self.one_chain = self.several_chains | {"chains": 1}
+        self._warm = False
+        self._tissues: dict[tuple[int, int], Fitted] = {}
+
+    def load(self, name: str) -> Specimen:
+        return specimens.load(name, self.seed)
+
+    def fit(self, specimen: Specimen, cores: int, options: dict[str, int]) -> Fitted:
+        """The command, with caches warm."""
+        if not self._warm:
+            run_fit(self.load("worm"), 1, _BRIEF)
+            self._warm = True
+        return run_fit(specimen, cores, options)
+
+    def fit_tissue(self, n_cells: int, cores: int) -> Fitted:
+        if (n_cells, cores) not in self._tissues:
+            tissue = Specimen.of(simulated_tissue(n_cells, _TISSUE_TYPES, self.seed), self.seed)
+            self._tissues[n_cells, cores] = self.fit(tissue, cores, self.one_chain)
+        return self._tissues[n_cells, cores]
+
+
+def beside_graph_tool(name: str, bench: Bench) -> Iterator[Row]:
+    """Our whole command against graph-tool's fit alone, which reads presence: its faster input."""
+    specimen = bench.load(name)
+    with pinned(1):
+        question = as_question(specimen.connectome, 0, bench.seed, counts=False)
+        (yardstick,) = (answer["seconds"] for answer in PEERS["graph-tool"].ask([question]))
+    ours = bench.fit(specimen, 1, bench.one_chain)
+    if name == "retina":
+        condition, holds = "ARI 0.60 or more", (ours.ari or 0) >= 0.6
+    else:
+        condition, holds = "2 GiB or less", ours.usage.gib <= 2
+    yield Row(
+        f"{name}, {specimen.connectome.n_cells:,} cells, one chain on one core",
+        f"{ours}; graph-tool {yardstick:.1f} s; ratio {ours.seconds / yardstick:.2f}",
+        f"no slower than graph-tool; {condition}",
+        ours.seconds <= yardstick and holds,
+    )
+
+
+def paper_protocol(bench: Bench) -> Iterator[Row]:
+    """Anneal on a shortened schedule, and time the iterations whose types are nearest 25."""
+    plan = Plan(protocol="paper", tune=_PAPER_ITERATIONS, draws=1)
+    model = plan.compile(bench.load("retina").connectome)[0]
+    chain, n_types, ticks = Chain(model, plan.settings(), bench.seed), [], []
+    with pinned(1), stopwatch():
+        while not chain.done:
+            start = time.perf_counter()
+            n_types.append(chain.advance()["n_types"])
+            ticks.append(time.perf_counter() - start)
+    nearest = np.argsort(np.abs(np.array(n_types) - _PAPER_TYPES), kind="stable")[:_PAPER_TIMED]
+    milliseconds, types = 1000 * np.mean(np.take(ticks, nearest)), np.take(n_types, nearest)
+    yield Row(
+        "The paper's protocol on the retina, one core",
+        f"{milliseconds:.0f} ms an iteration at {types.min()} to {types.max()} types",
+        "50 ms or less at about 25 types",
+        # Fewer types are less work, so a chain that stays well below 25 proves nothing.
+        bool(milliseconds <= 50 and types.mean() >= 0.8 * _PAPER_TYPES),
+    )
+
+
+def variant(bench: Bench) -> Iterator[Row]:
+    """Timed without start-up, which would bring any ratio closer to 1."""
+    retina = bench.load("retina").connectome
+    like_form = {"block_prior": "learned", "curve": "logistic", "degree_correction": False}
+    seconds, texts = [], []
+    for model in (
+        {"model": hill_model.model},
+        {"likelihood": "scaled-logistic-bernoulli", **like_form},
+    ):
+        with pinned(1):
+            run, times = timed_fit(retina, **bench.one_chain, **model)
+        seconds.append(times["seconds"])
+        texts.append(f"{times['seconds']:.1f} s at {run.summary['n_types']} types")
+    ratio = seconds[0] / seconds[1]
+    yield Row(
+        "A user's variant on the retina, one chain on one core",
+        f"{texts[0]}; ready-made {texts[1]}; ratio {ratio:.2f}",
+        "within 1.5 times",
+        ratio <= 1.5,
+    )
+
+
+def tissue(bench: Bench) -> Iterator[Row]:
+    sizes = bench.tissue_cells, 10 * bench.tissue_cells
+    small, large = (bench.fit_tissue(size, 2) for size in sizes)
+    longer, larger = large.seconds / small.seconds, large.usage.gib / small.usage.gib
+    for size, fitted in zip(sizes, (small, large), strict=True):
+        yield Row(
+            f"Simulated tissue, {size:,} cells of {_TISSUE_TYPES} types, one chain on two cores",
+            str(fitted),
+            "30 minutes, 8 GiB, ARI 0.9 or more",
+            fitted.seconds <= 1800 and fitted.usage.gib <= 8 and (fitted.ari or 0) >= 0.9,
+        )
+    yield Row(
+        "Ten times the cells",
+        f"{longer:.1f} times the time, {larger:.1f} times the memory",
+        "at most 15 and 12 times",
+        longer <= 15 and larger <= 12,
+    )
+
+
+def _speed_up(work: str, one: Fitted, two: Fitted, least: float) -> Row:
+    ratio = one.seconds / two.seconds
+    measured = f"{one.seconds:.1f} s on one, {two.seconds:.1f} s on two: {ratio:.2f} times"
+    return Row(f"Two cores, {work}", measured, f"{least} times or more", ratio >= least)
+
+
+def chains_on_two_cores(bench: Bench) -> Iterator[Row]:
+    retina = bench.load("retina")
+    two, one = (bench.fit(retina, cores, bench.several_chains) for cores in (2, 1))
+    yield _speed_up("several chains on the retina", one, two, 1.7)
+
+
+def one_chain_on_two_cores(bench: Bench) -> Iterator[Row]:
+    """The aim is only that both cores are used; a tenth faster is more than noise."""
+    two, one = (bench.fit_tissue(bench.tissue_cells, cores) for cores in (2, 1))
+    yield _speed_up(f"one chain on {bench.tissue_cells:,} cells", one, two, 1.1)
+
+
+def first_run(bench: Bench) -> Iterator[Row]:
+    worm, options = bench.load("worm"), _BRIEF | {"seed": bench.seed}
+    with tempfile.TemporaryDirectory() as cache:
+        empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}/pytensor"}
+        first = run_fit(worm, 1, options, empty)
+        kernels = set(Path(cache).rglob("*.nbc"))
+        second = run_fit(worm, 1, options, empty)
+        reused = bool(kernels) and kernels == set(Path(cache).rglob("*.nbc"))
+    added = first.seconds - second.seconds
+    announced = "Compiling" in first.usage.stderr and "Compiling" not in second.usage.stderr
+    yield Row(
+        "First run with empty caches, one core",
+        f"compiling adds {added:.0f} s, {'announced' if announced else 'not announced'}; "
+        f"the next run {'reuses it' if reused else 'compiles again'}",
+        "60 s at most, with a message; reused",
+        added <= 60 and announced and reused,
+    )
+
+
+def held_out(bench: Bench) -> Iterator[Row]:
+    h01 = bench.load("h01").connectome
+    fold = analysis.split_folds(h01, 10, seed=bench.seed)[0]
+    run, _ = timed_fit(fold.hide(h01), **bench.one_chain)
+    ours = analysis.score_held_out(run.trace, fold).iloc[0]
+    alone = score_distance_alone(h01, fold)
+    texts = [f"AUC {s['auc']:.3f}, log score {s['log_score']:.6f}" for s in (ours, alone)]
+    yield Row(
+        "h01, a tenth of the links hidden, one chain",
+        f"{texts[0]} nats a pair; distance alone {texts[1]}",
+        "better than distance alone",
+        bool(ours["auc"] > alone["auc"] and ours["log_score"] > alone["log_score"]),
+    )
+
+
+ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    **{name: partial(beside_graph_tool, name) for name in ("retina", "larva", "h01")},
+    "paper": paper_protocol,
+    "variant": variant,
+    "tissue": tissue,
+    "chains": chains_on_two_cores,
+    "threads": one_chain_on_two_cores,
+    "first-run": first_run,
+    "held-out": held_out,
+}
+
+
+def hardware() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    names = (line.split(":")[1].strip() for line in lines if line.startswith("model name"))
+    return (
+        f"{next(names, platform.machine())}, {os.cpu_count()} logical cores "
+        f"({psutil.cpu_count(logical=False)} physical), "
+        f"{psutil.virtual_memory().total / 2**30:.0f} GiB; Python {platform.python_version()}, "
+        f"PyMC {version('pymc')}, Numba {version('numba')}"
+    )
+
+
+def main() -> None:
+    parser = parser_with_records(__doc__)
+    add_choices(parser, "--rows", ROWS)
+    parser.add_argument("--seed", type=int, default=1, metavar="N")
+    parser.add_argument(
+        "--tissue-cells", type=int, default=10_000, metavar="N", help="in the smaller tissue"
+    )
+    add_run_flags(parser)
+    arguments = parser.parse_args()
+    records, options = Records(arguments.results, ("work",)), run_options(arguments)
+    bench = Bench(arguments.seed, options, arguments.tissue_cells)
+
+    for name in () if arguments.table_only else arguments.rows:
+        with skipping(name):
+            for row in ROWS[name](bench):
+                records.add(row=name, **row._asdict(), options=options, hardware=hardware())
+
+    found = [record for name in ROWS for record in records.where(row=name)]
+    print_table(
+        "Speed",
+        ["Work", "Measured", "Target", "Verdict"],
+        [[r["work"], r["measured"], r["target"], "met" if r["met"] else "missed"] for r in found],
+    )
+    for each in sorted({record["hardware"] for record in found}):
+        print(f"\nHardware: {each}.")
+    report_options(found)
+
+
+if __name__ == "__main__":
+    main()
