@@ -260,7 +260,7 @@ class GraphBuilder:
                 f"{label} is undirected, but lists {first!r}, {second!r} with "
                 f"{there.data[entry]:g} and {second!r}, {first!r} with {back.data[entry]:g} "
                 f"({names.counted(int(unequal.sum()), 'such pair')}). Say how to join the two "
-                "directions with --both-ways sum, max or mean, or give the file to --edges."
+                "directions with --both-ways sum, max or mean."
             )
         if rule is None:
             self.notes.append(

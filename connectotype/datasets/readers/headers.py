@@ -26,8 +26,14 @@ def length(row: Sequence[str]) -> int:
 
 def with_row_names(row: list[str], below: Sequence[list[str]]) -> list[str]:
     """Give a header the first field that R leaves out when it writes row names."""
-    longer = below and all(len(each) == len(row) + 1 for each in below[:20])
-    return ["", *row] if longer and any(each[-1] for each in below) and row[-1] else row
+    if not (row[0] and row[-1] and below) or any(len(each) != len(row) + 1 for each in below[:20]):
+        return row
+    firsts = [each[0] for each in below]
+    if len(set(firsts)) < len(firsts) or not any(each[-1] for each in below):
+        return row
+    # Under "pre" or "id", names belong where they are, and the extra field is a mistake.
+    heads_ids = names.is_pre(row[0]) or names.is_post(row[0]) or names.is_id(row[0])
+    return row if heads_ids and not all(map(str.isdecimal, firsts)) else ["", *row]
 
 
 def familiar_header(table: Table, options: Options) -> Header | None:
@@ -49,7 +55,13 @@ def familiar_header(table: Table, options: Options) -> Header | None:
         likely = (index == first_full or width == 1 or set_apart) and length(row) >= width
         if score > best_score and (score >= 2 or likely):
             best, best_score = index, score
-    return None if best is None else _header_at(table, best)
+    if best is not None:
+        return _header_at(table, best)
+    index, row = rows[0]
+    words = row[0].split()  # a header typed with spaces above rows with tabs
+    if length(row) == 1 and len(words) == width > 1 and all(map(names.is_familiar, words)):
+        return Header(words, index + 1)
+    return None
 
 
 def find_header(table: Table, options: Options, ids: Container[str] = ()) -> Header:
@@ -81,7 +93,7 @@ def _header_at(table: Table, index: int) -> Header:
         below = [each for each in table.head[index + 1 :] if any(each)]
         row = row[1:] if below and len(below[0]) < len(row) else row
     below = [each for i, each in filled_rows(table) if i > index]
-    return Header(with_row_names(row, below), index + 1)
+    return Header(with_row_names(row, below) if table.rows_are_whole else row, index + 1)
 
 
 def _first_full_row(rows: list[tuple[int, list[str]]]) -> tuple[int, int]:

@@ -41,7 +41,7 @@ def find_matrix(table: Table, layout: str | None) -> Extent | None:
     rows = filled_rows(table)
     for position, (index, row) in enumerate(rows[: 1 if table.typed else 12]):
         below = [each for _, each in rows[position + 1 :]]
-        row = with_row_names(row, below)
+        row = with_row_names(row, below) if table.rows_are_whole else row
         for column in range(min(_LABEL_COLUMNS, len(row) - 1)):
             if _is_labelled(row, below, column, certain=layout == "matrix"):
                 return Extent(index + 1, column, row[column + 1 : length(row)], row[column])
@@ -62,7 +62,7 @@ def _is_labelled(row: list[str], below: list[list[str]], column: int, *, certain
     wordy = [any(each) and not any(is_number(f) for f in each if f) for each in columns]
     if wordy and (wordy[0] or sum(wordy) > 0.3 * len(wordy)):
         return False
-    if shared:
+    if 4 * len(shared) >= min(len(labels), len(row_labels)):
         return corner not in row_labels  # as it would be in an edge list without a header
     counts_rows = row_labels in (
         [str(number + first) for number in range(len(row_labels))] for first in (0, 1)

@@ -87,7 +87,7 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None, notes: list[
         return tables[0]
     raise InputError(
         f"{name}: the workbook has the sheets {names.listed([sheet.title for sheet in filled])}. "
-        f"Name one with --sheet, or after the file's name, as in book.xlsx#{sheets[0].title}."
+        f"Name one with --sheet, or after the file's name, as in book.xlsx#{tables[0].title}."
     )
 
 

@@ -40,3 +40,11 @@ def test_a_formula_with_no_result_is_not_a_blank(tmp_path):
 def test_cut_off(tmp_path, write):
     whole = workbook(tmp_path / "b.xlsx", Data=LIST).read_bytes()
     assert "cut off" in refusal(read_connectome, write(whole[:2000], "cut.xlsx"))
+
+
+def test_a_matrix_with_headings_on_every_side(tmp_path):
+    labels = [None, None, None, "A", "B"]
+    rows = [[None, None, None, "HEAD"], labels, ["HEAD", None, "A", None, 5, "A"]]
+    rows += [[None, None, "B", 2, None, "B"], labels]
+    connectome = read_connectome(workbook(tmp_path / "b.xlsx", Chemical=rows))
+    assert pairs(connectome) == {("A", "B"): 5, ("B", "A"): 2}
