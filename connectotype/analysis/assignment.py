@@ -57,12 +57,13 @@ def cell_rows(draws: Draws, ids: Any) -> np.ndarray:
 
 def by_cell(values: pd.Series, ids: pd.Index) -> pd.Series:
     """A user's column in the order of `ids`, with NaN for cells that it lacks or leaves blank."""
-    values = values.set_axis(values.index.map(str))
+    values = values.set_axis(values.index.astype(str))
     if values.index.has_duplicates:
         repeated = values.index[values.index.duplicated()][0]
         raise InputError(f"The cell {repeated!r} is listed twice. Give one row for each cell.")
-    values = values.astype(object).reindex(ids.map(str))
-    return values.where(values.map(lambda value: str(value).strip() != ""))
+    values = values.astype(object).reindex(ids.astype(str))
+    blanks = [each for each in values.unique() if isinstance(each, str) and not each.strip()]
+    return values.mask(values.isin(blanks))
 
 
 def read_typing(draws: Draws, types: pd.Series | pd.DataFrame | None) -> Typing:
@@ -75,7 +76,7 @@ def read_typing(draws: Draws, types: pd.Series | pd.DataFrame | None) -> Typing:
             f"The cell {named.index[named.isna()][0]!r} has no type. "
             "Give a type for every cell, indexed by cell id."
         )
-    labels, names = pd.factorize(named.map(str), sort=True)
+    labels, names = pd.factorize(named.astype(str), sort=True)
     return Typing(labels, list(names))
 
 
@@ -87,14 +88,15 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     trace : InferenceData or DataTree
     loss : {"ari", "vi", "binder"}
         The types maximise the posterior expected adjusted Rand index, or minimise the expected
-        variation of information or Binder's loss.
+        variation of information or Binder's loss. Under "ari", a cell left alone then joins
+        another type if more draws put it there.
 
     Returns
     -------
     DataFrame
         Indexed by ``cell_id``. ``confidence`` is the share of draws that put the cell in its
         ``type``, and ``runner_up_confidence`` the same for its ``runner_up`` (blank if none).
-        ``best_chain_type`` numbers the types of the draw with the highest log score. A run with
+        ``best_chain_type`` numbers the types of the draw with the highest likelihood. A run with
         known types also has ``known_type`` and ``known_type_probability``: the likeliest known
         name, for cells in new types too.
     """
@@ -104,6 +106,13 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     labels = consensus(draws.types, loss=loss, known=known)
     shares = membership(draws.types, labels, n_known)
     cells = np.arange(len(labels))
+    if loss == "ari":
+        # The loss isolates a cell that is torn between types, which would inflate their number.
+        rival, share = likeliest(shares, besides=labels)
+        torn = (np.bincount(labels)[labels] == 1) & (share > shares[cells, labels])
+        if (torn := torn & ~np.isin(rival, labels[torn])).any():
+            labels = compact(np.where(torn, rival, labels))
+            shares = membership(draws.types, labels, n_known)
     if n_known:
         # Known names mean the same in every draw, so a likelier one beats the partition's choice.
         nearest, probability = likeliest(shares[:, :n_known])
@@ -167,7 +176,7 @@ def _known_labels(draws: Draws) -> np.ndarray | None:
 
 
 def _best_draw(draws: Draws) -> np.ndarray:
-    scores = draws.groups["sample_stats"]["log_score"].to_numpy()
+    scores = draws.groups["sample_stats"]["log_likelihood"].to_numpy()
     return draws.types[np.unravel_index(np.argmax(scores), scores.shape)[:2]]
 
 

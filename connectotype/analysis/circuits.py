@@ -86,11 +86,11 @@ def to_graphml(network: nx.Graph) -> str:
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_IN_XML.sub("\ufffd", text) + "\n"
 
 
-def link_counts(graph: Graph, labels: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def link_counts(graph: Graph, labels: np.ndarray) -> np.ndarray:
     """Links from each type to each type: (type, type). Undirected links count both ways."""
     size = int(labels.max()) + 1
     blocks = labels[graph.pre].astype(np.int64) * size + labels[graph.post]
-    counts = np.bincount(blocks, weights, size * size).reshape(size, size)
+    counts = np.bincount(blocks, minlength=size * size).reshape(size, size)
     return counts if graph.directed else counts + counts.T
 
 

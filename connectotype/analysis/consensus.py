@@ -14,7 +14,7 @@ from connectotype.analysis.partitions import compact, shared_fraction, thin
 from connectotype.errors import InputError
 
 _LOSSES = {"ari": ARI, "vi": VI, "binder": BINDER}
-_MAX_DRAWS = 256
+_MAX_DRAWS = 200
 _MAX_TABLE = 50_000_000  # entries in all the contingency tables
 _MAX_SWEEP = 2_000_000_000  # cells x draws x types in one pass over the cells
 _MAX_LINKAGE = 2_000  # bundles; linkage needs a square matrix
@@ -45,7 +45,7 @@ def consensus(
     known = np.full(n_cells, -1) if known is None else known
     n_known = int(known.max()) + 1
     most = max(np.count_nonzero(np.bincount(labels)) for labels in thin(types, _MAX_DRAWS))
-    capacity = 4 * most + 64
+    capacity = 2 * most + 48
     affordable = min(_MAX_TABLE // (most * capacity), _MAX_SWEEP // (most * n_cells))
     limit = int(np.clip(affordable, 8, _MAX_DRAWS))
     draws = np.array([compact(labels) for labels in thin(types, limit)])
@@ -86,7 +86,8 @@ def consensus(
 
 def _linkage_cuts(draws: np.ndarray) -> Iterator[np.ndarray]:
     """Partitions from average linkage on how seldom two bundles share a type."""
-    tree = linkage(squareform(1 - shared_fraction(draws), checks=False), "average")
+    apart = 1 - shared_fraction(thin(draws[None], 48))
+    tree = linkage(squareform(apart, checks=False), "average")
     for height in (0.3, 0.45, 0.6, 0.75, 0.9, 1.0):
         yield fcluster(tree, height, "distance").astype(np.int64) - 1
 

@@ -84,6 +84,8 @@ def score_chains(trace: Any, truth: pd.Series, *, graph: str | None = None) -> p
     draws, rows = as_draws(trace), []
     name = choose_graph(draws.connectome, graph)
     pairs = observed_pairs(draws.connectome, name, _MAX_ABSENT)
+    if len(pairs.pre) > 2 * _MAX_ABSENT:
+        pairs = pairs.take(np.random.default_rng(0).choice(len(pairs.pre), _MAX_ABSENT, False))
     last = draws.types.shape[1] - 1
     for chain, types in enumerate(draws.types[:, last]):
         probability = draws.link_probability(name, chain, last, pairs.pre, pairs.post)

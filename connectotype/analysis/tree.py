@@ -14,6 +14,8 @@ from connectotype.analysis.circuits import link_counts
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 
+_LEAST_SPREAD = 0.5  # of log degrees
+
 
 @dataclass(frozen=True, eq=False)
 class TypeTree:
@@ -88,11 +90,19 @@ def wiring_linkage(connectome: Connectome, typing: Typing) -> np.ndarray:
 
 
 def _profiles(connectome: Connectome, typing: Typing) -> np.ndarray:
+    """Who a type's cells link with, and how many links they have. The two count equally."""
     parts = []
     for graph in connectome.graphs.values():
         counts = link_counts(graph, typing.labels)
         parts += [counts, counts.T] if graph.directed else [counts]
-    return np.sqrt(np.hstack(parts) / typing.sizes[:, None])
+    per_cell = np.stack(parts, axis=1) / typing.sizes[:, None, None]
+    # The root evens out the noise of counts; in logs, twice the links is always as far.
+    partners, degrees = np.sqrt(per_cell).reshape(len(per_cell), -1), np.log1p(per_cell.sum(axis=2))
+    shares = typing.sizes / typing.sizes.sum()
+    halves = [half - shares @ half for half in (partners, degrees)]
+    spreads = [np.sqrt(shares @ (half**2).sum(axis=1)) for half in halves]
+    # Degrees that hardly differ are noise, and must not be blown up to the weight of partners.
+    return np.hstack([halves[0] / (spreads[0] or 1), halves[1] / max(spreads[1], _LEAST_SPREAD)])
 
 
 def _weighted_ward(points: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -88,7 +88,8 @@ def planted(connectome, types=None, *, scale=1.0, noise=0.1, bins="exact"):
         "alpha": (both, rng.normal(5, 1, runs)),
         "rate": ((*both, *BLOCKS), rates),
     }
-    stats = {"log_score": (both, rng.normal(-1000, 5, runs)), "temperature": (both, np.ones(runs))}
+    stats = {name: (both, rng.normal(-1000, 5, runs)) for name in ("log_score", "log_likelihood")}
+    stats["temperature"] = both, np.ones(runs)
     data = {
         name: ([f"{name}_{axis}" for axis in range(array.ndim)], array)
         for name, array in stored.items()

@@ -29,12 +29,21 @@ def test_cells_that_draws_split_off_lose_confidence():
     assert confidence[confidence < 1].to_dict() == {"c0": 0.8, "c4": 0.8, "c8": 0.8}
 
 
-def test_best_chain_is_the_draw_of_highest_log_score():
+def test_a_cell_torn_between_types_is_not_made_a_type():
+    connectome = planted_connectome()
+    types = np.tile(connectome.cells["type"], (1, 10, 1))
+    types[0, :, 0] = [0, 0, 0, 0, 1, 1, 1, 2, 2, 3]
+    trace = planted(connectome, types).trace
+    assert analysis.assign_types(trace, loss="binder")["type"].nunique() == 5
+    assert list(analysis.assign_types(trace).loc["c0"][:4]) == ["type-01", 0.4, "type-02", 0.3]
+
+
+def test_best_chain_is_the_draw_of_highest_likelihood():
     connectome = planted_connectome()
     types = np.tile(connectome.cells["type"], (2, 10, 1))
     types[1, 3] //= 2
     trace = planted(connectome, types).trace
-    trace["sample_stats"]["log_score"].values[1, 3] = 0
+    trace["sample_stats"]["log_likelihood"].values[1, 3] = 0
     assert list(analysis.assign_types(trace)["best_chain_type"][:4]) == [1, 1, 2, 2]
 
 

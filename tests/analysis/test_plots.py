@@ -70,6 +70,15 @@ def test_every_cell_is_placed(n_axes):
     assert len(ax.collections[0].get_offsets()) == 48
 
 
+def test_types_are_captioned_by_their_cells_names():
+    stems = [("AVA", "L"), ("VD", "1"), ("DD", "1"), ("RIS", ""), ("AVA", "R")]
+    ids = [*map("".join, stems), "VD2", "DD2", "PVR"]
+    types = np.array([[[0, 1, 1, 2, 0, 1, 1, 3]]])
+    ax = analysis.plot_tree(planted(planted_connectome(8, ids=ids), types).trace, ax=axes())
+    captions = {text.get_text() for text in ax.get_xticklabels()}
+    assert captions == {"01 DD/VD", "02 AVA", "03 RIS", "04 PVR"}
+
+
 def test_names_are_not_read_as_tex(firm):
     types = firm.connectome.cells["type"].map(lambda label: rf"$\no{label}$")
     ax = analysis.plot_tree(firm.trace, types=types, ax=axes())

@@ -144,5 +144,5 @@ def test_the_best_draw_can_be_shown():
     types = np.tile(connectome.cells["type"], (2, 5, 1))
     types[1, 3] //= 2
     trace = planted(connectome, types).trace
-    trace["sample_stats"]["log_score"].values[1, 3] = 0
+    trace["sample_stats"]["log_likelihood"].values[1, 3] = 0
     assert "fall into 2 types" in analysis.render_report(trace, best_chain=True)

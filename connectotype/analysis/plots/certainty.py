@@ -41,7 +41,9 @@ def plot_coassignment(
     """
     layout, ax = Layout.of(trace, types), axes_or_new(ax, (9, 7))
     true = None if truth is None else layout.match(truth)[0]
-    cells = layout.sorted_cells(_MAX_CELLS, true)
+    # Within a type, cells that the chains keep together sit together.
+    keys = [*layout.draws.types[:, -1], *([] if true is None else [true])]
+    cells = layout.sorted_cells(_MAX_CELLS, np.argsort(np.lexsort(keys)))
     total, labels = len(cells), layout.typing.labels[cells]
     shared = coassignment(layout.draws, cells=layout.draws.connectome.cell_ids[cells])
     image = ax.imshow(shared, "Greys", vmin=0, vmax=1, extent=(0, total, total, 0))
@@ -85,7 +87,7 @@ def plot_type_count(trace: Any, *, ax: Axes | None = None) -> Axes:
 def plot_traces(
     trace: Any,
     *,
-    names: Sequence[str] = ("log_score", "n_types"),
+    names: Sequence[str] = ("log_likelihood", "n_types"),
     axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """Variables of `label_free` by draw: one on each of `axes`, a line for each chain."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ PALETTE = (
     "#332288", "#88CCEE", "#117733", "#DDCC77", "#882255",
     "#44AA99", "#CC6677", "#999933", "#AA4499",
 )  # fmt: skip
+_MAX_NAMED_CELLS = 20_000
 INK, MUTED, FAINT, ACCENT = "#1f2430", "#6b7280", "#d9dce1", "#332288"
 
 
@@ -52,6 +54,28 @@ class Layout:
     def short_names(self) -> list[str]:
         return [shorten(re.sub(r"^type-(?=\d+$)", "", name), 14) for name in self.typing.names]
 
+    @cached_property
+    def hints(self) -> list[str]:
+        """What each numbered type holds, such as "VD/DD", where cell ids are names. Else blank."""
+        ids = self.draws.connectome.cell_ids
+        hints = [""] * len(self.typing.names)
+        if len(ids) > _MAX_NAMED_CELLS:
+            return hints
+        stems = pd.Series(_stems(ids))
+        if stems.nunique() < 4:
+            return hints
+        for label, own in stems[stems != ""].groupby(self.typing.labels[stems != ""]):
+            if re.fullmatch(r"(type-|(new-)+)\d+", self.typing.names[label]):
+                common = own.sort_values().value_counts(sort=False).nlargest(3).index
+                hints[label] = shorten("/".join(common[:2]) + "…" * (len(common) > 2), 12)
+        return hints
+
+    @property
+    def captions(self) -> list[str]:
+        """Short names with their hints, ready for Matplotlib."""
+        both = zip(self.short_names, self.hints, strict=True)
+        return [literal(f"{name} {hint}".strip()) for name, hint in both]
+
     def sorted_cells(
         self, limit: int | None = None, within: np.ndarray | None = None
     ) -> np.ndarray:
@@ -77,6 +101,17 @@ class Layout:
         homes = contingency(codes + 1, self.typing.labels)[1:].argmax(axis=1)
         order = np.argsort(homes, kind="stable")
         return np.append(np.argsort(order), -1)[codes], homes[order]
+
+
+def _stems(ids: np.ndarray) -> list[str]:
+    """Ids without their serial number, and without the side where both sides are present."""
+    present = set(ids)
+    return [
+        name[:-1].rstrip("_- ")
+        if name[-1:] in "LR" and {name[:-1] + "L", name[:-1] + "R"} <= present
+        else name.rstrip("0123456789").rstrip("_- ")
+        for name in ids
+    ]
 
 
 def shorten(text: str, length: int) -> str:
@@ -111,7 +146,7 @@ def tidy(ax: Axes) -> None:
 def mark_types(ax: Axes, layout: Layout, labels: np.ndarray) -> None:
     """Colour and name the types along a square matrix whose rows have these sorted `labels`."""
     present, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
-    total, colours, names = len(labels), layout.colours[present], layout.short_names
+    total, colours, names = len(labels), layout.colours[present], layout.captions
     band = total * 0.018
     ax.bar(starts, band, sizes, bottom=-1.3 * band, align="edge", color=colours)
     ax.barh(starts, band, sizes, left=-1.3 * band, align="edge", color=colours)
@@ -124,7 +159,7 @@ def mark_types(ax: Axes, layout: Layout, labels: np.ndarray) -> None:
     for at in np.argsort(-sizes, kind="stable"):
         if all(abs(centres[at] - centres[other]) >= gap for other in named):
             named.append(at)
-    ax.set_yticks(centres[named], [literal(names[present[at]]) for at in named], fontsize=7)
+    ax.set_yticks(centres[named], [names[present[at]] for at in named], fontsize=7)
     ax.set(xlim=(-1.3 * band, total), ylim=(total, -1.3 * band), xticks=[])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

@@ -19,7 +19,9 @@ def plot_ari_against_auc(scores: Mapping[str, pd.DataFrame], *, ax: Axes | None 
         ax.scatter(table["auc"], table["ari"], 36, colour, marker=marker)
         for table, colour, marker in zip(scores.values(), cycle(PALETTE), cycle("osD^v"))
     ]
-    ax.legend(points, map(literal, scores), frameon=False, fontsize=8)
+    if len(scores) > 1:
+        ax.legend(points, map(literal, scores), fontsize=8)
+    ax.locator_params(nbins=4)
     ax.set(xlabel="predicting links (AUC)", ylabel="agreement with reference (ARI)")
     ax.ticklabel_format(useOffset=False)
     tidy(ax)

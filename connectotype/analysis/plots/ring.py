@@ -15,10 +15,11 @@ from connectotype.analysis.assignment import by_cell, cell_index
 from connectotype.analysis.circuits import linked_blocks
 from connectotype.analysis.curves import linked_distances
 from connectotype.analysis.pairs import choose_graph
-from connectotype.analysis.plots.layout import INK, Layout, axes_or_new, literal
+from connectotype.analysis.plots.layout import INK, Layout, axes_or_new
 
 _MAX_TYPES = 150
 _MAX_CELLS = 3000
+_MAX_LINES = 400
 _BAND = 0.06
 
 
@@ -35,9 +36,10 @@ def plot_ring(
 ) -> Axes:
     """The 150 largest types on a ring, joined where cells `distance` apart are likely linked.
 
-    Lines are wider for likelier links, and take the colour of the sending type. The arguments are
-    those of `circuit`. `depth` and `truth`, by cell id, add outer rings with a stripe for each
-    cell: dark to light with depth, and the colour of the type that holds most of its true type.
+    The 400 likeliest lines are drawn, wider for likelier links and in the sending type's colour.
+    The arguments are those of `circuit`. `depth` and `truth`, by cell id, add outer rings with a
+    stripe for each cell: dark to light with depth, and the colour of the type that holds most of
+    its true type.
     """
     layout, ax = Layout.of(trace, types), axes_or_new(ax, (7, 7))
     draws, typing = layout.draws, layout.typing
@@ -66,14 +68,14 @@ def plot_ring(
         _band(ax, 1 + number * 1.25 * _BAND, offsets, widths, stripes[cells])
 
     centres, edge = starts + spans / 2, 1 + (len(rings) + 1) * 1.25 * _BAND
-    names, size = layout.short_names, float(np.clip(500 / len(shown), 5.5, 9))
+    names, size = layout.captions, float(np.clip(380 / len(shown), 5.5, 9))
     for label, angle in zip(shown, centres, strict=True):
         right = angle < np.pi
         x, y = _point(angle) * (edge + 0.01)
         ax.text(
             x,
             y,
-            literal(names[label]),
+            names[label],
             rotation=(90 if right else 270) - np.degrees(angle),
             rotation_mode="anchor",
             ha="left" if right else "right",
@@ -83,7 +85,7 @@ def plot_ring(
         )
     blocks = linked_blocks(draws, name, typing, at, shown)
     chance = blocks.probability[:, 0]
-    drawn = np.argsort(chance)[np.sort(chance) >= min_probability]
+    drawn = np.argsort(chance)[np.sort(chance) >= min_probability][-_MAX_LINES:]
     lines = [_chord(centres[blocks.pre[each]], centres[blocks.post[each]]) for each in drawn]
     weight = float(np.clip(30 / np.sqrt(len(drawn) + 1), 0.8, 4))
     ax.add_collection(

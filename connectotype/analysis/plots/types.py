@@ -85,10 +85,10 @@ def plot_tree(trace: Any, *, types: pd.Series | None = None, ax: Axes | None = N
 
 def _name_columns(ax: Axes, layout: Layout, labels: np.ndarray) -> None:
     tidy(ax)
-    step, names = -(-len(labels) // _MAX_TYPES), layout.short_names
+    step, names = -(-len(labels) // _MAX_TYPES), layout.captions
     ax.set_xticks(
         range(0, len(labels), step),
-        [literal(names[label]) for label in labels[::step]],
+        [names[label] for label in labels[::step]],
         rotation=90,
         fontsize=float(np.clip(650 / len(labels), 6, 9)),
     )

@@ -18,7 +18,6 @@ from connectotype.analysis.plots.layout import (
     INK,
     Layout,
     axes_or_new,
-    literal,
     mark_types,
     new_axes,
     tidy,
@@ -26,6 +25,7 @@ from connectotype.analysis.plots.layout import (
 from connectotype.errors import InputError
 
 _MAX_PIXELS = 1000
+_POOLS = 12
 
 
 def plot_matrix(
@@ -72,7 +72,7 @@ def plot_block_curves(
     """Blocks' curves with 90% bands, over the share of pairs seen linked at each distance.
 
     `blocks` are (pre type, post type) names, one for each of `axes`. By default they are blocks
-    rich in links, each type used as seldom as possible.
+    rich in links over many distances, each type used as seldom as possible.
     """
     layout = Layout.of(trace, types)
     draws, typing = layout.draws, layout.typing
@@ -81,27 +81,29 @@ def plot_block_curves(
     name = choose_graph(draws.connectome, graph)
     directed = draws.connectome.graphs[name].directed
     pairs, links = draws.block_counts(name, typing.labels)
+    grid, centres, names = distance_grid(draws, 60), draws.bin_distances, layout.captions
+    grid = grid[: max(2, np.searchsorted(grid, 1.5 * linked_distances(draws, name, 0.99)[0]) + 1)]
+    # Neighbouring bins are pooled, or small blocks would show only zeros and ones.
+    pool = np.searchsorted(np.linspace(0, grid[-1], _POOLS + 1)[1:], centres)
     if blocks is None:
-        chosen = _rich_blocks(links.sum(axis=2), directed, 6 if axes is None else len(axes))
+        # A block shows its curve only if its pairs lie at many distances.
+        spanned = sum(pairs[..., pool == at].sum(axis=2) >= 4 for at in range(_POOLS))
+        worth = links.sum(axis=2) * (spanned + 1.0)
+        chosen = _rich_blocks(worth, directed, 6 if axes is None else len(axes))
     else:
         chosen = [(typing.label_of(pre), typing.label_of(post)) for pre, post in blocks]
     axes = new_axes(len(chosen), (3.4, 2.6)) if axes is None else list(axes)
     if len(axes) < len(chosen):
         raise InputError(f"There are {len(chosen)} blocks but {len(axes)} axes. Give one for each.")
-    grid = distance_grid(draws, 60)
-    grid = grid[: max(2, np.searchsorted(grid, 1.5 * linked_distances(draws, name, 0.99)[0]) + 1)]
     pre_labels, post_labels = np.array(chosen).T
     curves = np.array(list(curves_by_draw(draws, name, typing, pre_labels, post_labels, grid)))
-    centres, names = np.asarray(draws.bin_distances), layout.short_names
-    # Neighbouring bins are pooled, or small blocks would show only zeros and ones.
-    pool = np.minimum(centres / max(grid[-1], 1e-300) * 13.999, 14).astype(int)
     for at, (ax, (pre, post)) in enumerate(zip(axes, chosen, strict=False)):
         colour, curve = layout.colours[pre], curves[:, at, at]
         lower, upper = np.quantile(curve, [0.05, 0.95], axis=0)
         ax.fill_between(grid, lower, upper, color=colour, alpha=0.3, linewidth=0)
         ax.plot(grid, curve.mean(axis=0), color=colour, linewidth=2)
         seen, linked, where = (
-            np.bincount(pool, weights, 15)[:14]
+            np.bincount(pool, weights)[:_POOLS]
             for weights in (pairs[pre, post], links[pre, post], pairs[pre, post] * centres)
         )
         seen, linked, where = seen[seen > 0], linked[seen > 0], where[seen > 0]
@@ -111,15 +113,15 @@ def plot_block_curves(
         ax.set(xlim=(0, None), ylim=(0, 1 if top > 0.3 else 1.2 * top or 1))
         ax.set(xlabel="distance", ylabel="chance of a link")
         title = f"{names[pre]} {'→' if directed else '–'} {names[post]}"
-        ax.set_title(literal(f"{title}  ({links[pre, post].sum():,.0f} links)"), fontsize=10)
+        ax.set_title(f"{title}\n{links[pre, post].sum():,.0f} links", fontsize=9, pad=8)
         tidy(ax)
     for spare in axes[len(chosen) :]:
         spare.set_axis_off()
     return axes
 
 
-def _rich_blocks(links: np.ndarray, directed: bool, count: int) -> list[tuple[int, int]]:
-    worth = (links if directed else np.triu(links)).astype(float)
+def _rich_blocks(worth: np.ndarray, directed: bool, count: int) -> list[tuple[int, int]]:
+    worth = worth.copy() if directed else np.triu(worth)
     chosen: list[tuple[int, int]] = []
     while len(chosen) < count and (worth.any() or not chosen):
         pre, post = divmod(int(worth.argmax()), len(worth))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ _MAX_TYPES = 150  # on the ring
 _MAX_BLOCKS = 8_000  # stored for each graph
 _LEGIBLE = 250  # lines drawn when the page opens
 _THRESHOLDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-_MEMBERS_SHOWN = 10
+_MEMBERS_LENGTH = 120  # characters, roughly, for the ids listed with a type
 
 
 def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> list[dict[str, Any]]:
@@ -24,23 +25,24 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
     for label, rows_of_type in table.groupby(layout.typing.labels).indices.items():
         cells = table.iloc[rows_of_type]
         members = list(cells["confidence"].sort_values(ascending=False, kind="stable").index)
+        room = max(3, _MEMBERS_LENGTH // (len(members[0]) + 2))
         rivals = cells.groupby("runner_up")["runner_up_confidence"].sum() / len(cells)
         rivals = rivals.drop(layout.typing.names[label], errors="ignore")
         true = None if truth is None else truth.iloc[rows_of_type].dropna().map(str).value_counts()
-        # A number says little, so the ring also shows what the type holds, if that has a name.
-        hint = "" if members[0].lstrip("-").isdigit() else members[0] + "…" * (len(members) > 1)
-        if true is not None and len(true):
+        hint = layout.hints[label]
+        if not hint and true is not None and len(true):
             hint = "/".join(true.index[:2][true.iloc[:2] * 2 >= true.iloc[0]])
-            hint = f"≈ {hint}" if hint[0].isdigit() else hint
+            hint = "" if hint.replace("/", "").isdigit() else hint
         rows.append(
             {
+                "label": int(label),
                 "name": layout.typing.names[label],
                 "short": short_names[label],
                 "hint": "" if hint == layout.typing.names[label] else shorten(hint, 14),
                 "colour": str(colours[label]),
                 "cells": len(cells),
                 "confidence": float(cells["confidence"].mean()),
-                "members": _listed(sorted(members[:_MEMBERS_SHOWN]), len(members)),
+                "members": _listed(sorted(members[:room], key=_natural), len(members)),
                 "rival": rivals.idxmax() if rivals.max() >= 0.05 else "",
                 "reference": ""
                 if true is None
@@ -48,6 +50,11 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
             }
         )
     return rows
+
+
+def _natural(text: str) -> str:
+    """A key that sorts VA2 before VA10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(24), text)
 
 
 def _listed(shown: list[str], total: int) -> str:

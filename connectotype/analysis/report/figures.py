@@ -84,7 +84,7 @@ class Figures:
         return _image(axes, graph)
 
     def _curves(self, graph: str) -> Image:
-        axes = _axes(2.5, 4)
+        axes = _axes(2.7, 4)
         wiring.plot_block_curves(self.draws, graph=graph, types=self.table, axes=axes)
         return _image(axes, graph)
 
@@ -101,11 +101,11 @@ class Figures:
 
     def _positions(self) -> Image:
         on_a_line = np.asarray(self.draws.connectome.positions).shape[1] == 1
-        (ax,) = _axes(4 if on_a_line else 8 if self.table["type"].nunique() > 12 else 5)
+        (ax,) = _axes(4.4 if on_a_line else 8 if self.table["type"].nunique() > 12 else 5)
         return _image([plot_positions(self.draws, types=self.table, ax=ax)])
 
     def _tree(self) -> Image:
-        return _image([plot_tree(self.draws, types=self.table, ax=_axes(3.6)[0])])
+        return _image([plot_tree(self.draws, types=self.table, ax=_axes(4)[0])])
 
     def _reference(self, truth: pd.Series, graph: str) -> Image:
         extents, columns = {}, []
@@ -136,5 +136,5 @@ def _axes(height: float, count: int = 1) -> list[Axes]:
 def _image(axes: list[Axes], graph: str = "") -> Image:
     figure, buffer = axes[0].figure, io.BytesIO()
     assert isinstance(figure, Figure)
-    figure.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
     return Image("data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode(), graph)

@@ -45,7 +45,7 @@ def render_report(
     notes, warnings : sequence of str
         What the reader did to the input, and warnings besides those of `diagnose`.
     best_chain : bool
-        Show the types of the best-scoring draw, as the paper does, in place of the consensus.
+        Show the types of the draw of highest likelihood, as the paper does.
         A run with known types always shows the consensus, which keeps their names.
     """
     draws = as_draws(trace)
