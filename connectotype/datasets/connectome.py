@@ -247,9 +247,11 @@ class Connectome:
             raise InputError(f"Name one of the graphs: {', '.join(self.graphs)}.")
         chosen, ids, cells = self.graphs[graph], self.cell_ids, self.cells
         if self.positions is not None and self.positions.shape[1] <= 3:
-            axes = [axis for axis in "xyz" if axis in cells]
+            # The table's own coordinates may be unscaled, so they give way.
+            written = [name for name in cells if str(name).lower() in ("x", "y", "z")]
+            cells, axes = cells.drop(columns=written), sorted(name.lower() for name in written)
             if len(axes) != self.positions.shape[1]:
-                cells, axes = cells.drop(columns=axes), list("xyz")
+                axes = list("xyz")
             cells = cells.assign(**dict(zip(axes, self.positions.T, strict=False)))
         network = (nx.DiGraph if chosen.directed else nx.Graph)(name=graph)
         network.add_nodes_from(ids)

@@ -54,6 +54,12 @@ def test_wormwiring_holds_a_second_graph():
     assert pairs(worm, "electrical") == {("PVM", "VC3"): 2, ("AS2", "VD1"): 3}
 
 
+@pytest.mark.parametrize("service", ["spreadsheet", "codex-web", "neuprint"])
+def test_scaled_positions_survive_networkx(service):
+    connectome = read(service, voxel_size=(1, 2, 3))
+    assert (read_connectome(connectome.to_networkx()).positions == connectome.positions).all()
+
+
 def test_rounded_ids_are_refused():
     message = refusal(read, "rounded-ids")
     assert not lacking(message, "edges.csv", "row 2", "7.20576E+17", "rounded by a spreadsheet")

@@ -44,11 +44,14 @@ def find_ends(table: Table, header: Header, reader: Reader, *, directed: bool) -
     for keyword in ("pre_column", "post_column"):
         if (wanted := getattr(reader.options, keyword)) is not None:
             names.require_column(header.names, wanted, table.name, flag(keyword))
-    columns = [i for i, name in enumerate(header.names) if name]
+    columns = [i for i, name in enumerate(header.names) if name and not names.is_value(name)]
     if not header.named:
         data = [row for i, row in filled_rows(table) if i >= header.start]
         columns = [i for i in columns if any(i < len(row) and row[i] for row in data)]
-    in_order = 2 <= len(columns) <= 3 if not header.named else len(columns) == 2 and not directed
+    in_order = 2 <= len(columns) <= 3
+    if header.named:
+        lettered = [names.key(header.names[i]) for i in columns] == ["a", "b"]
+        in_order = len(columns) == 2 and (lettered or not directed)
     if in_order and not pre and not post:
         if not header.named:
             meaning = ", ".join(["pre", "post", "value"][: len(columns)])

@@ -45,15 +45,25 @@ def familiar_header(table: Table, options: Options) -> Header | None:
     if not rows:
         return None
     first_full, width = _first_full_row(rows)
+    distinct_rows = {tuple(row[:4]) for _, row in rows}
+    counts = Counter(field for row in distinct_rows for field in row)
+    recurring = {field for field, count in counts.items() if count > 1}
     best, best_score = None, 0
     for index, row in [(i, row) for i, row in enumerate(table.head) if any(row)][:_SEARCHED_ROWS]:
         fields = [field for field in row[:100] if field]
-        if any(map(is_number, fields)):  # then "x" or "n" is likelier a cell than a column
-            fields = [field for field in fields if len(field) > 1]
+        # Beside a number, or met again among the data, "x" or "cell1" is a cell, not a column.
+        has_number = any(map(is_number, fields))
+        fields = [
+            field
+            for field in fields
+            if not ((has_number or field in recurring) and _could_be_cell(field))
+        ]
         score = sum(2 if names.key(f) in given else names.is_familiar(f) for f in fields)
         set_apart = index > 0 and not any(table.head[index - 1]) and index <= first_full + 3
         likely = (index == first_full or width == 1 or set_apart) and length(row) >= width
-        if score > best_score and (score >= 2 or likely):
+        # Once a header is found, only names that no cell would have can displace it.
+        clear = best is None or set_apart or not any(map(_could_be_cell, fields[:1]))
+        if score > best_score and (score >= 2 or likely) and clear:
             best, best_score = index, score
     if best is not None:
         return _header_at(table, best)
@@ -85,6 +95,10 @@ def find_header(table: Table, options: Options, ids: Container[str] = ()) -> Hea
         return _header_at(table, index)
     width = max(length(row) for row in (first, *below))
     return Header([f"column {number + 1}" for number in range(width)], index, named=False)
+
+
+def _could_be_cell(field: str) -> bool:
+    return len(field) == 1 or names.is_numbered_end(field[:60])
 
 
 def _header_at(table: Table, index: int) -> Header:

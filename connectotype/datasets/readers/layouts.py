@@ -14,6 +14,7 @@ from connectotype.datasets.readers.edge_lists import end_candidates, read_edge_l
 from connectotype.datasets.readers.headers import familiar_header, find_header
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.matrices import find_matrix, read_array, read_matrix
+from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import FrameTable, Header, Table
 from connectotype.errors import InputError
@@ -39,7 +40,7 @@ def read_listing(
         return read_array(opened, name, reader)
 
     header = familiar_header(opened, options)
-    has_ends = header is not None and all(end_candidates(header, options, name))
+    has_ends = header is not None and _has_ends(opened, header, options)
     if not has_ends and options.layout != "list":
         if extent := find_matrix(opened, options.layout):
             return read_matrix(opened, extent, reader, keep_zeros=distances)
@@ -51,6 +52,16 @@ def read_listing(
     header = header or find_header(opened, options, known_ids)
     value_names = ("dist", "value") if distances else ()
     return read_edge_list(opened, header, reader, directed=directed, value_names=value_names)
+
+
+def _has_ends(table: Table, header: Header, options: Options) -> bool:
+    """Whether two columns are named as a pair's cells, and the names do not also label rows."""
+    pre, post = end_candidates(header, options, table.name)
+    if not (pre and post):
+        return False
+    ends = {header.names[pre[0]], header.names[post[0]]}
+    starts = [row[: min(pre + post)] for row in table.head[header.start :]]
+    return not ends <= {field for row in starts for field in row}
 
 
 def _is_list(array: np.ndarray, layout: str | None) -> bool:

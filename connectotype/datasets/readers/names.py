@@ -54,6 +54,11 @@ def is_post(name: str) -> bool:
     return bool(_POST_NAME.fullmatch(key(name)))
 
 
+def is_numbered_end(name: str) -> bool:
+    """Whether a name is like ``Neuron 1``, which may head a column or be a cell."""
+    return bool(_END_NAME.fullmatch(key(name)))
+
+
 def is_id(name: str) -> bool:
     return bool(_ID_NAME.fullmatch(key(name)))
 
@@ -102,6 +107,10 @@ def end_columns(names: Sequence[str]) -> tuple[list[int], list[int]]:
     if not (pre and post):
         found = [(i, _END_NAME.fullmatch(key(name))) for i, name in enumerate(names)]
         marks = [(i, match[2] or match[5]) for i, match in found if match]
+        stems = {match[1] or "" for _, match in found if match}
+        series = [name for name in names if key(name)[:-1] in stems and key(name)]
+        if len(series) > (4 if "" in stems else 2):  # cell1, cell2, cell3 label a matrix
+            marks = []
         pre = [i for i, mark in marks if mark in "1aiu"]
         post = [i for i, mark in marks if mark in "2bjv"]
 

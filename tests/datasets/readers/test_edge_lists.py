@@ -126,3 +126,9 @@ def test_a_doubtful_first_row_asks(write):
 )
 def test_bad_flag(options, words):
     assert not lacking(refusal(read_connectome, EDGES, cells=CELLS, **options), *words)
+
+
+def test_order_is_no_matter_in_an_undirected_list(write):
+    path = write("left,right,count\nB,A,5\n")
+    assert pairs(read_connectome(undirected=path)) == {("A", "B"): 5}
+    assert pairs(read_connectome(write("a,b,count\nP,Q,5\n"))) == {("P", "Q"): 5}

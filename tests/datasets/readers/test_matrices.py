@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -129,3 +131,17 @@ def test_igraph_keeps_ids_in_an_attribute(tmp_path):
     nx.set_node_attributes(network, {"n0": "A", "n1": "B"}, "name")
     nx.write_graphml(network, tmp_path / "g.graphml")
     assert pairs(read_connectome(tmp_path / "g.graphml")) == {("A", "B"): 1}
+
+
+@pytest.mark.parametrize("size", [2, 3, 12])
+@pytest.mark.parametrize("labels", [[f"cell{i}" for i in range(1, 13)], list("IJUVXYZNWABC")])
+def test_cells_named_like_columns(labels, size, tmp_path):
+    labels = labels[:size]
+    frame = pd.DataFrame(np.eye(size, k=1, dtype=int) * 3, labels, labels)
+    expected = dict.fromkeys(pairwise(labels), 3)
+    frame.to_csv(tmp_path / "matrix.csv")
+    (tmp_path / "bare.csv").write_text("".join(f"{a},{b},3\n" for a, b in expected))
+    (tmp_path / "cells.csv").write_text("name,group\n" + "".join(f"{a},neuron\n" for a in labels))
+    for source in (frame, tmp_path / "matrix.csv", tmp_path / "bare.csv"):
+        connectome = read_connectome(source, cells=tmp_path / "cells.csv")
+        assert (list(connectome.cell_ids), pairs(connectome)) == (labels, expected)
