@@ -56,9 +56,7 @@ def cross_validate(
     display = Display(quiet=quiet)
     with open_cluster(scheduler) as client:
         splits = analysis.split_folds(connectome, folds, seed=seed)
-        models = [plan.compile(split.hide(connectome)) for split in splits]
-        sampler = Sampler(plan, models, cores, client, display)
-        display.notes(connectome.notes)
+        sampler = Sampler(plan, [each.hide(connectome) for each in splits], cores, client, display)
         outcome = sampler.run(seed)
     if outcome.interrupted:
         raise KeyboardInterrupt

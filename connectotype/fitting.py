@@ -148,8 +148,7 @@ def fit(
         else:
             _settle_seed(identity, folder, display)
             with open_cluster(scheduler) as client:
-                sampler = Sampler(plan, [plan.compile(connectome)], cores, client, display)
-                display.notes(connectome.notes)
+                sampler = Sampler(plan, [connectome], cores, client, display)
                 checkpoints = folder.begin(identity, checkpoint_every) if folder else None
                 outcome = sampler.run(identity["seed"], checkpoints)
             _require_a_chain(outcome, folder)
@@ -159,11 +158,12 @@ def fit(
                 connectome,
                 identity,
                 truth=true_types,
+                model_warnings=sampler.model_warnings,
                 folder=folder.path if folder else None,
             )
             if folder:
                 folder.store(run)
-            display.notes(run.summary["notes"][len(connectome.notes) :])
+        display.notes(run.summary["notes"])
         display.notes(run.summary["warnings"], "Warning")
         wants_report = report and not run.summary["interrupted"]
         if folder and wants_report and not (folder.path / REPORT).exists():

@@ -6,7 +6,9 @@ import dataclasses
 import hashlib
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -139,6 +141,25 @@ class Plan:
             schedule=geometric,
         )
         return dataclasses.replace(paper, **given)
+
+    @contextmanager
+    def model_warnings(self) -> Iterator[list[str]]:
+        """Collect what this package and the user's model file warn of, for the run to keep."""
+        texts: list[str] = []
+        file = str(self.model.path) if isinstance(self.model, ModelFile) else None
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], filename: str, *rest: Any) -> None:
+            ours = filename == file or Path(filename).is_relative_to(Path(__file__).parent)
+            if not (ours and category is UserWarning):
+                show(message, category, filename, *rest)
+            elif str(message) not in texts:
+                texts.append(str(message))
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = collect  # type: ignore[assignment]
+            yield texts
 
     def compile(self, connectome: Connectome) -> list[CompiledModel]:
         """The models whose chains are pooled: one, or one for each of the paper's settings."""

@@ -37,6 +37,7 @@ class Display:
             redirect_stderr=False,
         )
         self._task = self._bar.add_task("", start=False)
+        self._shown: set[str] = set()
         self._iterations = 1
         self._began = self._last_line = time.monotonic()
 
@@ -44,8 +45,11 @@ class Display:
         self._console.print(text, markup=False, highlight=False, emoji=False)
 
     def notes(self, texts: Sequence[str], kind: str = "Note") -> None:
+        """Show those that have not been shown yet."""
         for text in texts:
-            self.note(f"{kind}: {text}")
+            if text not in self._shown:
+                self._shown.add(text)
+                self.note(f"{kind}: {text}")
 
     @contextmanager
     def sampling(self, iterations: int) -> Iterator[None]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -70,10 +70,13 @@ def save_run(run: Run, folder: Path) -> None:
     """Replace the files of the run in `folder`: all of them, or none."""
     from connectotype.compat import save_trace
 
+    # Built in memory, because HDF5 crashes the process when a write to disk fails.
+    posterior: Any = io.BytesIO()
+    save_trace(run.trace, posterior)
     with writing(folder, "The chains are saved: free some space, and repeat with --resume."):
         write_files(
             {
-                folder / POSTERIOR: partial(save_trace, run.trace),
+                folder / POSTERIOR: lambda path: path.write_bytes(posterior.getbuffer()),
                 folder / DETAILS: analysis.to_csv(run.types),
                 folder / TYPES: analysis.to_csv(run.types[["type", "confidence"]]),
                 folder / SUMMARY: json.dumps(run.summary, indent=2, allow_nan=False) + "\n",

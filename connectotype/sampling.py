@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from connectotype.datasets.connectome import Connectome
 from connectotype.plan import Plan
 from connectotype.progress import Display
 from connectotype.resources import available_cores, chains_that_fit
@@ -34,24 +35,33 @@ def open_cluster(scheduler: Any) -> AbstractContextManager[Any]:
 class Sampler:
     """Runs a plan's chains, and pools them. Making one refuses a run that memory cannot hold.
 
-    `folds` holds, for each fold of the data, the models whose chains are pooled. A fit has one.
+    `folds` holds the connectome as each fold of a cross-validation sees it. A fit has one.
     """
 
     def __init__(
         self,
         plan: Plan,
-        folds: Sequence[Sequence[CompiledModel]],
+        folds: Sequence[Connectome],
         cores: int | None,
         client: Any,
         display: Display,
     ) -> None:
-        self.plan, self.folds, self.client, self.display = plan, folds, client, display
+        self.plan, self.client, self.display = plan, client, display
+        # Before warnings are watched, and before any fork: workers then share the import.
+        import pymc  # noqa: F401
+
+        import connectotype.samplers.chain  # noqa: F401
+
+        with plan.model_warnings() as self.model_warnings:
+            self.models = [plan.compile(connectome) for connectome in folds]
+        display.notes(folds[0].notes)
+        display.notes(self.model_warnings, "Warning")
         self.settings = plan.settings()
-        self.chains_per_fold = plan.n_chains * len(folds[0])
+        self.chains_per_fold = plan.n_chains * len(self.models[0])
         n_chains = self.chains_per_fold * len(folds)
-        model_bytes = max(model.estimated_bytes() for models in folds for model in models)
+        model_bytes = max(model.estimated_bytes() for models in self.models for model in models)
         room = chains_that_fit(
-            n_cells=folds[0][0].n_cells,
+            n_cells=folds[0].n_cells,
             n_draws=n_chains * self.settings.draws,
             chain_bytes=model_bytes * self.settings.replicas if client is None else 0,
         )
@@ -63,14 +73,11 @@ class Sampler:
 
     def run(self, seed: int, checkpoints: Checkpoints | None = None) -> Outcome:
         """Run every chain behind a progress bar. A chain's seed depends on its place alone."""
-        # Loaded before any fork, so that workers share the import and BLAS limits cover it.
-        import connectotype.samplers.chain  # noqa: F401
-
         if self.client is None and not _kernels_are_cached():
             self.display.note("Compiling the sampler: up to a minute, on the first run only.")
         jobs = [
             partial(_build_chain, model, self.settings, seed, (fold, setting, chain))
-            for fold, models in enumerate(self.folds)
+            for fold, models in enumerate(self.models)
             for setting, model in enumerate(models)
             for chain in range(self.plan.n_chains)
         ]
@@ -94,7 +101,7 @@ class Sampler:
         chains = [outcome.chains[each] for each in outcome.finished if each in self.chains_of(fold)]
         tuning_stats = [chain.tuning_stats for chain in chains]
         return build_trace(
-            self.folds[fold][0],
+            self.models[fold][0],
             [chain.draws for chain in chains],
             [chain.stats for chain in chains],
             tuning_stats if any(tuning_stats) else None,

@@ -26,6 +26,7 @@ def sum_up(
     identity: dict[str, Any],
     *,
     truth: pd.Series | None,
+    model_warnings: list[str],
     folder: Path | None,
 ) -> Run:
     """The run of the chains that finished."""
@@ -35,7 +36,7 @@ def sum_up(
     types = analysis.assign_types(draws)
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
-    warnings = [*outcome.warnings, *diagnostics.pop("warnings")]
+    warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
         remedy = " Repeat the command with --resume to run the rest." if folder else ""
