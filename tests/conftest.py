@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+import connectotype
+from tests.tiny import SHORT, read_tiny, write_tiny
+
 
 @pytest.fixture(scope="session")
 def real_data():
@@ -24,3 +27,22 @@ def dask_client():
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture(scope="session")
+def tiny_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tiny")
+    write_tiny(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tiny(tiny_files):
+    return read_tiny(tiny_files)
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tiny, tmp_path_factory):
+    """A stored run, fitted in this process. Copy its folder before changing it."""
+    out = tmp_path_factory.mktemp("runs") / "tiny"
+    return connectotype.fit(tiny, out, truth="type", cores=1, report=False, quiet=True, **SHORT)

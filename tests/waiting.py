@@ -5,7 +5,7 @@ import time
 import psutil
 
 
-def wait_until(condition, seconds=100):
+def wait_until(condition, seconds=300):
     """Fail unless the condition comes true. The limit only guards against a hang."""
     deadline = time.monotonic() + seconds
     while not condition():

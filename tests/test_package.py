@@ -1,0 +1,41 @@
+import subprocess
+import sys
+
+import pytest
+
+import connectotype
+
+
+def modules_after(code):
+    script = f"import sys\ntry:\n    {code}\nfinally:\n    print(*sys.modules, file=sys.stderr)"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    return result.returncode, set(result.stderr.split())
+
+
+def test_every_public_name_loads():
+    assert all(getattr(connectotype, name) is not None for name in connectotype.__all__)
+    with pytest.raises(AttributeError, match="no_such_name"):
+        _ = connectotype.no_such_name
+
+
+def test_a_modelling_name_registers_the_step():
+    code = "from connectotype import CRP; import pymc; "
+    status, _ = modules_after(code + "assert pymc.STEP_METHODS[0].__name__ == 'AnnealedStep'")
+    assert status == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected", "too_slow"),
+    [
+        ("fit --help", 0, {"numpy"}),
+        ("inspect --dataset celegans", 0, {"pymc", "numba", "matplotlib"}),
+        (f"fit --dataset celegans --out {__file__}", 2, {"pymc", "arviz", "matplotlib"}),
+    ],
+    ids=["help", "inspect", "bad out"],
+)
+def test_quick_answers_load_no_heavy_library(arguments, expected, too_slow):
+    arguments = arguments.split(maxsplit=4)
+    status, modules = modules_after(f"import connectotype.cli as c; c.run_command({arguments})")
+    assert status == expected
+    assert "typer" in modules
+    assert not modules & too_slow
