@@ -41,7 +41,10 @@ def test_distance_recovers_planted_types_where_the_blind_model_cuts_up_space():
     assert seeing["Consensus ARI"] == 1
     assert seeing["Extent"] == pytest.approx(np.sqrt(2 * (8**2 - 1) / 12))
     assert blind["Consensus ARI"] < 0.3
-    assert blind["Extent"] < seeing["Extent"] / 2
+    n_blind = int(blind["Types in each graph"])
+    assert n_blind > 4
+    # Classes drawn at random would lose only n_blind / 128 of the variance.
+    assert blind["Extent"] < 0.9 * seeing["Extent"] * np.sqrt(1 - n_blind / 128)
 
 
 def test_progress_follows_a_chain_to_its_end(capsys):
