@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -128,7 +129,8 @@ class GraphBuilder:
                 f"{listing.place(column.blank().argmax(), column.name)}: the value is blank, but "
                 "this column says which graph a row is in. Fill it in, or delete the row."
             )
-        labels = column.values.to_numpy(zero_copy_only=False).copy()
+        words = [unicodedata.normalize("NFC", word) for word in column.values.to_pylist()]
+        labels = np.array(words, dtype=object)
         if not asked:
             labels[column.codes[electrical]] = "electrical"
             labels[column.codes[chemical]] = "chemical"
