@@ -59,15 +59,16 @@ CHANGES = {
     "no-presence": Change("No presence first", switches={"presence_first": False}, data=("worm",)),
     "no-annealing": Change("No annealing", {"schedule": lambda progress: 1.0}),
     "fixed-prior": Change("Fixed block prior", {"block_prior": "fixed"}),
-    "one-chain": Change("One chain", {"chains": 1}),
     "degrees": Change("Degree correction", {"degree_correction": True}),
     "no-degrees": Change("No degree correction", {"degree_correction": False}),
     "free-curves": Change("Free curves", {"curve": "free"}),
-    "restarts": Change("2 restarts", {"restarts": 2}),
-    "replicas": Change("3 replicas", {"replicas": 3}),
-    "few-bins": Change("8 bins", {"bins": 8}),
-    "many-bins": Change("128 bins", {"bins": 128}, data=("retina",)),
-    "exact-bins": Change("Exact distances", {"bins": "exact"}, data=("worm",)),
+    # The options below are slow and act within a chain, so one chain is their baseline.
+    "one-chain": Change("One chain", {"chains": 1}),
+    "restarts": Change("One chain, 2 restarts", {"chains": 1, "restarts": 2}),
+    "replicas": Change("One chain, 3 replicas", {"chains": 1, "replicas": 3}),
+    "few-bins": Change("One chain, 8 bins", {"chains": 1, "bins": 8}),
+    "many-bins": Change("One chain, 128 bins", {"chains": 1, "bins": 128}, data=("retina",)),
+    "exact-bins": Change("One chain, exact bins", {"chains": 1, "bins": "exact"}, data=("worm",)),
 }
 
 
@@ -86,8 +87,7 @@ def measure_change(
     fold = analysis.split_folds(specimen.connectome, _FOLDS, seed=seed)[0]
     plan = SwitchedPlan(**options | change.options, switches=change.switches)
     with stopwatch() as times:
-        models = plan.compile(fold.hide(specimen.connectome))
-        sampler = Sampler(plan, [models], 1, None, Display(quiet=True))
+        sampler = Sampler(plan, [fold.hide(specimen.connectome)], 1, None, Display(quiet=True))
         outcome = sampler.run(seed)
         for failure in outcome.failures.values():
             raise failure.as_error("A chain failed")

@@ -16,7 +16,7 @@ from connectotype.plan import Plan
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.links import gather_links
 from connectotype.samplers.search import collapse
-from connectotype.samplers.state import log_level_weights
+from connectotype.samplers.state import State, log_level_weights
 
 _SETTLING = 30
 _SCORED_DRAWS = 5
@@ -51,14 +51,19 @@ def measure_gap(specimen: Specimen, seed: int, options: dict[str, Any]) -> dict[
     (model,), settings = plan.compile(specimen.connectome), plan.settings()
     truth = pd.factorize(specimen.truth)[0]
     seeds = np.random.SeedSequence(seed).spawn(3)
-    plain = replace(settings, presence_first=False, restarts=0, replicas=1)
+    cold = replace(
+        settings, schedule=lambda progress: 1.0, presence_first=False, restarts=0, replicas=1
+    )
 
     from_random = Chain(model, settings, seeds[0])
+    scores = {"random_score": _finish(from_random)}
     # Blocks must fit the true types before cells may move, or the first sweep would undo them.
-    settling = replace(plain, tune=_SETTLING, draws=_SCORED_DRAWS)
+    settling = replace(cold, tune=_SETTLING, draws=_SCORED_DRAWS)
     held = Chain(replace(model, known=truth), settling, seeds[1])
-    scores = {"random_score": _finish(from_random), "held_score": _finish(held)}
-    from_truth = Chain(model, replace(plain, schedule=lambda progress: 1.0), seeds[2])
+    # Thousands of small blocks pin the hyperparameters, so those start from fitted values.
+    held.current = State.from_arrays(model, from_random.current.to_arrays())
+    scores["held_score"] = _finish(held)
+    from_truth = Chain(model, cold, seeds[2])
     from_truth.current = held.current
     scores["truth_score"] = _finish(from_truth)
     return scores | {

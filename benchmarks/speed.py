@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import platform
 import tempfile
-import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -30,8 +30,8 @@ from connectotype.samplers.chain import Chain
 
 _TISSUE_TYPES = 10
 _PAPER_TYPES = 25
-_PAPER_ITERATIONS = 200
-_PAPER_TIMED = 30
+_PAPER_SETTLING = 10
+_PAPER_TIMED = 40
 # Long enough to call every kernel.
 _BRIEF = {"chains": 1, "tune": 10, "draws": 2}
 
@@ -90,17 +90,16 @@ def beside_graph_tool(name: str, bench: Bench) -> Iterator[Row]:
 
 
 def paper_protocol(bench: Bench) -> Iterator[Row]:
-    """Anneal on a shortened schedule, and time the iterations whose types are nearest 25."""
-    plan = Plan(protocol="paper", tune=_PAPER_ITERATIONS, draws=1)
-    model = plan.compile(bench.load("retina").connectome)[0]
-    chain, n_types, ticks = Chain(model, plan.settings(), bench.seed), [], []
-    with pinned(1), stopwatch():
-        while not chain.done:
-            start = time.perf_counter()
-            n_types.append(chain.advance()["n_types"])
-            ticks.append(time.perf_counter() - start)
-    nearest = np.argsort(np.abs(np.array(n_types) - _PAPER_TYPES), kind="stable")[:_PAPER_TIMED]
-    milliseconds, types = 1000 * np.mean(np.take(ticks, nearest)), np.take(n_types, nearest)
+    """Iterations at a temperature of 1, from a random start with 25 types."""
+    plan = Plan(protocol="paper", tune=0)
+    model, settings = plan.compile(bench.load("retina").connectome)[0], plan.settings()
+    chain = Chain(model, settings, bench.seed)
+    chain.current = Chain(replace(model, slots=_PAPER_TYPES), settings, bench.seed).current
+    for _ in range(_PAPER_SETTLING):
+        chain.advance()
+    with pinned(1), stopwatch() as times:
+        types = np.array([chain.advance()["n_types"] for _ in range(_PAPER_TIMED)])
+    milliseconds = 1000 * times["seconds"] / _PAPER_TIMED
     yield Row(
         "The paper's protocol on the retina, one core",
         f"{milliseconds:.0f} ms an iteration at {types.min()} to {types.max()} types",
