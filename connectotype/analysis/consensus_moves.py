@@ -157,9 +157,10 @@ def descend(problem: Problem, labels: np.ndarray, n_known: int, search: bool) ->
         _shift(problem, state, bundle, labels[bundle], 1)
     loss = _loss(problem, state.sums[0], state.sums[1])
     for _ in range(_MAX_ROUNDS if search else 0):
-        for bundle in np.flatnonzero(~problem.pinned):
-            _shift(problem, state, bundle, labels[bundle], -1)
-            _place(problem, state, bundle)
+        for bundle in range(len(labels)):
+            if not problem.pinned[bundle]:
+                _shift(problem, state, bundle, labels[bundle], -1)
+                _place(problem, state, bundle)
         _merge(problem, state, n_known)
         if _loss(problem, state.sums[0], state.sums[1]) > loss - 1e-9:
             for label in np.flatnonzero(state.sizes):

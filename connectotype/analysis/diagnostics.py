@@ -15,7 +15,6 @@ from connectotype.analysis.partitions import adjusted_rand, spaced_draws
 
 _R_HAT_LIMIT = 1.1
 _ESS_PER_CHAIN = 10
-_MODE_GAP = 0.05  # by how much the ARI within chains must exceed that between them
 _MIN_DRAWS = 4  # ArviZ computes nothing on fewer
 
 
@@ -136,7 +135,7 @@ def _warnings(result: dict[str, Any]) -> list[str]:
         warnings.append(
             "Each chain kept too few draws to judge whether it had settled. Keep 50 or more."
         )
-    elif between is not None and within - between > _MODE_GAP:
+    elif between is not None and _in_different_modes(within, between):
         warnings.append(
             f"The chains settled on different groupings (modes): two draws agree at {within:.2f} "
             f"within a chain but {between:.2f} between chains, where 1 is identical. This is usual "
@@ -154,6 +153,11 @@ def _warnings(result: dict[str, Any]) -> list[str]:
             + "Keep more draws, or tune for longer."
         )
     return warnings
+
+
+def _in_different_modes(within: float, between: float) -> bool:
+    """Whether chains differ from each other clearly more than each differs from itself."""
+    return within - between > float(np.clip((1 - within) / 2, 0.01, 0.05))
 
 
 def _unmixed(variable: dict[str, Any], n_chains: int) -> bool:

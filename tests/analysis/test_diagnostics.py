@@ -37,6 +37,14 @@ def test_different_modes_are_said_in_plain_words():
     json.dumps(result, allow_nan=False)
 
 
+def test_frozen_chains_that_differ_in_one_cell_are_in_different_modes():
+    connectome, types = with_draws(2, 20)
+    types[1, :, 0] = 1
+    assert (
+        "different groupings" in analysis.diagnose(planted(connectome, types).trace)["warnings"][0]
+    )
+
+
 def test_an_unmixed_hyperparameter_is_named():
     trace = planted(*with_draws(4, 50)).trace
     trace["posterior"]["alpha"].values[0] += 10

@@ -50,7 +50,7 @@ def plot_positions(
     points /= np.nanmax(points) or 1.0
     tile = np.maximum(np.nanmax(points, axis=0), 0.3) + 0.12
     pitch = tile + np.array([0.08, 0.3])
-    columns = min(len(shown), int(np.ceil(np.sqrt(1.7 * len(shown) * pitch[1] / pitch[0]))))
+    columns = min(len(shown), int(np.ceil(np.sqrt(1.3 * len(shown) * pitch[1] / pitch[0]))))
     rows, across = np.divmod(np.arange(len(shown)), columns)
     corners, names = np.column_stack([across, -rows]) * pitch, layout.short_names
     for label, corner in zip(shown, corners, strict=True):

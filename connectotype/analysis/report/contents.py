@@ -25,7 +25,7 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
     for label, rows_of_type in table.groupby(layout.typing.labels).indices.items():
         cells = table.iloc[rows_of_type]
         members = list(cells["confidence"].sort_values(ascending=False, kind="stable").index)
-        room = max(3, _MEMBERS_LENGTH // (len(members[0]) + 2))
+        room = 4 if members[0].isdigit() else max(3, _MEMBERS_LENGTH // (len(members[0]) + 2))
         rivals = cells.groupby("runner_up")["runner_up_confidence"].sum() / len(cells)
         rivals = rivals.drop(layout.typing.names[label], errors="ignore")
         true = None if truth is None else truth.iloc[rows_of_type].dropna().map(str).value_counts()
@@ -46,7 +46,7 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
                 "rival": rivals.idxmax() if rivals.max() >= 0.05 else "",
                 "reference": ""
                 if true is None
-                else _listed([f"{name} ×{n}" for name, n in true.iloc[:4].items()], len(true)),
+                else _listed([f"{name}\u00a0×{n}" for name, n in true.iloc[:4].items()], len(true)),
             }
         )
     return rows
@@ -74,14 +74,14 @@ def circuit_data(layout: Layout) -> dict[str, Any]:
         drawn = (chance[:, start, None] >= _THRESHOLDS).sum(axis=0)
         legible = np.argmax(drawn <= _LEGIBLE) if drawn[-1] <= _LEGIBLE else len(drawn) - 1
         # Start at 10% or more, unless the graph is so sparse that this would hide most links.
-        usual = min(_THRESHOLDS.index(0.1), np.count_nonzero(drawn * 3 >= len(chance)) - 1)
+        usual = min(_THRESHOLDS.index(0.1), int(np.sum(drawn * 3 >= len(chance))) - 1)
         graphs.append(
             {
                 "name": name,
                 "directed": graph.directed,
                 "distances": stops.tolist(),
                 "start": start,
-                "threshold": max(int(legible), int(usual)),
+                "threshold": max(int(legible), usual),
                 "pre": shown[blocks.pre[kept]].tolist(),
                 "post": shown[blocks.post[kept]].tolist(),
                 "links": blocks.links[kept].tolist(),

@@ -128,6 +128,9 @@
   }
 
   byId("ring").append(lines, ...shown.map(makeNode));
+  const box = byId("ring").getBBox();
+  const edge = 12 + Math.max(RADIUS, -box.x, -box.y, box.x + box.width, box.y + box.height);
+  byId("ring").setAttribute("viewBox", [-edge, -edge, 2 * edge, 2 * edge].join(" "));
   byId("ring").addEventListener("click", () => {
     chosen = null;
     draw();
