@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -71,6 +73,9 @@ def main() -> None:
         _silence_libraries()
     # Batch systems ask a job to stop with SIGTERM. Save its progress, as for Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Searching the libraries' objects for garbage would add seconds to loading and to the exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     run_command()
 
 

@@ -6,6 +6,7 @@ and end never changes the result, so a chain may move between processes and mach
 
 from __future__ import annotations
 
+import gc
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -121,6 +122,7 @@ def run_leg(chain: Steppable, seconds: float) -> Leg:
             draws.append(_copy(chain.draw()))
         if time.monotonic() >= deadline:
             break
+    gc.collect(0)  # The collector counts objects, not bytes, so it may leave large arrays for long.
     state = None if chain.done else _copy(chain.state())
     return Leg(tuning_stats, stats, draws, list(chain.warnings), state, chain.done)
 
