@@ -39,6 +39,7 @@ __all__ = [
     "read_connectome",
     "report",
     "simulate",
+    "simulated_tissue",
     "soma_depth",
     "synthetic_graph",
 ]
@@ -62,6 +63,7 @@ _HOMES = {
     "predict": "results",
     "read_connectome": "datasets",
     "report": "results",
+    "simulated_tissue": "datasets",
     "synthetic_graph": "datasets",
 }
 
@@ -90,6 +92,7 @@ if TYPE_CHECKING:
         describe,
         load_dataset,
         read_connectome,
+        simulated_tissue,
         synthetic_graph,
     )
     from connectotype.datasets.connectome import Connectome, Graph

@@ -78,8 +78,10 @@ def fit(
         The priors, kernels, iterations and pooled settings of Jonas and Kording (2015).
     tune, draws : int, optional
         Iterations of annealing and search, and then draws to keep, for each chain.
-    auxiliary, restarts, replicas, schedule : optional
+    auxiliary, schedule : optional
         As for `AnnealedStep`.
+    restarts, replicas : int, optional
+        Further random starts, and states annealed at different temperatures, within each chain.
     truth : str, optional
         A column of types to score against. The model never sees it, and cells of known type are
         not scored.

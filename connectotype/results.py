@@ -103,6 +103,7 @@ def report(run: RunLike, *, out: str | os.PathLike[str] | None = None) -> Path:
         types=run.types.drop(columns=["truth", "depth"], errors="ignore"),
         truth=run.types.get("truth") if run.summary.get("scores") else None,
         depth=run.types.get("depth"),
+        title=run.folder.resolve().name if run.folder else None,
         best_chain=run.summary.get("settings", {}).get("protocol") == "paper",
         notes=run.summary.get("notes", ()),
         warnings=run.summary.get("warnings", ()),

@@ -26,7 +26,7 @@ def withhold_truth(
             f"{column!r} is both --truth and a --feature, so the model would see the answer. "
             "Leave out one of the two."
         )
-    truth = pd.Series(labels, index=connectome.cells.index, dtype=object, name="truth")
+    truth = pd.Series(labels, index=connectome.cells.index, dtype=object, name=name)
     if connectome.known_types is not None:
         truth = truth.where(pd.isna(connectome.known_types), None)
     return replace(connectome, cells=connectome.cells.drop(columns=name)), truth
@@ -43,7 +43,7 @@ def score_against(
     if len(scored) < 2:
         reason = " and no known type" if has_known else ""
         return None, [f"There are no scores: fewer than two cells have a --truth label{reason}."]
-    scores = dict(score_types(types, scored))
+    scores = {"column": str(truth.name), **score_types(types, scored)}
     if not has_known:
         return scores, []
     scores["named_rightly"] = float((types[scored.index] == scored).mean())

@@ -39,4 +39,4 @@ def score_line(scores: dict[str, Any]) -> str:
         "named_rightly": "named rightly",
     }
     figures = ", ".join(f"{names[key]} {scores[key]:.3f}" for key in names if key in scores)
-    return f"Against --truth ({scores['n_cells']:,} cells): {figures}."
+    return f"Against {scores.get('column', '--truth')} ({scores['n_cells']:,} cells): {figures}."

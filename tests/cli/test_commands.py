@@ -44,7 +44,7 @@ def test_fit_without_a_compiler_says_only_its_own_words(tiny_files, tiny_run, tm
         text=True,
     )
     assert result.returncode == 0, result.stderr
-    assert result.stdout.startswith("Found 3 types among 36 cells (seed 1).\nAgainst --truth")
+    assert result.stdout.startswith("Found 3 types among 36 cells (seed 1).\nAgainst type")
     ours = ("Note: ", "Warning: ", "Sampling ", "Compiling ", "Drawing ")
     assert [line for line in result.stderr.splitlines() if not line.startswith(ours)] == []
     assert (tmp_path / "types.csv").read_bytes() == (tiny_run.folder / "types.csv").read_bytes()
