@@ -19,10 +19,10 @@ import pymc as pm
 from connectotype.datasets import Connectome, Graph, numeric_column, require_counts
 from connectotype.errors import InputError
 from connectotype.models.binning import link_distances
-from connectotype.models.building import _distinct, choose_likelihoods
+from connectotype.models.building import choose_likelihoods
 from connectotype.models.features import depth_profile, soma_depth
 from connectotype.models.likelihoods import Wiring
-from connectotype.models.names import BLOCKS
+from connectotype.models.names import BLOCKS, distinct_names
 from connectotype.models.priors import CRP, Grid
 
 _RETINA_REACHES = np.geomspace(1, 80, 40)
@@ -199,7 +199,7 @@ def _check_units(family: str, lengths: np.ndarray) -> None:
 def _model(
     connectome: Connectome, families: Mapping[str, str], features: Sequence[str], setting: _Setting
 ) -> pm.Model:
-    prefixes = _distinct([*families, *features])
+    prefixes = distinct_names([*families, *features])
     with pm.Model() as model:
         types = CRP("types", Grid("alpha", np.geomspace(1, 100, 40)), connectome)
         for (name, family), prefix in zip(families.items(), prefixes, strict=False):

@@ -1,0 +1,84 @@
+"""Where PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1 differ."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from importlib.metadata import version
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ARVIZ_1 = not version("arviz").startswith("0.")
+
+
+def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
+    """An InferenceData on ArviZ 0.23, a DataTree on ArviZ 1."""
+    if ARVIZ_1:
+        import xarray as xr
+
+        return xr.DataTree.from_dict(dict(groups))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz as az
+
+    return az.InferenceData(**groups)
+
+
+def trace_groups(trace: Any) -> dict[str, xr.Dataset]:
+    """The groups of either kind of trace."""
+    if hasattr(trace, "children"):
+        return {name: node.to_dataset() for name, node in trace.children.items()}
+    return {name: trace[name] for name in trace}
+
+
+def save_trace(trace: Any, path: str | PathLike[str]) -> None:
+    """Write a compressed netCDF file that both versions of ArviZ open."""
+    for index, (name, group) in enumerate(trace_groups(trace).items()):
+        large = [key for key, array in group.data_vars.items() if array.size > 1000]
+        group.drop_encoding().to_netcdf(
+            path,
+            mode="a" if index else "w",
+            group=name,
+            engine="h5netcdf",
+            encoding={key: {"zlib": True, "complevel": 1} for key in large},
+        )
+
+
+def load_trace(path: str | PathLike[str]) -> Any:
+    """Read a trace into memory, leaving no file open."""
+    import xarray as xr
+
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        return make_trace(trace_groups(tree.load()))
+
+
+def run_in_python(op_class: type) -> None:
+    """Let PyMC 6's Numba backend call an operation's `perform` without a warning."""
+    if version("pytensor").startswith("2."):
+        return
+    from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+    @numba_funcify.register(op_class)
+    def _(op: Any, node: Any, **options: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            return generate_fallback_impl(op, node, **options)
+
+
+class StartsChains:
+    """Gives a step method one hook, `start_chain`, for the start of every chain.
+
+    PyMC 5 calls `set_rng` and does not say how long tuning is; PyMC 6 calls `setup_chain`.
+    """
+
+    def start_chain(self, rng: Any, tune: int | None) -> None:
+        raise NotImplementedError
+
+    def set_rng(self, rng: Any) -> None:
+        self.start_chain(rng, None)
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        self.start_chain(rng, tune)

@@ -1,0 +1,130 @@
+"""Refuse a model that the kernels cannot treat exactly.
+
+They rest on one property: given the hyperparameters, units are independent and alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from connectotype.errors import ModelError
+from connectotype.models.formula import Formula
+from connectotype.models.names import BLOCKS, SLOT_DIMS, TYPES, VALUE
+from connectotype.models.terms import Term, Values, Variable, WiringTerm, sum_by_unit
+
+_PROBE_UNITS = 7
+_SHAPE_ERRORS = (ValueError, IndexError, TypeError)
+
+
+def check_structure(
+    terms: Sequence[Term],
+    shared: Mapping[str, Formula],
+    in_slots: Sequence[str],
+    of_cells: Sequence[str],
+) -> None:
+    """Check who depends on whom. `shared` holds what may involve hyperparameters alone."""
+    for name, formula in shared.items():
+        for parent in sorted(formula.inputs & {*in_slots, *of_cells, *SLOT_DIMS}):
+            raise ModelError(
+                f"{name!r} depends on {parent!r} outside any Wiring or Feature, where the sampler "
+                "would not see it. Declare evidence about types with one of those."
+            )
+    for name in in_slots:
+        users = [term.name for term in terms if name in (each.name for each in term.variables)]
+        if len(users) != 1:
+            raise ModelError(
+                f"{name!r} is used by {' and '.join(map(repr, users)) or 'no Wiring or Feature'}. "
+                "A variable of blocks or types must belong to exactly one."
+            )
+    for term in terms:
+        foreign = {*of_cells, *(TYPES if isinstance(term, WiringTerm) else BLOCKS)}
+        formulas = {each.name: each.log_prior for each in term.variables}
+        formulas |= {
+            each.name: each.sample for each in term.variables if each.sample.inputs & foreign
+        }
+        for name, formula in {term.name: term.likelihood, **formulas}.items():
+            for parent in sorted(formula.inputs & foreign):
+                raise ModelError(
+                    f"{name!r} varies with {parent!r} in {term.name!r}, which ties its blocks or "
+                    "types together. They must be independent given the hyperparameters."
+                )
+
+
+def checked_term(term: Term, hyper_draws: Sequence[Values], rng: np.random.Generator) -> Term:
+    """Try a term on a few units, together and one by one, and on every observed value."""
+    hypers = hyper_draws[0]
+    inputs = term.inputs({}, hypers, _PROBE_UNITS)
+    values: Values = {}
+    for variable in term.variables:
+        _check_prior(term, variable, inputs, values, hypers, rng)
+
+    unit = np.arange(_PROBE_UNITS)
+    case = rng.integers(term.n_cases, size=_PROBE_UNITS)
+    if not _agree(
+        lambda: term.pointwise(values, hypers, unit, case),
+        lambda: [term.pointwise(values, hypers, unit[[i]], case[[i]])[0] for i in unit],
+    ):
+        names = ", ".join(repr(each.name) for each in term.variables)
+        raise ModelError(
+            f"The likelihood of {term.name!r} mixes the values of {names or 'its arguments'} "
+            "across blocks, types or pairs. It must treat each element on its own."
+        )
+    flat = replace(term, broadcasts=False)
+    if not _agree(
+        lambda: term.table(values, hypers, _PROBE_UNITS, case[:5]),
+        lambda: flat.table(values, hypers, _PROBE_UNITS, case[:5]),
+    ):
+        term = flat
+    _check_support(term, hyper_draws, rng)
+    return term
+
+
+def _agree(first: Callable[[], object], second: Callable[[], object]) -> bool:
+    try:
+        one, other = np.asarray(first()), np.asarray(second())
+    except _SHAPE_ERRORS:
+        return False
+    return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, equal_nan=True)
+
+
+def _check_prior(
+    term: Term,
+    variable: Variable,
+    inputs: dict[str, np.ndarray],
+    values: Values,
+    hypers: Values,
+    rng: np.random.Generator,
+) -> None:
+    """Draw `variable` into `inputs` and `values`, and check that each unit stands alone."""
+
+    def together() -> np.ndarray:
+        inputs[variable.name] = variable.draw(inputs, rng)
+        values[variable.name] = term.flat(inputs[variable.name])
+        return sum_by_unit(variable.log_prior(inputs))
+
+    def alone() -> list[float]:
+        units = [{name: each[[i]] for name, each in values.items()} for i in range(_PROBE_UNITS)]
+        return [variable.log_prior(term.inputs(unit, hypers, 1)).sum() for unit in units]
+
+    if not _agree(together, alone):
+        raise ModelError(
+            f"The prior of {variable.name!r} differs between slots or ties them together. Labels "
+            "are arbitrary, so every block or type needs the same prior, given hyperparameters."
+        )
+
+
+def _check_support(term: Term, hyper_draws: Sequence[Values], rng: np.random.Generator) -> None:
+    observed = term.cases[VALUE]
+    pending = np.arange(term.n_cases)
+    for hypers in hyper_draws:
+        table = term.table(term.draw(hypers, 32, rng), hypers, 32, pending)
+        pending = pending[~np.isfinite(table).any(axis=0)]
+        if not len(pending):
+            return
+    raise ModelError(
+        f"The likelihood of {term.name!r} gives the observed value {observed[pending[0]]} no "
+        "probability. Choose a distribution that covers the data, zero for absent pairs included."
+    )

@@ -1,0 +1,110 @@
+"""The paper's two kinds of evidence about single cells, declared as any user's would be."""
+
+from __future__ import annotations
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from connectotype.datasets import Connectome
+from connectotype.errors import InputError
+from connectotype.models.likelihoods import Feature
+from connectotype.models.names import TYPES, safe_name
+from connectotype.models.priors import Grid
+
+_MOST_SYNAPSES = 1024
+_DEPTH_STEPS = 200
+
+
+def soma_depth(
+    name: str,
+    observed: ArrayLike,
+    *,
+    types: TensorVariable,
+    mean: float | None = None,
+    kappa: float | None = None,
+    variance: float | None = None,
+    nu: float = 4.0,
+) -> TensorVariable:
+    """A number for each cell, normal within a type, under a normal-inverse-χ² prior.
+
+    Parameters
+    ----------
+    name : str
+    observed : (cell,) array
+        NaN where unknown.
+    types : variable
+        What `CRP` returned.
+    mean, kappa, variance, nu : float
+        The prior's μ₀, κ, σ² and ν. By default the mean is the data's, the variance is inferred,
+        and κ is such that the types' means spread as the data do.
+    """
+    values, prefix = np.asarray(observed, dtype=float), safe_name(name)
+    if len(np.unique(values[~np.isnan(values)])) < 2:
+        raise InputError(f"The feature {name!r} is blank or the same for every cell. Leave it out.")
+    spread = np.nanvar(values)
+    typical = variance or Grid(f"{prefix}_variance_scale", spread * np.geomspace(1e-3, 1, 20))
+    within = pm.InverseGamma(f"{prefix}_variance", nu / 2, nu * typical / 2, dims=TYPES)
+    centre = pm.Normal(
+        f"{prefix}_mean",
+        np.nanmean(values) if mean is None else mean,
+        pm.math.sqrt(within / (kappa or typical / spread)),
+        dims=TYPES,
+    )
+
+    def depth(centre: TensorVariable, within: TensorVariable) -> TensorVariable:
+        return pm.Normal.dist(centre, pm.math.sqrt(within))
+
+    return Feature(name, depth, centre, within, types=types, observed=values)
+
+
+def depth_profile(
+    connectome: Connectome,
+    *,
+    types: TensorVariable,
+    modes: int = 3,
+    scale: float | TensorVariable | None = None,
+) -> TensorVariable:
+    """The depths of a cell's synapses, as draws from its type's mixture of Gaussians.
+
+    Depths are scaled to 0..1 and rounded to 1/200. A cell gives at most 1,024, at even quantiles.
+
+    Parameters
+    ----------
+    connectome : Connectome
+        With a table of `synapses`.
+    types : variable
+        What `CRP` returned.
+    modes : int
+        Gaussians in each mixture. Their weights may vanish.
+    scale : float or variable, optional
+        A Gaussian's variance is ``scale * χ²₁ + 1e-4``. Inferred by default.
+    """
+    synapses = connectome.synapses
+    if synapses is None or synapses["depth"].nunique() < 2:
+        raise InputError("A depth profile needs a table of synapses at differing depths.")
+    ordered = synapses.dropna(subset="depth").sort_values(["cell", "depth"])
+    by_cell = ordered.groupby("cell")["depth"]
+    rank, size = by_cell.cumcount(), by_cell.transform("size")
+    kept = ordered[(rank + 1) * _MOST_SYNAPSES // size > rank * _MOST_SYNAPSES // size]
+    depths = kept["depth"].to_numpy(dtype=float)
+    depths = np.round((depths - depths.min()) / np.ptp(depths) * _DEPTH_STEPS) / _DEPTH_STEPS
+
+    pm.modelcontext(None).add_coord("profile_mode", range(modes))
+    dims = (*TYPES, "profile_mode")
+    if scale is None:
+        scale = Grid("profile_scale", np.geomspace(1e-3, 1, 10))
+    weights = pm.Dirichlet("profile_weight", np.ones(modes), dims=dims)
+    centres = pm.Uniform("profile_mean", 0, 1, dims=dims)
+    excess = pm.Gamma("profile_variance", 0.5, 0.5 / scale, dims=dims)
+
+    def profile(
+        weights: TensorVariable, centres: TensorVariable, excess: TensorVariable
+    ) -> TensorVariable:
+        return pm.NormalMixture.dist(weights, centres, pm.math.sqrt(excess + 1e-4))
+
+    parameters = weights, centres, excess
+    return Feature(
+        "profile", profile, *parameters, types=types, observed=depths, cells=kept["cell"]
+    )

@@ -1,0 +1,40 @@
+"""Names that models, samplers and traces share."""
+
+import re
+from collections.abc import Iterable
+
+#: The `dims` of a variable that has a value for each block.
+BLOCKS = ("pre_type", "post_type")
+#: The `dims` of a variable that has a value for each type.
+TYPES = ("type",)
+SLOT_DIMS = (*BLOCKS, *TYPES)
+CELL = "cell"
+N_TYPES = "n_types"
+
+# Inputs of a likelihood's formula that describe the case.
+VALUE, DISTANCE, FACTOR = "@value", "@distance", "@factor"
+
+LIKELIHOODS = (
+    "block-bernoulli",
+    "logistic-bernoulli",
+    "scaled-logistic-bernoulli",
+    "log-logistic-bernoulli",
+    "logistic-poisson",
+    "exponential-poisson",
+    "logistic-negative-binomial",
+)
+
+
+def safe_name(text: str) -> str:
+    """`text` as part of a variable's name, which PyMC and netCDF both restrict."""
+    return re.sub(r"\W+", "_", text).strip("_") or "unnamed"
+
+
+def distinct_names(texts: Iterable[str]) -> list[str]:
+    """A prefix for each text's variables. Different texts can have the same safe name."""
+    prefixes: list[str] = []
+    for name in map(safe_name, texts):
+        while name in (*prefixes, "profile"):
+            name += "2"
+        prefixes.append(name)
+    return prefixes

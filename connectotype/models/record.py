@@ -1,0 +1,133 @@
+"""What a trace's `constant_data` holds, so that analysis needs neither the model nor PyMC."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets import Connectome, Graph
+from connectotype.errors import InputError
+from connectotype.models.binning import Binning
+from connectotype.models.formula import Formula
+
+Arrays = dict[str, np.ndarray]
+
+
+def _stored(part: str, description: Mapping[str, Any], **arrays: np.ndarray | None) -> Arrays:
+    # pm.Data holds only numbers, so the description travels as the bytes of its JSON.
+    arrays["json"] = np.frombuffer(json.dumps(description).encode(), dtype=np.uint8)
+    return {
+        f"ct_{part}_{name}": array
+        for name, array in arrays.items()
+        if array is not None and array.size
+    }
+
+
+def cell_record(
+    name: str, connectome: Connectome, binning: Binning, known: np.ndarray, names: Sequence[str]
+) -> Arrays:
+    positions = connectome.positions
+    return _stored(
+        "cells",
+        {"types": name, "known_names": list(names)},
+        positions=None if positions is None else np.nan_to_num(positions),
+        placed=None if positions is None else (~np.isnan(positions).any(axis=1)).astype(np.int8),
+        known=known if len(names) else None,
+        animal=connectome.animals,
+        matrix=binning.matrix,
+        bin_edges=binning.edges,
+        bin_distances=binning.distances,
+        site=binning.site,
+        site_centres=binning.centres,
+        site_spreads=binning.spreads,
+    )
+
+
+def factor_record(levels: str, factors: np.ndarray) -> Arrays:
+    return _stored("factor", {"levels": levels}, values=factors)
+
+
+def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula) -> Arrays:
+    return _stored(
+        f"graph{index}",
+        {"name": name, "directed": graph.directed, "likelihood": likelihood.to_json()},
+        pairs=np.column_stack([graph.pre, graph.post]),
+        values=graph.values,
+        unobserved=graph.unobserved,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The data and likelihoods of a model, read back from a trace."""
+
+    types_name: str
+    known_names: tuple[str, ...]
+    connectome: Connectome
+    binning: Binning
+    likelihoods: Mapping[str, Formula]
+    levels_name: str | None
+    factors: np.ndarray
+
+
+def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
+    def array(name: str, dtype: type, default: Any = None) -> Any:
+        key = f"ct_{name}"
+        return np.asarray(data[key], dtype=dtype) if key in data else default
+
+    def description(part: str) -> Any:
+        encoded = array(f"{part}_json", np.uint8)
+        return None if encoded is None else json.loads(encoded.tobytes())
+
+    cells, factor = description("cells"), description("factor")
+    if cells is None:
+        raise InputError(
+            "This trace has no record of a connectome in its constant_data. "
+            "Give the whole trace of a model that declares a CRP."
+        )
+    n_cells, no_pairs = len(cell_ids), np.empty((0, 2), dtype=np.int64)
+    graphs: dict[str, Graph] = {}
+    likelihoods = {}
+    while wiring := description(part := f"graph{len(graphs)}"):
+        pre, post = array(f"{part}_pairs", np.int64, no_pairs).T.copy()
+        values = array(f"{part}_values", float, np.empty(0))
+        hidden = array(f"{part}_unobserved", np.int64, no_pairs)
+        graphs[wiring["name"]] = Graph(n_cells, pre, post, values, wiring["directed"], hidden)
+        likelihoods[wiring["name"]] = Formula.from_json(wiring["likelihood"])
+
+    positions, known = array("cells_positions", float), array("cells_known", np.int64)
+    if positions is not None:
+        positions = np.where(array("cells_placed", bool)[:, None], positions, np.nan)
+    spreads = array("cells_site_spreads", float)
+    binning = Binning(
+        edges=array("cells_bin_edges", float, np.empty(0)),
+        distances=array("cells_bin_distances", float),
+        site=array("cells_site", np.int64),
+        centres=array("cells_site_centres", float, np.zeros((len(spreads), 0))),
+        spreads=spreads,
+        animal=array("cells_animal", np.int64, np.zeros(n_cells, dtype=np.int64)),
+        matrix=array("cells_matrix", float),
+    )
+    names = np.array([*cells["known_names"], None], dtype=object)
+    connectome = Connectome(
+        pd.DataFrame(index=pd.Index(cell_ids, name="cell_id")),
+        graphs,
+        positions=positions,
+        distances=binning.matrix,
+        animals=array("cells_animal", np.int64),
+        known_types=None if known is None else names[known],
+    )
+    return Record(
+        cells["types"],
+        tuple(cells["known_names"]),
+        connectome,
+        binning,
+        likelihoods,
+        factor["levels"] if factor else None,
+        array("factor_values", float, np.ones(1)),
+    )
