@@ -1,0 +1,163 @@
+"""Read the draws of any declared model from its trace, without the model or PyMC."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from connectotype.compat import trace_groups
+from connectotype.errors import InputError
+from connectotype.models.counting import GraphCases, Tissue, block_units
+from connectotype.models.names import BLOCKS, CELL, DISTANCE, FACTOR, VALUE
+from connectotype.models.record import read_record
+
+_CHUNK = 32_768
+
+
+class Draws:
+    """A trace's types, data and likelihoods.
+
+    Cells are given by row number, and `chain` and `draw` by position.
+
+    Attributes
+    ----------
+    types : (chain, draw, cell) int array
+    groups : dict of name to Dataset
+    connectome : Connectome
+        The data as the model saw them.
+    known_names : tuple of str
+        The names of the labels 0, 1, ... that were given as known types.
+    label_free : list of str
+        The scalar posterior variables, which do not depend on how types are labelled.
+    """
+
+    def __init__(self, trace: Any) -> None:
+        self.groups = groups = trace_groups(trace)
+        if "posterior" not in groups or CELL not in groups["posterior"].dims:
+            raise InputError("This trace has no types. Give the trace of a model with a CRP.")
+        self._posterior = posterior = groups["posterior"]
+        ids = [str(cell) for cell in posterior[CELL].values]
+        self._record = record = read_record(groups.get("constant_data", {}), ids)
+        self._arrays: dict[str, np.ndarray] = {}
+        self.types = self._array(record.types_name)
+        self.connectome = record.connectome
+        self.known_names = record.known_names
+        self.label_free = [str(name) for name, each in posterior.items() if each.ndim == 2]
+        self.bin_distances, self.bin_edges = record.binning.distances, record.binning.edges
+        self.has_distance = record.binning.n_bins > 1
+
+    def _array(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            if name not in self._posterior:
+                raise InputError(f"The trace lacks {name!r}. Sample without `var_names`.")
+            self._arrays[name] = self._posterior[name].transpose("chain", "draw", ...).values
+        return self._arrays[name]
+
+    def distance(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
+        return self._record.binning.distance(np.asarray(pre), np.asarray(post))
+
+    def bin_of(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
+        return self._record.binning.bin_of(np.asarray(pre), np.asarray(post))
+
+    def log_likelihood(
+        self,
+        graph: str,
+        chain: int,
+        draw: int,
+        pre: ArrayLike,
+        post: ArrayLike,
+        values: ArrayLike | None = None,
+        bins: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The log-probability of each pair's value: by default the observed one.
+
+        Pass `bins`, from `bin_of`, to save finding them again for each draw.
+        """
+        pre, post = np.asarray(pre), np.asarray(post)
+        if values is None:
+            values = self.connectome.graphs[graph].values_at(pre, post)
+        distance = self.bin_distances[self.bin_of(pre, post) if bins is None else bins]
+        types, factors = self.types[chain, draw], self._factors(chain, draw)
+        about = values, distance, factors[pre] * factors[post]
+        return self._evaluate(graph, chain, draw, types[pre], types[post], *about)
+
+    def link_probability(
+        self,
+        graph: str,
+        chain: int,
+        draw: int,
+        pre: ArrayLike,
+        post: ArrayLike,
+        bins: np.ndarray | None = None,
+    ) -> np.ndarray:
+        return -np.expm1(self.log_likelihood(graph, chain, draw, pre, post, 0.0, bins))
+
+    def curve(
+        self,
+        graph: str,
+        chain: int,
+        draw: int,
+        pre_type: ArrayLike,
+        post_type: ArrayLike,
+        distance: ArrayLike,
+    ) -> np.ndarray:
+        """The probability of a link between that draw's types. The arguments broadcast.
+
+        Under degree correction it holds for cells with their type's mean factor.
+        """
+        types = self.types[chain, draw]
+        typical = np.bincount(types, self._factors(chain, draw)) / np.bincount(types).clip(min=1)
+        factor = typical[pre_type] * typical[post_type]  # type: ignore[index]
+        absent = self._evaluate(graph, chain, draw, pre_type, post_type, 0.0, distance, factor)
+        return -np.expm1(absent)
+
+    def _factors(self, chain: int, draw: int) -> np.ndarray:
+        if self._record.levels_name is None:
+            return np.ones(self.connectome.n_cells)
+        return self._record.factors[self._array(self._record.levels_name)[chain, draw]]
+
+    def _evaluate(self, graph: str, chain: int, draw: int, *arrays: ArrayLike) -> np.ndarray:
+        """`arrays` are the two types, the value, the distance and the product of factors."""
+        formula = self._record.likelihoods[graph]
+        broadcast = np.broadcast_arrays(*arrays)
+        pre, post, *about = (array.reshape(-1, 1) for array in broadcast)
+        if not self.connectome.graphs[graph].directed:
+            pre, post = np.minimum(pre, post), np.maximum(pre, post)
+        names = formula.inputs - {VALUE, DISTANCE, FACTOR, *BLOCKS}
+        drawn = {name: self._array(name)[chain, draw] for name in names}
+        of_blocks = [name for name in names if BLOCKS[0] in self._posterior.variables[name].dims]
+        result = np.empty(pre.shape)
+        for start in range(0, len(pre), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            inputs = {**drawn, **dict(zip(BLOCKS, np.array(pre[part].shape), strict=True))}
+            inputs |= {name: drawn[name][pre[part], post[part]] for name in of_blocks}
+            for name, array in zip((VALUE, DISTANCE, FACTOR), about, strict=True):
+                inputs[name] = array[part].astype(float)
+            result[part] = formula(inputs)
+        return result.reshape(broadcast[0].shape)
+
+    @cached_property
+    def _tissue(self) -> Tissue:
+        return Tissue(self._record.binning, np.ones(1))
+
+    def block_counts(self, graph: str, types: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Observed pairs and links by (type, type, bin), for any labels from 0."""
+        types = np.asarray(types, dtype=np.int64)
+        levels, n_types, n_bins = (
+            np.zeros_like(types),
+            int(types.max()) + 1,
+            len(self.bin_distances),
+        )
+        cases = GraphCases(self.connectome.graphs[graph], self._tissue)
+        units = block_units(n_types, cases.graph.directed)
+        counts = cases.count(self._tissue.pairs(types, levels, n_types), types, levels, units)
+        keys = counts.unit * n_bins + cases.bins[counts.case]
+
+        def total(weights: np.ndarray) -> np.ndarray:
+            sums = np.bincount(keys, weights, minlength=(int(units.max()) + 1) * n_bins)
+            return sums.astype(np.int64).reshape(-1, n_bins)[units]
+
+        return total(counts.count), total(counts.count * (cases.values[counts.case] > 0))

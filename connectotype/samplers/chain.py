@@ -1,0 +1,209 @@
+"""One chain: which kernels run at each iteration, and at what temperature."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from connectotype.errors import InputError
+from connectotype.models.names import N_TYPES, SLOT_DIMS
+from connectotype.models.terms import draw_hypers
+from connectotype.samplers.assignment import update_types
+from connectotype.samplers.blocks import update_units
+from connectotype.samplers.expansion import expand
+from connectotype.samplers.hypers import resting, update_hypers
+from connectotype.samplers.links import gather_links
+from connectotype.samplers.search import collapse, search_round
+from connectotype.samplers.settings import Settings
+from connectotype.samplers.split_merge import split_or_merge
+from connectotype.samplers.state import State, log_likelihood, log_prior, with_idle_slots
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled import CompiledModel
+
+STATISTICS = {
+    "temperature": np.float64,
+    N_TYPES: np.int64,
+    "log_score": np.float64,
+    "log_likelihood": np.float64,
+    "split_merge_accepted": np.bool_,
+}
+
+# Shares of tuning.
+_SIMPLIFIED_UNTIL = 0.4
+_UNCLAMPED_UNTIL = 0.5
+_SEARCH_UNTIL = 0.9
+
+_SWEEP_EVERY = 4
+_STARTING_TYPES = 20
+# Without search no type is born, so the paper starts from more than it expects to find.
+_STARTING_TYPES_WITHOUT_SEARCH = 100
+_LEAST_CELLS_FOR_THREADS = 5000
+
+
+class Chain:
+    """A chain with its own generator and schedule. Its draws do not depend on `threads`.
+
+    Attributes
+    ----------
+    current : State
+    held : collection of str
+        Hyperparameters that some other step samples.
+    """
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        settings: Settings,
+        seed: np.random.SeedSequence | np.random.Generator | int,
+        threads: int = 1,
+    ) -> None:
+        self.model, self.settings, self.rng = model, settings, np.random.default_rng(seed)
+        self.iteration = 0
+        self.warnings: list[str] = []
+        self.held: Collection[str] = ()
+        self._links = gather_links(model)
+        early = model.simplified(settings.presence_first) if settings.tune else model
+        self._early = early, self._links if early is model else gather_links(early)
+        large = model.n_cells >= _LEAST_CELLS_FOR_THREADS
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 and large else None
+        self.current = self._random_start()
+
+    @property
+    def tuning(self) -> bool:
+        return self.iteration < self.settings.tune
+
+    @property
+    def done(self) -> bool:
+        return self.iteration >= self.settings.tune + self.settings.draws
+
+    def _random_start(self) -> State:
+        model, rng = self.model, self.rng
+        most = _STARTING_TYPES if self.settings.search else _STARTING_TYPES_WITHOUT_SEARCH
+        labels = rng.integers(min(most, model.slots), size=model.n_cells)
+        types = np.unique(labels, return_inverse=True)[1]
+        hypers = draw_hypers(model.hypers, rng)
+        values = [
+            term.draw(hypers, term.n_units(int(types.max()) + 1), rng) for term in model.terms
+        ]
+        levels = np.full(model.n_cells, model.tissue.neutral_level)
+        return State(types, levels, hypers, values)
+
+    def _temperature(self, progress: float) -> float:
+        temperature = float(self.settings.schedule(progress)) if self.tuning else 1.0
+        if not 0 < temperature < np.inf:
+            raise InputError(f"The schedule gives the temperature {temperature} at {progress:.2f}.")
+        return temperature
+
+    def advance(self) -> dict[str, float]:
+        """Run one iteration and return its `STATISTICS`."""
+        progress = self.iteration / max(self.settings.tune - 1, 1) if self.tuning else 1.0
+        temperature = self._temperature(progress)
+        accepted = self._iterate(self.current, progress, temperature)
+        self.iteration += 1
+        state = self.current
+        if state.n_types >= self.model.slots < self.model.n_cells and progress >= _SEARCH_UNTIL:
+            warning = (
+                f"All {self.model.slots} slots for types were in use, so the data may hold more "
+                "types than were found. Give CRP more slots."
+            )
+            self.warnings = [warning]
+        state.counts(self.model, self._pool)
+        fit = log_likelihood(self.model, state)
+        values = temperature, state.n_types, fit + log_prior(self.model, state), fit, accepted
+        return dict(zip(STATISTICS, values, strict=True))
+
+    def _iterate(self, state: State, progress: float, temperature: float) -> bool:
+        settings, rng = self.settings, self.rng
+        model, links = self._early if progress < _SIMPLIFIED_UNTIL else (self.model, self._links)
+        levels = state.levels
+        if model is not self.model:
+            state.levels = np.zeros_like(levels)
+        searching = settings.search and progress < _SEARCH_UNTIL and bool(model.terms)
+        known = model.known
+        if searching and progress < _UNCLAMPED_UNTIL and (known < 0).any():
+            known = np.full_like(known, -1)
+        impose_known_types(model, state, known, rng)
+        clamped = known >= 0
+
+        swept, held = False, {*self.held, *resting(model, self.iteration)}
+        if searching and self.iteration % _SWEEP_EVERY != 0 and not clamped.all():
+            search = collapse(model, links, state, temperature, rng)
+            swept = search_round(search, clamped, rng)
+            held |= expand(search, state, self.held, rng)
+        counts = state.counts(model, self._pool)
+        state.values = [
+            update_units(term, values, state.hypers, each, temperature, rng)
+            for term, values, each in zip(model.terms, state.values, counts, strict=True)
+        ]
+        update_hypers(model, state, temperature, rng, held)
+        accepted = False
+        if settings.split_merge and not searching and model.n_cells > 1:
+            accepted = split_or_merge(model, links, state, known, temperature, rng)
+        if not swept:
+            update_types(
+                model, links, state, clamped, settings.auxiliary, temperature, rng, self._pool
+            )
+        if model is not self.model:
+            state.levels = levels
+        return accepted
+
+    def labelled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The types with the known ones first, and the state's type behind each such label."""
+        state, known = self.current, self.model.known
+        rank = np.full(state.n_types, self.model.n_cells)
+        rank[state.types[known >= 0]] = known[known >= 0]
+        order = np.argsort(rank, kind="stable")
+        return np.argsort(order)[state.types], order
+
+    def draw(self) -> dict[str, np.ndarray]:
+        """Every variable of the model, for the occupied types."""
+        model, state = self.model, self.current
+        types, order = self.labelled()
+        draw = {model.types_name: types, N_TYPES: np.array(state.n_types), **state.hypers}
+        if model.levels_name is not None:
+            draw[model.levels_name] = state.levels.copy()
+        for term, values in zip(model.terms, state.values, strict=True):
+            units = term.units(state.n_types)
+            units = units[np.ix_(*[order] * units.ndim)]
+            draw |= {name: value[units] for name, value in values.items()}
+        inputs = {**draw, **dict.fromkeys(SLOT_DIMS, np.array(state.n_types))}
+        return draw | {name: np.array(formula(inputs)) for name, formula in model.derived.items()}
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Plain arrays from which `restore` continues bit for bit."""
+        progress = [self.iteration, self.rng.bit_generator.state, self.warnings]
+        return {"progress": np.array(json.dumps(progress)), **self.current.to_arrays()}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        progress = json.loads(str(state["progress"]))
+        self.iteration, self.rng.bit_generator.state, self.warnings = progress
+        self.current = State.from_arrays(self.model, state)
+
+
+def impose_known_types(
+    model: CompiledModel, state: State, known: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Give each name one type of its own: where most of its cells are, or else a new one."""
+    labelled = np.flatnonzero(known >= 0)
+    pairs, votes = np.unique(
+        known[labelled] * state.n_types + state.types[labelled], return_counts=True
+    )
+    names, found = np.divmod(pairs, state.n_types)
+    if len(set(names)) == len(set(found)) == len(pairs):
+        return
+    slot_of: dict[int, int] = {}
+    for pair in np.lexsort((rng.random(len(votes)), -votes)):
+        if names[pair] not in slot_of and found[pair] not in slot_of.values():
+            slot_of[names[pair]] = found[pair]
+    n_slots = state.n_types
+    for name in sorted(set(names) - set(slot_of)):
+        slot_of[name], n_slots = n_slots, n_slots + 1
+    types = state.types.copy()
+    types[labelled] = [slot_of[name] for name in known[labelled]]
+    values = with_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
+    state.retype(model, types, values)

@@ -1,0 +1,140 @@
+"""A few hundred values that stand for a unit's prior, so that search can integrate it out.
+
+Nodes are spread evenly by how different their likelihoods are, not their parameters. All the
+curves that predict no link then share a few nodes, whatever the family.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from connectotype.models.counting import Counts
+from connectotype.models.terms import Term, Values
+from connectotype.samplers.blocks import constrained, prior_scales, unconstrained
+
+N_DRAWN = 2000
+_NODES = 160
+_FITTED_NODES = 480
+_PROBE_CASES = 64
+_SEEDING_ROUNDS = 16
+# Keeps sums of log-likelihoods within what single precision can add and take away.
+_LEAST_LOG_LIKELIHOOD = -1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Each node stands for a run of `values`. The first `N_DRAWN` values come from the prior."""
+
+    values: Values
+    weights: np.ndarray  # (value,)
+    starts: np.ndarray  # (node,) the node's first value
+    table: np.ndarray  # (node, case) log-likelihood
+
+    def __add__(self, other: Nodes) -> Nodes:
+        return Nodes(
+            {name: np.concatenate([own, other.values[name]]) for name, own in self.values.items()},
+            np.concatenate([self.weights, other.weights]),
+            np.concatenate([self.starts, len(self.weights) + other.starts]),
+            np.concatenate([self.table, other.table]),
+        )
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        return np.log(np.add.reduceat(self.weights, self.starts))
+
+    def draw(self, nodes: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> Values:
+        """For each of `nodes`, one of its values, by `weights`."""
+        ends = np.append(self.starts[1:], len(weights))[nodes]
+        mass = np.append(0, np.cumsum(weights))
+        chosen = np.searchsorted(mass, rng.uniform(mass[self.starts[nodes]], mass[ends])) - 1
+        chosen = chosen.clip(self.starts[nodes], ends - 1)
+        return {name: value[chosen] for name, value in self.values.items()}
+
+    def fits(self, counts: Counts, n_units: int) -> np.ndarray:
+        """Log-likelihoods by (unit, node)."""
+        return counts.matrix(n_units, self.table.shape[1]) @ np.ascontiguousarray(self.table.T)
+
+
+def _tabled(
+    term: Term, values: Values, hypers: Values, weights: np.ndarray, starts: np.ndarray
+) -> Nodes:
+    table = term.table({name: each[starts] for name, each in values.items()}, hypers, len(starts))
+    return Nodes(values, weights, starts, np.maximum(table, _LEAST_LOG_LIKELIHOOD))
+
+
+def prior_nodes(term: Term, hypers: Values, counts: Counts, rng: np.random.Generator) -> Nodes:
+    """Cluster draws from the prior; each cluster gives a node, weighted by its size."""
+    pool = term.draw(hypers, N_DRAWN, rng)
+    frequency = np.bincount(counts.case, counts.count, minlength=term.n_cases)
+    lots = rng.exponential(size=term.n_cases) / np.sqrt(frequency + 1e-12)
+    probes = np.sort(np.argsort(lots)[:_PROBE_CASES])
+    table = np.maximum(term.table(pool, hypers, N_DRAWN, probes), _LEAST_LOG_LIKELIHOOD)
+    # Distances between these points estimate Hellinger distances over the observed cases.
+    likelihood = np.exp(table - table.max(axis=0))
+    points = np.sqrt(likelihood * (frequency[probes] / likelihood.mean(axis=0)))
+    order, starts = _cluster(points - points.mean(axis=0), rng)
+    values = {name: value[order] for name, value in pool.items()}
+    return _tabled(term, values, hypers, np.full(N_DRAWN, 1 / N_DRAWN), starts)
+
+
+def _cluster(points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Cluster as k-means++ seeds. Returns the points in order, central first, and the starts."""
+    norms, everyone = (points**2).sum(axis=1), np.arange(len(points))
+    noise = 1e-9 * norms.max()
+    gap, nearest, n_seeds = np.full(len(points), np.inf), np.zeros(len(points), int), 0
+    for _ in range(_SEEDING_ROUNDS):
+        lots = rng.exponential(size=len(points)) / np.clip(gap, 1e-300, 4 * norms.max() + 1)
+        seeds = np.argsort(lots)[: _NODES // _SEEDING_ROUNDS]
+        squares = norms[:, None] - 2 * points @ points[seeds].T + norms[seeds]
+        best = squares.argmin(axis=1)
+        closer = squares[everyone, best] < gap - noise
+        gap[closer], nearest[closer] = squares[everyone, best][closer], n_seeds + best[closer]
+        n_seeds += len(seeds)
+    _, nearest, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
+    order, starts = np.argsort(nearest, kind="stable"), np.cumsum(sizes) - sizes
+    centres = np.add.reduceat(points[order], starts) / sizes[:, None]
+    # The two points of a pair are equally central, and rounding must not choose between them.
+    off_centre = ((points - centres[nearest]) ** 2).sum(axis=1) + noise * rng.random(len(points))
+    return np.lexsort((off_centre, nearest)), starts
+
+
+def with_fitted(
+    nodes: Nodes,
+    term: Term,
+    values: Values,
+    hypers: Values,
+    counts: Counts,
+    n_units: int,
+    temperature: float,
+    rng: np.random.Generator,
+) -> Nodes:
+    """Add the values of units that no node fits well, or a split would pay just for resolution."""
+    own = term.log_likelihood(values, hypers, counts, n_units)
+    gap = (own - nodes.fits(counts, n_units).max(axis=1)) / temperature
+    units = np.argsort(-gap, kind="stable")[:_FITTED_NODES]
+    units = units[gap[units] > 0.5]
+    if not len(units):
+        return nodes
+    values = {name: value[units] for name, value in values.items()}
+    counts, own = counts.of(units, n_units), own[units]
+
+    # Such a node stands for the share of the prior that its unit's posterior covers.
+    log_weights, scales, step = np.zeros(len(units)), prior_scales(term, hypers, rng), 0.05
+    for variable in term.variables:
+        free = unconstrained(term, variable, values, hypers, rng)
+        for element in np.ndindex(free.shape[1:]):
+            bend = 2 * own
+            for direction in (-step, step):
+                moved = free.copy()
+                moved[:, *element] += direction * scales[variable.name][element]
+                trial = {
+                    **values,
+                    variable.name: constrained(term, variable, moved, values, hypers),
+                }
+                bend = bend - term.log_likelihood(trial, hypers, counts, len(units))
+            precision = np.nan_to_num(bend, posinf=0.0).clip(min=0) / (temperature * step**2)
+            log_weights -= np.log1p(precision) / 2
+    weights = np.exp(log_weights.clip(-600, -np.log(N_DRAWN)))
+    return nodes + _tabled(term, values, hypers, weights, np.arange(len(units)))

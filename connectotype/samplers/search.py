@@ -1,0 +1,145 @@
+"""One round of search: merge, split, redivide and move cells, with the blocks integrated out.
+
+These moves climb rather than keep detailed balance, so they belong to tuning alone.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from connectotype.models.terms import FeatureTerm, Values
+from connectotype.samplers.blocks import update_units
+from connectotype.samplers.collapsed import Collapsed, summarised
+from connectotype.samplers.evidence import move_cells
+from connectotype.samplers.links import Links
+from connectotype.samplers.nodes import Nodes, prior_nodes, with_fitted
+from connectotype.samplers.splitting import (
+    feature_summary,
+    first_guesses,
+    halves,
+    leading_direction,
+    refine,
+)
+from connectotype.samplers.state import State
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled import CompiledModel
+
+_MERGE_PARTNERS = 2
+# Algorithm 8 serves larger types as well, and faster.
+_SMALL_TYPE = 60
+_MOST_MOVED = 3000
+_PROBE_FITS = 4
+
+
+def collapse(
+    model: CompiledModel, links: Links, state: State, temperature: float, rng: np.random.Generator
+) -> Collapsed:
+    nodes = []
+    for term, values, counts in zip(model.terms, state.values, state.counts(model), strict=True):
+        each = prior_nodes(term, state.hypers, counts, rng)
+        if isinstance(term, FeatureTerm) and term.variables:
+            each = _with_halves(each, term, state.types, state.hypers, temperature, rng)
+        n_units = term.n_units(state.n_types)
+        nodes.append(
+            with_fitted(each, term, values, state.hypers, counts, n_units, temperature, rng)
+        )
+    return Collapsed(model, links, state, nodes, temperature)
+
+
+def _with_halves(
+    nodes: Nodes,
+    term: FeatureTerm,
+    types: np.ndarray,
+    hypers: Values,
+    temperature: float,
+    rng: np.random.Generator,
+) -> Nodes:
+    """Add nodes fitted to the halves of each type: in many dimensions no prior draw comes close."""
+    summary, groups = feature_summary(term), 2 * types
+    for slot in np.flatnonzero(np.bincount(types) > 1):
+        groups[types == slot] += halves(leading_direction(summary[types == slot], rng))
+    counts, n_groups = term.count(groups), int(groups.max()) + 1
+    start = nodes.starts[nodes.fits(counts, n_groups).argmax(axis=1)]
+    values = {name: value[start] for name, value in nodes.values.items()}
+    for _ in range(_PROBE_FITS):
+        values = update_units(term, values, hypers, counts, temperature, rng)
+    return with_fitted(nodes, term, values, hypers, counts, n_groups, temperature, rng)
+
+
+def search_round(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> bool:
+    """Returns whether most cells had the chance to move."""
+    _split(search, clamped, rng)
+    visited = _move(search, clamped, rng)
+    _merge(search, clamped, rng)
+    return visited > 0.75 * np.count_nonzero(~clamped)
+
+
+def _split(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> None:
+    summaries = [feature_summary(t) for t in search.model.terms if isinstance(t, FeatureTerm)]
+    for slot in rng.permutation(np.flatnonzero(search.evidence.sizes > 2)):
+        idle = search.idle_slot()
+        if idle is None:
+            return
+        cells, slots = search.members(slot), np.array([slot, idle])
+        guesses = first_guesses(search, cells, slot, summaries, rng)
+        tries = [refine(search, cells, guess, slots, clamped) for guess in guesses]
+        gain, proposal = max(tries, key=lambda each: each[0], default=(0.0, None))
+        if proposal is not None and gain > 0:
+            search.accept(proposal)
+
+
+def _move(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> int:
+    small = search.evidence.sizes[search.types] <= _SMALL_TYPE
+    cells = rng.permutation(np.flatnonzero(small & ~clamped))[:_MOST_MOVED]
+    data = search.tables, search.tissue.near, search.links
+    move_cells(
+        cells, search.evidence, *data, search.alpha, search.model.slots, rng.random(len(cells))
+    )
+    return len(cells)
+
+
+def _alike(search: Collapsed) -> list[tuple[int, int]]:
+    """Pairs of types where one loses little by taking the other's curves, best first."""
+    held = search.evidence
+    occupied = np.flatnonzero(held.sizes)
+    best = held.best[:, occupied][:, :, occupied]
+    feature_best = summarised(held.features[:, occupied])[1]
+    sides = np.arange(len(best))[:, None, None]
+    losses: dict[tuple[int, int], float] = {}
+    for row, slot in enumerate(occupied):
+        fit = held.blocks[sides, slot, occupied, best].sum(axis=(0, 2), dtype=float)
+        fit += np.take_along_axis(held.features[:, slot], feature_best, axis=1).sum(axis=0)
+        for other in np.argsort(-fit, kind="stable")[: _MERGE_PARTNERS + 1]:
+            if other != row:
+                losses[min(slot, occupied[other]), max(slot, occupied[other])] = (
+                    fit[row] - fit[other]
+                )
+    return sorted(losses, key=lambda pair: losses[pair])
+
+
+def _merge(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> None:
+    """Merge types that are alike; or else see whether their cells divide better another way."""
+    sizes = search.evidence.sizes
+    for kept, lost in _alike(search):
+        if not (sizes[kept] and sizes[lost]):
+            continue
+        named = search.types[clamped]
+        if not (kept in named and lost in named):
+            merger = search.propose_merge(kept, lost)
+            if search.gain(merger) > 0:
+                search.accept(merger)
+                continue
+        if (
+            min(sizes[kept], sizes[lost]) > 1
+            and sizes[kept] + sizes[lost] > 4
+            and rng.random() < 0.25
+        ):
+            cells = search.members(kept, lost)
+            for guess in first_guesses(search, cells, kept, [], rng):
+                gain, proposal = refine(search, cells, guess, np.array([kept, lost]), clamped)
+                if proposal is not None and gain > 0:
+                    search.accept(proposal)
+                    break

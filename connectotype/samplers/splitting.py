@@ -1,0 +1,142 @@
+"""Propose how to divide some cells in two: along a direction of their residuals, then refined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from connectotype.models.counting import count_pairs
+from connectotype.models.terms import FeatureTerm
+from connectotype.samplers.collapsed import Collapsed, Proposal, summarised
+from connectotype.samplers.evidence import preferences
+
+_REFINEMENTS = 5
+_POWER_STEPS = 6
+_CHUNK = 512
+_LEAST_FOR_PARTNERS = 16
+
+
+def leading_direction(matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each row's place along a leading singular vector. Few steps, so that tries differ."""
+    centred = matrix - matrix.mean(axis=0)
+    places = rng.standard_normal(len(matrix))
+    for _ in range(_POWER_STEPS):
+        places = centred @ (places @ centred)
+        places /= np.abs(places).max() + 1e-300
+    return places
+
+
+def halves(places: np.ndarray) -> np.ndarray:
+    """The best cut of a line into two clusters."""
+    ordered, below = np.sort(places), np.arange(1, len(places))
+    sums = np.cumsum(ordered - ordered.mean())[:-1]
+    return places > ordered[np.argmax(sums**2 / (below * (len(places) - below)))]
+
+
+def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
+    """Each cell's links to each type, less what distance predicts; and how strong they are."""
+    links, held, n_slots = search.links, search.evidence, search.n_slots
+    sides = np.arange(len(links.offset))[:, None]
+    unlinked = search.tables.unlinked[sides, :, :, held.best[:, slot]] * search.temperature
+    chance = -np.expm1(unlinked).reshape(len(sides), n_slots, -1)
+    expected = np.empty((len(cells), len(sides), n_slots))
+    for start in range(0, len(cells), _CHUNK):
+        part = cells[start : start + _CHUNK]
+        state = search.types, search.levels, held.totals, search.tissue.near
+        pairs = count_pairs(part, np.arange(len(part)), len(part), *state)
+        by_type = pairs.reshape(len(part), n_slots, -1).swapaxes(0, 1).astype(np.float32)
+        expected[start : start + _CHUNK] = (by_type @ chance.transpose(1, 2, 0)).transpose(1, 2, 0)
+    linked = links.tally(cells, search.types, n_slots, links.value > 0)
+    expected = expected.reshape(linked.shape)
+    expected *= linked.sum(axis=0) / (expected.sum(axis=0) + 1e-9)
+    spread = np.sqrt(linked.mean(axis=0) + 0.1)
+    strength = links.tally(cells, search.types, n_slots, np.log(links.value + (links.value == 0)))
+    strength -= linked * strength.sum(axis=0) / (linked.sum(axis=0) + 1e-9)
+    return np.hstack([(linked - expected) / spread, strength / spread])
+
+
+def _shared_partners(search: Collapsed, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A direction of the cells' own links, for halves that no existing type tells apart."""
+    links = search.links
+    entry, row = links.entries(cells)
+    column = links.column[entry]
+    keys = links.partner[entry] * len(links.offset) + links.side[column]
+    shape = len(cells), search.model.n_cells * len(links.offset)
+    matrix = sparse.csr_array(((links.value[column] > 0) * 1.0, (row, keys)), shape=shape)
+    scale = 1 / np.sqrt(matrix.sum(axis=1) + len(entry) / len(cells) + 1e-9)
+    places = rng.standard_normal(len(cells))
+    for _ in range(2 * _POWER_STEPS):
+        places = scale * (matrix @ ((scale * places) @ matrix))
+        places -= places.mean()
+        places /= np.abs(places).max() + 1e-300
+    return places
+
+
+def feature_summary(term: FeatureTerm) -> np.ndarray:
+    """For each cell, the mean and the spread of its observations, on a common scale."""
+    values = term.values.reshape(term.n_cases, -1)
+    values = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)
+    seen = term.occurrences.sum(axis=1).clip(min=1)[:, None]
+    mean = term.occurrences @ values / seen
+    variance = term.occurrences @ values**2 / seen - mean**2
+    return np.hstack([mean, np.sqrt(variance.clip(min=1e-9))])
+
+
+def first_guesses(
+    search: Collapsed,
+    cells: np.ndarray,
+    slot: int,
+    summaries: list[np.ndarray],
+    rng: np.random.Generator,
+) -> Iterator[np.ndarray]:
+    """Ways to halve the cells of type `slot`, as masks."""
+    if len(search.links.offset):
+        residuals = _residuals(search, cells, slot)
+        places = leading_direction(residuals, rng)
+        yield halves(places)
+        if len(cells) >= _LEAST_FOR_PARTNERS and rng.random() < 0.3:
+            yield _shared_partners(search, cells, rng) > 0
+        elif len(cells) > 3:
+            rest = residuals - np.outer(places, places @ residuals) / (places @ places + 1e-300)
+            yield halves(leading_direction(rest, rng))
+    for summary in summaries:
+        yield halves(leading_direction(summary[cells], rng))
+
+
+def refine(
+    search: Collapsed, cells: np.ndarray, second: np.ndarray, slots: np.ndarray, clamped: np.ndarray
+) -> tuple[float, Proposal | None]:
+    """Fit both halves and move each cell to the better, until little changes.
+
+    Cells of known type that share a type now stay together.
+    """
+    best: tuple[float, Proposal | None] = (-np.inf, None)
+    for _ in range(_REFINEMENTS):
+        for slot in slots:
+            bound = clamped[cells] & (search.types[cells] == slot)
+            if bound.any():
+                second[bound] = second[bound].mean() > 0.5
+        mixed = [
+            len(set(search.types[cells[half & clamped[cells]]])) > 1 for half in (second, ~second)
+        ]
+        if second.all() or not second.any() or any(mixed):
+            break
+        proposal = search.propose(cells, slots[second.astype(int)], slots)
+        gain = search.gain(proposal)
+        if gain <= best[0] + 1:
+            break
+        best = gain, proposal
+        types, totals = search.trial(cells, proposal.types)
+        data = search.tables, search.tissue.near, search.links
+        odds = preferences(cells, proposal.best, types, search.levels, totals, *data)
+        for table, nodes in zip(
+            search.tables.cell_features, summarised(proposal.features)[1], strict=True
+        ):
+            odds += table[cells, nodes[1]] - table[cells, nodes[0]]
+        improved = odds + np.log(proposal.sizes[1] / proposal.sizes[0]) > 0
+        if (improved == second).all():
+            break
+        second = improved
+    return best

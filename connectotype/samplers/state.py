@@ -1,0 +1,160 @@
+"""Where a chain is: the occupied types and their parameters. Idle slots are not held."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import gammaln
+
+from connectotype.models.counting import Counts
+from connectotype.models.terms import FeatureTerm, Term, Values, WiringTerm
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled import CompiledModel
+
+
+@dataclass(eq=False)
+class State:
+    """Kernels change a state in place.
+
+    Attributes
+    ----------
+    types : (cell,) int array
+        Labels 0 to ``n_types - 1``, all in use.
+    levels : (cell,) int array
+        Which cell factor each cell has.
+    hypers : dict
+    values : list of dict
+        For each term of the model, its variables by unit.
+    """
+
+    types: np.ndarray
+    levels: np.ndarray
+    hypers: Values
+    values: list[Values]
+    _counted: tuple[CompiledModel, list[Counts]] | None = field(default=None, repr=False)
+
+    @property
+    def n_types(self) -> int:
+        return int(self.types.max()) + 1
+
+    def counts(self, model: CompiledModel, pool: ThreadPoolExecutor | None = None) -> list[Counts]:
+        """Each term's counts, kept until the types change."""
+        if self._counted is None or self._counted[0] is not model:
+            self._counted = model, count_cases(model, self.types, self.levels, pool)
+        return self._counted[1]
+
+    def retype(self, model: CompiledModel, types: np.ndarray, values: list[Values]) -> None:
+        """Take labels that may leave slots idle, with the values of all slots, and close up."""
+        occupied, self.types = np.unique(types, return_inverse=True)
+        self.values = [
+            select_types(term, each, occupied)
+            for term, each in zip(model.terms, values, strict=True)
+        ]
+        self._counted = None
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"types": self.types, "levels": self.levels}
+        for part in (self.hypers, *self.values):
+            arrays |= {f"value {name}": value for name, value in part.items()}
+        return {name: np.array(array) for name, array in arrays.items()}
+
+    @classmethod
+    def from_arrays(cls, model: CompiledModel, arrays: Mapping[str, np.ndarray]) -> State:
+        hypers, *values = (
+            {each.name: np.array(arrays[f"value {each.name}"]) for each in variables}
+            for variables in (model.hypers, *(term.variables for term in model.terms))
+        )
+        return cls(np.array(arrays["types"]), np.array(arrays["levels"]), hypers, values)
+
+
+def count_cases(
+    model: CompiledModel,
+    types: np.ndarray,
+    levels: np.ndarray,
+    pool: ThreadPoolExecutor | None = None,
+) -> list[Counts]:
+    n_types = int(types.max()) + 1
+    pairs = model.tissue.pairs(types, levels, n_types, pool) if model.wirings else np.empty(0)
+
+    def count(term: Term) -> Counts:
+        if isinstance(term, WiringTerm):
+            return term.graph.count(pairs, types, levels, term.units(n_types))
+        assert isinstance(term, FeatureTerm)
+        return term.count(types)
+
+    return [count(term) for term in model.terms]
+
+
+def unit_map(term: Term, slots: np.ndarray) -> np.ndarray:
+    """The units among `slots`, in the order that they would have as types 0, 1, ..."""
+    old, new = term.units(int(slots.max()) + 1), term.units(len(slots))
+    source = np.empty(int(new.max()) + 1, dtype=np.int64)
+    source[new] = old[np.ix_(*[slots] * old.ndim)]
+    return source
+
+
+def select_types(term: Term, values: Values, slots: np.ndarray) -> Values:
+    source = unit_map(term, slots)
+    return {name: value[source] for name, value in values.items()}
+
+
+def with_idle_slots(
+    model: CompiledModel,
+    hypers: Values,
+    values: list[Values],
+    n_held: int,
+    n_slots: int,
+    rng: np.random.Generator,
+) -> list[Values]:
+    """Extend the values of `n_held` slots to `n_slots`, from the prior."""
+    if n_slots == n_held:
+        return values
+    extended = []
+    for term, held in zip(model.terms, values, strict=True):
+        fresh = term.draw(hypers, term.n_units(n_slots) - term.n_units(n_held), rng)
+        extended.append({name: np.concatenate([held[name], fresh[name]]) for name in held})
+    return extended
+
+
+def log_partition(alpha: float, sizes: np.ndarray) -> float:
+    """The restaurant process's log-probability of a partition."""
+    if not alpha > 0:
+        return -np.inf
+    seating = len(sizes) * np.log(alpha) + gammaln(sizes).sum()
+    return float(seating + gammaln(alpha) - gammaln(alpha + sizes.sum()))
+
+
+def log_level_weights(model: CompiledModel, hypers: Values) -> np.ndarray:
+    if model.level_weights is None:
+        return np.zeros(1)
+    with np.errstate(all="ignore"):
+        return np.log(model.level_weights(hypers))
+
+
+def log_cell_prior(model: CompiledModel, state: State, hypers: Values) -> float:
+    """The log prior of the cells' types and levels."""
+    in_level = np.bincount(state.levels)
+    used = np.flatnonzero(in_level)
+    levels = in_level[used] @ log_level_weights(model, hypers)[used]
+    return log_partition(float(model.alpha(hypers)), np.bincount(state.types)) + float(levels)
+
+
+def log_likelihood(model: CompiledModel, state: State) -> float:
+    terms = zip(model.terms, state.values, state.counts(model), strict=True)
+    return float(sum(term.total(values, state.hypers, counts) for term, values, counts in terms))
+
+
+def log_prior(model: CompiledModel, state: State) -> float:
+    """With `log_likelihood`, the model's `logp` less the priors of idle slots."""
+    total = log_cell_prior(model, state, state.hypers)
+    total += sum(factor(state.hypers).sum() for factor in model.factors)
+    for term, values in zip(model.terms, state.values, strict=True):
+        total += term.log_prior(
+            term.inputs(values, state.hypers, term.n_units(state.n_types))
+        ).sum()
+    return float(total)

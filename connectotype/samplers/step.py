@@ -1,0 +1,183 @@
+"""The PyMC step method that a bare `pm.sample()` picks for a block model."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence
+from pymc.util import get_value_vars_from_user_vars
+
+from connectotype.compat import StartsChains
+from connectotype.errors import ModelError
+from connectotype.models.compiled import compile_model
+from connectotype.models.names import SLOT_DIMS
+from connectotype.models.terms import Term, Values, Variable
+from connectotype.samplers.annealing import Schedule
+from connectotype.samplers.chain import STATISTICS, Chain
+from connectotype.samplers.settings import Settings
+from connectotype.samplers.state import State
+
+Point = dict[str, np.ndarray]
+
+
+class AnnealedStep(StartsChains, BlockedStep):
+    """Samples types, blocks and hyperparameters, annealing the likelihood during tuning.
+
+    One step runs all the kernels because they share a temperature and the same counts. Variables
+    outside the block model are left to PyMC's own steps.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        By default, all that the block model involves.
+    auxiliary : int
+        Algorithm 8's auxiliary classes.
+    schedule : callable
+        The temperature, given the share of annealing done (0 to 1).
+    anneal : int, optional
+        Iterations of annealing. By default all of tuning on PyMC 6, and 100 on PyMC 5, which
+        does not tell a step how long tuning is.
+    search, split_merge, presence_first : bool
+        Switch off the moves that the paper lacks.
+    """
+
+    name = "annealed_step"
+    default_blocked = True
+    stats_dtypes_shapes = {name: (dtype, []) for name, dtype in STATISTICS.items()}  # noqa: RUF012
+
+    def __new__(cls, vars: Any = None, **options: Any) -> AnnealedStep:
+        return super().__new__(cls, *([] if vars is None else [vars]), **options)
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        auxiliary: int = Settings.auxiliary,
+        schedule: Schedule = Settings.schedule,
+        anneal: int | None = None,
+        search: bool = True,
+        split_merge: bool = True,
+        presence_first: bool = True,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Any = None,
+        compile_kwargs: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        self._model = compile_model(model, every_slot_stored=True)
+        ours = [model.rvs_to_values[rv] for rv in model.free_RVs if self.competence(rv, False)]
+        self.vars = ours if vars is None else get_value_vars_from_user_vars(vars, model)
+        for value in (each for each in ours if each not in self.vars):
+            raise ModelError(
+                f"{model.values_to_rvs[value].name!r} is part of the block model but was given to "
+                "another step, which would see idle slots and no temperature. Leave it to this one."
+            )
+        self._keys = {rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs}
+        self._held = {rv.name for rv in model.free_RVs if model.rvs_to_values[rv] not in self.vars}
+        self._anneal = anneal
+        self._settings = Settings(
+            auxiliary=auxiliary,
+            schedule=schedule,
+            search=search,
+            split_merge=split_merge,
+            presence_first=presence_first,
+        )
+        self.tune = True
+        self.start_chain(rng, None)
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        ours = getattr(var.tag, "in_block_model", False)
+        return Competence.IDEAL if ours else Competence.INCOMPATIBLE
+
+    def start_chain(self, rng: Any, tune: int | None) -> None:
+        self.rng = np.random.default_rng(rng)
+        length = next(n for n in (self._anneal, tune, Settings.tune) if n is not None)
+        self._settings = replace(self._settings, tune=length)
+        # Built at the first step, in the process that runs it.
+        self._chain: Chain | None = None
+
+    def stop_tuning(self) -> None:
+        self.tune = False
+        done, planned = self._chain.iteration if self._chain else 0, self._settings.tune
+        if 0 < done < planned:
+            warnings.warn(
+                f"Tuning ended after {done} of {planned} iterations of annealing. Tune for longer, "
+                f"or pass step=AnnealedStep(anneal={done}).",
+                stacklevel=2,
+            )
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        if self._chain is None:
+            self._chain = Chain(self._model, self._settings, self.rng)
+            self._chain.held, self._chain.current = self._held, self._read(point)
+        chain = self._chain
+        chain.current.hypers = self._read_hypers(point, chain.current.hypers)
+        if not self.tune:
+            chain.iteration = max(chain.iteration, self._settings.tune)
+        warned = list(chain.warnings)
+        stats = chain.advance()
+        for message in set(chain.warnings) - set(warned):
+            warnings.warn(message, stacklevel=2)
+        return {**point, **self._write(chain)}, [stats]
+
+    def _constrained(self, variable: Variable, point: Point, inputs: Values) -> np.ndarray:
+        value = np.asarray(point[self._keys[variable.name]])
+        return value if variable.backward is None else np.asarray(variable.constrain(value, inputs))
+
+    def _read_hypers(self, point: Point, current: Values) -> Values:
+        """Take from `point` what other steps sample, and anything that `current` lacks."""
+        hypers = dict(current)
+        for hyper in self._model.hypers:
+            if hyper.name in self._held or hyper.name not in hypers:
+                hypers[hyper.name] = self._constrained(hyper, point, hypers)
+        return hypers
+
+    def _read(self, point: Point) -> State:
+        model, hypers = self._model, self._read_hypers(point, {})
+        inputs = {**hypers, **dict.fromkeys(SLOT_DIMS, np.array(model.slots))}
+        values = []
+        for term in model.terms:
+            first = term.places(model.slots)
+            for variable in term.variables:
+                inputs[variable.name] = self._constrained(variable, point, inputs)
+            values.append({each.name: inputs[each.name][first] for each in term.variables})
+        types = np.array(point[self._keys[model.types_name]], dtype=np.int64)
+        levels = np.zeros_like(types)
+        if model.levels_name is not None:
+            levels[:] = point[self._keys[model.levels_name]]
+        state = State(types, levels, hypers, values)
+        state.retype(model, types, values)
+        return state
+
+    def _write(self, chain: Chain) -> Point:
+        model, draw = self._model, chain.draw()
+        inputs = {**draw, **dict.fromkeys(SLOT_DIMS, np.array(model.slots))}
+        variables = [hyper for hyper in model.hypers if hyper.name not in self._held]
+        for term in model.terms:
+            inputs |= self._with_idle_slots(term, draw, chain.current)
+            variables += term.variables
+        point = {name: draw[name] for name in (model.types_name, model.levels_name) if name}
+        for variable in variables:
+            forward = variable.forward
+            point[variable.name] = inputs[variable.name] if forward is None else forward(inputs)
+        return {self._keys[name]: np.asarray(value) for name, value in point.items()}
+
+    def _with_idle_slots(self, term: Term, draw: Values, state: State) -> Values:
+        """Every slot's values: the chain's where they are in use, else fresh from the prior."""
+        shape, in_use = term.units(self._model.slots).shape, term.places(state.n_types)
+        full = term.draw(state.hypers, int(np.prod(shape)), self.rng)
+        for name, value in full.items():
+            full[name] = np.array(value).reshape(shape + value.shape[1:])
+            full[name][in_use] = draw[name][in_use]
+        return full
+
+
+# A tie in competence goes to the earlier entry.
+STEP_METHODS.insert(0, AnnealedStep)
