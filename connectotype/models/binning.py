@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.errors import InputError
 
-DEFAULT_BINS = 16
+DEFAULT_BINS = 20
 MOST_BINS = 2**16 - 1
 _SAMPLED_PAIRS = 400_000
 _NEAR_PAIRS = 30_000_000

@@ -17,14 +17,14 @@ from connectotype.models.features import depth_profile, soma_depth
 from connectotype.models.names import distinct_names
 from connectotype.models.priors import CRP, CellFactor, Grid
 
-_FACTORS = np.array([1 / 4, 1 / 2, 1])
+_FACTORS = np.array([0.25, 0.5, 1.0])
 _KNOT_QUANTILES = [0.05, 0.35, 0.7, 0.97]
 
 
 def default_likelihood(graph: Graph) -> str:
     """Counts are overdispersed in every connectome measured; other values count as presence."""
     are_counts = (graph.values > 1).any() and not (graph.values % 1).any()
-    return "logistic-negative-binomial" if are_counts else "log-logistic-bernoulli"
+    return "logistic-geometric" if are_counts else "log-logistic-bernoulli"
 
 
 def choose_likelihoods(

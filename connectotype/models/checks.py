@@ -63,9 +63,17 @@ def checked_term(term: Term, hyper_draws: Sequence[Values], rng: np.random.Gener
 
     unit = np.arange(_PROBE_UNITS)
     case = rng.integers(term.n_cases, size=_PROBE_UNITS)
-    if not _agree(
-        lambda: term.pointwise(values, hypers, unit, case),
-        lambda: [term.pointwise(values, hypers, unit[[i]], case[[i]])[0] for i in unit],
+
+    def alone() -> list[float]:
+        return [term.pointwise(values, hypers, unit[[i]], case[[i]])[0] for i in unit]
+
+    def in_a_row() -> np.ndarray:
+        about = {name: each[None, case] for name, each in term.cases.items()}
+        fits = term.likelihood(_as_row(values, hypers) | about)
+        return np.fmax(np.broadcast_to(fits, (1, _PROBE_UNITS))[0], -np.inf)
+
+    if not _agree(lambda: term.pointwise(values, hypers, unit, case), alone) or (
+        isinstance(term, WiringTerm) and not _agree(in_a_row, alone)
     ):
         names = ", ".join(repr(each.name) for each in term.variables)
         raise ModelError(
@@ -80,6 +88,12 @@ def checked_term(term: Term, hyper_draws: Sequence[Values], rng: np.random.Gener
         term = flat
     _check_support(term, hyper_draws, rng)
     return term
+
+
+def _as_row(values: Values, hypers: Values) -> Values:
+    """Blocks that share a pre type. Kernels hold blocks in a column, which hides sums over rows."""
+    lengths = dict(zip(BLOCKS, np.array([1, _PROBE_UNITS]), strict=True))
+    return {**hypers, **lengths, **{name: value[None] for name, value in values.items()}}
 
 
 def _agree(first: Callable[[], object], second: Callable[[], object]) -> bool:
@@ -109,7 +123,12 @@ def _check_prior(
         units = [{name: each[[i]] for name, each in values.items()} for i in range(_PROBE_UNITS)]
         return [variable.log_prior(term.inputs(unit, hypers, 1)).sum() for unit in units]
 
-    if not _agree(together, alone):
+    def in_a_row() -> np.ndarray:
+        return sum_by_unit(variable.log_prior(_as_row(values, hypers))[0])
+
+    if not _agree(together, alone) or (
+        isinstance(term, WiringTerm) and not _agree(in_a_row, alone)
+    ):
         raise ModelError(
             f"The prior of {variable.name!r} differs between slots or ties them together. Labels "
             "are arbitrary, so every block or type needs the same prior, given hyperparameters."

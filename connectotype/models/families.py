@@ -177,6 +177,10 @@ def _poisson(*parts: Any) -> TensorVariable:
     return pm.Poisson.dist(_mean(*parts))
 
 
+def _geometric(*parts: Any) -> TensorVariable:
+    return pm.NegativeBinomial.dist(n=1, p=1 / (1 + _mean(*parts)))
+
+
 def _negative_binomial(
     floor: Any, rate: Any, factor: Any, excess: Any, power: Any
 ) -> TensorVariable:
@@ -213,6 +217,10 @@ def exponential_poisson(context: Context) -> None:
     _declare(context, _poisson, _rate(context), _curve(context, _exponential))
 
 
+def logistic_geometric(context: Context) -> None:
+    _declare(context, _geometric, _rate(context), _curve(context, _logistic))
+
+
 def logistic_negative_binomial(context: Context) -> None:
     excess = context.log_uniform("dispersion", 0.01, 100)
     power = pm.Uniform(context.named("dispersion_power"), 1, 2)
@@ -226,5 +234,6 @@ FAMILIES: dict[str, Callable[[Context], None]] = {
     "log-logistic-bernoulli": log_logistic_bernoulli,
     "logistic-poisson": logistic_poisson,
     "exponential-poisson": exponential_poisson,
+    "logistic-geometric": logistic_geometric,
     "logistic-negative-binomial": logistic_negative_binomial,
 }

@@ -21,6 +21,7 @@ LIKELIHOODS = (
     "log-logistic-bernoulli",
     "logistic-poisson",
     "exponential-poisson",
+    "logistic-geometric",
     "logistic-negative-binomial",
 )
 

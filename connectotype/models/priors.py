@@ -10,7 +10,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorConstant, TensorVariable
 
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
@@ -232,6 +232,8 @@ def CellFactor(
     weights = pt.as_tensor(np.full(len(values), 1 / len(values)) if weights is None else weights)
     if weights.ndim != 1 or weights.type.shape[0] not in (None, len(values)):
         raise ModelError(f"{name!r} needs one weight for each of its {len(values)} factors.")
+    if isinstance(weights, TensorConstant):
+        weights = pt.as_tensor(weights.data / weights.data.sum(), dtype="float64")
     levels = pm.Categorical(f"{name}_level", weights, dims=CELL)
     declaration.levels, declaration.level_weights = levels, weights
     declaration.factor = pm.Deterministic(name, pt.as_tensor(values)[levels], dims=CELL)

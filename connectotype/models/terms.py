@@ -228,6 +228,22 @@ class WiringTerm(Term):
         with np.errstate(all="ignore"):
             return np.where(inputs[VALUE] > 0, log1mexp(absent), absent)
 
+    def rows(
+        self, values: Values, hypers: Inputs, units: np.ndarray, cases: np.ndarray
+    ) -> np.ndarray:
+        """The log-likelihood of each row of `units` (row, unit) at that row's case."""
+        if not self.broadcasts:
+            repeated = np.repeat(cases, units.shape[1])
+            return self.pointwise(values, hypers, units.ravel(), repeated).reshape(units.shape)
+        result, step = np.empty(units.shape), max(1, _CHUNK // units.shape[1])
+        for start in range(0, len(units), step):
+            part = slice(start, start + step)
+            inputs = {**hypers, **dict(zip(BLOCKS, np.array(units[part].shape), strict=True))}
+            inputs |= {name: value[units[part]] for name, value in values.items()}
+            inputs |= {name: about[cases[part], None] for name, about in self.cases.items()}
+            np.fmax(self._evaluate(inputs), -np.inf, out=result[part])
+        return result
+
     def simplified(self, tissue: Tissue, presence: bool) -> WiringTerm:
         graph = self.graph.graph
         presence = presence and bool((graph.values != 1).any())

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 import pytensor
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.fg import FunctionGraph
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.basic import constant, infer_shape_db, zeros
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
+from pytensor.tensor.rewriting.shape import ShapeFeature
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 from connectotype.models.formula import OPERATIONS, RNG, Formula, Step
@@ -95,6 +99,20 @@ def _widened(value: Any) -> np.ndarray:
     return array.astype({"i": np.int64, "u": np.int64, "f": np.float64}.get(array.dtype.kind, bool))
 
 
+def _is_frozen(node: Apply) -> bool:
+    """PyTensor 3 freezes the nodes of inner graphs, and those cannot be cloned."""
+    return not hasattr(node, "clone_with_new_inputs")
+
+
+def _zeros_like_draw(draw: Any) -> Variable:
+    """Zeros in the shape of a draw, worked out from its parameters."""
+    shape = [draw.shape[axis] for axis in range(draw.ndim)]
+    graph = FunctionGraph(outputs=shape, features=[ShapeFeature()], clone=True, copy_inputs=False)
+    with pytensor.config.change_flags(cxx=""):
+        infer_shape_db.default_query.rewrite(graph)
+    return zeros(graph.outputs)
+
+
 def _sampler(op: RandomVariable, has_size: bool) -> Callable[..., np.ndarray]:
     def draw(rng: np.random.Generator, *arguments: np.ndarray) -> np.ndarray:
         size = tuple(map(int, arguments[0])) if has_size else None
@@ -106,7 +124,8 @@ def _sampler(op: RandomVariable, has_size: bool) -> Callable[..., np.ndarray]:
 def _foreign(node: Apply, output: int) -> Callable[..., np.ndarray]:
     """Leave an operation that has no NumPy counterpart here to PyTensor."""
     blanks = [each.type() for each in node.inputs]
-    result = node.clone_with_new_inputs(blanks).outputs[output]
+    copy = node.op.make_node(*blanks) if _is_frozen(node) else node.clone_with_new_inputs(blanks)
+    result = copy.outputs[output]
     function = pytensor.function(blanks, result, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def prepared(blank: Variable, value: Any) -> Any:
@@ -153,6 +172,11 @@ class _Translator:
         key = (operation, tuple(arguments), repr(options))
         return self._intern(key, Step(operation, tuple(arguments), options))
 
+    def _is_drawn(self, variable: Variable) -> bool:
+        op = None if variable.owner is None or _is_frozen(variable.owner) else variable.owner.op
+        random = isinstance(op, RandomVariable | SymbolicRandomVariable)
+        return random and variable.name not in self.inputs
+
     def _translate(self, variable: Variable, scope: Scope) -> int:
         if isinstance(variable.type, RandomType):
             return self._emit("input", [], name=RNG)
@@ -187,6 +211,9 @@ class _Translator:
         if name in {"subtensor", "advancedsubtensor", "advancedsubtensor1"}:
             indices, layout = _index_layout(node)
             return self._emit("index", visited([node.inputs[0], *indices]), layout=layout)
+        if name in {"shape", "fill"} and self._is_drawn(node.inputs[0]):
+            # PyMC 5 writes densities that take the shape of a draw, as in mixtures and hurdles.
+            return self._emit(name, visited([_zeros_like_draw(node.inputs[0]), *node.inputs[1:]]))
         if name == "shape_i":
             shape = self._emit("shape", visited(node.inputs))
             return self._emit("index", [shape, self._constant(op.i)], layout=[0])
@@ -201,11 +228,16 @@ def _index_layout(node: Apply) -> tuple[list[Any], list[Any]]:
     indices: list[Any] = []
 
     def entry(item: Any) -> Any:
+        # PyTensor 2 passes the slices of an advanced index as variables.
+        if isinstance(item, Constant) and isinstance(item.data, slice | None):
+            item = item.data
+        elif getattr(item, "owner", None) and _name_of(item.owner.op) == "makeslice":
+            item = slice(*item.owner.inputs)
         if isinstance(item, slice):
             return [entry(item.start), entry(item.stop), entry(item.step)]
         if item is None:
             return None
-        indices.append(item)
+        indices.append(constant(item) if isinstance(item, int) else item)
         return len(indices) - 1
 
     given = node.inputs[1:]

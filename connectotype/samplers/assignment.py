@@ -11,65 +11,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from connectotype.models.terms import FeatureTerm, Values, WiringTerm
 from connectotype.samplers.links import Links
+from connectotype.samplers.scoring import CellScorer
 from connectotype.samplers.state import State, log_level_weights, with_idle_slots
-from connectotype.samplers.sweep import Seating, fill_table, score_cells, seat_cells
+from connectotype.samplers.sweep import Seating, seat_cells
 
 if TYPE_CHECKING:
     from connectotype.models.compiled import CompiledModel
 
-# Stands for minus infinity, which could not be added and taken away again.
-IMPOSSIBLE = -1e6
 _SPARE_SLOTS = 3
 
 
 def auxiliary_weight(alpha: float, n_auxiliary: int) -> float:
     return alpha / n_auxiliary
-
-
-class CellScorer:
-    """The log-likelihood of cells in each slot, for fixed parameters."""
-
-    def __init__(
-        self, model: CompiledModel, links: Links, hypers: Values, values: list[Values], n_slots: int
-    ) -> None:
-        self.links, self.tissue = links, model.tissue
-        n_products = len(model.tissue.products)
-        self.table = np.empty((n_slots, len(links.side), n_products, n_slots))
-        self.table[:, : model.tissue.binning.n_bins] = 0.0
-        self.features = np.zeros((model.n_cells, n_slots))
-        offsets = iter(links.offset)
-        for term, each in zip(model.terms, values, strict=True):
-            by_unit = term.table(each, hypers, term.n_units(n_slots))
-            np.maximum(by_unit, IMPOSSIBLE, out=by_unit)
-            if isinstance(term, FeatureTerm):
-                self.features += term.occurrences @ by_unit.T
-            elif isinstance(term, WiringTerm):
-                by_unit, units = by_unit.reshape(len(by_unit), -1, n_products), term.units(n_slots)
-                for side in (units, units.T.copy())[: 1 + term.directed]:
-                    fill_table(self.table, by_unit, side, term.graph.bins, next(offsets))
-
-    def __call__(
-        self, cells: np.ndarray, seating: Seating, pool: ThreadPoolExecutor | None = None
-    ) -> np.ndarray:
-        """Scores by (cell, level, slot)."""
-        scores, near = (
-            np.empty((len(cells), len(self.tissue.factors), len(self.table))),
-            self.tissue.near,
-        )
-
-        def score(part: slice) -> None:
-            score_cells(cells[part], seating, self.table, near, self.links, scores[part])
-            scores[part] += self.features[cells[part], None]
-
-        if pool is None:
-            score(slice(None))
-        else:
-            other_half = pool.submit(score, slice(len(cells) // 2, None))
-            score(slice(len(cells) // 2))
-            other_half.result()
-        return scores
 
 
 def update_types(

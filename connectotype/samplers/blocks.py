@@ -50,7 +50,11 @@ def unit_log_density(
     with np.errstate(invalid="ignore"):
         density = density + term.log_prior(inputs, about=variable.name)
         if variable.name in term.likelihood.inputs:
-            values = {**values, variable.name: term.flat(inputs[variable.name])}
+            trial = term.flat(inputs[variable.name])
+            if variable.discrete:
+                # A value outside the support may be an index out of range.
+                trial = np.where(density > -np.inf, trial.T, values[variable.name].T).T
+            values = {**values, variable.name: trial}
             density = density + term.log_likelihood(values, hypers, counts, len(free)) / temperature
     return density
 

@@ -11,16 +11,17 @@ import numpy as np
 
 from connectotype.errors import InputError
 from connectotype.models.names import N_TYPES, SLOT_DIMS
-from connectotype.models.terms import draw_hypers
 from connectotype.samplers.assignment import update_types
 from connectotype.samplers.blocks import update_units
 from connectotype.samplers.expansion import expand
-from connectotype.samplers.hypers import resting, update_hypers
-from connectotype.samplers.links import gather_links
+from connectotype.samplers.hypers import of_likelihoods, resting, typical_hypers, update_hypers
+from connectotype.samplers.known import impose_known_types
+from connectotype.samplers.links import Links, gather_links
+from connectotype.samplers.rivals import LADDER_STEP, best_of, exchange
 from connectotype.samplers.search import collapse, search_round
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.split_merge import split_or_merge
-from connectotype.samplers.state import State, log_likelihood, log_prior, with_idle_slots
+from connectotype.samplers.state import State, log_likelihood, log_prior
 
 if TYPE_CHECKING:
     from connectotype.models.compiled import CompiledModel
@@ -72,6 +73,12 @@ class Chain:
         large = model.n_cells >= _LEAST_CELLS_FOR_THREADS
         self._pool = ThreadPoolExecutor(threads) if threads > 1 and large else None
         self.current = self._random_start()
+        n_states = (settings.restarts + 1) * settings.replicas if self._searches else 1
+        self._rivals = [self._random_start() for _ in range(n_states - 1)]
+
+    @property
+    def _searches(self) -> bool:
+        return self.settings.search and self.settings.tune > 0 and bool(self.model.terms)
 
     @property
     def tuning(self) -> bool:
@@ -86,7 +93,7 @@ class Chain:
         most = _STARTING_TYPES if self.settings.search else _STARTING_TYPES_WITHOUT_SEARCH
         labels = rng.integers(min(most, model.slots), size=model.n_cells)
         types = np.unique(labels, return_inverse=True)[1]
-        hypers = draw_hypers(model.hypers, rng)
+        hypers = typical_hypers(model, rng)
         values = [
             term.draw(hypers, term.n_units(int(types.max()) + 1), rng) for term in model.terms
         ]
@@ -103,6 +110,8 @@ class Chain:
         """Run one iteration and return its `STATISTICS`."""
         progress = self.iteration / max(self.settings.tune - 1, 1) if self.tuning else 1.0
         temperature = self._temperature(progress)
+        if self._rivals:
+            self._advance_rivals(progress, temperature)
         accepted = self._iterate(self.current, progress, temperature)
         self.iteration += 1
         state = self.current
@@ -117,24 +126,56 @@ class Chain:
         values = temperature, state.n_types, fit + log_prior(self.model, state), fit, accepted
         return dict(zip(STATISTICS, values, strict=True))
 
+    def _advance_rivals(self, progress: float, temperature: float) -> None:
+        """Search from the other starts and at the other temperatures; at the end keep the best."""
+        states, replicas = [self.current, *self._rivals], self.settings.replicas
+        if progress >= _SEARCH_UNTIL:
+            for state in states:
+                impose_known_types(self.model, state, self.model.known, self.rng)
+            self.current, self._rivals = best_of(self.model, self._links, states, self.rng), []
+            return
+        ladder = temperature * LADDER_STEP ** np.arange(replicas)
+        for index, state in enumerate(self._rivals, start=1):
+            self._iterate(state, progress, ladder[index % replicas])
+        if progress >= _SIMPLIFIED_UNTIL and self.iteration % _SWEEP_EVERY == 0:
+            for first in range(0, len(states), replicas):
+                rungs = slice(first, first + replicas)
+                states[rungs] = exchange(self.model, self._links, states[rungs], ladder, self.rng)
+            self.current, *self._rivals = states
+
     def _iterate(self, state: State, progress: float, temperature: float) -> bool:
-        settings, rng = self.settings, self.rng
+        searching = self._searches and progress < _SEARCH_UNTIL
+        known, held = self.model.known, {*self.held, *resting(self.model, self.iteration)}
+        if searching and progress < _UNCLAMPED_UNTIL and (known < 0).any():
+            known = np.full_like(known, -1)
+        if searching and progress < _SIMPLIFIED_UNTIL:
+            # Free this early, a dispersion would grow to explain what the missing types should.
+            held |= of_likelihoods(self.model)
         model, links = self._early if progress < _SIMPLIFIED_UNTIL else (self.model, self._links)
         levels = state.levels
         if model is not self.model:
             state.levels = np.zeros_like(levels)
-        searching = settings.search and progress < _SEARCH_UNTIL and bool(model.terms)
-        known = model.known
-        if searching and progress < _UNCLAMPED_UNTIL and (known < 0).any():
-            known = np.full_like(known, -1)
-        impose_known_types(model, state, known, rng)
-        clamped = known >= 0
+        accepted = self._run_kernels(model, links, state, known, held, temperature, searching)
+        state.levels = levels
+        return accepted
 
-        swept, held = False, {*self.held, *resting(model, self.iteration)}
-        if searching and self.iteration % _SWEEP_EVERY != 0 and not clamped.all():
+    def _run_kernels(
+        self,
+        model: CompiledModel,
+        links: Links,
+        state: State,
+        known: np.ndarray,
+        held: set[str],
+        temperature: float,
+        searching: bool,
+    ) -> bool:
+        settings, rng, clamped = self.settings, self.rng, known >= 0
+        impose_known_types(model, state, known, rng)
+        swept = False
+        if searching and self.iteration % _SWEEP_EVERY != 0:
             search = collapse(model, links, state, temperature, rng)
-            swept = search_round(search, clamped, rng)
-            held |= expand(search, state, self.held, rng)
+            swept = not clamped.all() and search_round(search, clamped, rng)
+            held = held | expand(search, state, self.held, rng)
         counts = state.counts(model, self._pool)
         state.values = [
             update_units(term, values, state.hypers, each, temperature, rng)
@@ -148,8 +189,6 @@ class Chain:
             update_types(
                 model, links, state, clamped, settings.auxiliary, temperature, rng, self._pool
             )
-        if model is not self.model:
-            state.levels = levels
         return accepted
 
     def labelled(self) -> tuple[np.ndarray, np.ndarray]:
@@ -176,34 +215,15 @@ class Chain:
 
     def state(self) -> dict[str, np.ndarray]:
         """Plain arrays from which `restore` continues bit for bit."""
-        progress = [self.iteration, self.rng.bit_generator.state, self.warnings]
-        return {"progress": np.array(json.dumps(progress)), **self.current.to_arrays()}
+        progress = [self.iteration, self.rng.bit_generator.state, self.warnings, len(self._rivals)]
+        arrays = {"progress": np.array(json.dumps(progress))}
+        for index, state in enumerate([self.current, *self._rivals]):
+            arrays |= state.to_arrays(f"{index} ")
+        return arrays
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         progress = json.loads(str(state["progress"]))
-        self.iteration, self.rng.bit_generator.state, self.warnings = progress
-        self.current = State.from_arrays(self.model, state)
-
-
-def impose_known_types(
-    model: CompiledModel, state: State, known: np.ndarray, rng: np.random.Generator
-) -> None:
-    """Give each name one type of its own: where most of its cells are, or else a new one."""
-    labelled = np.flatnonzero(known >= 0)
-    pairs, votes = np.unique(
-        known[labelled] * state.n_types + state.types[labelled], return_counts=True
-    )
-    names, found = np.divmod(pairs, state.n_types)
-    if len(set(names)) == len(set(found)) == len(pairs):
-        return
-    slot_of: dict[int, int] = {}
-    for pair in np.lexsort((rng.random(len(votes)), -votes)):
-        if names[pair] not in slot_of and found[pair] not in slot_of.values():
-            slot_of[names[pair]] = found[pair]
-    n_slots = state.n_types
-    for name in sorted(set(names) - set(slot_of)):
-        slot_of[name], n_slots = n_slots, n_slots + 1
-    types = state.types.copy()
-    types[labelled] = [slot_of[name] for name in known[labelled]]
-    values = with_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
-    state.retype(model, types, values)
+        self.iteration, self.rng.bit_generator.state, self.warnings, n_rivals = progress
+        self.current, *self._rivals = (
+            State.from_arrays(self.model, state, f"{index} ") for index in range(n_rivals + 1)
+        )

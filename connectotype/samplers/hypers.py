@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Conditional = Callable[[Values], float]
 
 _STEPS_OUT = 10
+_DRAWS_FOR_START = 31
 
 
 def conditional(model: CompiledModel, state: State, name: str, temperature: float) -> Conditional:
@@ -45,6 +46,24 @@ def conditional(model: CompiledModel, state: State, name: str, temperature: floa
         return total if total > -np.inf else -np.inf
 
     return log_density
+
+
+def typical_hypers(model: CompiledModel, rng: np.random.Generator) -> Values:
+    """A random start near the middle of the prior: the median of a few draws."""
+    hypers: Values = {}
+    for hyper in model.hypers:
+        draws = np.array([hyper.draw(hypers, rng) for _ in range(_DRAWS_FOR_START)])
+        # An element-wise median could break a vector's constraint.
+        hypers[hyper.name] = np.array(
+            draws[0] if draws.ndim > 1 else np.sort(draws)[len(draws) // 2]
+        )
+    return hypers
+
+
+def of_likelihoods(model: CompiledModel) -> set[str]:
+    """The hyperparameters that some likelihood uses directly."""
+    used = {name for term in model.terms for name in term.likelihood.inputs}
+    return {hyper.name for hyper in model.hypers if hyper.name in used}
 
 
 def resting(model: CompiledModel, iteration: int) -> set[str]:

@@ -15,8 +15,9 @@ from connectotype.models.terms import Term, Values
 from connectotype.samplers.blocks import constrained, prior_scales, unconstrained
 
 N_DRAWN = 2000
-_NODES = 160
+_NODES = 112
 _FITTED_NODES = 480
+_POOR_FIT = 3.0
 _PROBE_CASES = 64
 _SEEDING_ROUNDS = 16
 # Keeps sums of log-likelihoods within what single precision can add and take away.
@@ -114,7 +115,7 @@ def with_fitted(
     own = term.log_likelihood(values, hypers, counts, n_units)
     gap = (own - nodes.fits(counts, n_units).max(axis=1)) / temperature
     units = np.argsort(-gap, kind="stable")[:_FITTED_NODES]
-    units = units[gap[units] > 0.5]
+    units = units[gap[units] > _POOR_FIT]
     if not len(units):
         return nodes
     values = {name: value[units] for name, value in values.items()}

@@ -96,7 +96,9 @@ def first_guesses(
         residuals = _residuals(search, cells, slot)
         places = leading_direction(residuals, rng)
         yield halves(places)
-        if len(cells) >= _LEAST_FOR_PARTNERS and rng.random() < 0.3:
+        # The fewer types there are, the less their residuals can tell.
+        chance = 0.2 + 3 / np.count_nonzero(search.evidence.sizes)
+        if len(cells) >= _LEAST_FOR_PARTNERS and rng.random() < chance:
             yield _shared_partners(search, cells, rng) > 0
         elif len(cells) > 3:
             rest = residuals - np.outer(places, places @ residuals) / (places @ places + 1e-300)

@@ -164,6 +164,8 @@ class AnnealedStep(StartsChains, BlockedStep):
             inputs |= self._with_idle_slots(term, draw, chain.current)
             variables += term.variables
         point = {name: draw[name] for name in (model.types_name, model.levels_name) if name}
+        # Search frees known cells for a while, but other steps need a point of finite density.
+        point[model.types_name] = np.where(model.known < 0, point[model.types_name], model.known)
         for variable in variables:
             forward = variable.forward
             point[variable.name] = inputs[variable.name] if forward is None else forward(inputs)

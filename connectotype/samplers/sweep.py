@@ -1,9 +1,8 @@
 """The compiled loops of the type sweep. They add rows of a table, and so know no family.
 
-`table[partner's type, column, product, slot]` is what a pair adds to a cell's log-likelihood if
-the cell is in that slot. Cells are scored in batches, which threads can share. They are then
-seated one by one, and each move corrects the scores of the batch's remaining cells, so the result
-is that of a plain sequential sweep.
+Cells are scored in batches, which threads can share. They are then seated one by one, and each
+move corrects the scores of the batch's remaining cells, so the result is that of a plain
+sequential sweep.
 """
 
 from typing import NamedTuple
@@ -25,88 +24,113 @@ class Seating(NamedTuple):
     unused: np.ndarray  # (1,) the first slot that nothing has looked at yet
 
 
+class Table(NamedTuple):
+    """What a pair adds to a cell's log-likelihood, for each slot that the cell could be in."""
+
+    row_of: np.ndarray  # (partner's type, column), -1 for a row not yet worked out
+    rows: np.ndarray  # (row, product, slot)
+
+
 @numba.njit(cache=True, nogil=True)
-def fill_table(
-    table: np.ndarray, by_unit: np.ndarray, units: np.ndarray, bins: np.ndarray, offset: int
-) -> None:
-    """Add one side to `table`, from log-likelihoods by (unit, case, product)."""
-    n_slots, n_products = table.shape[0], table.shape[2]
-    n_bins = bins.max() + 1
-    flat = by_unit.reshape(len(by_unit), -1)
-    for other in range(n_slots):
-        rows = table[other, offset : offset + len(bins)].reshape(-1, n_slots)
-        # Eight slots fill a cache line.
-        for first in range(0, n_slots, 8):
-            chosen = units[first : first + 8, other]
-            for row in range(len(rows)):
-                for slot in range(len(chosen)):
-                    rows[row, first + slot] = flat[chosen[slot], row]
-        for case in range(len(bins) - 1, -1, -1):
-            for product in range(n_products):
-                listed, absent = (
-                    rows[case * n_products + product],
-                    rows[bins[case] * n_products + product],
-                )
-                if case >= n_bins:
-                    for slot in range(n_slots):
-                        listed[slot] -= absent[slot]
-                else:
-                    every_pair = table[other, case, product]
-                    for slot in range(n_slots):
-                        every_pair[slot] += listed[slot]
-                        listed[slot] = -listed[slot]
-
-
-@numba.njit(cache=True, nogil=True, inline="always")
 def _add_pairs(
     score: np.ndarray,
     count: float,
-    table: np.ndarray,
+    table: Table,
     kind: int,
     level: int,
     column: int,
     product: np.ndarray,
 ) -> None:
     """Add to `score` (level, slot) `count` pairs with partners of one type and level."""
+    rows, row = table.rows, np.uint64(table.row_of[kind, column])
     for own in range(score.shape[0]):
-        target, row = score[own], table[kind, column, product[own, level]]
-        for slot in range(len(target)):
-            target[slot] += count * row[slot]
+        both = np.uint64(product[own, level])
+        for slot in range(score.shape[1]):
+            score[own, slot] += count * rows[row, both, slot]
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
+def _add_rows(
+    score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: np.ndarray, n_wanted: int
+) -> None:
+    """Add to `score` the first `n_wanted` (row, partner's level, count) in `wanted`.
+
+    Four rows at a time keep four reads from memory in flight, which is most of the cost.
+    """
+    wanted[n_wanted : n_wanted + 3] = 0
+    flat, (_, n_products, n_slots) = rows.reshape(-1), rows.shape
+    for i in range(0, n_wanted, 4):
+        wa, wb, wc, wd = wanted[i, 2], wanted[i + 1, 2], wanted[i + 2, 2], wanted[i + 3, 2]
+        for own in range(score.shape[0]):
+            a = np.uint64((wanted[i, 0] * n_products + product[own, wanted[i, 1]]) * n_slots)
+            b = np.uint64(
+                (wanted[i + 1, 0] * n_products + product[own, wanted[i + 1, 1]]) * n_slots
+            )
+            c = np.uint64(
+                (wanted[i + 2, 0] * n_products + product[own, wanted[i + 2, 1]]) * n_slots
+            )
+            d = np.uint64(
+                (wanted[i + 3, 0] * n_products + product[own, wanted[i + 3, 1]]) * n_slots
+            )
+            for slot in range(np.uint64(n_slots)):
+                first = wa * flat[a + slot] + wb * flat[b + slot]
+                score[own, slot] += first + wc * flat[c + slot] + wd * flat[d + slot]
+
+
+@numba.njit(cache=True, nogil=True)
 def score_cells(
     cells: np.ndarray,
     seating: Seating,
-    table: np.ndarray,
+    table: Table,
     near: Neighbours,
     links: Links,
     scores: np.ndarray,
 ) -> None:
     """Fill `scores` (cell, level, slot) with the log-likelihood of each cell's pairs."""
-    types, levels, product = seating.types, seating.levels, near.product
+    types, levels, product, (row_of, rows) = seating.types, seating.levels, near.product, table
+    start, partner, column, site = links.start, links.partner, links.column, near.site
     n_levels, n_slots = scores.shape[1:]
     around = np.empty((n_slots, n_levels, near.n_bins), np.int32)
-    unlinked = np.empty((n_levels, n_slots))
+    unlinked, longest = np.empty((n_levels, n_slots)), around.size
+    for cell in cells:
+        longest = max(longest, start[cell + 1] - start[cell])
+    wanted = np.empty((longest + 4, 3), np.int64)
     for position in range(len(cells)):
         cell = cells[position]
-        if position == 0 or near.site[cell] != near.site[cells[position - 1]]:
+        if position == 0 or site[cell] != site[cells[position - 1]]:
             count_around(cell, types, levels, seating.totals, near, around)
-            unlinked[:] = 0.0
+            n = 0
             for kind in range(n_slots):
-                for level in range(n_levels):
-                    for distance in range(near.n_bins):
+                for distance in range(around.shape[2]):
+                    for level in range(n_levels):
                         count = around[kind, level, distance]
-                        if count:
-                            _add_pairs(unlinked, count, table, kind, level, distance, product)
-        score = scores[position]
+                        wanted[n, 0], wanted[n, 1], wanted[n, 2] = (
+                            row_of[kind, distance],
+                            level,
+                            count,
+                        )
+                        n += count != 0
+            unlinked[:] = 0.0
+            _add_rows(unlinked, rows, product, wanted, n)
         for level in range(n_levels):
             for slot in range(n_slots):
-                score[level, slot] = unlinked[level, slot]
-        _add_pairs(score, -1.0, table, types[cell], levels[cell], near.own_bin[cell], product)
-        for entry in range(links.start[cell], links.start[cell + 1]):
-            other = links.partner[entry]
-            _add_pairs(score, 1.0, table, types[other], levels[other], links.column[entry], product)
+                scores[position, level, slot] = unlinked[level, slot]
+        # The cells around a site include this one, which is no partner of itself.
+        wanted[0, 0], wanted[0, 1], wanted[0, 2] = (
+            row_of[types[cell], near.own_bin[cell]],
+            levels[cell],
+            -1,
+        )
+        n = 1
+        for entry in range(start[cell], start[cell + 1]):
+            other = partner[entry]
+            wanted[n, 0], wanted[n, 1], wanted[n, 2] = (
+                row_of[types[other], column[entry]],
+                levels[other],
+                1,
+            )
+            n += 1
+        _add_rows(scores[position], rows, product, wanted, n)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -115,13 +139,16 @@ def _correct(
     sign: float,
     position: np.ndarray,
     seating: Seating,
-    table: np.ndarray,
+    table: Table,
     near: Neighbours,
     links: Links,
     scores: np.ndarray,
     far_scores: np.ndarray,
-) -> None:
-    """Add (or remove) `cell`'s part in the scores of the cells of its batch still to be seated."""
+) -> bool:
+    """Add (or remove) `cell`'s part in the scores of the cells of its batch still to be seated.
+
+    Returns False if the table lacks a row for that.
+    """
     kind, level, product = seating.types[cell], seating.levels[cell], near.product
     far, site, after = near.n_bins - 1, near.site[cell], position[cell]
     _add_pairs(far_scores[near.animal[cell]], sign, table, kind, level, far, product)
@@ -134,7 +161,10 @@ def _correct(
         row = position[links.partner[entry]]
         if row > after:
             column = links.opposite[links.column[entry]]
+            if table.row_of[kind, column] < 0:
+                return False
             _add_pairs(scores[row], sign, table, kind, level, column, product)
+    return True
 
 
 @numba.njit(cache=True, nogil=True)
@@ -158,7 +188,7 @@ def seat_cells(
     cells: np.ndarray,
     scores: np.ndarray,
     seating: Seating,
-    table: np.ndarray,
+    table: Table,
     near: Neighbours,
     links: Links,
     clamped: np.ndarray,
@@ -168,7 +198,7 @@ def seat_cells(
     temperature: float,
     uniforms: np.ndarray,
 ) -> int:
-    """Gibbs-sample each cell's type and level. Returns how many, stopping when slots run out."""
+    """Gibbs-sample types and levels. Returns for how many: it stops for want of slots or rows."""
     types, levels, totals, auxiliary, unused = seating
     n_levels, n_slots = scores.shape[1:]
     sizes = np.zeros(n_slots, np.int64)
@@ -221,5 +251,6 @@ def seat_cells(
             totals[animal, old, levels[cell]] -= 1
             types[cell], levels[cell] = new, new_level
             totals[animal, new, new_level] += 1
-            _correct(cell, 1.0, position, seating, table, near, links, scores, far_scores)
+            if not _correct(cell, 1.0, position, seating, table, near, links, scores, far_scores):
+                return row + 1
     return len(cells)

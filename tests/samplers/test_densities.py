@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from connectotype.samplers.assignment import IMPOSSIBLE, CellScorer
 from connectotype.samplers.blocks import constrained, unconstrained, unit_log_density
 from connectotype.samplers.hypers import conditional
 from connectotype.samplers.links import gather_links
+from connectotype.samplers.scoring import IMPOSSIBLE, CellScorer
 from connectotype.samplers.state import log_likelihood, log_prior
 from connectotype.samplers.sweep import Seating
 from tests.models.ready_made import N_CELLS, N_TYPES, OPTIONS, SLOTS, ready_made

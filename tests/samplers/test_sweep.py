@@ -11,8 +11,9 @@ from scipy.special import softmax
 
 from connectotype.models import BLOCKS, CRP, CellFactor, Wiring, binning
 from connectotype.models.compiled import compile_model
-from connectotype.samplers.assignment import CellScorer, update_types
+from connectotype.samplers.assignment import update_types
 from connectotype.samplers.links import gather_links
+from connectotype.samplers.scoring import CellScorer
 from connectotype.samplers.state import count_cases
 from connectotype.samplers.sweep import Seating, seat_cells
 from tests.models.small import dense_pairs, random_connectome

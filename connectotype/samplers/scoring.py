@@ -1,0 +1,110 @@
+"""The log-likelihood of cells in each slot, from a table that the user's likelihood fills."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from connectotype.models.terms import FeatureTerm, Values, WiringTerm
+from connectotype.samplers.links import Links
+from connectotype.samplers.sweep import Seating, Table, score_cells
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled import CompiledModel
+
+# Stands for minus infinity, which could not be added and taken away again.
+IMPOSSIBLE = -1e6
+# A larger table is filled on demand: most types never meet most of the rare values.
+_FILLED_AT_ONCE = 1_500_000
+
+
+class CellScorer:
+    """Scores cells under fixed parameters."""
+
+    def __init__(
+        self, model: CompiledModel, links: Links, hypers: Values, values: list[Values], n_slots: int
+    ) -> None:
+        self.links, self.tissue, self.hypers, self.n_slots = links, model.tissue, hypers, n_slots
+        self.features = np.zeros((model.n_cells, n_slots))
+        self.sides: list[tuple[WiringTerm, Values, np.ndarray]] = []
+        for term, each in zip(model.terms, values, strict=True):
+            if isinstance(term, FeatureTerm):
+                by_type = np.maximum(term.table(each, hypers, n_slots), IMPOSSIBLE)
+                self.features += term.occurrences @ by_type.T
+            elif isinstance(term, WiringTerm):
+                units = term.units(n_slots)
+                self.sides += [(term, each, by_partner) for by_partner in (units.T, units)][
+                    : 1 + term.directed
+                ]
+
+        n_bins, n_products = model.tissue.binning.n_bins, len(model.tissue.products)
+        self.n_rows = n_slots * n_bins
+        row_of = np.full((n_slots, len(links.side)), -1, dtype=np.int32)
+        row_of[:, :n_bins] = np.arange(self.n_rows).reshape(n_slots, n_bins)
+        self.table = Table(row_of, np.zeros((self.n_rows, n_products, n_slots)))
+        self.absent: list[np.ndarray] = []
+        for side, (term, each, units) in enumerate(self.sides):
+            if links.mirror[side] >= side:
+                zeros = np.arange(n_bins * n_products)
+                by_unit = term.table(each, hypers, term.n_units(n_slots), zeros).clip(IMPOSSIBLE)
+            self.absent.append(by_unit[units].swapaxes(1, 2).reshape(self.table.rows.shape))
+            self.table.rows[:] += self.absent[-1]
+        self.complete = row_of.size * n_products * n_slots <= _FILLED_AT_ONCE
+        if self.complete:
+            self._add_rows(*np.nonzero(row_of < 0))
+        self._prepared = self.complete
+
+    def _add_rows(self, kinds: np.ndarray, columns: np.ndarray) -> None:
+        (row_of, rows), n_bins = self.table, self.tissue.binning.n_bins
+        n_products, first = rows.shape[1], self.n_rows
+        self.n_rows += len(kinds)
+        if self.n_rows > len(rows):
+            rows = np.empty((self.n_rows * 5 // 4, *rows.shape[1:]))
+            rows[:first] = self.table.rows[:first]
+            self.table = Table(row_of, rows)
+        row_of[kinds, columns] = np.arange(first, self.n_rows)
+        for side, (term, values, units) in enumerate(self.sides):
+            own = np.flatnonzero(self.links.side[columns] == side)
+            kind, case = kinds[own], columns[own] - self.links.offset[side]
+            # An unobserved pair only takes back what was added for it as an absent one.
+            rows[first + own] = -self.absent[side][kind * n_bins + term.graph.bins[case]]
+            own, kind, case = (each[case >= n_bins] for each in (own, kind, case))
+            for product in range(n_products):
+                linked = term.rows(values, self.hypers, units[kind], case * n_products + product)
+                rows[first + own, product] += linked.clip(IMPOSSIBLE)
+
+    def _prepare(self, cells: np.ndarray, types: np.ndarray) -> None:
+        """Work out the rows that the links of `cells` need."""
+        entries = self.links.entries(cells)[0] if self._prepared else slice(None)
+        keys = (
+            types[self.links.partner[entries]] * len(self.links.side) + self.links.column[entries]
+        )
+        missing = np.unique(keys[self.table.row_of.ravel()[keys] < 0])
+        if len(missing):
+            self._add_rows(*np.divmod(missing, len(self.links.side)))
+        self._prepared = True
+
+    def __call__(
+        self, cells: np.ndarray, seating: Seating, pool: ThreadPoolExecutor | None = None
+    ) -> np.ndarray:
+        """Scores by (cell, level, slot)."""
+        if not self.complete:
+            self._prepare(cells, seating.types)
+        scores, near = (
+            np.empty((len(cells), len(self.tissue.factors), self.n_slots)),
+            self.tissue.near,
+        )
+
+        def score(part: slice) -> None:
+            score_cells(cells[part], seating, self.table, near, self.links, scores[part])
+            scores[part] += self.features[cells[part], None]
+
+        if pool is None:
+            score(slice(None))
+        else:
+            other_half = pool.submit(score, slice(len(cells) // 2, None))
+            score(slice(len(cells) // 2))
+            other_half.result()
+        return scores
