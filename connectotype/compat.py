@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +24,7 @@ def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
         warnings.simplefilter("ignore", FutureWarning)
         import arviz as az
 
-    return az.InferenceData(**groups)
+    return cast(Any, az).InferenceData(**groups)
 
 
 def trace_groups(trace: Any) -> dict[str, xr.Dataset]:

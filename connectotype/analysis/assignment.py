@@ -116,7 +116,10 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     if n_known:
         # Known names mean the same in every draw, so a likelier one beats the partition's choice.
         nearest, probability = likeliest(shares[:, :n_known])
-        labels = compact(np.where(probability > shares[cells, labels], nearest, labels))
+        own = shares[cells, labels]
+        # Chains open stray types of their own, so a new type needs most of the draws.
+        stray = (labels >= n_known) & (own <= 0.5) & (probability > 0)
+        labels = compact(np.where((probability > own) | stray, nearest, labels))
         shares = membership(draws.types, labels, n_known)
 
     # The blank at the end is what the label -1 picks.

@@ -20,10 +20,10 @@ from connectotype.errors import InputError
 DEFAULT_BINS = 20
 MOST_BINS = 2**16 - 1
 _SAMPLED_PAIRS = 400_000
-_NEAR_PAIRS = 30_000_000
+_NEAR_PAIRS = 12_000_000
 _NEAR_PAIRS_PER_CELL = 600
-# The share of what distance says about links that the far bin may lose.
-_FAR_LOSS = 0.005
+# The share of what distance says about links that the far bin may lose; more if pairs are many.
+_FAR_LOSS, _FAR_LOSS_AT_SCALE = 0.005, 0.02
 # Rounding to this many digits of the tissue's size makes ties the same in any unit.
 _DIGITS = 9
 
@@ -121,7 +121,8 @@ def bin_distances(connectome: Connectome, bins: Bins = DEFAULT_BINS) -> Binning:
 
     pairs = np.sort(np.round(pairs / size, _DIGITS))
     links = np.sort(np.round(link_distances(connectome, exact) / size, _DIGITS))
-    edges = _edges(pairs, links, bins)
+    many = connectome.n_cells**2 > _NEAR_PAIRS
+    edges = _edges(pairs, links, bins, _FAR_LOSS_AT_SCALE if many else _FAR_LOSS)
     distances = _bin_means(edges, pairs, links) * size
     if exact.matrix is not None:
         shared = exact.site, exact.centres, exact.spreads, exact.animal, exact.matrix
@@ -166,7 +167,7 @@ def _sample_pairs(animal: np.ndarray, every: bool) -> tuple[np.ndarray, np.ndarr
     return pre[keep], post[keep]
 
 
-def _edges(pairs: np.ndarray, links: np.ndarray, bins: Bins) -> np.ndarray:
+def _edges(pairs: np.ndarray, links: np.ndarray, bins: Bins, far_loss: float) -> np.ndarray:
     """Edges midway between distances that occur, given sorted distances of pairs and links."""
     values = np.union1d(pairs, links)
     gaps = (values[1:] + values[:-1]) / 2
@@ -179,7 +180,7 @@ def _edges(pairs: np.ndarray, links: np.ndarray, bins: Bins) -> np.ndarray:
         return gaps
     if not len(links):
         links = pairs
-    radius = _radius(pairs, links)
+    radius = _radius(pairs, links, far_loss)
     within = values[values <= radius]
     # Half the edges follow the links and half are evenly spaced, so no range is left coarse.
     by_links = np.searchsorted(links, within, side="right") / np.searchsorted(
@@ -190,7 +191,7 @@ def _edges(pairs: np.ndarray, links: np.ndarray, bins: Bins) -> np.ndarray:
     return gaps[np.unique(chosen.clip(max=min(len(within), len(gaps)) - 1))]
 
 
-def _radius(pairs: np.ndarray, links: np.ndarray) -> float:
+def _radius(pairs: np.ndarray, links: np.ndarray, far_loss: float) -> float:
     """The distance past which the rate of links is as good as flat."""
     cuts = np.unique(np.quantile(links, 1 - np.geomspace(0.98, 0.001, 60), method="lower"))
     n_links = np.diff(np.searchsorted(links, cuts, side="right"), prepend=0, append=len(links))
@@ -203,7 +204,7 @@ def _radius(pairs: np.ndarray, links: np.ndarray) -> float:
         return np.cumsum(values[::-1])[::-1]
 
     loss = beyond(fit(n_links, n_pairs)) - fit(beyond(n_links), beyond(n_pairs))
-    flat = np.flatnonzero(loss[1:] <= _FAR_LOSS * loss[0])
+    flat = np.flatnonzero(loss[1:] <= far_loss * loss[0])
     # Where the mean curve is flat, those of single blocks need not be: cover most links.
     return max(float(cuts[flat[0]] if len(flat) else cuts[-1]), float(np.median(links)))
 
@@ -219,10 +220,14 @@ def _bin_means(edges: np.ndarray, pairs: np.ndarray, links: np.ndarray) -> np.nd
     return means
 
 
+def most_near_pairs(n_cells: int) -> int:
+    return min(n_cells**2, max(_NEAR_PAIRS, _NEAR_PAIRS_PER_CELL * n_cells))
+
+
 def _site_keys(positions: np.ndarray, near_share: float) -> np.ndarray:
     """Voxel coordinates, on the finest grid whose list of near pairs fits in memory."""
     n_cells = len(positions)
-    budget = max(_NEAR_PAIRS, _NEAR_PAIRS_PER_CELL * n_cells)
+    budget = most_near_pairs(n_cells)
     keys = rounded = np.round(positions, _DIGITS)
     voxel = 0.25 / n_cells ** (1 / min(positions.shape[1], 2))
     while len(np.unique(keys, axis=0)) * near_share * n_cells > budget:

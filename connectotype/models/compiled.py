@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable
 from scipy import sparse
 
 from connectotype.errors import ModelError
+from connectotype.models.binning import most_near_pairs
 from connectotype.models.checks import check_structure, checked_term
 from connectotype.models.counting import Tissue
 from connectotype.models.declaration import Declaration, Likelihood, find_declaration, formula_of
@@ -90,8 +91,12 @@ class CompiledModel:
         """Rough peak memory of one chain, if it finds 60 types beyond the known ones."""
         n_types = min(self.slots, int(self.known.max()) + 61)
         links = sum(len(term.graph.pre) for term in self.wirings)
-        near = min(self.n_cells**2, max(30_000_000, 600 * self.n_cells))
-        tables = sum(term.n_units(n_types) * term.n_cases for term in self.terms)
+        near = most_near_pairs(self.n_cells)
+        # Rows of the sweep's table: those of absent pairs, and those that some link needs.
+        cases = sum(term.n_cases for term in self.terms)
+        products = len(self.tissue.products)
+        zeros = len(self.wirings) * self.tissue.binning.n_bins * products
+        tables = n_types * min(n_types * cases, n_types * zeros + links * products)
         return 400_000_000 + 150 * links + 12 * near + 32 * tables
 
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,7 @@ def _free(context: Context, knots: np.ndarray) -> Curve:
 
     def share(distance: TensorVariable, logits: TensorVariable) -> TensorVariable:
         logit = logits[..., 0]
-        for i, (start, end) in enumerate(zip(knots[:-1], knots[1:], strict=True)):
+        for i, (start, end) in enumerate(pairwise(knots)):
             along = pm.math.clip((distance - start) / (end - start), 0, 1)
             logit = logit + along * (logits[..., i + 1] - logits[..., i])
         return pm.math.sigmoid(logit)

@@ -201,7 +201,7 @@ def _per_unit(
             varies.append(False)
             continue
         for variable in ancestors([parameter], blockers=model.free_RVs):
-            if variable is types or variable is declaration.levels:
+            if variable in (types, declaration.levels):
                 raise ModelError(
                     f"A parameter of {name!r} is computed from {variable.name!r}, so moving one "
                     "cell would change the likelihood of others. Pass the variables themselves."

@@ -193,7 +193,7 @@ def _crp_random(
     draws = np.empty((*alphas.shape, len(known)), dtype=np.int64)
     for index in np.ndindex(alphas.shape):
         seats = np.concatenate([np.arange(n_known), n_known + rng.permutation(slots - n_known)])
-        draws[index] = seats[draw_partition(alphas[index], known, slots, rng)]
+        draws[index] = seats[draw_partition(float(alphas[index]), known, slots, rng)]
     return draws
 
 

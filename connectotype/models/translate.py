@@ -85,12 +85,12 @@ def _name_of(op: Any) -> str:
 
 def _conditions(test: Variable) -> Iterator[Variable]:
     """The arrays that `check_parameters` reduced to one truth value."""
-    if test.owner is not None and (test.type.ndim == 0 or _name_of(test.owner.op) == "vector"):
-        if _name_of(test.owner.op) in {"bitwise_and", "scalarfromtensor", "vector"}:
-            for part in test.owner.inputs:
-                yield from _conditions(part)
-            return
-    yield test
+    name = None if test.owner is None else _name_of(test.owner.op)
+    if name == "vector" or (test.type.ndim == 0 and name in {"bitwise_and", "scalarfromtensor"}):
+        for part in test.owner.inputs:
+            yield from _conditions(part)
+    else:
+        yield test
 
 
 def _widened(value: Any) -> np.ndarray:

@@ -82,7 +82,7 @@ def update_units(
     for variable in term.variables:
         free = unconstrained(term, variable, values, hypers, rng)
         for element in np.ndindex(free.shape[1:]):
-            width = _WIDTH_IN_PRIOR_SCALES * scales[variable.name][element]
+            width = _WIDTH_IN_PRIOR_SCALES * float(scales[variable.name][element])
             density = partial(log_density, variable, element)
             free[:, *element] = slice_sample(free[:, *element], density, width, rng)
         values[variable.name] = constrained(term, variable, free, values, hypers)

@@ -37,6 +37,7 @@ STATISTICS = {
 # Shares of tuning.
 _SIMPLIFIED_UNTIL = 0.4
 _UNCLAMPED_UNTIL = 0.5
+_SETTLED_BY = 0.75
 _SEARCH_UNTIL = 0.9
 
 _SWEEP_EVERY = 4
@@ -64,7 +65,7 @@ class Chain:
         threads: int = 1,
     ) -> None:
         self.model, self.settings, self.rng = model, settings, np.random.default_rng(seed)
-        self.iteration = 0
+        self.iteration, self._settled_types = 0, model.n_cells
         self.warnings: list[str] = []
         self.held: Collection[str] = ()
         self._links = gather_links(model)
@@ -115,16 +116,29 @@ class Chain:
         accepted = self._iterate(self.current, progress, temperature)
         self.iteration += 1
         state = self.current
-        if state.n_types >= self.model.slots < self.model.n_cells and progress >= _SEARCH_UNTIL:
-            warning = (
-                f"All {self.model.slots} slots for types were in use, so the data may hold more "
-                "types than were found. Give CRP more slots."
-            )
-            self.warnings = [warning]
+        self._watch(progress)
         state.counts(self.model, self._pool)
         fit = log_likelihood(self.model, state)
         values = temperature, state.n_types, fit + log_prior(self.model, state), fit, accepted
         return dict(zip(STATISTICS, values, strict=True))
+
+    def _watch(self, progress: float) -> None:
+        """Warn where the number of types was set by a limit rather than by the data."""
+        n_types, warning = self.current.n_types, None
+        if progress < _SETTLED_BY:
+            self._settled_types = n_types
+        elif n_types >= self.model.slots and self.model.slots < self.model.n_cells:
+            warning = (
+                f"All {self.model.slots} slots for types were in use, so the data may hold more "
+                "types than were found. Give CRP more slots."
+            )
+        elif self._searches and self.tuning and n_types > 1.15 * self._settled_types + 10:
+            warning = (
+                "The number of types was still rising when search ended, so the data support "
+                "finer types than these. Tune for longer to find them."
+            )
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def _advance_rivals(self, progress: float, temperature: float) -> None:
         """Search from the other starts and at the other temperatures; at the end keep the best."""
@@ -215,15 +229,16 @@ class Chain:
 
     def state(self) -> dict[str, np.ndarray]:
         """Plain arrays from which `restore` continues bit for bit."""
-        progress = [self.iteration, self.rng.bit_generator.state, self.warnings, len(self._rivals)]
+        numbers = [self.iteration, self._settled_types, len(self._rivals)]
+        progress = [numbers, self.rng.bit_generator.state, self.warnings]
         arrays = {"progress": np.array(json.dumps(progress))}
         for index, state in enumerate([self.current, *self._rivals]):
             arrays |= state.to_arrays(f"{index} ")
         return arrays
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        progress = json.loads(str(state["progress"]))
-        self.iteration, self.rng.bit_generator.state, self.warnings, n_rivals = progress
+        numbers, self.rng.bit_generator.state, self.warnings = json.loads(str(state["progress"]))
+        self.iteration, self._settled_types, n_rivals = numbers
         self.current, *self._rivals = (
             State.from_arrays(self.model, state, f"{index} ") for index in range(n_rivals + 1)
         )

@@ -73,7 +73,7 @@ def _likeliest(row: np.ndarray, zeros: np.ndarray) -> int:
     for node in range(len(row)):
         height = np.int32(max(row[node] - top, np.float32(-4)) * np.float32(2**14))
         key = max(key, np.int32(height * _MOST_NODES + node))
-    return key % _MOST_NODES
+    return int(key % _MOST_NODES)
 
 
 @_inlined
@@ -302,7 +302,9 @@ def move_cells(
                     rough[slot] += own[side, kind, state.best[side, slot, kind]]
 
         for turn in range(_SHORTLIST + 2):
-            slot = np.argmax(rough) if turn < _SHORTLIST else old if turn == _SHORTLIST else idle
+            slot = (
+                int(np.argmax(rough)) if turn < _SHORTLIST else old if turn == _SHORTLIST else idle
+            )
             wanted = rough[slot] > _NEVER / 2 if turn < _SHORTLIST else slot >= 0
             if wanted and (slot != idle or n_types < most_types) and log_weights[slot] <= _NEVER:
                 log_weights[slot] = prior[slot] + _gain(slot, own, state, links.mirror)

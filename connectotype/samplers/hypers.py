@@ -111,7 +111,7 @@ def update_hyper(
 
     for element in np.ndindex(free.shape):
         start, target = np.array([free[element]]), partial(log_density, element)
-        free[element] = slice_sample(start, target, widths[element], rng, _STEPS_OUT)[0]
+        free[element] = slice_sample(start, target, float(widths[element]), rng, _STEPS_OUT)[0]
     return np.asarray(hyper.constrain(free, hypers))
 
 

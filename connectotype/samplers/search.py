@@ -74,7 +74,7 @@ def search_round(search: Collapsed, clamped: np.ndarray, rng: np.random.Generato
     _split(search, clamped, rng)
     visited = _move(search, clamped, rng)
     _merge(search, clamped, rng)
-    return visited > 0.75 * np.count_nonzero(~clamped)
+    return visited > 0.75 * int(np.count_nonzero(~clamped))
 
 
 def _split(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> None:
@@ -109,7 +109,7 @@ def _alike(search: Collapsed) -> list[tuple[int, int]]:
     feature_best = summarised(held.features[:, occupied])[1]
     sides = np.arange(len(best))[:, None, None]
     losses: dict[tuple[int, int], float] = {}
-    for row, slot in enumerate(occupied):
+    for row, slot in enumerate(occupied.tolist()):
         fit = held.blocks[sides, slot, occupied, best].sum(axis=(0, 2), dtype=float)
         fit += np.take_along_axis(held.features[:, slot], feature_best, axis=1).sum(axis=0)
         for other in np.argsort(-fit, kind="stable")[: _MERGE_PARTNERS + 1]:
@@ -127,18 +127,17 @@ def _merge(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> 
         if not (sizes[kept] and sizes[lost]):
             continue
         named = search.types[clamped]
-        if not (kept in named and lost in named):
+        both_named = kept in named and lost in named
+        if not both_named:
             merger = search.propose_merge(kept, lost)
             if search.gain(merger) > 0:
                 search.accept(merger)
                 continue
-        if (
-            min(sizes[kept], sizes[lost]) > 1
-            and sizes[kept] + sizes[lost] > 4
-            and rng.random() < 0.25
-        ):
-            cells = search.members(kept, lost)
-            for guess in first_guesses(search, cells, kept, [], rng):
+        # Named types cannot merge and split again, so this is their only way to trade many cells.
+        chance = 1.0 if both_named else 0.25 * (min(sizes[kept], sizes[lost]) > 1)
+        if sizes[kept] + sizes[lost] > 4 and rng.random() < chance:
+            cells, larger = search.members(kept, lost), max(kept, lost, key=sizes.__getitem__)
+            for guess in first_guesses(search, cells, larger, [], rng):
                 gain, proposal = refine(search, cells, guess, np.array([kept, lost]), clamped)
                 if proposal is not None and gain > 0:
                     search.accept(proposal)

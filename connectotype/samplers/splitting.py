@@ -41,7 +41,7 @@ def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
     sides = np.arange(len(links.offset))[:, None]
     unlinked = search.tables.unlinked[sides, :, :, held.best[:, slot]] * search.temperature
     chance = -np.expm1(unlinked).reshape(len(sides), n_slots, -1)
-    expected = np.empty((len(cells), len(sides), n_slots))
+    expected: np.ndarray = np.empty((len(cells), len(sides), n_slots))
     for start in range(0, len(cells), _CHUNK):
         part = cells[start : start + _CHUNK]
         state = search.types, search.levels, held.totals, search.tissue.near
@@ -115,21 +115,26 @@ def refine(
     Cells of known type that share a type now stay together.
     """
     best: tuple[float, Proposal | None] = (-np.inf, None)
+    named = [clamped[cells] & (search.types[cells] == slot) for slot in slots]
+    named = [each for each in named if each.any()]
     for _ in range(_REFINEMENTS):
-        for slot in slots:
-            bound = clamped[cells] & (search.types[cells] == slot)
-            if bound.any():
-                second[bound] = second[bound].mean() > 0.5
-        mixed = [
-            len(set(search.types[cells[half & clamped[cells]]])) > 1 for half in (second, ~second)
-        ]
-        if second.all() or not second.any() or any(mixed):
+        if named:
+            # The first name takes the half that suits the names best, and any other the rest.
+            leaning = [second[each].mean() for each in named] + [0.5]
+            for each, half in zip(
+                named, (leaning[0] > leaning[1], leaning[0] <= leaning[1]), strict=False
+            ):
+                second[each] = half
+        if second.all() or not second.any():
             break
         proposal = search.propose(cells, slots[second.astype(int)], slots)
         gain = search.gain(proposal)
         if gain <= best[0] + 1:
             break
+        hopeless = gain + 3 * (gain - best[0]) < 0
         best = gain, proposal
+        if hopeless:
+            break
         types, totals = search.trial(cells, proposal.types)
         data = search.tables, search.tissue.near, search.links
         odds = preferences(cells, proposal.best, types, search.levels, totals, *data)

@@ -48,7 +48,7 @@ class AnnealedStep(StartsChains, BlockedStep):
 
     name = "annealed_step"
     default_blocked = True
-    stats_dtypes_shapes = {name: (dtype, []) for name, dtype in STATISTICS.items()}  # noqa: RUF012
+    stats_dtypes_shapes: Any = {name: (dtype, []) for name, dtype in STATISTICS.items()}  # noqa: RUF012
 
     def __new__(cls, vars: Any = None, **options: Any) -> AnnealedStep:
         return super().__new__(cls, *([] if vars is None else [vars]), **options)
