@@ -36,10 +36,9 @@ def tables(methods: Sequence[Method]) -> Tables:
         about = {"Method": method.name, "Chains": effort(run)}
         about["Types"] = round(np.mean([types.nunique() for types in states]))
         for name, published in PUBLISHED.items():
-            measured = pd.DataFrame([_purities(types, cells[name.lower()]) for types in states])
-            purities.append(
-                about | {"Property": name, "Paper's types": published, **measured.mean()}
-            )
+            mean = pd.DataFrame([_purities(types, cells[name.lower()]) for types in states]).mean()
+            row = {"Property": name, "Paper's types": published, **mean}
+            purities.append(about | row | {"Its types": f"{mean['Its types']:.2g}"})
         controls.append({"Method": method.name, **cohesion(run, groups)})
     yield "The 6502's types", purities
     yield "Transistors by the wire at their gate: together / apart", controls
