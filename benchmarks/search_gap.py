@@ -8,40 +8,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.specimens import Specimen
 from connectotype.plan import Plan
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.links import gather_links
-from connectotype.samplers.search import collapse
-from connectotype.samplers.state import State, log_level_weights
+from connectotype.samplers.rivals import collapsed_score
+from connectotype.samplers.state import State
 
-_SETTLING = 30
+_SETTLING = 15
 _SCORED_DRAWS = 5
-
-
-def collapsed_score(chain: Chain) -> float:
-    """The log score, in nats, with the blocks integrated out.
-
-    The trace's own log score holds a density for every block, so it cannot compare typings with
-    different numbers of types. The integral is over random nodes, and so has some noise.
-    """
-    model, state, rng = chain.model, chain.current, np.random.default_rng(chain.iteration)
-    alpha = float(model.alpha(state.hypers))
-    seating = gammaln(alpha) - gammaln(alpha + model.n_cells)
-    levels = log_level_weights(model, state.hypers)[state.levels].sum()
-    return float(collapse(model, gather_links(model), state, 1.0, rng).score() + seating + levels)
 
 
 def _finish(chain: Chain) -> float:
     """Run a chain to its end. Returns the mean score of its last draws."""
     last, scores = chain.settings.tune + chain.settings.draws, []
+    links, rng = gather_links(chain.model), np.random.default_rng(0)
     while not chain.done:
         chain.advance()
         if not chain.tuning and last - chain.iteration < _SCORED_DRAWS:
-            scores.append(collapsed_score(chain))
+            scores.append(collapsed_score(chain.model, links, chain.current, 1.0, rng))
     return fmean(scores)
 
 
