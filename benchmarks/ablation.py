@@ -59,8 +59,13 @@ CHANGES = {
     "no-presence": Change("No presence first", switches={"presence_first": False}, data=("worm",)),
     "no-annealing": Change("No annealing", {"schedule": lambda progress: 1.0}),
     "fixed-prior": Change("Fixed block prior", {"block_prior": "fixed"}),
-    "degrees": Change("Degree correction", {"degree_correction": True}),
     "no-degrees": Change("No degree correction", {"degree_correction": False}),
+    "negative-binomial": Change(
+        "Negative binomial", {"likelihood": "logistic-negative-binomial"}, data=("worm",)
+    ),
+    "shared-width": Change(
+        "Scaled logistic", {"likelihood": "scaled-logistic-bernoulli"}, data=("retina",)
+    ),
     "free-curves": Change("Free curves", {"curve": "free"}),
     # The options below are slow and act within a chain, so one chain is their baseline.
     "one-chain": Change("One chain", {"chains": 1}),

@@ -8,16 +8,20 @@ import pymc as pm
 import connectotype as ct
 
 
+def log_uniform(name: str, low: float, high: float) -> Any:
+    return pm.math.exp(pm.Uniform(f"log_{name}", np.log(low), np.log(high)))
+
+
 def model(connectome: ct.Connectome) -> pm.Model:
     """For one graph of presence, with positions in micrometres."""
     ((name, graph),) = connectome.graphs.items()
     with pm.Model() as declared:
         types = ct.CRP("types", ct.Grid("alpha", np.geomspace(0.1, 300, 40)), connectome)
-        a = ct.Grid("height_a", np.geomspace(0.05, 2, 20))
-        b = ct.Grid("height_b", np.geomspace(0.2, 500, 30))
+        a = log_uniform("height_a", 0.05, 2)
+        b = log_uniform("height_b", 0.2, 500)
         height = pm.Beta("height", a, b, dims=ct.BLOCKS)
-        median = ct.Grid("reach_median", np.geomspace(2, 1000, 40))
-        spread = ct.Grid("reach_spread", np.geomspace(0.4, 3, 12))
+        median = log_uniform("reach_median", 2, 1000)
+        spread = log_uniform("reach_spread", 0.4, 4)
         reach = pm.LogNormal("reach", pm.math.log(median), spread, dims=ct.BLOCKS)
         steepness = pm.Uniform("steepness", 1, 20)
         floor = pm.Uniform("floor", 1e-4, 0.05)

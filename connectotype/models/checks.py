@@ -40,11 +40,15 @@ def check_structure(
                 "A variable of blocks or types must belong to exactly one."
             )
     for term in terms:
-        foreign = {*of_cells, *(TYPES if isinstance(term, WiringTerm) else BLOCKS)}
+        foreign_dims = set(TYPES if isinstance(term, WiringTerm) else BLOCKS)
+        foreign = {*of_cells, *foreign_dims}
         formulas = {each.name: each.log_prior for each in term.variables}
-        formulas |= {
-            each.name: each.sample for each in term.variables if each.sample.inputs & foreign
-        }
+        for name in (each.name for each in term.variables if each.sample.inputs & foreign_dims):
+            raise ModelError(
+                f"{name!r} has the wrong dims for {term.name!r}: a Wiring's variables, and those "
+                "in their priors, need dims=BLOCKS and a Feature's dims=TYPES, or none at all. "
+                "Anything else ties the blocks or types together."
+            )
         for name, formula in {term.name: term.likelihood, **formulas}.items():
             for parent in sorted(formula.inputs & foreign):
                 raise ModelError(

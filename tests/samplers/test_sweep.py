@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from connectotype.models import BLOCKS, CRP, CellFactor, Wiring, binning
 from connectotype.models.compiled import compile_model
+from connectotype.samplers import scoring
 from connectotype.samplers.assignment import update_types
 from connectotype.samplers.links import gather_links
 from connectotype.samplers.scoring import CellScorer
@@ -44,7 +45,6 @@ class Crowd:
         rng = np.random.default_rng(0)
         self.types, self.levels = rng.integers([[N_TYPES], [len(FACTORS)]], size=(2, N_CELLS))
         self.values = [term.draw({}, term.n_units(N_SLOTS), rng) for term in self.model.terms]
-        self.scorer = CellScorer(self.model, self.links, {}, self.values, N_SLOTS)
 
     def seating(self):
         totals = self.model.tissue.totals(self.types, self.levels, N_SLOTS)
@@ -80,6 +80,12 @@ def crowd(request):
     return crowd
 
 
+@pytest.fixture(params=[np.inf, 0], ids=["filled at once", "filled on demand"])
+def scorer(request, crowd, monkeypatch):
+    monkeypatch.setattr(scoring, "_FILLED_AT_ONCE", request.param)
+    return CellScorer(crowd.model, crowd.links, {}, crowd.values, N_SLOTS)
+
+
 def test_counts_match_a_visit_to_every_pair(crowd):
     types, levels, products = crowd.types, crowd.levels, crowd.model.tissue.products
     counted = count_cases(crowd.model, types, levels)
@@ -94,25 +100,25 @@ def test_counts_match_a_visit_to_every_pair(crowd):
         assert found == Counter(zip(units, values, bins, factors, strict=True))
 
 
-def test_scores_match_a_visit_to_every_pair(crowd):
+def test_scores_match_a_visit_to_every_pair(crowd, scorer):
     cells = crowd.model.tissue.order
     expected = [crowd.brute_scores(cell, crowd.types, crowd.levels) for cell in cells]
-    np.testing.assert_allclose(crowd.scorer(cells, crowd.seating()), expected, rtol=1e-9)
+    np.testing.assert_allclose(scorer(cells, crowd.seating()), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("batch_size", [1, 7, N_CELLS])
-def test_batches_give_the_result_of_a_plain_sequential_sweep(crowd, batch_size):
+def test_batches_give_the_result_of_a_plain_sequential_sweep(crowd, scorer, batch_size):
     order, temperature, auxiliary_weight = crowd.model.tissue.order, 1.5, 1e-300
     uniforms, seating = np.random.default_rng(1).random((N_CELLS, 2)), crowd.seating()
-    for start in range(0, N_CELLS, batch_size):
-        cells = order[start : start + batch_size]
-        data = crowd.scorer.table, crowd.model.tissue.near, crowd.links, np.zeros(N_CELLS, bool)
+    start, stopped_early = 0, False
+    while start < N_CELLS:
+        cells, chances = order[start : start + batch_size], uniforms[start : start + batch_size]
+        scores = scorer(cells, seating)
+        data = scorer.table, crowd.model.tissue.near, crowd.links, np.zeros(N_CELLS, bool)
         priors = np.log(auxiliary_weight), np.log(WEIGHTS), N_SLOTS
-        chances = uniforms[start : start + batch_size]
-        scores = crowd.scorer(cells, seating)
-        assert seat_cells(cells, scores, seating, *data, *priors, temperature, chances) == len(
-            cells
-        )
+        seated = seat_cells(cells, scores, seating, *data, *priors, temperature, chances)
+        start, stopped_early = start + seated, stopped_early or seated < len(cells)
+    assert stopped_early == (batch_size > 1 and not scorer.complete)
 
     types, levels = crowd.types.copy(), crowd.levels.copy()
     for cell, uniform in zip(order, uniforms[:, 1], strict=True):
