@@ -18,6 +18,8 @@ from numba import njit
 
 BINDER, VI, ARI = 0, 1, 2
 _MAX_ROUNDS = 30
+Index = int | np.integer
+
 _TOLERANCE = 1e-12
 
 
@@ -50,7 +52,7 @@ def _loss(problem: Problem, joint: float, own: float) -> float:
 
 
 @njit(cache=True)
-def _shift(problem: Problem, state: _Candidate, bundle: int, label: int, sign: int) -> None:
+def _shift(problem: Problem, state: _Candidate, bundle: Index, label: Index, sign: int) -> None:
     """Add a bundle to a type (`sign` 1) or take it out (-1)."""
     f, change = problem.f, sign * problem.weights[bundle]
     joint = 0.0
@@ -65,7 +67,7 @@ def _shift(problem: Problem, state: _Candidate, bundle: int, label: int, sign: i
 
 
 @njit(cache=True)
-def _place(problem: Problem, state: _Candidate, bundle: int) -> None:
+def _place(problem: Problem, state: _Candidate, bundle: Index) -> None:
     """Put a bundle that is in no type where the loss is least."""
     f, weight, rows = problem.f, problem.weights[bundle], problem.rows[bundle]
     end = problem.capacity
@@ -96,7 +98,7 @@ def _place(problem: Problem, state: _Candidate, bundle: int) -> None:
 
 
 @njit(cache=True)
-def _rebuild(problem: Problem, state: _Candidate, label: int) -> None:
+def _rebuild(problem: Problem, state: _Candidate, label: Index) -> None:
     """Empty one type and place its bundles anew, which may split it. Undo that unless it helps."""
     members = np.flatnonzero((state.labels == label) & ~problem.pinned)
     if len(members) < 2:

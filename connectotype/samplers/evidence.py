@@ -77,7 +77,7 @@ def _likeliest(row: np.ndarray, zeros: np.ndarray) -> int:
 
 
 @_inlined
-def _add(target: np.ndarray, weight: float, source: np.ndarray) -> None:
+def _add(target: np.ndarray, weight: float | np.float32, source: np.ndarray) -> None:
     for node in range(len(target)):
         target[node] += weight * source[node]
 
