@@ -74,7 +74,7 @@ def main() -> None:
     # Batch systems ask a job to stop with SIGTERM. Save its progress, as for Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Searching the libraries' objects for garbage would add seconds to loading and to the exit.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     atexit.register(gc.freeze)
     run_command()
 

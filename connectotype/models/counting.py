@@ -14,6 +14,9 @@ from scipy import sparse
 from connectotype.datasets import Graph
 from connectotype.models.binning import Binning
 
+# With more, counting one group at a time beats sharing the work of a site.
+_GROUPS_IN_CACHE = 40
+
 
 class Neighbours(NamedTuple):
     """Who is near whom, in the form that the compiled loops take."""
@@ -39,12 +42,31 @@ class Counts(NamedTuple):
         """The counts of some units, which are renumbered in the order given."""
         position = np.full(n_units, -1)
         position[units] = np.arange(len(units))
-        unit = position[self.unit]
-        keep = np.flatnonzero(unit >= 0)
-        return Counts(unit[keep], self.case[keep], self.count[keep])
+        return Counts(*_renumbered(position, *self))
 
     def matrix(self, n_units: int, n_cases: int) -> sparse.csr_array:
         return sparse.csr_array((self.count, (self.unit, self.case)), shape=(n_units, n_cases))
+
+
+@numba.njit(cache=True, nogil=True)
+def _renumbered(
+    position: np.ndarray, unit: np.ndarray, case: np.ndarray, count: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    new_unit, new_case, new_count, n = (
+        np.empty_like(unit),
+        np.empty_like(case),
+        np.empty_like(count),
+        0,
+    )
+    for entry in range(len(unit)):
+        if position[unit[entry]] >= 0:
+            new_unit[n], new_case[n], new_count[n] = (
+                position[unit[entry]],
+                case[entry],
+                count[entry],
+            )
+            n += 1
+    return new_unit[:n], new_case[:n], new_count[:n]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -85,22 +107,48 @@ def count_pairs(
 ) -> np.ndarray:
     """Ordered pairs from `cells` to all others, by (group, type, product, bin).
 
-    Cells of one site should be adjacent, as they share the work.
+    Cells of one site should be adjacent, as they share the work where types are few.
     """
-    _, n_types, n_levels = totals.shape
-    pairs = np.zeros((n_groups, n_types, near.product.max() + 1, near.n_bins), np.int64)
-    around = np.empty((n_types, n_levels, near.n_bins), np.int32)
-    for position in range(len(cells)):
-        cell, group = cells[position], groups[position]
-        if position == 0 or near.site[cell] != near.site[cells[position - 1]]:
-            count_around(cell, types, levels, totals, near, around)
-        for level in range(n_levels):
-            product = near.product[levels[cell], level]
-            for kind in range(n_types):
-                target, source = pairs[group, kind, product], around[kind, level]
-                for distance in range(len(target)):
-                    target[distance] += source[distance]
-        pairs[group, types[cell], near.product[levels[cell], levels[cell]], near.own_bin[cell]] -= 1
+    (n_animals, n_types, n_levels), n_bins = totals.shape, near.n_bins
+    n_products = near.product.max() + 1
+    pairs = np.zeros((n_groups, n_types, n_products, n_bins), np.int64)
+    members = np.zeros((n_groups, n_animals, n_levels), np.int64)
+    shared, shared_for = np.empty((n_levels, pairs[0].size), np.int32), np.full(n_levels, -1)
+    offsets, has_offsets = np.empty((n_levels, len(types)), np.uint32), np.zeros(n_levels, np.bool_)
+    for position, cell in enumerate(cells):
+        level, site, target = levels[cell], near.site[cell], pairs[groups[position]].reshape(-1)
+        members[groups[position], near.animal[cell], level] += 1
+        offset, product = offsets[level], near.product[level]
+        for other in range(0 if has_offsets[level] else len(types)):
+            offset[other] = (types[other] * n_products + product[levels[other]]) * n_bins
+        has_offsets[level] = True
+        others = near.cell[near.start[site] : near.start[site + 1]]
+        bins = near.bin[near.start[site] : near.start[site + 1]]
+        if len(others) < len(target):
+            for entry in range(len(others)):
+                target[offset[np.uint32(others[entry])] + np.uint32(bins[entry])] += 1
+            continue
+        counted = shared[level]
+        if shared_for[level] != site:
+            shared_for[level], counted[:] = site, 0
+            for entry in range(len(others)):
+                counted[offset[np.uint32(others[entry])] + np.uint32(bins[entry])] += 1
+        for at in range(len(target)):
+            target[at] += counted[at]
+
+    for row in pairs.reshape(-1, n_bins):
+        nearby = 0
+        for distance in range(len(row)):
+            nearby += row[distance]
+        row[-1] = -nearby
+    for group, animal, own in np.ndindex(members.shape):
+        for kind in range(n_types if members[group, animal, own] else 0):
+            for level in range(n_levels):
+                everyone = members[group, animal, own] * totals[animal, kind, level]
+                pairs[group, kind, near.product[own, level], -1] += everyone
+    for position, cell in enumerate(cells):
+        itself = near.product[levels[cell], levels[cell]]
+        pairs[groups[position], types[cell], itself, near.own_bin[cell]] -= 1
     return pairs
 
 
@@ -160,6 +208,18 @@ class Tissue:
         keys = (animal * n_types + types) * shape[2] + levels
         return np.bincount(keys, minlength=int(np.prod(shape))).reshape(shape)
 
+    def grouped(
+        self, types: np.ndarray, slots: np.ndarray, n_slots: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cells of `slots` in the order that `count_pairs` likes, and each one's group."""
+        group_of = np.full(n_slots, -1)
+        group_of[slots] = np.arange(len(slots))
+        groups = group_of[types[self.order]]
+        chosen = np.flatnonzero(groups >= 0)
+        if len(slots) > _GROUPS_IN_CACHE:
+            chosen = chosen[np.argsort(groups[chosen], kind="stable")]
+        return self.order[chosen], groups[chosen]
+
     def pairs(
         self,
         types: np.ndarray,
@@ -170,12 +230,15 @@ class Tissue:
         """Ordered pairs of cells by (type, type, product, bin)."""
         totals, near = self.totals(types, levels, n_types), self.near
 
-        def count(cells: np.ndarray) -> np.ndarray:
-            return count_pairs(cells, types[cells], n_types, types, levels, totals, near)
+        cells, groups = self.grouped(types, np.arange(n_types), n_types)
+
+        def count(part: slice) -> np.ndarray:
+            return count_pairs(cells[part], groups[part], n_types, types, levels, totals, near)
 
         if pool is None:
-            return count(self.order)
-        return np.sum(list(pool.map(count, np.array_split(self.order, 4))), axis=0)
+            return count(slice(None))
+        first, second = pool.map(count, [slice(len(cells) // 2), slice(len(cells) // 2, None)])
+        return np.add(first, second, out=first)
 
 
 @lru_cache(maxsize=32)
@@ -186,6 +249,11 @@ def block_units(n_types: int, directed: bool) -> np.ndarray:
     if directed:
         return high**2 + np.where(pre < post, high + 1 + low, low)
     return high * (high + 1) // 2 + low
+
+
+def unit_places(units: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Where each number first occurs: an undirected block has the lower type first."""
+    return np.unravel_index(np.unique(units, return_index=True)[1], units.shape)
 
 
 class GraphCases:
@@ -218,26 +286,63 @@ class GraphCases:
         self, pairs: np.ndarray, types: np.ndarray, levels: np.ndarray, units: np.ndarray
     ) -> Counts:
         """Counts for the blocks numbered by `units`, given `Tissue.pairs` for the same types."""
-        n_products, n_bins = pairs.shape[2:]
-        n_cases = len(self.values) * n_products
-        by_unit = np.zeros((int(units.max()) + 1, n_bins, n_products), np.int64)
-        if not self.graph.directed:
-            pairs = pairs.copy()
-            pairs[np.diag_indices(len(units))] //= 2
-        by_unit[units] = pairs.swapaxes(2, 3)
-
-        case = self.case
-        if n_products > 1:
-            case = case * n_products + self.tissue.near.product[levels[self.pre], levels[self.post]]
-        keys = units[types[self.pre], types[self.post]] * n_cases + case
-        keys, count = np.unique(keys, return_counts=True)
-        unit, case = np.divmod(keys, n_cases)
-        np.subtract.at(by_unit, (unit, self.bins[case // n_products], case % n_products), count)
-
-        linked = case >= n_bins * n_products
-        zero_unit, zero_case = np.nonzero(by_unit.reshape(len(by_unit), -1))
+        products, listed = self.tissue.near.product, (self.pre, self.post, self.case)
+        directed = self.graph.directed
         return Counts(
-            np.concatenate([zero_unit, unit[linked]]),
-            np.concatenate([zero_case, case[linked]]),
-            np.concatenate([by_unit[by_unit != 0], count[linked]]).astype(float),
+            *_count_cases(pairs, types, levels, products, units, directed, listed, self.bins)
         )
+
+
+@numba.njit(cache=True, nogil=True)
+def _count_cases(
+    pairs: np.ndarray,
+    types: np.ndarray,
+    levels: np.ndarray,
+    product: np.ndarray,
+    units: np.ndarray,
+    directed: bool,
+    listed: tuple[np.ndarray, np.ndarray, np.ndarray],
+    bins: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    (pre, post, case), (n_types, _, n_products, n_bins) = listed, pairs.shape
+    # A counting sort of the listed pairs by unit.
+    start, cases = np.zeros(n_types**2 + 2, np.int64), np.empty(len(pre), np.int64)
+    for pair in range(len(pre)):
+        start[units[types[pre[pair]], types[post[pair]]] + 2] += 1
+    for unit in range(2, len(start)):
+        start[unit] += start[unit - 1]
+    for pair in range(len(pre)):
+        unit = units[types[pre[pair]], types[post[pair]]] + 1
+        cases[start[unit]] = (
+            case[pair] * n_products + product[levels[pre[pair]], levels[post[pair]]]
+        )
+        start[unit] += 1
+
+    room, n = min(pairs.size, len(types) ** 2) + len(pre) + 1, 0
+    of_unit, of_case, count = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    tally, taken = (
+        np.zeros(len(bins) * n_products, np.int64),
+        np.zeros((n_products, n_bins), np.int64),
+    )
+    for first in range(n_types):
+        for second in range(0 if directed else first, n_types):
+            unit = units[first, second]
+            for pair in range(start[unit], start[unit + 1]):
+                tally[cases[pair]] += 1
+            for pair in range(start[unit], start[unit + 1]):
+                key = cases[pair]
+                if tally[key]:
+                    taken[key % n_products, bins[key // n_products]] += tally[key]
+                    of_unit[n], of_case[n], count[n], tally[key] = unit, key, tally[key], 0
+                    n += key >= n_bins * n_products  # The others are unobserved.
+            # An undirected pair within a type was met from both of its ends.
+            halved = int(first == second and not directed)
+            for both in range(n_products):
+                for distance in range(n_bins):
+                    absent = (pairs[first, second, both, distance] >> halved) - taken[
+                        both, distance
+                    ]
+                    of_unit[n], of_case[n], count[n] = unit, distance * n_products + both, absent
+                    taken[both, distance] = 0
+                    n += absent != 0
+    return of_unit[:n], of_case[:n], count[:n]

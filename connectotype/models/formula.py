@@ -7,9 +7,10 @@ arithmetic in `OPERATIONS`. Those names are part of the run format, so never dro
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,6 +115,18 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+#: The operations that treat each element on its own.
+ELEMENTWISE = {
+    *(
+        name
+        for name, each in OPERATIONS.items()
+        if isinstance(each, np.ufunc) and not each.signature
+    ),
+    *_FOLDED.split(),
+    *("cast", "clip", "log1mexp", "reciprocal", "sigmoid", "softplus", "switch", "where"),
+}
+
+
 class Step(NamedTuple):
     """One operation on the results of earlier steps. Only named operations can be stored."""
 
@@ -129,41 +142,36 @@ class Formula:
     steps: tuple[Step, ...]
 
     @cached_property
+    def uses(self) -> Counter[int]:
+        """The steps that the value needs, and how many other steps take each."""
+        uses = Counter({len(self.steps) - 1: 0})
+        for position in reversed(range(len(self.steps))):
+            if position in uses:
+                uses.update(self.steps[position].arguments)
+        return uses
+
+    @cached_property
     def inputs(self) -> frozenset[str]:
-        return frozenset(step.options["name"] for step in self.steps if step.operation == "input")
+        needed = (self.steps[position] for position in self.uses)
+        return frozenset(step.options["name"] for step in needed if step.operation == "input")
 
-    def __call__(self, inputs: Mapping[str, Any]) -> np.ndarray:
-        results: list[Any] = [None] * len(self.steps)
+    def __call__(self, inputs: Mapping[str, Any]) -> Any:
         with np.errstate(all="ignore"):
-            return self._evaluate(len(results) - 1, inputs, results)
+            return self._function(inputs, {})
 
-    def _evaluate(self, position: int, inputs: Mapping[str, Any], results: list[Any]) -> Any:
-        if results[position] is not None:
-            return results[position]
-        operation, arguments, options = self.steps[position]
-        if operation == "constant":
-            result = options["value"]
-        elif operation == "input":
-            result = inputs[options["name"]]
-        elif operation == "switch":
-            result = self._evaluate_switch(position, inputs, results)
-        else:
-            function = OPERATIONS[operation] if isinstance(operation, str) else operation
-            result = function(*[self._evaluate(i, inputs, results) for i in arguments], **options)
-        results[position] = result
-        return result
+    def __getstate__(self) -> dict[str, Any]:
+        return {"steps": self.steps}
 
-    def _evaluate_switch(self, position: int, inputs: Mapping[str, Any], results: list[Any]) -> Any:
-        # Most of a PyMC density guards against cases that never occur, so skip unused branches.
-        _, (test, if_true, if_false), options = self.steps[position]
-        condition = self._evaluate(test, inputs, results)
-        true_is_whole, false_is_whole = options["whole"]
-        if false_is_whole and not condition.any():
-            return self._evaluate(if_false, inputs, results)
-        if true_is_whole and condition.all():
-            return self._evaluate(if_true, inputs, results)
-        branches = [self._evaluate(branch, inputs, results) for branch in (if_true, if_false)]
-        return np.where(condition, *branches)
+    @cached_property
+    def _function(self) -> _Function:
+        functions: dict[int, _Function] = {}
+        for position in sorted(self.uses):
+            step = self.steps[position]
+            function = _function_of(step, [functions[each] for each in step.arguments])
+            # A result that is not kept frees its memory while that is still in cache.
+            shared = self.uses[position] > 1 and step.arguments
+            functions[position] = _remembered(function, position) if shared else function
+        return functions[len(self.steps) - 1]
 
     def to_json(self) -> list[Any]:
         """Plain lists and dictionaries, for a formula of named operations."""
@@ -187,3 +195,50 @@ class Formula:
                 )
             steps.append(Step(operation, tuple(arguments), options))
         return cls(tuple(steps))
+
+
+# (inputs, the results so far that are needed again) -> a step's result
+_Function = Callable[[Mapping[str, Any], dict[int, Any]], Any]
+
+
+def _function_of(step: Step, arguments: list[_Function]) -> _Function:
+    operation, _, options = step
+    if operation == "constant":
+        return lambda inputs, kept: options["value"]
+    if operation == "input":
+        return lambda inputs, kept: inputs[options["name"]]
+    if operation == "switch":
+        return partial(_switch, *arguments, *options["whole"])
+    function = OPERATIONS[operation] if isinstance(operation, str) else operation
+    if len(arguments) == 2 and not options:
+        first, second = arguments
+        function = getattr(np, operation) if operation in _FOLDED.split() else function
+        return lambda inputs, kept: function(first(inputs, kept), second(inputs, kept))
+    return lambda inputs, kept: function(*[each(inputs, kept) for each in arguments], **options)
+
+
+def _remembered(function: _Function, position: int) -> _Function:
+    def once(inputs: Mapping[str, Any], kept: dict[int, Any]) -> Any:
+        if position not in kept:
+            kept[position] = function(inputs, kept)
+        return kept[position]
+
+    return once
+
+
+def _switch(
+    test: _Function,
+    if_true: _Function,
+    if_false: _Function,
+    true_is_whole: bool,
+    false_is_whole: bool,
+    *scope: Any,
+) -> Any:
+    # Most of a PyMC density guards against cases that never occur, so skip unused branches.
+    condition = test(*scope)
+    n_true = np.count_nonzero(condition)
+    if false_is_whole and n_true == 0:
+        return if_false(*scope)
+    if true_is_whole and n_true == np.size(condition):
+        return if_true(*scope)
+    return np.where(condition, if_true(*scope), if_false(*scope))

@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
 from connectotype.errors import ModelError
-from connectotype.models.counting import GraphCases, block_units
+from connectotype.models.counting import GraphCases, block_units, unit_places
 from connectotype.models.declaration import Likelihood, claim, declaration_of, formula_of
 from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE, safe_name
 from connectotype.models.record import wiring_record
@@ -275,8 +275,8 @@ class _CountCases(Op):
         levels = np.clip(inputs[1], 0, len(tissue.factors) - 1).astype(np.int64)
         units = block_units(len(slots), self.cases.graph.directed)
         counts = self.cases.count(tissue.pairs(types, levels, len(slots)), types, levels, units)
-        pre, post = np.divmod(np.unique(units, return_index=True)[1][counts.unit], len(slots))
-        results = slots[pre], slots[post], counts.case, counts.count
+        pre, post = (slots[each[counts.unit]] for each in unit_places(units))
+        results = pre, post, counts.case, counts.count
         for output, result in zip(outputs, results, strict=True):
             output[0] = result.astype(np.int64)
 

@@ -6,7 +6,7 @@ A *unit* is a block of a graph, or a type of a feature. Unit variables are held 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from connectotype.models.counting import Counts, GraphCases, Tissue, block_units
-from connectotype.models.formula import RNG, Formula, log1mexp
-from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, TYPES, VALUE
+from connectotype.models.counting import Counts, GraphCases, Tissue, block_units, unit_places
+from connectotype.models.formula import RNG, Formula
+from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE
+from connectotype.models.rewriting import Rows, hoist, of_presence
 
 Values = dict[str, np.ndarray]
 Inputs = Mapping[str, Any]
@@ -122,9 +123,8 @@ class Term:
         return int(self.units(n_types).max()) + 1
 
     def places(self, n_types: int) -> tuple[np.ndarray, ...]:
-        """The inverse of `units`. An undirected block is placed with the lower type first."""
-        units = self.units(n_types)
-        return np.unravel_index(np.unique(units, return_index=True)[1], units.shape)
+        """The inverse of `units`."""
+        return unit_places(self.units(n_types))
 
     def flat(self, array: np.ndarray) -> np.ndarray:
         """The inverse of `inputs`, for one array."""
@@ -144,21 +144,32 @@ class Term:
                 total = total + sum_by_unit(variable.log_prior(inputs))
         return total
 
-    def _evaluate(self, inputs: dict[str, Any]) -> np.ndarray:
-        return self.likelihood(inputs)
+    @cached_property
+    def _varying(self) -> set[str]:
+        return {*(each.name for each in self.variables), *self.cases, *SLOT_DIMS}
+
+    @cached_property
+    def _stages(self) -> tuple[Formula, Formula, Formula]:
+        """The likelihood's work on units alone, on cases alone, and on both."""
+        of_units, rest = hoist(self.likelihood, [v.name for v in self.variables], self._varying)
+        return of_units, *hoist(rest, self.cases, self._varying)
+
+    def _case_rows(self, of_cases: Formula, hypers: Inputs) -> Rows:
+        return Rows(of_cases({**hypers, **{k: each[:, None] for k, each in self.cases.items()}}))
 
     def pointwise(
         self, values: Values, hypers: Inputs, unit: np.ndarray, case: np.ndarray
     ) -> np.ndarray:
         """The log-likelihood of each (unit, case)."""
-        result = np.empty((len(unit), 1))
+        of_units, of_cases, rest = self._stages
+        units = Rows(of_units(self.inputs(values, hypers, 0)))
+        cases, result = self._case_rows(of_cases, hypers), np.empty((len(unit), 1))
         for start in range(0, len(unit), _CHUNK):
             part = slice(start, start + _CHUNK)
-            chosen = {name: value[unit[part]] for name, value in values.items()}
-            inputs = self.inputs(chosen, hypers, len(unit[part]))
-            inputs.update({name: about[case[part], None] for name, about in self.cases.items()})
-            result[part] = self._evaluate(inputs)
-        return np.fmax(result[:, 0], -np.inf)  # NaN counts as impossible
+            inputs = self.inputs({}, hypers, len(unit[part]))
+            fits = rest(inputs | units[unit[part]] | cases[case[part]])
+            np.fmax(fits, -np.inf, out=result[part])  # NaN counts as impossible
+        return result[:, 0]
 
     def log_likelihood(
         self, values: Values, hypers: Inputs, counts: Counts, n_units: int
@@ -188,14 +199,13 @@ class Term:
             part = slice(start, start + rows)
             chosen = {name: value[part] for name, value in values.items()}
             inputs = self.inputs(chosen, hypers, len(table[part]))
-            np.fmax(self._evaluate({**inputs, **about}), -np.inf, out=table[part])
+            np.fmax(self.likelihood({**inputs, **about}), -np.inf, out=table[part])
         return table
 
 
 @dataclass(frozen=True, eq=False)
 class WiringTerm(Term):
     graph: GraphCases
-    presence_only: bool = False
 
     @property
     def directed(self) -> bool:
@@ -221,28 +231,40 @@ class WiringTerm(Term):
         }
         return {key: each for key, each in cases.items() if key in {VALUE, *self.likelihood.inputs}}
 
-    def _evaluate(self, inputs: dict[str, Any]) -> np.ndarray:
-        if not self.presence_only:
-            return self.likelihood(inputs)
-        absent = self.likelihood({**inputs, VALUE: np.zeros_like(inputs[VALUE])})
-        with np.errstate(all="ignore"):
-            return np.where(inputs[VALUE] > 0, log1mexp(absent), absent)
+    @cached_property
+    def _stages_by_place(self) -> tuple[Formula, Formula, Formula]:
+        """The likelihood's work that ignores the value, that needs the case alone, and the rest."""
+        of_places, rest = hoist(self.likelihood, self._varying - {VALUE, *SLOT_DIMS}, self._varying)
+        return of_places, *hoist(rest, [VALUE], self._varying)
 
     def rows(
-        self, values: Values, hypers: Inputs, units: np.ndarray, cases: np.ndarray
-    ) -> np.ndarray:
-        """The log-likelihood of each row of `units` (row, unit) at that row's case."""
-        if not self.broadcasts:
-            repeated = np.repeat(cases, units.shape[1])
-            return self.pointwise(values, hypers, units.ravel(), repeated).reshape(units.shape)
-        result, step = np.empty(units.shape), max(1, _CHUNK // units.shape[1])
-        for start in range(0, len(units), step):
-            part = slice(start, start + step)
-            inputs = {**hypers, **dict(zip(BLOCKS, np.array(units[part].shape), strict=True))}
-            inputs |= {name: value[units[part]] for name, value in values.items()}
-            inputs |= {name: about[cases[part], None] for name, about in self.cases.items()}
-            np.fmax(self._evaluate(inputs), -np.inf, out=result[part])
-        return result
+        self, by_kind: Values, hypers: Inputs, kinds: np.ndarray, cases: np.ndarray, width: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each i, the log-likelihood of `cases[i]` in the `width` blocks of row `kinds[i]`.
+
+        `by_kind` holds variables by (row, block). Yields some i and their results at a time.
+        Cases that differ only in value share most of the work.
+        """
+        n_products = len(self.graph.tissue.products)
+        places = self.graph.bins[cases // n_products] * n_products + cases % n_products
+        places += kinds * self.n_cases
+        order, step = np.argsort(places, kind="stable"), max(1, 2 * _CHUNK // width)
+        of_places, of_values, rest = self._stages_by_place
+        by_value = self._case_rows(of_values, hypers)
+        for start in range(0, len(order), step):
+            chosen = order[start : start + step]
+            kind, case, shape = kinds[chosen], cases[chosen], (len(chosen), width)
+            if self.broadcasts:
+                is_new = np.diff(places[chosen], prepend=-1) != 0
+                inputs = {**hypers, **dict(zip(BLOCKS, np.array(shape), strict=True))}
+                first = {name: each[kind[is_new]] for name, each in by_kind.items()}
+                first |= {name: each[case[is_new], None] for name, each in self.cases.items()}
+                inputs |= Rows(of_places(inputs | first))[is_new.cumsum() - 1] | by_value[case]
+                yield chosen, np.fmax(rest(inputs), -np.inf, out=np.empty(shape))
+            else:
+                flat = {name: np.concatenate(each[kind]) for name, each in by_kind.items()}
+                fits = self.pointwise(flat, hypers, np.arange(np.prod(shape)), case.repeat(width))
+                yield chosen, fits.reshape(shape)
 
     def simplified(self, tissue: Tissue, presence: bool) -> WiringTerm:
         graph = self.graph.graph
@@ -250,7 +272,8 @@ class WiringTerm(Term):
         if not presence and tissue is self.graph.tissue:
             return self
         cases = GraphCases(graph.presence() if presence else graph, tissue)
-        return replace(self, graph=cases, presence_only=presence)
+        likelihood = of_presence(self.likelihood) if presence else self.likelihood
+        return replace(self, graph=cases, likelihood=likelihood)
 
 
 @dataclass(frozen=True, eq=False)

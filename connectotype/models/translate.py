@@ -169,6 +169,10 @@ class _Translator:
             with np.errstate(all="ignore"):
                 values = [step.options["value"] for step in operands]
                 return self._constant(OPERATIONS[operation](*values, **options))
+        if operation == "switch" and operands[0].operation == "constant":
+            test = operands[0].options["value"]
+            if test.size == 1 and options["whole"][branch := int(not test.item())]:
+                return arguments[1 + branch]
         key = (operation, tuple(arguments), repr(options))
         return self._intern(key, Step(operation, tuple(arguments), options))
 

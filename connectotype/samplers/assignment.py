@@ -45,7 +45,7 @@ def update_types(
         log_level_weights(model, hypers),
         model.slots,
     )
-    batch_size = int(np.clip(model.n_cells // 32, 16, 2048))
+    batch_size = int(np.clip(model.n_cells // 32, 64, 2048))
     spare, pending = _SPARE_SLOTS, tissue.order
     while len(pending):
         n_held, n_slots = n_slots, int(unused[0]) + spare

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,8 +71,6 @@ class Chain:
         self.warnings: list[str] = []
         self.held: Collection[str] = ()
         self._links = gather_links(model)
-        early = model.simplified(settings.presence_first) if settings.tune else model
-        self._early = early, self._links if early is model else gather_links(early)
         large = model.n_cells >= _LEAST_CELLS_FOR_THREADS
         self._pool = ThreadPoolExecutor(threads) if threads > 1 and large else None
         self.current = self._random_start()
@@ -159,31 +159,47 @@ class Chain:
 
     def _iterate(self, state: State, progress: float, temperature: float) -> bool:
         searching = self._searches and progress < _SEARCH_UNTIL
-        known, held = self.model.known, {*self.held, *resting(self.model, self.iteration)}
-        if searching and progress < _UNCLAMPED_UNTIL and (known < 0).any():
-            known = np.full_like(known, -1)
+        held = {*self.held, *resting(self.model, self.iteration)}
         if searching and progress < _SIMPLIFIED_UNTIL:
             # Free this early, a dispersion would grow to explain what the missing types should.
             held |= of_likelihoods(self.model)
-        model, links = self._early if progress < _SIMPLIFIED_UNTIL else (self.model, self._links)
-        levels = state.levels
-        if model is not self.model:
-            state.levels = np.zeros_like(levels)
-        accepted = self._run_kernels(model, links, state, known, held, temperature, searching)
+        model, links = self._stage(progress)
+        if len(model.tissue.factors) == len(self.model.tissue.factors):
+            return self._run_kernels(model, links, state, held, temperature, searching)
+        levels, state.levels = state.levels, np.zeros_like(state.levels)
+        self._run_kernels(model, links, state, held, temperature, searching)
         state.levels = levels
-        return accepted
+        return False
+
+    def _stage(self, progress: float) -> tuple[CompiledModel, Links]:
+        """The model that the kernels see at this point of tuning."""
+        if progress < _SIMPLIFIED_UNTIL:
+            return self._simplified
+        return self._unlabelled if progress < _UNCLAMPED_UNTIL else self.model, self._links
+
+    @cached_property
+    def _unlabelled(self) -> CompiledModel:
+        """Names would hold the types of a random start in place, so search begins without."""
+        known = self.model.known
+        if self._searches and known.min() < 0 <= known.max():
+            return replace(self.model, known=np.full_like(known, -1))
+        return self.model
+
+    @cached_property
+    def _simplified(self) -> tuple[CompiledModel, Links]:
+        model = self._unlabelled.simplified(self.settings.presence_first)
+        return model, self._links if model is self._unlabelled else gather_links(model)
 
     def _run_kernels(
         self,
         model: CompiledModel,
         links: Links,
         state: State,
-        known: np.ndarray,
         held: set[str],
         temperature: float,
         searching: bool,
     ) -> bool:
-        settings, rng, clamped = self.settings, self.rng, known >= 0
+        settings, rng, known, clamped = self.settings, self.rng, model.known, model.known >= 0
         impose_known_types(model, state, known, rng)
         swept = False
         if searching and self.iteration % _SWEEP_EVERY != 0:

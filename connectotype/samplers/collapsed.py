@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,11 +10,18 @@ import numpy as np
 from scipy.special import gammaln
 
 from connectotype.models.counting import count_pairs
-from connectotype.models.terms import FeatureTerm, WiringTerm
-from connectotype.samplers.evidence import Evidence, NodeTables, group_evidence, summarise
+from connectotype.models.terms import FeatureTerm, Values, WiringTerm
+from connectotype.samplers.evidence import (
+    Evidence,
+    NodeTables,
+    group_evidence,
+    score_slots,
+    summarise,
+    with_rest,
+)
 from connectotype.samplers.links import Links
 from connectotype.samplers.nodes import Nodes
-from connectotype.samplers.state import State
+from connectotype.samplers.state import State, log_level_weights
 
 if TYPE_CHECKING:
     from connectotype.models.compiled import CompiledModel
@@ -23,10 +31,11 @@ _UNUSED_NODE = -1e20
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The evidence that some slots would have, were `cells` given `types`."""
+    """The evidence that some slots would have, were all cells given `types` and `levels`."""
 
-    cells: np.ndarray
     types: np.ndarray
+    levels: np.ndarray
+    totals: np.ndarray
     slots: np.ndarray
     sizes: np.ndarray  # (group,)
     blocks: np.ndarray  # (side, group, slot, node)
@@ -73,6 +82,14 @@ def _node_tables(
     return tables
 
 
+def level_prior(model: CompiledModel, hypers: Values) -> Callable[[np.ndarray], float]:
+    """The log prior of the cells' levels. Weights that are inferred are integrated out."""
+    log_weights = log_level_weights(model, hypers)
+    if model.level_weights is not None and model.level_weights.inputs:
+        return lambda levels: float(gammaln(np.bincount(levels) + 1).sum())
+    return lambda levels: float(log_weights[levels].sum())
+
+
 class Collapsed:
     """The types of a state, in slots with room for more, and the evidence of every block."""
 
@@ -87,14 +104,14 @@ class Collapsed:
         self.model, self.links, self.nodes, self.temperature = model, links, nodes, temperature
         self.tissue, self.alpha = model.tissue, float(model.alpha(state.hypers))
         self.tables = _node_tables(model, links, nodes, temperature)
-        self.types, self.levels = state.types.copy(), state.levels
-        self.n_slots = state.n_types + int(np.clip(state.n_types // 4, 6, 30))
-        cells = self.tissue.order
-        whole = self.propose(cells, self.types[cells], np.arange(self.n_slots))
+        self.types, self.levels = state.types.copy(), state.levels.copy()
+        self.level_prior = level_prior(model, state.hypers)
+        self.n_slots = state.n_types + int(np.clip(state.n_types // 3, 6, 40))
+        whole = self._count(self.types, self.levels, np.arange(self.n_slots))
         self.evidence = Evidence(
             self.types,
             self.levels,
-            self.tissue.totals(self.types, self.levels, self.n_slots),
+            whole.totals,
             whole.sizes,
             whole.blocks,
             whole.marginal,
@@ -112,77 +129,83 @@ class Collapsed:
         idle = np.flatnonzero(self.evidence.sizes == 0)
         return int(idle[0]) if len(idle) > max(0, self.n_slots - self.model.slots) else None
 
-    def trial(self, cells: np.ndarray, types: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All types, and their totals, were `cells` given `types`."""
-        everyone = self.types.copy()
-        everyone[cells] = types
-        return everyone, self.tissue.totals(everyone, self.levels, self.n_slots)
-
-    def propose(self, cells: np.ndarray, types: np.ndarray, slots: np.ndarray) -> Proposal:
-        """Share all the `cells` of `slots` among them anew."""
-        everyone, totals = self.trial(cells, types)
-        group_of = np.zeros(self.n_slots, dtype=np.int64)
-        group_of[slots] = np.arange(len(slots))
-        groups, near = group_of[types], self.tissue.near
-        pairs = count_pairs(cells, groups, len(slots), everyone, self.levels, totals, near)
-        blocks = group_evidence(
-            cells, slots, pairs, everyone, self.levels, self.tables, near.product, self.links
+    def _blocks(
+        self, types: np.ndarray, levels: np.ndarray, totals: np.ndarray, slots: np.ndarray
+    ) -> np.ndarray:
+        """The evidence of `slots`, from their cells' pairs: (side, group, slot, node)."""
+        near = self.tissue.near
+        cells, groups = self.tissue.grouped(types, slots, self.n_slots)
+        pairs = count_pairs(cells, groups, len(slots), types, levels, totals, near)
+        return group_evidence(
+            cells, slots, pairs, types, levels, self.tables, near.product, self.links
         )
-        features = np.repeat(self.tables.feature_weights[:, None], len(slots), axis=1)
-        for group in range(len(slots) if len(features) else 0):
-            own = self.tables.cell_features[:, cells[groups == group]]
-            features[:, group] += own.sum(axis=1, dtype=float)
-        sizes = np.bincount(groups, minlength=len(slots))
-        return Proposal(cells, types, slots, sizes, blocks, *summarised(blocks), features)
 
-    def propose_merge(self, kept: int, lost: int) -> Proposal:
-        held, prior = self.evidence, self.tables.log_weights[:, None]
-        blocks = np.empty((len(prior), 2, *held.blocks.shape[2:]), np.float32)
-        merged, blocks[:, 1] = blocks[:, 0], prior
-        np.add(held.blocks[:, kept], held.blocks[:, lost] - prior, out=merged)
-        between = merged[:, lost] - prior[:, 0]
-        # An undirected graph has one block between the two types, which `merged` now holds twice.
-        undirected = self.links.mirror == np.arange(len(prior))
-        between[undirected] = held.blocks[undirected, lost, lost] - prior[undirected, 0]
-        merged[:, kept] += between
-        merged[:, lost] = prior[:, 0]
-        features = np.repeat(self.tables.feature_weights[:, None], 2, axis=1)
-        features[:, 0] = held.features[:, kept] + (held.features[:, lost] - features[:, 1])
-        cells, sizes = self.members(lost), np.array([held.sizes[kept] + held.sizes[lost], 0])
-        slots, types = np.array([kept, lost]), np.full(len(cells), kept)
-        return Proposal(cells, types, slots, sizes, blocks, *summarised(blocks), features)
+    def _proposal(
+        self,
+        types: np.ndarray,
+        levels: np.ndarray,
+        totals: np.ndarray,
+        slots: np.ndarray,
+        blocks: np.ndarray,
+    ) -> Proposal:
+        features = np.repeat(self.tables.feature_weights[:, None], len(slots), axis=1)
+        for group, slot in enumerate(slots if len(features) else ()):
+            features[:, group] += self.tables.cell_features[:, types == slot].sum(1, dtype=float)
+        sizes = totals[:, slots].sum(axis=(0, 2))
+        return Proposal(types, levels, totals, slots, sizes, blocks, *summarised(blocks), features)
+
+    def _count(self, types: np.ndarray, levels: np.ndarray, slots: np.ndarray) -> Proposal:
+        totals = self.tissue.totals(types, levels, self.n_slots)
+        return self._proposal(
+            types, levels, totals, slots, self._blocks(types, levels, totals, slots)
+        )
+
+    def propose(self, cells: np.ndarray, second: np.ndarray, slots: np.ndarray) -> Proposal:
+        """Share all the `cells` of two slots between them anew.
+
+        Only the smaller half is counted, as the other has what is left.
+        """
+        types, smaller = self.types.copy(), int(2 * np.count_nonzero(second) < len(cells))
+        types[cells] = np.where(second, slots[1], slots[0])
+        totals = self.tissue.totals(types, self.levels, self.n_slots)
+        counted = self._blocks(types, self.levels, totals, slots[smaller : smaller + 1])
+        blocks = with_rest(counted, smaller, slots, self.evidence.blocks, self.links.mirror)
+        return self._proposal(types, self.levels, totals, slots, blocks)
+
+    def propose_merge(self, kept: int, lost: int, levels: np.ndarray | None = None) -> Proposal:
+        """Put the cells of `lost` in `kept`. If `levels` are given, only theirs may differ."""
+        slots = np.array([kept, lost])
+        if levels is not None:
+            return self._count(np.where(self.types == lost, kept, self.types), levels, slots)
+        cells = self.members(kept, lost)
+        return self.propose(cells, np.zeros(len(cells), bool), slots)
 
     def _score(
         self, slots: np.ndarray, sizes: np.ndarray, marginal: np.ndarray, features: np.ndarray
     ) -> float:
         """The terms of the log score that involve `slots`."""
-        occupied = self.evidence.sizes > 0
-        occupied[slots] = sizes > 0
-        # Among `slots` every block is met twice, except an undirected type's block with itself.
-        share = np.ones(marginal.shape) * occupied * (sizes > 0)[:, None]
-        share[:, :, slots] /= 2
-        for side in np.flatnonzero(self.links.mirror == np.arange(len(marginal))):
-            share[side, np.arange(len(slots)), slots] *= 2
-        partition = (np.log(self.alpha) + gammaln(sizes[sizes > 0])).sum()
-        return float(
-            (share * marginal).sum() + summarised(features)[0][:, sizes > 0].sum() + partition
+        score = score_slots(
+            slots, sizes, marginal, self.evidence.sizes, self.links.mirror, self.alpha
         )
+        return score + float(summarised(features)[0][:, sizes > 0].sum() if len(features) else 0)
 
     def score(self, slots: np.ndarray | None = None) -> float:
         """The log score of the partition, up to a constant; or its terms that involve `slots`."""
         held, slots = self.evidence, np.arange(self.n_slots) if slots is None else slots
-        return self._score(
-            slots, held.sizes[slots], held.marginal[:, slots], held.features[:, slots]
-        )
+        marginal = held.marginal.take(slots, axis=1)
+        return self._score(slots, held.sizes[slots], marginal, held.features[:, slots])
 
     def gain(self, proposal: Proposal) -> float:
-        proposed = self._score(proposal.slots, proposal.sizes, proposal.marginal, proposal.features)
-        return proposed - self.score(proposal.slots)
+        gain = self._score(proposal.slots, proposal.sizes, proposal.marginal, proposal.features)
+        if proposal.levels is not self.levels:
+            gain += self.level_prior(proposal.levels) - self.level_prior(self.levels)
+        return gain - self.score(proposal.slots)
 
     def accept(self, proposal: Proposal) -> None:
         held, slots = self.evidence, proposal.slots
-        self.types[:], held.totals[:] = self.trial(proposal.cells, proposal.types)
-        held.sizes[slots], held.features[:, slots] = proposal.sizes, proposal.features
+        self.types[:], self.levels[:] = proposal.types, proposal.levels
+        held.totals[:], held.sizes[slots] = proposal.totals, proposal.sizes
+        held.features[:, slots] = proposal.features
         for name in ("blocks", "marginal", "best"):
             whole, rows = getattr(held, name), getattr(proposal, name)
             whole[:, :, slots] = rows[self.links.mirror].swapaxes(1, 2)

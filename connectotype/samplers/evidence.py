@@ -4,21 +4,19 @@ A block's *evidence* is, for each node, its log weight plus the tempered log-lik
 block's pairs. Search only steers tuning, so single precision and a rough exponential suffice.
 """
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from connectotype.models.counting import Neighbours, count_around
+from connectotype.models.counting import Neighbours
 from connectotype.samplers.links import Links
-from connectotype.samplers.sweep import pick
 
-_fast = numba.njit(cache=True, nogil=True, fastmath=True)
+fast = numba.njit(cache=True, nogil=True, fastmath=True)
 _inlined = numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
 
 _MOST_NODES = 2048
-_NEVER = -1e30
-_SHORTLIST = 5
 
 
 class NodeTables(NamedTuple):
@@ -52,7 +50,7 @@ def _near_top(first: np.ndarray, second: np.ndarray) -> np.float32:
 
 
 @_inlined
-def _log_sum_exp(first: np.ndarray, second: np.ndarray) -> float:
+def log_sum_exp(first: np.ndarray, second: np.ndarray) -> float:
     """log(sum(exp(first + second))), with exp(x) as exp(x / 32)**32 so that it vectorises."""
     top, total, one = _near_top(first, second), np.float32(0), np.float32(1)
     for node in range(len(first)):
@@ -67,7 +65,7 @@ def _log_sum_exp(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @_inlined
-def _likeliest(row: np.ndarray, zeros: np.ndarray) -> int:
+def likeliest(row: np.ndarray, zeros: np.ndarray) -> int:
     """The position of the greatest, from a maximum over integers whose low bits are positions."""
     top, key = _near_top(row, zeros), np.int32(-2e9)
     for node in range(len(row)):
@@ -77,25 +75,25 @@ def _likeliest(row: np.ndarray, zeros: np.ndarray) -> int:
 
 
 @_inlined
-def _add(target: np.ndarray, weight: float | np.float32, source: np.ndarray) -> None:
+def add(target: np.ndarray, weight: float | np.float32, source: np.ndarray) -> None:
     for node in range(len(target)):
         target[node] += weight * source[node]
 
 
-@_fast
+@fast
 def summarise(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The log marginal likelihood and the likeliest node of each row of evidence."""
-    marginal, best = np.empty(len(rows)), np.empty(len(rows), np.int64)
+    marginal, best = np.empty(len(rows)), np.empty(len(rows), np.int16)
     nothing = np.zeros(rows.shape[1], np.float32)
     for index in range(len(rows)):
         marginal[index], best[index] = (
-            _log_sum_exp(rows[index], nothing),
-            _likeliest(rows[index], nothing),
+            log_sum_exp(rows[index], nothing),
+            likeliest(rows[index], nothing),
         )
     return marginal, best
 
 
-@_fast
+@fast
 def group_evidence(
     cells: np.ndarray,
     slots: np.ndarray,
@@ -120,7 +118,7 @@ def group_evidence(
                 for distance in range(n_bins):
                     count = pairs[group, kind, both, distance]
                     for side in range(n_sides if count else 0):
-                        _add(sums[side, kind], count, tables.unlinked[side, both, distance])
+                        add(sums[side, kind], count, tables.unlinked[side, both, distance])
         n_seen = 0
         for cell in cells:
             if types[cell] == slots[group]:
@@ -134,7 +132,7 @@ def group_evidence(
                     counts[key] += 1
         for key in seen[:n_seen]:
             kind, column = divmod(key // n_products, n_columns)
-            _add(
+            add(
                 sums[links.side[column], kind], counts[key], tables.listed[column, key % n_products]
             )
             counts[key] = 0
@@ -148,7 +146,104 @@ def group_evidence(
     return rows
 
 
-@_fast
+@fast
+def with_rest(
+    counted: np.ndarray,
+    group: int,
+    slots: np.ndarray,
+    held: np.ndarray,
+    mirror: np.ndarray,
+) -> np.ndarray:
+    """The evidence of two slots that share their cells anew, from that of `slots[group]` alone."""
+    n_sides, _, n_slots, n_nodes = counted.shape
+    rows = np.empty((n_sides, 2, n_slots, n_nodes), np.float32)
+    a, b = slots[group], slots[1 - group]
+    for side in range(n_sides):
+        own, rest = rows[side, group], rows[side, 1 - group]
+        for kind in range(n_slots):
+            for node in range(n_nodes):
+                own[kind, node] = part = counted[side, 0, kind, node]
+                rest[kind, node] = (held[side, a, kind, node] - part) + held[side, b, kind, node]
+        for node in range(n_nodes):
+            rest[a, node] = counted[mirror[side], 0, b, node]
+            left = np.float64(held[side, a, a, node]) - own[a, node] + held[side, b, b, node]
+            left += np.float64(held[side, a, b, node]) - own[b, node]
+            # An undirected graph has only one block between the two.
+            if mirror[side] != side:
+                left += np.float64(held[side, b, a, node]) - rest[a, node]
+            rest[b, node] = left
+    return rows
+
+
+@fast
+def score_slots(
+    slots: np.ndarray,
+    sizes: np.ndarray,
+    marginal: np.ndarray,
+    all_sizes: np.ndarray,
+    mirror: np.ndarray,
+    alpha: float,
+) -> float:
+    """The seating of `slots`, and their blocks' `marginal` (side, group, slot)."""
+    # Among `slots` every block is met twice, except an undirected type's block with itself.
+    share, total = np.empty(len(all_sizes)), 0.0
+    for slot in range(len(share)):
+        share[slot] = all_sizes[slot] > 0
+    for group in range(len(slots)):
+        share[slots[group]] = (sizes[group] > 0) / 2
+    for group in range(len(slots)):
+        if sizes[group]:
+            total += np.log(alpha) + math.lgamma(sizes[group])
+            for side in range(len(marginal)):
+                for slot in range(len(share)):
+                    total += share[slot] * marginal[side, group, slot]
+                total += (mirror[side] == side) / 2 * marginal[side, group, slots[group]]
+    return total
+
+
+@fast
+def weigh_pairs(
+    cells: np.ndarray,
+    weights: np.ndarray,
+    types: np.ndarray,
+    levels: np.ndarray,
+    totals: np.ndarray,
+    near: Neighbours,
+) -> np.ndarray:
+    """Sum `weights` (type, product, bin) over all of each cell's pairs: (cell, partner's type)."""
+    (n_types, _, n_bins), (n_animals, _, n_levels) = weights.shape, totals.shape
+    if_far = np.zeros((n_animals, n_levels, n_types))
+    for animal, own, kind, level in np.ndindex(n_animals, n_levels, n_types, n_levels):
+        far = weights[kind, near.product[own, level], -1]
+        if_far[animal, own, kind] += totals[animal, kind, level] * far
+    above_far = np.empty((n_levels, n_types, n_levels, n_bins), np.float32)
+    for own, kind, level in np.ndindex(n_levels, n_types, n_levels):
+        row = weights[kind, near.product[own, level]]
+        for distance in range(n_bins):
+            above_far[own, kind, level, distance] = row[distance] - row[-1]
+    result, latest = np.empty((len(cells), n_types)), np.full(n_levels, -1)
+    for position, cell in enumerate(cells):
+        own, site, sums = levels[cell], near.site[cell], result[position]
+        if latest[own] >= 0 and near.site[cells[latest[own]]] == site:
+            for kind in range(n_types):
+                sums[kind] = result[latest[own], kind]
+            continue
+        latest[own], table = position, above_far[own].reshape(-1)
+        for kind in range(n_types):
+            sums[kind] = if_far[near.animal[cell], own, kind]
+        others = near.cell[near.start[site] : near.start[site + 1]]
+        bins = near.bin[near.start[site] : near.start[site + 1]]
+        for entry in range(len(others)):
+            other = np.uint64(others[entry])
+            at = (types[other] * n_levels + levels[other]) * n_bins + bins[entry]
+            sums[np.uint64(types[other])] += table[np.uint64(at)]
+    for position, cell in enumerate(cells):
+        itself = near.product[levels[cell], levels[cell]]
+        result[position, types[cell]] -= weights[types[cell], itself, near.own_bin[cell]]
+    return result
+
+
+@fast
 def preferences(
     cells: np.ndarray,
     best: np.ndarray,
@@ -161,27 +256,17 @@ def preferences(
 ) -> np.ndarray:
     """How much better each cell fits the second of two groups, at nodes `best` (side, 2, slot)."""
     n_sides, n_products, n_bins, _ = tables.unlinked.shape
-    _, n_slots, n_levels = totals.shape
-    unlinked = np.zeros((n_slots, n_products, n_bins))
-    for side in range(n_sides):
-        for kind in range(n_slots):
-            for both in range(n_products):
-                for distance in range(n_bins):
-                    row = tables.unlinked[side, both, distance]
-                    unlinked[kind, both, distance] += (
-                        row[best[side, 1, kind]] - row[best[side, 0, kind]]
-                    )
-    around, result = np.empty((n_slots, n_levels, n_bins), np.int32), np.empty(len(cells))
-    for position in range(len(cells)):
-        cell = cells[position]
-        if position == 0 or near.site[cell] != near.site[cells[position - 1]]:
-            count_around(cell, types, levels, totals, near, around)
-        total = -unlinked[types[cell], near.product[levels[cell], levels[cell]], near.own_bin[cell]]
-        for kind in range(n_slots):
-            for level in range(n_levels):
-                both = near.product[levels[cell], level]
-                for distance in range(n_bins):
-                    total += around[kind, level, distance] * unlinked[kind, both, distance]
+    unlinked = np.zeros((totals.shape[1], n_products, n_bins))
+    for side, both, distance in np.ndindex(n_sides, n_products, n_bins):
+        row = tables.unlinked[side, both, distance]
+        for kind in range(len(unlinked)):
+            unlinked[kind, both, distance] += row[best[side, 1, kind]] - row[best[side, 0, kind]]
+    by_type, result = (
+        weigh_pairs(cells, unlinked, types, levels, totals, near),
+        np.empty(len(cells)),
+    )
+    for position, cell in enumerate(cells):
+        total = by_type[position].sum()
         for entry in range(links.start[cell], links.start[cell + 1]):
             other, column = links.partner[entry], links.column[entry]
             side, both = links.side[column], near.product[levels[cell], levels[other]]
@@ -191,127 +276,13 @@ def preferences(
     return result
 
 
-@_fast
-def _cell_evidence(
-    cell: int, state: Evidence, tables: NodeTables, near: Neighbours, links: Links, own: np.ndarray
-) -> None:
-    """Fill `own` (side, slot, node) with the log-likelihood of one cell's pairs."""
-    types, levels, product = state.types, state.levels, near.product[state.levels[cell]]
-    around = np.empty((*state.totals.shape[1:], near.n_bins), np.int32)
-    count_around(cell, types, levels, state.totals, near, around)
-    around[types[cell], levels[cell], near.own_bin[cell]] -= 1
-    own[:] = 0
-    for kind in range(around.shape[0]):
-        for level in range(around.shape[1]):
-            for distance in range(near.n_bins):
-                count = np.float32(around[kind, level, distance])
-                for side in range(len(own) if count else 0):
-                    _add(own[side, kind], count, tables.unlinked[side, product[level], distance])
-    for entry in range(links.start[cell], links.start[cell + 1]):
-        other, column = links.partner[entry], links.column[entry]
-        added = tables.listed[column, product[levels[other]]]
-        _add(own[links.side[column], types[other]], np.float32(1), added)
-
-
-@_fast
-def _shift(
-    cell: int,
-    slot: int,
-    sign: int,
-    own: np.ndarray,
-    state: Evidence,
-    tables: NodeTables,
-    mirror: np.ndarray,
-) -> None:
-    """Add a cell's evidence to a slot, or take it away."""
-    blocks, weight = state.blocks, np.float32(sign)
-    nothing = np.zeros(blocks.shape[-1], np.float32)
-    state.sizes[slot] += sign
-    for feature in range(len(state.features)):
-        _add(state.features[feature, slot], weight, tables.cell_features[feature, cell])
-    for side in range(len(blocks)):
-        if mirror[side] != side:
-            _add(blocks[side, slot, slot], weight, own[mirror[side], slot])
-    for side in range(len(blocks)):
-        for kind in range(blocks.shape[1]):
-            if state.sizes[kind] or kind == slot:
-                row = blocks[side, slot, kind]
-                _add(row, weight, own[side, kind])
-                marginal, best = _log_sum_exp(row, nothing), _likeliest(row, nothing)
-                state.marginal[side, slot, kind], state.best[side, slot, kind] = marginal, best
-                if kind != slot:
-                    back = mirror[side]
-                    _add(blocks[back, kind, slot], weight, own[side, kind])
-                    state.marginal[back, kind, slot], state.best[back, kind, slot] = marginal, best
-
-
-@_fast
-def _gain(slot: int, own: np.ndarray, state: Evidence, mirror: np.ndarray) -> float:
-    """The log predictive probability of a cell's pairs, were it in `slot`."""
-    total = 0.0
-    for side in range(len(own)):
-        for kind in range(own.shape[1]):
-            if state.sizes[kind] and not (kind == slot and mirror[side] < side):
-                added = own[side, kind]
-                if kind == slot and mirror[side] != side:
-                    added = added.copy()
-                    _add(added, np.float32(1), own[mirror[side], kind])
-                total += _log_sum_exp(state.blocks[side, slot, kind], added)
-                total -= state.marginal[side, slot, kind]
-    return total
-
-
-@_fast
-def move_cells(
-    cells: np.ndarray,
-    state: Evidence,
-    tables: NodeTables,
-    near: Neighbours,
-    links: Links,
-    alpha: float,
-    most_types: int,
-    uniforms: np.ndarray,
-) -> None:
-    """Collapsed Gibbs over a shortlist of types and a new one.
-
-    A small type's sampled blocks fit its own members so closely that algorithm 8 cannot move them.
-    """
-    n_sides, n_slots, _, n_nodes = state.blocks.shape
-    own, nothing = np.empty((n_sides, n_slots, n_nodes), np.float32), np.zeros(n_nodes, np.float32)
-    prior, rough, log_weights = np.empty(n_slots), np.empty(n_slots), np.empty(n_slots)
-    for position in range(len(cells)):
-        cell = cells[position]
-        old = state.types[cell]
-        _cell_evidence(cell, state, tables, near, links, own)
-        _shift(cell, old, -1, own, state, tables, links.mirror)
-
-        idle, n_types = -1, 0
-        for slot in range(n_slots):
-            size = state.sizes[slot]
-            n_types += size > 0
-            idle = slot if size == 0 and idle != old else idle
-            prior[slot] = np.log(size if size else alpha)
-            for feature in range(len(state.features)):
-                held = state.features[feature, slot]
-                prior[slot] += _log_sum_exp(held, tables.cell_features[feature, cell])
-                prior[slot] -= _log_sum_exp(held, nothing)
-            rough[slot] = prior[slot] if size and slot != old else _NEVER
-            log_weights[slot] = _NEVER
-            for side in range(n_sides if size else 0):
-                for kind in range(n_slots):
-                    rough[slot] += own[side, kind, state.best[side, slot, kind]]
-
-        for turn in range(_SHORTLIST + 2):
-            slot = (
-                int(np.argmax(rough)) if turn < _SHORTLIST else old if turn == _SHORTLIST else idle
-            )
-            wanted = rough[slot] > _NEVER / 2 if turn < _SHORTLIST else slot >= 0
-            if wanted and (slot != idle or n_types < most_types) and log_weights[slot] <= _NEVER:
-                log_weights[slot] = prior[slot] + _gain(slot, own, state, links.mirror)
-                rough[slot] = _NEVER
-        new = pick(log_weights, uniforms[position])
-
-        _shift(cell, new, 1, own, state, tables, links.mirror)
-        state.types[cell] = new
-        state.totals[near.animal[cell], old, state.levels[cell]] -= 1
-        state.totals[near.animal[cell], new, state.levels[cell]] += 1
+@fast
+def borrowed_fits(rows: np.ndarray, state: Evidence, mirror: np.ndarray) -> np.ndarray:
+    """How well `rows` (side, slot, node) fit at the likeliest nodes of each slot in turn."""
+    fits = np.zeros(len(state.sizes))
+    for side in range(len(rows)):
+        for kind in range(rows.shape[1]):
+            row, best = rows[side, kind], state.best[mirror[side], kind]
+            for slot in range(len(fits) if state.sizes[kind] else 0):
+                fits[slot] += row[np.uint64(best[slot])]
+    return fits

@@ -80,6 +80,6 @@ def expand(
             density = partial(log_density, hyper.name)
             value = update_hyper(hyper, state.hypers, density, model.widths[hyper.name], rng)
             state.hypers = {**state.hypers, hyper.name: value}
-    types = np.unique(search.types, return_inverse=True)[1]
+    types, state.levels = np.unique(search.types, return_inverse=True)[1], search.levels
     state.retype(model, types, [term.draw(state.hypers, rng) for term in terms])
     return learned

@@ -5,14 +5,16 @@ These moves climb rather than keep detailed balance, so they belong to tuning al
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from connectotype.models.terms import FeatureTerm, Values
 from connectotype.samplers.blocks import update_units
-from connectotype.samplers.collapsed import Collapsed, summarised
-from connectotype.samplers.evidence import move_cells
+from connectotype.samplers.cell_moves import move_cells
+from connectotype.samplers.collapsed import Collapsed, Proposal, summarised
+from connectotype.samplers.evidence import borrowed_fits
 from connectotype.samplers.links import Links
 from connectotype.samplers.nodes import Nodes, prior_nodes, with_fitted
 from connectotype.samplers.splitting import (
@@ -32,6 +34,7 @@ _MERGE_PARTNERS = 2
 _SMALL_TYPE = 60
 _MOST_MOVED = 3000
 _PROBE_FITS = 4
+_UNLIKE_DEGREES = 1.3
 
 
 def collapse(
@@ -105,12 +108,11 @@ def _alike(search: Collapsed) -> list[tuple[int, int]]:
     """Pairs of types where one loses little by taking the other's curves, best first."""
     held = search.evidence
     occupied = np.flatnonzero(held.sizes)
-    best = held.best[:, occupied][:, :, occupied]
     feature_best = summarised(held.features[:, occupied])[1]
-    sides = np.arange(len(best))[:, None, None]
     losses: dict[tuple[int, int], float] = {}
     for row, slot in enumerate(occupied.tolist()):
-        fit = held.blocks[sides, slot, occupied, best].sum(axis=(0, 2), dtype=float)
+        rows = np.ascontiguousarray(held.blocks[:, slot])
+        fit = borrowed_fits(rows, held, search.links.mirror)[occupied]
         fit += np.take_along_axis(held.features[:, slot], feature_best, axis=1).sum(axis=0)
         for other in np.argsort(-fit, kind="stable")[: _MERGE_PARTNERS + 1]:
             if other != row:
@@ -120,25 +122,66 @@ def _alike(search: Collapsed) -> list[tuple[int, int]]:
     return sorted(losses, key=lambda pair: losses[pair])
 
 
+def _mergers(search: Collapsed, kept: int, lost: int) -> Iterator[Proposal]:
+    """The plain merger, and those in which cell factors take over a difference in degree."""
+    yield (plain := search.propose_merge(kept, lost))
+    factors, degree = search.tissue.factors, np.diff(search.links.start)
+    if len(factors) == 1:
+        return
+    halves = [search.members(kept), search.members(lost)]
+    links = np.array([degree[each].sum() for each in halves]) + 0.5
+    exposure = np.array([factors[search.levels[each]].sum() for each in halves])
+    degrees = links / exposure
+    # What the difference in degree alone is worth, were degrees Poisson.
+    at_stake = links @ np.log(degrees * exposure.sum() / links.sum()) / search.temperature
+    if max(degrees) < _UNLIKE_DEGREES * min(degrees) or search.gain(plain) < -2 * at_stake:
+        return
+    sparse, dense = halves if degrees[0] < degrees[1] else halves[::-1]
+    by_rank, top = np.argsort(factors), len(factors) - 1
+    ranks = np.argsort(by_rank)[search.levels]
+    for steps in range(1, len(factors)):
+        up = min(steps, top - round(ranks[dense].mean()))
+        levels = search.levels.copy()
+        for cells, shift in ((dense, up), (sparse, up - steps)):
+            levels[cells] = by_rank[(ranks[cells] + shift).clip(0, top)]
+        yield search.propose_merge(kept, lost, levels)
+
+
+def _swapped(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> Iterator[Proposal]:
+    """Two types with their unnamed cells exchanged, in case a name has taken another's cells."""
+    cells = search.members(*slots)
+    second = (search.types[cells] == slots[1]) == clamped[cells]
+    if all(each.any() and not each.all() for each in (second, clamped[cells])):
+        yield search.propose(cells, second, slots)
+
+
+def _accept_best(search: Collapsed, proposals: Iterable[Proposal]) -> bool:
+    scored = [(search.gain(each), each) for each in proposals]
+    gain, best = max(scored, key=lambda each: each[0], default=(0.0, None))
+    if best is None or gain <= 0:
+        return False
+    search.accept(best)
+    return True
+
+
 def _merge(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> None:
     """Merge types that are alike; or else see whether their cells divide better another way."""
     sizes = search.evidence.sizes
     for kept, lost in _alike(search):
         if not (sizes[kept] and sizes[lost]):
             continue
-        named = search.types[clamped]
-        both_named = kept in named and lost in named
-        if not both_named:
-            merger = search.propose_merge(kept, lost)
-            if search.gain(merger) > 0:
-                search.accept(merger)
-                continue
-        # Named types cannot merge and split again, so this is their only way to trade many cells.
-        chance = 1.0 if both_named else 0.25 * (min(sizes[kept], sizes[lost]) > 1)
+        slots, named = np.array([kept, lost]), search.types[clamped]
+        n_named = (kept in named) + (lost in named)
+        if n_named < 2 and _accept_best(search, _mergers(search, kept, lost)):
+            continue
+        if n_named and _accept_best(search, _swapped(search, slots, clamped)):
+            continue
+        # Named types cannot merge and split again, so this is their only way to trade some cells.
+        chance = 1.0 if n_named == 2 else 0.25 * (min(sizes[kept], sizes[lost]) > 1)
         if sizes[kept] + sizes[lost] > 4 and rng.random() < chance:
             cells, larger = search.members(kept, lost), max(kept, lost, key=sizes.__getitem__)
             for guess in first_guesses(search, cells, larger, [], rng):
-                gain, proposal = refine(search, cells, guess, np.array([kept, lost]), clamped)
+                gain, proposal = refine(search, cells, guess, slots, clamped)
                 if proposal is not None and gain > 0:
                     search.accept(proposal)
                     break

@@ -7,14 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from connectotype.models.counting import count_pairs
 from connectotype.models.terms import FeatureTerm
-from connectotype.samplers.collapsed import Collapsed, Proposal, summarised
-from connectotype.samplers.evidence import preferences
+from connectotype.samplers.collapsed import Collapsed, Proposal
+from connectotype.samplers.evidence import preferences, weigh_pairs
 
 _REFINEMENTS = 5
+_PATIENCE = 10
 _POWER_STEPS = 6
-_CHUNK = 512
 _LEAST_FOR_PARTNERS = 16
 
 
@@ -40,16 +39,12 @@ def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
     links, held, n_slots = search.links, search.evidence, search.n_slots
     sides = np.arange(len(links.offset))[:, None]
     unlinked = search.tables.unlinked[sides, :, :, held.best[:, slot]] * search.temperature
-    chance = -np.expm1(unlinked).reshape(len(sides), n_slots, -1)
-    expected: np.ndarray = np.empty((len(cells), len(sides), n_slots))
-    for start in range(0, len(cells), _CHUNK):
-        part = cells[start : start + _CHUNK]
-        state = search.types, search.levels, held.totals, search.tissue.near
-        pairs = count_pairs(part, np.arange(len(part)), len(part), *state)
-        by_type = pairs.reshape(len(part), n_slots, -1).swapaxes(0, 1).astype(np.float32)
-        expected[start : start + _CHUNK] = (by_type @ chance.transpose(1, 2, 0)).transpose(1, 2, 0)
+    state = search.types, search.levels, held.totals, search.tissue.near
+    chances = -np.expm1(unlinked, dtype=float)
+    expected = np.hstack(
+        [weigh_pairs(cells, np.ascontiguousarray(each), *state) for each in chances]
+    )
     linked = links.tally(cells, search.types, n_slots, links.value > 0)
-    expected = expected.reshape(linked.shape)
     expected *= linked.sum(axis=0) / (expected.sum(axis=0) + 1e-9)
     spread = np.sqrt(linked.mean(axis=0) + 0.1)
     strength = links.tally(cells, search.types, n_slots, np.log(links.value + (links.value == 0)))
@@ -127,23 +122,21 @@ def refine(
                 second[each] = half
         if second.all() or not second.any():
             break
-        proposal = search.propose(cells, slots[second.astype(int)], slots)
+        proposal = search.propose(cells, second, slots)
         gain = search.gain(proposal)
         if gain <= best[0] + 1:
             break
-        hopeless = gain + 3 * (gain - best[0]) < 0
         best = gain, proposal
-        if hopeless:
-            break
-        types, totals = search.trial(cells, proposal.types)
-        data = search.tables, search.tissue.near, search.links
-        odds = preferences(cells, proposal.best, types, search.levels, totals, *data)
-        for table, nodes in zip(
-            search.tables.cell_features, summarised(proposal.features)[1], strict=True
-        ):
+        data = proposal.totals, search.tables, search.tissue.near, search.links
+        odds = preferences(cells, proposal.best, proposal.types, search.levels, *data)
+        for feature, table in enumerate(search.tables.cell_features):
+            nodes = proposal.features[feature].argmax(axis=1)
             odds += table[cells, nodes[1]] - table[cells, nodes[0]]
-        improved = odds + np.log(proposal.sizes[1] / proposal.sizes[0]) > 0
-        if (improved == second).all():
+        odds += np.log(proposal.sizes[1] / proposal.sizes[0])
+        improved = odds > 0
+        # What the cells that would change sides stand to gain, with room for the blocks to follow.
+        promise = np.abs(odds[improved != second]).sum()
+        if promise == 0 or gain + _PATIENCE * promise < 0:
             break
         second = improved
     return best

@@ -27,7 +27,9 @@ def planted(chances, size, seed, directed=True, keep=1.0):
     rng = np.random.default_rng(seed)
     types = rng.permutation(np.repeat(np.arange(len(chances)), size))
     kept = np.broadcast_to(keep, len(types))
-    linked = rng.random((len(types),) * 2) < chances[types][:, types] * np.outer(kept, kept)
+    # Tracing loses synapses, and a link goes only with its last one.
+    unlinked = (1 - chances[types][:, types]) ** np.outer(kept, kept)
+    linked = rng.random((len(types),) * 2) < 1 - unlinked
     pairs = np.nonzero(linked if directed else np.triu(linked))
     graph = Graph.from_pairs(len(types), *pairs, directed=directed)
     return Connectome(pd.DataFrame(index=map(str, range(len(types)))), {"g": graph}), types
