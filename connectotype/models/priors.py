@@ -152,16 +152,19 @@ def _sizes(types: TensorVariable, slots: int) -> TensorVariable:
     return pt.inc_subtensor(pt.zeros(slots, dtype="int64")[pt.clip(types, 0, slots - 1)], 1)
 
 
+def _log_restaurant(sizes: TensorVariable, alpha: TensorVariable) -> TensorVariable:
+    seating = (sizes > 0).sum() * pt.log(alpha) + pt.gammaln(pt.maximum(sizes, 1)).sum()
+    return seating + pt.gammaln(alpha) - pt.gammaln(alpha + sizes.sum())
+
+
 def _crp_logp(
     slots: int, n_known: int, types: TensorVariable, alpha: TensorVariable, known: TensorVariable
 ) -> TensorVariable:
     sizes = _sizes(types, slots)
     n_types = (sizes > 0).sum()
-    partition = (
-        n_types * pt.log(alpha)
-        + pt.gammaln(pt.maximum(sizes, 1)).sum()
-        + pt.gammaln(alpha)
-        - pt.gammaln(alpha + types.shape[0])
+    # Known types are given, not observed: that each has a label says nothing about alpha.
+    partition = _log_restaurant(sizes, alpha) - _log_restaurant(
+        _sizes(known + 1, slots + 1)[1:], alpha
     )
     # Every way of seating the unnamed types in the free slots is equally likely.
     seatings = pt.gammaln(np.float64(slots - n_known + 1)) - pt.gammaln(slots - n_types + 1)

@@ -144,7 +144,9 @@ def log_cell_prior(model: CompiledModel, state: State, hypers: Values) -> float:
     in_level = np.bincount(state.levels)
     used = np.flatnonzero(in_level)
     levels = in_level[used] @ log_level_weights(model, hypers)[used]
-    return log_partition(float(model.alpha(hypers)), np.bincount(state.types)) + float(levels)
+    alpha, named = float(model.alpha(hypers)), np.bincount(model.known[model.known >= 0])
+    seating = log_partition(alpha, np.bincount(state.types))
+    return seating - (log_partition(alpha, named) if alpha > 0 else 0.0) + float(levels)
 
 
 def log_likelihood(model: CompiledModel, state: State) -> float:

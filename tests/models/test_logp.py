@@ -81,9 +81,11 @@ def test_the_labellings_of_a_partition_share_its_restaurant_probability(known):
             mass[canonical(labels)] += np.exp(logp({"types": np.array(labels)}))
         assert logp({"types": np.array([1, 4, 0, 0])}) == -np.inf
         assert logp({"types": np.array([1, -1, 0, 0])}) == -np.inf
+    # The chance that the two named cells sit apart.
+    given = 1 if known is None else ALPHA / (1 + ALPHA)
     for partition, found in mass.items():
         possible = known is None or partition[0] != partition[2]
-        assert found == pytest.approx(possible * np.exp(log_restaurant(partition, ALPHA)))
+        assert found == pytest.approx(possible * np.exp(log_restaurant(partition, ALPHA)) / given)
 
 
 def test_a_grid_has_mass_only_on_its_values():
