@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from connectotype.analysis.consensus import consensus
 from connectotype.analysis.draws import Draws
@@ -88,8 +89,8 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     trace : InferenceData or DataTree
     loss : {"ari", "vi", "binder"}
         The types maximise the posterior expected adjusted Rand index, or minimise the expected
-        variation of information or Binder's loss. Under "ari", a cell left alone then joins
-        another type if more draws put it there.
+        variation of information or Binder's loss. Under "ari", a type is then dissolved if more
+        draws put its cells elsewhere.
 
     Returns
     -------
@@ -106,13 +107,9 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     labels = consensus(draws.types, loss=loss, known=known)
     shares = membership(draws.types, labels, n_known)
     cells = np.arange(len(labels))
-    if loss == "ari":
-        # The loss isolates a cell that is torn between types, which would inflate their number.
-        rival, share = likeliest(shares, besides=labels)
-        torn = (np.bincount(labels)[labels] == 1) & (share > shares[cells, labels])
-        if (torn := torn & ~np.isin(rival, labels[torn])).any():
-            labels = compact(np.where(torn, rival, labels))
-            shares = membership(draws.types, labels, n_known)
+    if loss == "ari" and ((settled := _without_torn(labels, shares, n_known)) != labels).any():
+        labels = settled
+        shares = membership(draws.types, labels, n_known)
     if n_known:
         # Known names mean the same in every draw, so a likelier one beats the partition's choice.
         nearest, probability = likeliest(shares[:, :n_known])
@@ -135,6 +132,18 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     if n_known:
         columns |= {"known_type": names[nearest], "known_type_probability": probability.round(4)}
     return pd.DataFrame(columns, index=cell_index(draws))
+
+
+def _without_torn(labels: np.ndarray, shares: sparse.csr_array, n_known: int) -> np.ndarray:
+    """Dissolve the types whose cells more draws put elsewhere.
+
+    The loss sets apart cells that are torn between types, which would inflate their number.
+    """
+    own, rival = shares[np.arange(len(labels)), labels], likeliest(shares, besides=labels)[1]
+    torn = np.bincount(labels, rival) > np.bincount(labels, own)
+    torn[:n_known] = False
+    firm, share = likeliest(shares.multiply(~torn))
+    return compact(np.where(torn[labels] & (share > own), firm, labels))
 
 
 def coassignment(trace: Any, *, cells: Any = None) -> xr.DataArray:

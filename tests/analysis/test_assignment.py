@@ -38,6 +38,16 @@ def test_a_cell_torn_between_types_is_not_made_a_type():
     assert list(analysis.assign_types(trace).loc["c0"][:4]) == ["type-01", 0.4, "type-02", 0.3]
 
 
+def test_cells_that_are_torn_together_are_not_made_a_type():
+    connectome = planted_connectome()
+    types = np.tile(connectome.cells["type"], (1, 10, 1))
+    types[0, :, [0, 4]] = [0, 0, 0, 0, 1, 1, 1, 2, 2, 3]
+    trace = planted(connectome, types).trace
+    assert analysis.assign_types(trace, loss="binder")["type"].nunique() == 5
+    found = analysis.assign_types(trace)["type"]
+    assert (found["c0"], found["c4"], found.nunique()) == (found["c8"], found["c8"], 4)
+
+
 def test_best_chain_is_the_draw_of_highest_likelihood():
     connectome = planted_connectome()
     types = np.tile(connectome.cells["type"], (2, 10, 1))
