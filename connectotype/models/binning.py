@@ -72,6 +72,17 @@ class Binning:
     def bin_of(self, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges, self.distance(pre, post))
 
+    def nearest(self, cells: np.ndarray, count: int) -> np.ndarray:
+        """For each of `cells`, the positions in `cells` of the `count` nearest, itself included."""
+        animal = self.animal[cells]
+        if self.matrix is not None:
+            elsewhere = animal[:, None] != animal
+            return np.lexsort((self.matrix[np.ix_(cells, cells)], elsewhere))[:, :count]
+        places = self.centres[self.site[cells]]
+        places = np.round(places / (np.ptp(places) or 1), _DIGITS)
+        places = np.column_stack([places, animal * places.shape[1]])
+        return KDTree(places).query(places, range(1, count + 1))[1]
+
     def __getstate__(self) -> dict[str, object]:
         # The lists of near cells are large, and quick to rebuild.
         return {name: value for name, value in vars(self).items() if name != "near_cells"}

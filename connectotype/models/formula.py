@@ -208,7 +208,8 @@ def _function_of(step: Step, arguments: list[_Function]) -> _Function:
     if operation == "input":
         return lambda inputs, kept: inputs[options["name"]]
     if operation == "switch":
-        return partial(_switch, *arguments, *options["whole"])
+        test, if_true, if_false = arguments
+        return partial(_switch, test, if_true, if_false, *options["whole"])
     function = OPERATIONS[operation] if isinstance(operation, str) else operation
     if len(arguments) == 2 and not options:
         first, second = arguments

@@ -115,7 +115,7 @@ def _shortlist(
             bound[slot] = _NEVER
     rough, leaders = np.full(n_slots, _NEVER), np.full(_SHORTLIST, _NEVER)
     while bound.max() > leaders.min():
-        slot = np.argmax(bound)
+        slot = int(np.argmax(bound))
         total, bound[slot] = bound[slot], _NEVER
         for side in range(n_sides):
             for kind in range(n_slots):
@@ -164,7 +164,7 @@ def move_cells(
         if idle >= 0 and idle != old and n_types < most_types:
             log_weights[idle] = prior[idle] + _gain(idle, old, own, state, links.mirror)
         for turn in range(_SHORTLIST):
-            slot = np.argmax(rough)
+            slot = int(np.argmax(rough))
             if rough[slot] < _NEVER / 2:
                 break
             rough[slot] = _NEVER

@@ -20,7 +20,7 @@ from connectotype.samplers.hypers import of_likelihoods, resting, typical_hypers
 from connectotype.samplers.known import impose_known_types
 from connectotype.samplers.links import Links, gather_links
 from connectotype.samplers.rivals import LADDER_STEP, best_of, exchange
-from connectotype.samplers.search import collapse, search_round
+from connectotype.samplers.search import collapse, regroup, search_round
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.split_merge import split_or_merge
 from connectotype.samplers.state import State, log_likelihood, log_prior
@@ -37,6 +37,7 @@ STATISTICS = {
 }
 
 # Shares of tuning.
+_REGROUP_AT = 0.25
 _SIMPLIFIED_UNTIL = 0.4
 _UNCLAMPED_UNTIL = 0.5
 _SETTLED_BY = 0.75
@@ -98,7 +99,9 @@ class Chain:
         values = [
             term.draw(hypers, term.n_units(int(types.max()) + 1), rng) for term in model.terms
         ]
-        levels = np.full(model.n_cells, model.tissue.neutral_level)
+        # The level that most cells start at stays the usual one. A middle one leaves room for hubs.
+        middle = np.argsort(model.tissue.factors)[len(model.tissue.factors) // 2]
+        levels = np.full(model.n_cells, rng.choice([model.tissue.neutral_level, middle]))
         return State(types, levels, hypers, values)
 
     def _temperature(self, progress: float) -> float:
@@ -202,9 +205,11 @@ class Chain:
         settings, rng, known, clamped = self.settings, self.rng, model.known, model.known >= 0
         impose_known_types(model, state, known, rng)
         swept = False
-        if searching and self.iteration % _SWEEP_EVERY != 0:
+        due = searching and self.iteration == int(_REGROUP_AT * settings.tune)
+        regrouped = due and regroup(model, links, state, rng)
+        if regrouped or (searching and self.iteration % _SWEEP_EVERY != 0):
             search = collapse(model, links, state, temperature, rng)
-            swept = not clamped.all() and search_round(search, clamped, rng)
+            swept = not (regrouped or clamped.all()) and search_round(search, clamped, rng)
             held = held | expand(search, state, self.held, rng)
         counts = state.counts(model, self._pool)
         state.values = [

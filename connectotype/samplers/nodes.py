@@ -11,13 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from connectotype.models.counting import Counts
-from connectotype.models.terms import Term, Values
+from connectotype.models.terms import Term, Values, sum_by_unit
 from connectotype.samplers.blocks import constrained, prior_scales, unconstrained
 
 N_DRAWN = 2000
 _NODES = 112
 _FITTED_NODES = 480
 _POOR_FIT = 3.0
+# Nodes about the fitted ones: at most so many, and fewer as types make each node dearer.
+_NEARBY_NODES, _NEARBY_BUDGET = 400, 2000
+# How far from them, in posterior standard deviations.
+_NEARBY_DEVIATIONS = 3, 30
 _PROBE_CASES = 64
 _SEEDING_ROUNDS = 16
 # Keeps sums of log-likelihoods within what single precision can add and take away.
@@ -116,17 +120,48 @@ def with_fitted(
     gap = (own - nodes.fits(counts, n_units).max(axis=1)) / temperature
     units = np.argsort(-gap, kind="stable")[:_FITTED_NODES]
     units = units[gap[units] > _POOR_FIT]
-    if not len(units):
+    if not (len(units) and term.variables):
         return nodes
     values = {name: value[units] for name, value in values.items()}
-    counts, own = counts.of(units, n_units), own[units]
-
+    scales = prior_scales(term, hypers, rng)
+    shares = _posterior_shares(
+        term, values, hypers, counts.of(units, n_units), scales, temperature, rng
+    )
     # Such a node stands for the share of the prior that its unit's posterior covers.
-    log_weights, scales, step = np.zeros(len(units)), prior_scales(term, hypers, rng), 0.05
+    log_weights = sum(sum_by_unit(np.log(each)) for each in shares.values())
+    weights = np.exp(np.clip(log_weights, -600, -np.log(N_DRAWN)))
+    nodes += _tabled(term, values, hypers, weights, np.arange(len(units)))
+
+    # The halves of a large unit differ from it by less than prior nodes do from each other.
+    n_nearby = int(min(_NEARBY_NODES, _NEARBY_BUDGET / np.sqrt(n_units)))
+    parents = rng.choice(len(units), n_nearby, p=gap[units] / gap[units].sum())
+    nearby = {name: value[parents] for name, value in values.items()}
+    least, most = np.log(_NEARBY_DEVIATIONS)
+    reach = np.exp(rng.uniform(least, most, n_nearby))
+    for variable in (each for each in term.variables if not each.discrete and each.grid is None):
+        free = unconstrained(term, variable, nearby, hypers, rng)
+        steps = np.minimum(shares[variable.name][parents].T * reach, 1).T * scales[variable.name]
+        free += steps * rng.standard_normal(free.shape)
+        nearby[variable.name] = constrained(term, variable, free, nearby, hypers)
+    return nodes + _tabled(term, nearby, hypers, weights[parents], np.arange(n_nearby))
+
+
+def _posterior_shares(
+    term: Term,
+    values: Values,
+    hypers: Values,
+    counts: Counts,
+    scales: Values,
+    temperature: float,
+    rng: np.random.Generator,
+) -> Values:
+    """Each unit's posterior spread in each variable, as a share of the prior's."""
+    shares, step = {}, 0.05
     for variable in term.variables:
         free = unconstrained(term, variable, values, hypers, rng)
+        bend = np.empty_like(free)
         for element in np.ndindex(free.shape[1:]):
-            bend = 2 * own
+            bend[:, *element] = 2 * term.log_likelihood(values, hypers, counts, len(free))
             for direction in (-step, step):
                 moved = free.copy()
                 moved[:, *element] += direction * scales[variable.name][element]
@@ -134,8 +169,7 @@ def with_fitted(
                     **values,
                     variable.name: constrained(term, variable, moved, values, hypers),
                 }
-                bend = bend - term.log_likelihood(trial, hypers, counts, len(units))
-            precision = np.nan_to_num(bend, posinf=0.0).clip(min=0) / (temperature * step**2)
-            log_weights -= np.log1p(precision) / 2
-    weights = np.exp(log_weights.clip(-600, -np.log(N_DRAWN)))
-    return nodes + _tabled(term, values, hypers, weights, np.arange(len(units)))
+                bend[:, *element] -= term.log_likelihood(trial, hypers, counts, len(free))
+        precision = np.nan_to_num(bend, posinf=0.0).clip(min=0) / (temperature * step**2)
+        shares[variable.name] = (1 + precision) ** -0.5
+    return shares

@@ -17,6 +17,7 @@ from connectotype.samplers.collapsed import Collapsed, Proposal, summarised
 from connectotype.samplers.evidence import borrowed_fits
 from connectotype.samplers.links import Links
 from connectotype.samplers.nodes import Nodes, prior_nodes, with_fitted
+from connectotype.samplers.partners import partner_groups
 from connectotype.samplers.splitting import (
     feature_summary,
     first_guesses,
@@ -24,7 +25,7 @@ from connectotype.samplers.splitting import (
     leading_direction,
     refine,
 )
-from connectotype.samplers.state import State
+from connectotype.samplers.state import State, with_idle_slots
 
 if TYPE_CHECKING:
     from connectotype.models.compiled import CompiledModel
@@ -35,6 +36,8 @@ _SMALL_TYPE = 60
 _MOST_MOVED = 3000
 _PROBE_FITS = 4
 _UNLIKE_DEGREES = 1.3
+_GROUPS = 12
+_LEAST_GROUP = 8
 
 
 def collapse(
@@ -70,6 +73,24 @@ def _with_halves(
     for _ in range(_PROBE_FITS):
         values = update_units(term, values, hypers, counts, temperature, rng)
     return with_fitted(nodes, term, values, hypers, counts, n_groups, temperature, rng)
+
+
+def regroup(model: CompiledModel, links: Links, state: State, rng: np.random.Generator) -> bool:
+    """If there are few types, divide the cells afresh into more, by their partners.
+
+    On a sparse graph no single split may pay for its labels, though several at once do. Later
+    mergers undo the groups that the data do not support. Returns whether the types changed; their
+    blocks are then still to be fitted.
+    """
+    binning, count = model.tissue.binning, min(_GROUPS, model.n_cells // _LEAST_GROUP, model.slots)
+    if state.n_types >= count or not links.value.any() or (model.known >= 0).any():
+        return False
+    if binning.animal.any():  # Animals share no partners, so their groups would not match.
+        return False
+    groups = partner_groups(links, binning, count, rng)
+    values = with_idle_slots(model, state.hypers, state.values, state.n_types, count, rng)
+    state.retype(model, groups, values)
+    return True
 
 
 def search_round(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> bool:

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from connectotype.models.terms import FeatureTerm
 from connectotype.samplers.collapsed import Collapsed, Proposal
 from connectotype.samplers.evidence import preferences, weigh_pairs
+from connectotype.samplers.partners import partner_directions
 
 _REFINEMENTS = 5
 _PATIENCE = 10
 _POWER_STEPS = 6
 _LEAST_FOR_PARTNERS = 16
+# The other tries look for types that lie apart, as layers do.
+_MOSTLY_MINGLED = 0.75
 
 
 def leading_direction(matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -52,23 +54,6 @@ def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
     return np.hstack([(linked - expected) / spread, strength / spread])
 
 
-def _shared_partners(search: Collapsed, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A direction of the cells' own links, for halves that no existing type tells apart."""
-    links = search.links
-    entry, row = links.entries(cells)
-    column = links.column[entry]
-    keys = links.partner[entry] * len(links.offset) + links.side[column]
-    shape = len(cells), search.model.n_cells * len(links.offset)
-    matrix = sparse.csr_array(((links.value[column] > 0) * 1.0, (row, keys)), shape=shape)
-    scale = 1 / np.sqrt(matrix.sum(axis=1) + len(entry) / len(cells) + 1e-9)
-    places = rng.standard_normal(len(cells))
-    for _ in range(2 * _POWER_STEPS):
-        places = scale * (matrix @ ((scale * places) @ matrix))
-        places -= places.mean()
-        places /= np.abs(places).max() + 1e-300
-    return places
-
-
 def feature_summary(term: FeatureTerm) -> np.ndarray:
     """For each cell, the mean and the spread of its observations, on a common scale."""
     values = term.values.reshape(term.n_cases, -1)
@@ -94,7 +79,8 @@ def first_guesses(
         # The fewer types there are, the less their residuals can tell.
         chance = 0.2 + 3 / np.count_nonzero(search.evidence.sizes)
         if len(cells) >= _LEAST_FOR_PARTNERS and rng.random() < chance:
-            yield _shared_partners(search, cells, rng) > 0
+            binning = search.tissue.binning if rng.random() < _MOSTLY_MINGLED else None
+            yield partner_directions(cells, search.links, binning, 1, rng)[:, 0] > 0
         elif len(cells) > 3:
             rest = residuals - np.outer(places, places @ residuals) / (places @ places + 1e-300)
             yield halves(leading_direction(rest, rng))

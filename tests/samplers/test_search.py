@@ -10,11 +10,13 @@ from scipy.special import betaln, gammaln
 from sklearn.metrics import adjusted_rand_score
 
 import connectotype as ct
+from connectotype.analysis.consensus import consensus
 from connectotype.datasets import Connectome, Graph
 from connectotype.models.compiled import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.collapsed import Collapsed
 from connectotype.samplers.links import gather_links
+from connectotype.samplers.partners import partner_directions
 from connectotype.samplers.search import collapse, search_round
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -45,8 +47,10 @@ def finish(model, seed=0, **settings):
 @pytest.mark.parametrize(("chances", "directed"), [(RING, True), (ALIKE, False)])
 def test_types_of_equal_degree_are_found(chances, directed):
     connectome, types = planted(chances, 20, seed=1, directed=directed)
-    found = finish(ct.build_model(connectome)).current.types
-    assert adjusted_rand_score(types, found) == 1
+    model = ct.build_model(connectome)
+    # One exact draw may set a few cells apart, so pool chains as `fit` does.
+    draws = np.array([[finish(model, seed).current.types] for seed in range(3)])
+    assert adjusted_rand_score(types, consensus(draws)) == 1
 
 
 def test_a_graph_without_types_gets_one():
@@ -58,6 +62,48 @@ def test_types_are_found_rather_than_neighbourhoods():
     connectome = ct.synthetic_graph(4, 0)
     found = finish(ct.build_model(connectome), tune=20).current.types
     assert adjusted_rand_score(connectome.cells["type"], found) > 0.95
+
+
+@pytest.fixture(scope="module")
+def thinned():
+    """The paper's test with a fifth of its links."""
+    whole = ct.synthetic_graph(8, 0)
+    graph = whole.graphs["synapses"]
+    kept = np.random.default_rng(0).random(len(graph.pre)) < 0.2
+    graph = Graph.from_pairs(graph.n_cells, graph.pre[kept], graph.post[kept])
+    return ct.build_model(replace(whole, graphs={"g": graph})), whole.cells["type"].to_numpy()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_types_are_found_where_no_single_split_pays(thinned, seed):
+    model, types = thinned
+    assert adjusted_rand_score(types, finish(model, seed).current.types) > 0.9
+
+
+def test_partners_show_types_better_once_neighbours_are_discounted(thinned):
+    model, types = compile_model(thinned[0]), thinned[1]
+    links, rng = gather_links(model), np.random.default_rng(0)
+
+    def explained_by_type(binning):
+        places = pd.Series(partner_directions(np.arange(len(types)), links, binning, 1, rng)[:, 0])
+        return places.groupby(types).transform("mean").var() / places.var()
+
+    assert explained_by_type(model.tissue.binning) > 0.5 > 0.1 > explained_by_type(None)
+
+
+def test_a_name_gives_back_the_cells_that_it_took_from_another():
+    connectome, types = planted(ALIKE[:2, :2], 15, seed=7)
+    named = np.unique(types, return_index=True)[1]
+    clamped, swapped = np.isin(np.arange(len(types)), named), 1 - types
+    swapped[named] = types[named]
+    with pm.Model() as declared:
+        labels = ct.CRP("types", 1.0, connectome)
+        p = pm.Beta("p", 1, 1, dims=ct.BLOCKS)
+        graph = connectome.graphs["g"]
+        ct.Wiring("g", lambda d, p: pm.Bernoulli.dist(p), p, types=labels, observed=graph)
+    search, _ = collapsed_at(compile_model(declared), swapped)
+    search_round(search, clamped, np.random.default_rng(0))
+    assert adjusted_rand_score(types, search.types) == 1
 
 
 def test_degree_correction_keeps_partly_traced_cells_with_their_type():
