@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from connectotype.errors import InputError
 from connectotype.models.names import N_TYPES, SLOT_DIMS
@@ -44,6 +45,9 @@ _SETTLED_BY = 0.75
 _SEARCH_UNTIL = 0.9
 
 _SWEEP_EVERY = 4
+_MOST_SHARPENING_SWEEPS = 40
+# The share of cells that a sweep leaves together, once groups are sharp.
+_SHARP = 0.8
 _STARTING_TYPES = 20
 # Without search no type is born, so the paper starts from more than it expects to find.
 _STARTING_TYPES_WITHOUT_SEARCH = 100
@@ -204,27 +208,47 @@ class Chain:
     ) -> bool:
         settings, rng, known, clamped = self.settings, self.rng, model.known, model.known >= 0
         impose_known_types(model, state, known, rng)
+        if searching and self.iteration == int(_REGROUP_AT * settings.tune):
+            self._regroup(model, links, state, temperature)
         swept = False
-        due = searching and self.iteration == int(_REGROUP_AT * settings.tune)
-        regrouped = due and regroup(model, links, state, rng)
-        if regrouped or (searching and self.iteration % _SWEEP_EVERY != 0):
+        if searching and self.iteration % _SWEEP_EVERY != 0:
             search = collapse(model, links, state, temperature, rng)
-            swept = not (regrouped or clamped.all()) and search_round(search, clamped, rng)
+            swept = not clamped.all() and search_round(search, clamped, rng)
             held = held | expand(search, state, self.held, rng)
-        counts = state.counts(model, self._pool)
-        state.values = [
-            update_units(term, values, state.hypers, each, temperature, rng)
-            for term, values, each in zip(model.terms, state.values, counts, strict=True)
-        ]
+        self._update_units(model, state, temperature)
         update_hypers(model, state, temperature, rng, held)
         accepted = False
         if settings.split_merge and not searching and model.n_cells > 1:
             accepted = split_or_merge(model, links, state, known, temperature, rng)
         if not swept:
-            update_types(
-                model, links, state, clamped, settings.auxiliary, temperature, rng, self._pool
-            )
+            self._sweep(model, links, state, temperature)
         return accepted
+
+    def _update_units(self, model: CompiledModel, state: State, temperature: float) -> None:
+        terms = zip(model.terms, state.values, state.counts(model, self._pool), strict=True)
+        state.values = [
+            update_units(term, values, state.hypers, counts, temperature, self.rng)
+            for term, values, counts in terms
+        ]
+
+    def _sweep(self, model: CompiledModel, links: Links, state: State, temperature: float) -> None:
+        clamped, n_auxiliary = model.known >= 0, self.settings.auxiliary
+        update_types(model, links, state, clamped, n_auxiliary, temperature, self.rng, self._pool)
+
+    def _regroup(
+        self, model: CompiledModel, links: Links, state: State, temperature: float
+    ) -> None:
+        """Faint groups sharpen by sweeps alone, and search would merge them before they had."""
+        if not regroup(model, links, state, self.rng):
+            return
+        expand(collapse(model, links, state, temperature, self.rng), state, self.held, self.rng)
+        for _ in range(_MOST_SHARPENING_SWEEPS):
+            before = state.types
+            self._update_units(model, state, temperature)
+            self._sweep(model, links, state, temperature)
+            table = sparse.coo_array((np.ones(model.n_cells), (before, state.types)))
+            if table.max(axis=1).sum() > _SHARP * model.n_cells:
+                return
 
     def labelled(self) -> tuple[np.ndarray, np.ndarray]:
         """The types with the known ones first, and the state's type behind each such label."""
