@@ -86,7 +86,8 @@ def test_split_merge_alone_matches_enumeration(name):
 
 def test_kept_draws_match_enumeration_after_annealing_and_search():
     scenario = SCENARIOS["known types"]
-    chain, visited = Chain(scenario.compiled, Settings(tune=20, draws=900), 0), []
+    # Rare partitions need this many for their autocorrelation to be estimated.
+    chain, visited = Chain(scenario.compiled, Settings(tune=20, draws=3600), 0), []
     while not chain.done:
         kept = not chain.tuning
         chain.advance()
