@@ -59,6 +59,16 @@ def test_a_matrix_gives_the_bins_of_the_positions_that_it_came_from():
     np.testing.assert_array_equal(bin_distances(given).bin_of(*PAIRS), expected)
 
 
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_the_nearest_cells_are_of_the_same_animal(as_matrix):
+    animals, apart = np.arange(N_CELLS) % 2, distances_between(SCATTERED.positions)
+    given = {"positions": None, "distances": apart} if as_matrix else {}
+    cells = np.arange(10, 50)
+    found = replace(bin_distances(replace(SCATTERED, **given)), animal=animals).nearest(cells, 5)
+    within = np.where(animals[:, None] == animals, apart, np.inf)[np.ix_(cells, cells)]
+    np.testing.assert_array_equal(found, np.argsort(within)[:, :5])
+
+
 @pytest.mark.parametrize("positions", [None, np.ones((N_CELLS, 3))])
 def test_without_distance_there_is_one_bin(positions):
     found = bin_distances(replace(SCATTERED, positions=positions))

@@ -1,15 +1,19 @@
 """Each kernel's log-density against the `logp` that PyMC compiles, for every ready-made model."""
 
 import numpy as np
+import pymc as pm
 import pytest
 
+from connectotype.models import CRP, Grid
+from connectotype.models.compiled import compile_model
 from connectotype.samplers.blocks import constrained, unconstrained, unit_log_density
 from connectotype.samplers.hypers import conditional
 from connectotype.samplers.links import gather_links
 from connectotype.samplers.scoring import IMPOSSIBLE, CellScorer
-from connectotype.samplers.state import log_likelihood, log_prior
+from connectotype.samplers.state import State, log_likelihood, log_prior
 from connectotype.samplers.sweep import Seating
 from tests.models.ready_made import N_CELLS, N_TYPES, OPTIONS, SLOTS, ready_made
+from tests.models.small import connectome_of
 
 TEMPERATURE = 2.5
 
@@ -86,3 +90,16 @@ def test_a_hyperparameters_conditional_differs_as_tempered_logp_does(made):
         assert change == close_to(tempered(made, variables) - before), hyper.name
         change += hyper.jacobian(trial, hypers).sum() - hyper.jacobian(free, hypers).sum()
         assert change == close_to(tempered(made, variables, True) - before_free), hyper.name
+
+
+def test_known_types_say_nothing_about_the_concentration():
+    names = np.array(["a", "b", "a", None], dtype=object)
+    with pm.Model() as declared:
+        CRP("types", Grid("alpha", [0.5, 4.0]), connectome_of(4, known_types=names))
+    state = State(np.array([0, 1, 0, 2]), np.zeros(4, int), {}, [])
+    density = conditional(compile_model(declared), state, "alpha", 1.0)
+    # Only the last cell's seating counts: it opened a type after three others sat.
+    expected = np.log(4 / (4 + 3)) - np.log(0.5 / (0.5 + 3))
+    assert density({"alpha": np.array(4.0)}) - density({"alpha": np.array(0.5)}) == close_to(
+        expected
+    )
