@@ -90,13 +90,17 @@ def beside_graph_tool(name: str, bench: Bench) -> Iterator[Row]:
 
 
 def paper_protocol(bench: Bench) -> Iterator[Row]:
-    """Iterations at a temperature of 1, from a random start with 25 types."""
+    """Iterations at a temperature of 1, from a random start that leaves 25 types or more."""
     plan = Plan(protocol="paper", tune=0)
     model, settings = plan.compile(bench.load("retina").connectome)[0], plan.settings()
-    chain = Chain(model, settings, bench.seed)
-    chain.current = Chain(replace(model, slots=_PAPER_TYPES), settings, bench.seed).current
-    for _ in range(_PAPER_SETTLING):
-        chain.advance()
+    # Many types die at first, and hardly any is born.
+    for n_types in range(_PAPER_TYPES, 4 * _PAPER_TYPES, 3):
+        chain = Chain(model, settings, bench.seed)
+        chain.current = Chain(replace(model, slots=n_types), settings, bench.seed).current
+        for _ in range(_PAPER_SETTLING):
+            chain.advance()
+        if chain.current.n_types >= _PAPER_TYPES:
+            break
     with pinned(1), stopwatch() as times:
         types = np.array([chain.advance()["n_types"] for _ in range(_PAPER_TIMED)])
     milliseconds = 1000 * times["seconds"] / _PAPER_TIMED
@@ -105,7 +109,7 @@ def paper_protocol(bench: Bench) -> Iterator[Row]:
         f"{milliseconds:.0f} ms an iteration at {types.min()} to {types.max()} types",
         "50 ms or less at about 25 types",
         # Fewer types are less work, so a chain that stays well below 25 proves nothing.
-        bool(milliseconds <= 50 and types.mean() >= 0.8 * _PAPER_TYPES),
+        bool(milliseconds <= 50 and types.mean() >= 0.9 * _PAPER_TYPES),
     )
 
 

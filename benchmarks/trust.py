@@ -94,19 +94,7 @@ class Study:
                 connectome = ct.read_connectome(
                     edges=folder / "synapses.csv", cells=folder / "cells.csv"
                 )
-            yield name, self._shuffled(connectome)
-
-    def _shuffled(self, connectome: ct.Connectome) -> ct.Connectome:
-        order = np.random.default_rng(self.seed).permutation(connectome.n_cells)
-        row = np.argsort(order)
-        graphs = {
-            name: ct.Graph.from_pairs(
-                len(row), row[graph.pre], row[graph.post], graph.values, directed=graph.directed
-            )
-            for name, graph in connectome.graphs.items()
-        }
-        positions = None if connectome.positions is None else connectome.positions[order]
-        return ct.Connectome(connectome.cells.iloc[order], graphs, positions)
+            yield name, connectome.shuffled(self.seed)
 
 
 def held_out(study: Study) -> Iterator[Row]:

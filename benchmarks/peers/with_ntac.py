@@ -2,10 +2,14 @@
 
 import numpy as np
 from ntac import Ntac
+from ntac.unseeded import problem
 
 from benchmarks.peers.exchange import UNLABELLED, Question, answer_all
 
 _STEPS = 15
+
+# Every tool gets one CPU core, and NTAC's own test for a GPU raises an error where there is none.
+problem.is_cuda_available = lambda: False
 
 
 def find_types(question: Question) -> list[np.ndarray]:
