@@ -43,8 +43,7 @@ def cross_validate(
         Indexed by ``graph`` and ``fold`` (from 1): ``auc``, ``average_precision``, ``log_score``
         (nats a pair, on presence), and the hidden ``pairs`` and ``links``.
     """
-    plan = Plan(**options)
-    plan.check(connectome)
+    plan = Plan(**options).suited_to(connectome)
     require_whole_number("folds", folds, 2)
     require_whole_number("seed", seed, 0)
     require_whole_number("cores", cores, 1)

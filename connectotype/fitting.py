@@ -130,8 +130,7 @@ def fit(
         restarts=restarts,
         replicas=replicas,
         schedule=schedule,
-    )
-    plan.check(connectome)
+    ).suited_to(connectome)
     require_whole_number("seed", seed, 0)
     require_whole_number("cores", cores, 1)
     if not checkpoint_every >= 0:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from connectotype.datasets import numeric_column
 from connectotype.datasets.connectome import Connectome
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
     from connectotype.models.compiled import CompiledModel
     from connectotype.samplers.settings import Settings
 
-DEFAULT_CHAINS = 4
+DEFAULT_CHAINS = 8
 PAPER_CHAINS = 20
+# Names come in halfway through tuning, and the cells then need as long again to settle about them.
+TUNE_WITH_NAMES = 60
 
 _CHOICES = {
     "protocol": ("paper",),
@@ -94,7 +97,7 @@ class Plan:
         if self.protocol:
             self._refuse_with("--protocol paper", _EXTENSION_OPTIONS)
 
-    def check(self, connectome: Connectome) -> None:
+    def _check(self, connectome: Connectome) -> None:
         """Refuse options that do not suit this connectome."""
         if not isinstance(connectome, Connectome):
             raise InputError(
@@ -110,6 +113,15 @@ class Plan:
                     )
         for column in self.features:
             numeric_column(connectome, column)
+
+    def suited_to(self, connectome: Connectome) -> Plan:
+        """Check the plan, and fill in the default that depends on there being cells to name."""
+        self._check(connectome)
+        known = connectome.known_types
+        partly_named = known is not None and pd.isna(known).any() and pd.notna(known).any()
+        if partly_named and self.tune is None and not self.protocol:
+            return dataclasses.replace(self, tune=TUNE_WITH_NAMES)
+        return self
 
     @property
     def has_built_model(self) -> bool:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import arviz
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import connectotype
 from connectotype import InputError, SamplingError, fit, resources, sampling
+from connectotype.plan import Plan
 from connectotype.samplers import processes
 from tests.tiny import AWKWARD_IDS, MODEL_FILE, SHORT, log_scores, read_tiny, type_draws
 
@@ -44,6 +46,16 @@ def test_a_lone_chain_is_the_first_of_several(tiny, tiny_run):
     alone = log_scores(fit(tiny, **SHORT | {"chains": 1}))
     np.testing.assert_array_equal(alone[0], log_scores(tiny_run)[0])
     assert (alone[0] != log_scores(tiny_run)[1]).all()
+
+
+def test_tuning_is_longer_only_where_cells_remain_to_be_named(tiny):
+    def tune(column, **options):
+        known = column and tiny.cells[column].replace("", None).to_numpy(object)
+        return Plan(**options).suited_to(replace(tiny, known_types=known)).settings().tune
+
+    assert tune("given") > tune("type") == tune(None)
+    assert tune("given", tune=5) == 5
+    assert tune("given", protocol="paper") == tune(None, protocol="paper")
 
 
 def test_a_cluster_gives_the_same_result_without_the_model_file(tiny, dask_client, tmp_path):

@@ -30,8 +30,8 @@ class Settings:
         States that each chain anneals at different temperatures, exchanging them.
     """
 
-    tune: int = 30
-    draws: int = 20
+    tune: int = 24
+    draws: int = 10
     auxiliary: int = 3
     schedule: Schedule = lingering
     search: bool = True

@@ -40,7 +40,7 @@ class AnnealedStep(StartsChains, BlockedStep):
     schedule : callable
         The temperature, given the share of annealing done (0 to 1).
     anneal : int, optional
-        Iterations of annealing. By default all of tuning on PyMC 6, and 30 on PyMC 5, which
+        Iterations of annealing. By default all of tuning on PyMC 6, and 24 on PyMC 5, which
         does not tell a step how long tuning is.
     search, split_merge, presence_first : bool
         Switch off the moves that the paper lacks.
