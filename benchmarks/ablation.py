@@ -73,7 +73,12 @@ CHANGES = {
     "replicas": Change("One chain, 3 replicas", {"chains": 1, "replicas": 3}),
     "few-bins": Change("One chain, 8 bins", {"chains": 1, "bins": 8}),
     "many-bins": Change("One chain, 128 bins", {"chains": 1, "bins": 128}, data=("retina",)),
-    "exact-bins": Change("One chain, exact bins", {"chains": 1, "bins": "exact"}, data=("worm",)),
+    # With degree correction, the worm's 7,407 distances take over 20 s an iteration.
+    "exact-bins": Change(
+        "One chain, no degree correction, exact bins",
+        {"chains": 1, "bins": "exact", "degree_correction": False},
+        data=("worm",),
+    ),
 }
 
 
