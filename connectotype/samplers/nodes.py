@@ -141,8 +141,11 @@ def with_fitted(
     for variable in (each for each in term.variables if not each.discrete and each.grid is None):
         free = unconstrained(term, variable, nearby, hypers, rng)
         steps = np.minimum(shares[variable.name][parents].T * reach, 1).T * scales[variable.name]
-        free += steps * rng.standard_normal(free.shape)
-        nearby[variable.name] = constrained(term, variable, free, nearby, hypers)
+        moved = free + steps * rng.standard_normal(free.shape)
+        trial = {**nearby, variable.name: constrained(term, variable, moved, nearby, hypers)}
+        # A value that rounds onto its bound could never be sampled away from it.
+        inside = np.isfinite(unconstrained(term, variable, trial, hypers, rng))
+        nearby[variable.name] = np.where(inside, trial[variable.name], nearby[variable.name])
     return nodes + _tabled(term, nearby, hypers, weights[parents], np.arange(n_nearby))
 
 

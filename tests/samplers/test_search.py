@@ -16,10 +16,11 @@ from connectotype.models.compiled import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.collapsed import Collapsed
 from connectotype.samplers.links import gather_links
+from connectotype.samplers.nodes import N_DRAWN, prior_nodes, with_fitted
 from connectotype.samplers.partners import partner_directions
 from connectotype.samplers.search import collapse, search_round
 from connectotype.samplers.settings import Settings
-from connectotype.samplers.state import State
+from connectotype.samplers.state import State, count_cases
 
 RING = np.roll(np.eye(3), 1, axis=1) * 0.8 + 0.02
 ALIKE = np.full((3, 3), 0.05) + 0.6 * np.eye(3)
@@ -195,3 +196,19 @@ def test_the_books_balance_after_merges_splits_and_moves(conjugate):
     state.types = np.unique(search.types, return_inverse=True)[1]
     afresh = Collapsed(model, search.links, state, search.nodes, 1.0)
     assert search.score() == pytest.approx(afresh.score(), abs=0.01)
+
+
+def test_no_node_sits_on_a_bound_of_its_variable():
+    connectome, _ = planted(np.array([[1 - 1e-9]]), 30, seed=8)
+    with pm.Model() as declared:
+        labels = ct.CRP("types", 1.0, connectome)
+        p = pm.Beta("p", 0.05, 0.05, dims=ct.BLOCKS)
+        graph = connectome.graphs["g"]
+        ct.Wiring("g", lambda d, p: pm.Bernoulli.dist(p), p, types=labels, observed=graph)
+    model, rng, types = compile_model(declared), np.random.default_rng(0), np.zeros(30, int)
+    (term,), (counts,) = model.terms, count_cases(model, types, types)
+    poor = prior_nodes(term, {}, counts, rng)
+    poor.table[:] = -1.0
+    nodes = with_fitted(poor, term, {"p": np.array([1 - 1e-14])}, {}, counts, 1, 1.0, rng)
+    assert len(np.unique(nodes.values["p"][N_DRAWN:])) > 100
+    assert nodes.values["p"].max() < 1
