@@ -135,18 +135,32 @@ def with_fitted(
     # The halves of a large unit differ from it by less than prior nodes do from each other.
     n_nearby = int(min(_NEARBY_NODES, _NEARBY_BUDGET / np.sqrt(n_units)))
     parents = rng.choice(len(units), n_nearby, p=gap[units] / gap[units].sum())
-    nearby = {name: value[parents] for name, value in values.items()}
-    least, most = np.log(_NEARBY_DEVIATIONS)
-    reach = np.exp(rng.uniform(least, most, n_nearby))
-    for variable in (each for each in term.variables if not each.discrete and each.grid is None):
-        free = unconstrained(term, variable, nearby, hypers, rng)
-        steps = np.minimum(shares[variable.name][parents].T * reach, 1).T * scales[variable.name]
-        moved = free + steps * rng.standard_normal(free.shape)
-        trial = {**nearby, variable.name: constrained(term, variable, moved, nearby, hypers)}
-        # A value that rounds onto its bound could never be sampled away from it.
-        inside = np.isfinite(unconstrained(term, variable, trial, hypers, rng))
-        nearby[variable.name] = np.where(inside, trial[variable.name], nearby[variable.name])
+    centres, shares = ({k: each[parents] for k, each in part.items()} for part in (values, shares))
+    nearby = _scattered(term, centres, hypers, shares, scales, rng)
     return nodes + _tabled(term, nearby, hypers, weights[parents], np.arange(n_nearby))
+
+
+def _scattered(
+    term: Term,
+    centres: Values,
+    hypers: Values,
+    shares: Values,
+    scales: Values,
+    rng: np.random.Generator,
+) -> Values:
+    """Move each unit by some of its posterior spreads, and by about the prior's at most."""
+    n_units, (least, most) = len(next(iter(centres.values()))), np.log(_NEARBY_DEVIATIONS)
+    reach = np.exp(rng.uniform(least, most, n_units))
+    moved, inside = dict(centres), np.ones(n_units, bool)
+    for variable in (each for each in term.variables if not each.discrete and each.grid is None):
+        free = unconstrained(term, variable, centres, hypers, rng)
+        steps = np.minimum(shares[variable.name].T * reach, 1).T * scales[variable.name]
+        free += steps * rng.standard_normal(free.shape)
+        moved[variable.name] = constrained(term, variable, free, moved, hypers)
+        # A value that rounds onto its bound could never be sampled away from it.
+        finite = np.isfinite(unconstrained(term, variable, moved, hypers, rng))
+        inside &= finite.reshape(n_units, -1).all(axis=1)
+    return {name: np.where(inside, moved[name].T, each.T).T for name, each in centres.items()}
 
 
 def _posterior_shares(
