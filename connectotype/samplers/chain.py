@@ -174,9 +174,9 @@ class Chain:
         if len(model.tissue.factors) == len(self.model.tissue.factors):
             return self._run_kernels(model, links, state, held, temperature, searching)
         levels, state.levels = state.levels, np.zeros_like(state.levels)
-        self._run_kernels(model, links, state, held, temperature, searching)
+        accepted = self._run_kernels(model, links, state, held, temperature, searching)
         state.levels = levels
-        return False
+        return accepted
 
     def _stage(self, progress: float) -> tuple[CompiledModel, Links]:
         """The model that the kernels see at this point of tuning."""

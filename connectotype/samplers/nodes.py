@@ -174,11 +174,12 @@ def _posterior_shares(
 ) -> Values:
     """Each unit's posterior spread in each variable, as a share of the prior's."""
     shares, step = {}, 0.05
+    own = term.log_likelihood(values, hypers, counts, len(next(iter(values.values()))))
     for variable in term.variables:
         free = unconstrained(term, variable, values, hypers, rng)
         bend = np.empty_like(free)
         for element in np.ndindex(free.shape[1:]):
-            bend[:, *element] = 2 * term.log_likelihood(values, hypers, counts, len(free))
+            bend[:, *element] = 2 * own
             for direction in (-step, step):
                 moved = free.copy()
                 moved[:, *element] += direction * scales[variable.name][element]

@@ -146,11 +146,11 @@ def _alike(search: Collapsed) -> list[tuple[int, int]]:
 def _mergers(search: Collapsed, kept: int, lost: int) -> Iterator[Proposal]:
     """The plain merger, and those in which cell factors take over a difference in degree."""
     yield (plain := search.propose_merge(kept, lost))
-    factors, degree = search.tissue.factors, np.diff(search.links.start)
+    factors, start = search.tissue.factors, search.links.start
     if len(factors) == 1:
         return
     halves = [search.members(kept), search.members(lost)]
-    links = np.array([degree[each].sum() for each in halves]) + 0.5
+    links = np.array([(start[each + 1] - start[each]).sum() for each in halves]) + 0.5
     exposure = np.array([factors[search.levels[each]].sum() for each in halves])
     degrees = links / exposure
     # What the difference in degree alone is worth, were degrees Poisson.
