@@ -25,10 +25,10 @@ from benchmarks.search_gap import measure_gap
 from benchmarks.specimens import Specimen
 from benchmarks.tasks import agreement
 from connectotype import analysis, build_model
-from connectotype.plan import DEFAULT_CHAINS, Plan
-from connectotype.progress import Display
+from connectotype.runs.plan import DEFAULT_CHAINS, Plan
+from connectotype.runs.pooled_chains import Sampler
+from connectotype.runs.progress import Display
 from connectotype.samplers.settings import Settings
-from connectotype.sampling import Sampler
 
 DATA = ("retina", "worm")
 _GAP = "gap"

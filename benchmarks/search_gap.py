@@ -11,10 +11,10 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.specimens import Specimen
-from connectotype.plan import Plan
+from connectotype.runs.plan import Plan
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.links import gather_links
-from connectotype.samplers.rivals import collapsed_score
+from connectotype.samplers.search.rivals import collapsed_score
 from connectotype.samplers.state import State
 
 _SETTLING = 15

@@ -25,7 +25,7 @@ from benchmarks.records import Records, add_choices, parser_with_records, print_
 from benchmarks.specimens import Specimen
 from connectotype import analysis
 from connectotype.datasets import simulated_tissue
-from connectotype.plan import Plan
+from connectotype.runs.plan import Plan
 from connectotype.samplers.chain import Chain
 
 _TISSUE_TYPES = 10

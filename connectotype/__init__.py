@@ -1,11 +1,55 @@
 """Discover cell types and their wiring rules in a connectome.
 
-The public names are those in `__all__` here and in `connectotype.analysis`. Each is loaded when
-first used, so that reading a connectome does not wait for PyMC.
+Data flows down this list once, and imports point only up it.
+
+datasets    the connectome, its readers, the published sets and simulated ones
+models      what a modeller writes with; declares, and never samples
+samplers    chains and their moves; knows no family of models
+analysis    answers from a trace
+runs        `fit`, its plan, the run and its folder, cross-validation
+cli         the commands
+
+`atomic`, `compat`, `errors` and `lazy` serve them all. The public names are those in an `__all__`.
+Each is loaded when first used, so that reading a connectome does not wait for PyMC.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from connectotype.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from connectotype import analysis
+    from connectotype.datasets import (
+        combine_animals,
+        describe,
+        load_dataset,
+        read_connectome,
+        simulated_tissue,
+        synthetic_graph,
+    )
+    from connectotype.datasets.connectome import Connectome, Graph
+    from connectotype.errors import InputError, ModelError
+    from connectotype.models import (
+        BLOCKS,
+        CRP,
+        LIKELIHOODS,
+        TYPES,
+        CellFactor,
+        Feature,
+        Grid,
+        Wiring,
+        build_model,
+        depth_profile,
+        simulate,
+        soma_depth,
+    )
+    from connectotype.runs.cross_validation import cross_validate
+    from connectotype.runs.fit import fit
+    from connectotype.runs.questions import compare, predict, report
+    from connectotype.runs.run import Run, open_run
+    from connectotype.samplers.running.stretches import SamplingError
+    from connectotype.samplers.step import AnnealedStep
 
 __version__ = "0.1.0"
 
@@ -44,75 +88,11 @@ __all__ = [
     "synthetic_graph",
 ]
 
-_HOMES = {
-    "AnnealedStep": "samplers.step",
-    "Connectome": "datasets.connectome",
-    "Graph": "datasets.connectome",
-    "InputError": "errors",
-    "LIKELIHOODS": "models",
-    "ModelError": "errors",
-    "Run": "run",
-    "SamplingError": "samplers.legs",
-    "combine_animals": "datasets",
-    "compare": "results",
-    "cross_validate": "cross_validation",
-    "describe": "datasets",
-    "fit": "fitting",
-    "load_dataset": "datasets",
-    "open_run": "run",
-    "predict": "results",
-    "read_connectome": "datasets",
-    "report": "results",
-    "simulated_tissue": "datasets",
-    "synthetic_graph": "datasets",
-}
+_load, __dir__ = lazy_names(__name__)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "analysis":
-        return import_module(".analysis", __name__)
-    if name not in _HOMES:
-        # A modelling name. Importing the step registers it, so that a bare pm.sample() picks it.
-        import_module(".samplers.step", __name__)
-    globals()[name] = getattr(import_module(f".{_HOMES.get(name, 'models')}", __name__), name)
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
-
-
-if TYPE_CHECKING:
-    from connectotype import analysis
-    from connectotype.cross_validation import cross_validate
-    from connectotype.datasets import (
-        combine_animals,
-        describe,
-        load_dataset,
-        read_connectome,
-        simulated_tissue,
-        synthetic_graph,
-    )
-    from connectotype.datasets.connectome import Connectome, Graph
-    from connectotype.errors import InputError, ModelError
-    from connectotype.fitting import fit
-    from connectotype.models import (
-        BLOCKS,
-        CRP,
-        LIKELIHOODS,
-        TYPES,
-        CellFactor,
-        Feature,
-        Grid,
-        Wiring,
-        build_model,
-        depth_profile,
-        simulate,
-        soma_depth,
-    )
-    from connectotype.results import compare, predict, report
-    from connectotype.run import Run, open_run
-    from connectotype.samplers.legs import SamplingError
-    from connectotype.samplers.step import AnnealedStep
+    if name in import_module("connectotype.models").__all__ and name != "LIKELIHOODS":
+        # Importing the step registers it, so that a bare pm.sample() picks it.
+        import_module("connectotype.samplers.step")
+    return _load(name)

@@ -13,7 +13,7 @@ import connectotype as ct
 from benchmarks.studies.measures import extent, mean_scores
 from benchmarks.studies.methods import Method, Row, Tables, effort
 from connectotype import analysis
-from connectotype.plan import Plan
+from connectotype.runs.plan import Plan
 from connectotype.samplers.chain import Chain
 
 # Read by eye from the authors' plots.

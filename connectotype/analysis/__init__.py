@@ -5,8 +5,9 @@ Names load on first use, so that asking for the types never imports Matplotlib o
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from connectotype.lazy import lazy_names
 
 if TYPE_CHECKING:
     from connectotype.analysis.assignment import assign_types, coassignment, type_count
@@ -31,26 +32,6 @@ if TYPE_CHECKING:
     from connectotype.analysis.scores import score_types, spatial_extent
     from connectotype.analysis.spreadsheet import to_csv
     from connectotype.analysis.tree import TypeTree, type_tree
-
-_MODULES = {
-    "assignment": ["assign_types", "coassignment", "type_count"],
-    "circuits": ["circuit", "to_graphml"],
-    "comparison": ["compare", "waic", "with_log_likelihood"],
-    "curves": ["block_curves"],
-    "diagnostics": ["diagnose", "label_free"],
-    "held_out": ["Fold", "score_chains", "score_held_out", "split_folds"],
-    "plots.certainty": ["plot_coassignment", "plot_confidence", "plot_traces", "plot_type_count"],
-    "plots.methods": ["plot_ari_against_auc", "plot_extent"],
-    "plots.ring": ["plot_ring"],
-    "plots.types": ["plot_positions", "plot_tree"],
-    "plots.wiring": ["plot_block_curves", "plot_matrix"],
-    "prediction": ["predict"],
-    "proofreading": ["missing_links", "spurious_links"],
-    "report.page": ["render_report"],
-    "scores": ["score_types", "spatial_extent"],
-    "spreadsheet": ["to_csv"],
-    "tree": ["TypeTree", "type_tree"],
-}
 
 __all__ = [
     "Fold",
@@ -90,13 +71,4 @@ __all__ = [
     "with_log_likelihood",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = lazy_names(__name__)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
-from connectotype.models.counting import GraphCases, Tissue, block_units
+from connectotype.models.counts.counting import GraphCases, Tissue, block_units
 from connectotype.models.names import BLOCKS, CELL, DISTANCE, FACTOR, VALUE
 from connectotype.models.record import read_record
 

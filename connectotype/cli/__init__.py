@@ -57,7 +57,7 @@ def run_command(arguments: list[str] | None = None) -> None:
     except MemoryError:
         _fail("Memory ran out. Close other programs, or use fewer --cores or fewer cells.", 1)
     except RuntimeError as error:
-        from connectotype.samplers.legs import SamplingError
+        from connectotype.samplers.running.stretches import SamplingError
 
         if not isinstance(error, SamplingError):
             raise

@@ -1,26 +1,45 @@
-"""Declare models. Names load on first use, because most of them import PyMC."""
+"""What a modeller writes with. This package declares models, and never samples them.
 
-from importlib import import_module
-from typing import Any
+priors        `CRP`, `Grid` and `CellFactor`
+likelihoods   `Wiring` for a graph, `Feature` for single cells
+features      soma depth and depth profiles, written with `Feature`
+simulation    a connectome drawn from any model
+declaration   what those leave on a PyMC model
+record        what they leave in a trace
+names         names that models, samplers and traces share
+ready/        the families that ship, in those same words
+counts/       bins, cases and the tables of counts
+formulas/     a declared likelihood as something to evaluate
+compiled/     a declared model, checked and frozen for a sampler
 
-_HOMES = {
-    "BLOCKS": "names",
-    "CRP": "priors",
-    "CellFactor": "priors",
-    "Feature": "likelihoods",
-    "Grid": "priors",
-    "LIKELIHOODS": "names",
-    "TYPES": "names",
-    "Wiring": "likelihoods",
-    "build_model": "building",
-    "depth_profile": "features",
-    "simulate": "simulation",
-    "soma_depth": "features",
-}
-__all__ = list(_HOMES)
+Names load on first use, because most of them import PyMC.
+"""
 
+from typing import TYPE_CHECKING
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+from connectotype.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from connectotype.models.features import depth_profile, soma_depth
+    from connectotype.models.likelihoods import Feature, Wiring
+    from connectotype.models.names import BLOCKS, LIKELIHOODS, TYPES
+    from connectotype.models.priors import CRP, CellFactor, Grid
+    from connectotype.models.ready.building import build_model
+    from connectotype.models.simulation import simulate
+
+__all__ = [
+    "BLOCKS",
+    "CRP",
+    "LIKELIHOODS",
+    "TYPES",
+    "CellFactor",
+    "Feature",
+    "Grid",
+    "Wiring",
+    "build_model",
+    "depth_profile",
+    "simulate",
+    "soma_depth",
+]
+
+__getattr__, __dir__ = lazy_names(__name__)

@@ -12,11 +12,11 @@ from pytensor.tensor import TensorVariable
 
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
-from connectotype.models.counting import GraphCases, Tissue
-from connectotype.models.formula import Formula
+from connectotype.models.counts.counting import GraphCases, Tissue
+from connectotype.models.formulas.formula import Formula
+from connectotype.models.formulas.translate import translate
 from connectotype.models.names import SLOT_DIMS
 from connectotype.models.record import Arrays
-from connectotype.models.translate import translate
 
 
 @dataclass(eq=False)

@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
 from connectotype.errors import ModelError
-from connectotype.models.counting import GraphCases, block_units, unit_places
+from connectotype.models.counts.counting import GraphCases, block_units, unit_places
 from connectotype.models.declaration import Likelihood, claim, declaration_of, formula_of
 from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE, safe_name
 from connectotype.models.record import wiring_record

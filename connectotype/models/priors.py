@@ -14,8 +14,8 @@ from pytensor.tensor import TensorConstant, TensorVariable
 
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
-from connectotype.models.binning import DEFAULT_BINS, Bins, bin_distances
-from connectotype.models.counting import Tissue
+from connectotype.models.counts.binning import DEFAULT_BINS, Bins, bin_distances
+from connectotype.models.counts.counting import Tissue
 from connectotype.models.declaration import Declaration, claim, declaration_of
 from connectotype.models.names import CELL, N_TYPES, SLOT_DIMS
 from connectotype.models.record import cell_record, factor_record

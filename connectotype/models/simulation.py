@@ -13,12 +13,12 @@ from pymc.distributions.shape_utils import change_dist_size
 
 from connectotype.compat import trace_groups
 from connectotype.datasets import Connectome, Graph
-from connectotype.models.compiled import CompiledModel, compile_model
+from connectotype.models.compiled.model import CompiledModel, compile_model
+from connectotype.models.compiled.terms import Term, Values, WiringTerm, draw_hypers
 from connectotype.models.declaration import Likelihood, find_declaration, formula_of
-from connectotype.models.formula import RNG, Formula
+from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.names import DISTANCE, FACTOR, VALUE
 from connectotype.models.priors import draw_partition
-from connectotype.models.terms import Term, Values, WiringTerm, draw_hypers
 
 _PAIRS_AT_ONCE = 2**18
 

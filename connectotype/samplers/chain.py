@@ -14,20 +14,25 @@ from scipy import sparse
 
 from connectotype.errors import InputError
 from connectotype.models.names import N_TYPES, SLOT_DIMS
-from connectotype.samplers.assignment import update_types
-from connectotype.samplers.blocks import update_units
-from connectotype.samplers.expansion import expand
-from connectotype.samplers.hypers import of_likelihoods, resting, typical_hypers, update_hypers
-from connectotype.samplers.known import impose_known_types
+from connectotype.samplers.kernels.blocks import update_units
+from connectotype.samplers.kernels.cell_types import update_types
+from connectotype.samplers.kernels.hypers import (
+    of_likelihoods,
+    resting,
+    typical_hypers,
+    update_hypers,
+)
+from connectotype.samplers.kernels.split_merge import split_or_merge
 from connectotype.samplers.links import Links, gather_links
-from connectotype.samplers.rivals import LADDER_STEP, best_of, exchange
-from connectotype.samplers.search import collapse, regroup, search_round
+from connectotype.samplers.search.known_types import impose_known_types
+from connectotype.samplers.search.moves import collapse, regroup, search_round
+from connectotype.samplers.search.redraw_blocks import expand
+from connectotype.samplers.search.rivals import LADDER_STEP, best_of, exchange
 from connectotype.samplers.settings import Settings
-from connectotype.samplers.split_merge import split_or_merge
 from connectotype.samplers.state import State, log_likelihood, log_prior
 
 if TYPE_CHECKING:
-    from connectotype.models.compiled import CompiledModel
+    from connectotype.models.compiled.model import CompiledModel
 
 STATISTICS = {
     "temperature": np.float64,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from connectotype.models.compiled import CompiledModel
+    from connectotype.models.compiled.model import CompiledModel
 
 
 class Links(NamedTuple):

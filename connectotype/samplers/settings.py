@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from connectotype.errors import InputError
-from connectotype.samplers.annealing import Schedule, lingering
+from connectotype.samplers.schedule import Schedule, lingering
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import gammaln
 
-from connectotype.models.counting import Counts
-from connectotype.models.terms import FeatureTerm, Term, Values, WiringTerm
+from connectotype.models.compiled.terms import FeatureTerm, Term, Values, WiringTerm
+from connectotype.models.counts.counting import Counts
 
 if TYPE_CHECKING:
-    from connectotype.models.compiled import CompiledModel
+    from connectotype.models.compiled.model import CompiledModel
 
 
 @dataclass(eq=False)

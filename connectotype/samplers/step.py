@@ -14,11 +14,11 @@ from pymc.util import get_value_vars_from_user_vars
 
 from connectotype.compat import StartsChains
 from connectotype.errors import ModelError
-from connectotype.models.compiled import compile_model
+from connectotype.models.compiled.model import compile_model
+from connectotype.models.compiled.terms import Term, Values, Variable
 from connectotype.models.names import SLOT_DIMS
-from connectotype.models.terms import Term, Values, Variable
-from connectotype.samplers.annealing import Schedule
 from connectotype.samplers.chain import STATISTICS, Chain
+from connectotype.samplers.schedule import Schedule
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
 

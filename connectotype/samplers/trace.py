@@ -12,7 +12,7 @@ from connectotype.compat import make_trace
 from connectotype.models.names import SLOT_DIMS
 
 if TYPE_CHECKING:
-    from connectotype.models.compiled import CompiledModel
+    from connectotype.models.compiled.model import CompiledModel
 
 Chains = Sequence[Sequence[Mapping[str, Any]]]
 

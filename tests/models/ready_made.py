@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from connectotype.models import BLOCKS, LIKELIHOODS, build_model
-from connectotype.models.compiled import compile_model
+from connectotype.models.compiled.model import compile_model
 from connectotype.models.names import SLOT_DIMS
 from connectotype.samplers.state import with_idle_slots
 from tests.models.small import random_connectome, uncompiled
-from tests.samplers.kernels import start_at, update_blocks
+from tests.samplers.exact_moves import start_at, update_blocks
 
 N_CELLS, N_TYPES, SLOTS = 10, 3, 4
 PLAIN = {"curve": "logistic", "block_prior": "learned", "degree_correction": False}

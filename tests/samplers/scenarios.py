@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit
 
 from connectotype.models import BLOCKS, CRP, CellFactor, Grid, Wiring, depth_profile, soma_depth
-from connectotype.models.compiled import compile_model
+from connectotype.models.compiled.model import compile_model
 from tests.models.small import connectome_of, distances_between, graph_of, observed_pairs
 from tests.samplers.enumeration import integrate, log_restaurant, posterior, quadrature
 

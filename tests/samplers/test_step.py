@@ -13,7 +13,7 @@ from connectotype.analysis.draws import Draws
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError, ModelError
 from connectotype.models import BLOCKS, CRP, Grid, Wiring, simulate
-from connectotype.models.compiled import compile_model
+from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.step import AnnealedStep

@@ -1,0 +1,203 @@
+"""Read a declared PyMC model into the terms that the kernels evaluate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.distribution import support_point
+from pytensor.tensor import TensorVariable
+from scipy import sparse
+
+from connectotype.errors import ModelError
+from connectotype.models.compiled.checks import check_structure, checked_term
+from connectotype.models.compiled.terms import (
+    FREE,
+    FeatureTerm,
+    Term,
+    Variable,
+    WiringTerm,
+    draw_hypers,
+    prior_scale,
+)
+from connectotype.models.counts.binning import most_near_pairs
+from connectotype.models.counts.counting import Tissue
+from connectotype.models.declaration import Declaration, Likelihood, find_declaration, formula_of
+from connectotype.models.formulas.formula import Formula
+from connectotype.models.names import N_TYPES, SLOT_DIMS
+
+_SLOTS_UNDER_FIT = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    """All that a chain needs. It holds no PyMC model, and pickles with cloudpickle.
+
+    Attributes
+    ----------
+    slots : int
+        The most types that a chain may open.
+    known : (cell,) int array
+        The slot of each cell of known type, else -1.
+    hypers : tuple of Variable
+        Every free variable that does not belong to a cell, a type or a block, parents first.
+    widths : mapping of name to array
+        Each hyperparameter's prior scale once unconstrained.
+    factors : tuple of Formula
+        The log-densities that involve hyperparameters alone.
+    derived : mapping of name to Formula
+        The model's deterministic variables.
+    """
+
+    types_name: str
+    levels_name: str | None
+    tissue: Tissue
+    slots: int
+    known: np.ndarray
+    alpha: Formula
+    level_weights: Formula | None
+    terms: tuple[Term, ...]
+    hypers: tuple[Variable, ...]
+    widths: Mapping[str, np.ndarray]
+    factors: tuple[Formula, ...]
+    derived: Mapping[str, Formula]
+    dims: Mapping[str, tuple[str | None, ...]]
+    coords: Mapping[str, Any]
+    data: Mapping[str, np.ndarray]
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.known)
+
+    @property
+    def wirings(self) -> list[WiringTerm]:
+        return [term for term in self.terms if isinstance(term, WiringTerm)]
+
+    def simplified(self, presence: bool) -> CompiledModel:
+        """The model with no degree correction and, if `presence`, asked only which pairs link."""
+        tissue = self.tissue.without_factors()
+        terms = tuple(
+            term.simplified(tissue, presence) if isinstance(term, WiringTerm) else term
+            for term in self.terms
+        )
+        if terms == self.terms:
+            return self
+        return replace(self, tissue=tissue, terms=terms, level_weights=None)
+
+    def estimated_bytes(self) -> int:
+        """Rough peak memory of one chain, if it finds 60 types beyond the known ones."""
+        n_types = min(self.slots, int(self.known.max()) + 61)
+        links = sum(len(term.graph.pre) for term in self.wirings)
+        near = most_near_pairs(self.n_cells)
+        # Rows of the sweep's table: those of absent pairs, and those that some link needs.
+        cases = sum(term.n_cases for term in self.terms)
+        products = len(self.tissue.products)
+        zeros = len(self.wirings) * self.tissue.binning.n_bins * products
+        tables = n_types * min(n_types * cases, n_types * zeros + links * products)
+        return 400_000_000 + 150 * links + 12 * near + 32 * tables
+
+
+def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> CompiledModel:
+    """Raises ModelError, naming the variable, for a model that cannot be sampled exactly."""
+    declaration = find_declaration(model)
+    cell_variables = [rv for rv in (declaration.types, declaration.levels) if rv is not None]
+    variables = {rv.name: _variable(rv, model) for rv in model.free_RVs if rv not in cell_variables}
+    dims = {name: tuple(each) for name, each in model.named_vars_to_dims.items()}
+    in_slots = [name for name in variables if set(dims.get(name, ())) & set(SLOT_DIMS)]
+    hypers = tuple(variable for name, variable in variables.items() if name not in in_slots)
+
+    ours = [each.potential for each in declaration.likelihoods]
+    factors = {hyper.name: hyper.log_prior for hyper in hypers}
+    for rv in model.observed_RVs:
+        logp = pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False)
+        factors[rv.name] = formula_of(logp, model)
+    factors.update({p.name: formula_of(p, model) for p in model.potentials if p not in ours})
+    alpha = formula_of(declaration.alpha, model)
+    weights = declaration.level_weights
+    level_weights = None if weights is None else formula_of(weights, model)
+
+    terms = [_term(each, variables, in_slots, declaration) for each in declaration.likelihoods]
+    shared = {**factors, declaration.types.name: alpha}
+    if declaration.levels is not None and level_weights is not None:
+        shared[declaration.levels.name] = level_weights
+    check_structure(terms, shared, in_slots, [rv.name for rv in cell_variables])
+
+    rng = np.random.default_rng(0)
+    draws = [draw_hypers(hypers, rng) for _ in range(16)]
+    slots = declaration.slots
+    if not (declaration.slots_given or every_slot_stored):
+        slots = min(len(declaration.known), _SLOTS_UNDER_FIT + int(declaration.known.max()) + 1)
+    return CompiledModel(
+        types_name=declaration.types.name,
+        levels_name=None if declaration.levels is None else declaration.levels.name,
+        tissue=declaration.tissue,
+        slots=slots,
+        known=declaration.known,
+        alpha=alpha,
+        level_weights=level_weights,
+        terms=tuple(checked_term(term, draws, rng) for term in terms),
+        hypers=hypers,
+        widths={
+            hyper.name: prior_scale(np.array([hyper.unconstrain(each, rng) for each in draws]))
+            for hyper in hypers
+        },
+        factors=tuple(factors.values()),
+        derived={
+            each.name: formula_of(each.owner.inputs[0], model)
+            for each in model.deterministics
+            if each.name != N_TYPES
+        },
+        dims=dims,
+        coords={dim: values for dim, values in model.coords.items() if dim not in SLOT_DIMS},
+        data=dict(declaration.data),
+    )
+
+
+def _variable(rv: TensorVariable, model: pm.Model) -> Variable:
+    value = rv.type(name=rv.name)
+    try:
+        log_prior = formula_of(pm.logp(rv, value, warn_rvs=False), model)
+    except NotImplementedError as error:
+        raise ModelError(f"{rv.name!r} has no density that PyMC knows: {error}") from error
+    # An improper prior has no draws. It can still start a chain, but cannot fill idle slots.
+    improper = isinstance(rv.owner.op, pm.Flat | pm.HalfFlat)
+    if improper and set(model.named_vars_to_dims.get(rv.name, ())) & set(SLOT_DIMS):
+        raise ModelError(f"{rv.name!r} has an improper prior, and new types draw from the prior.")
+    unnamed = rv.owner.clone().outputs[rv.index]
+    unnamed.name = None
+    sample = formula_of(support_point(rv) if improper else unnamed, model)
+
+    forward = backward = log_jacobian = None
+    if (transform := model.rvs_to_transforms[rv]) is not None:
+        expression = transform.forward(value, *rv.owner.inputs)
+        free = expression.type(name=FREE)
+        forward = formula_of(expression, model)
+        backward = formula_of(transform.backward(free, *rv.owner.inputs), model, FREE)
+        log_jacobian = formula_of(transform.log_jac_det(free, *rv.owner.inputs), model, FREE)
+    grid, discrete = getattr(rv.tag, "grid", None), not rv.dtype.startswith("float")
+    return Variable(rv.name, log_prior, sample, forward, backward, log_jacobian, grid, discrete)
+
+
+def _term(
+    likelihood: Likelihood,
+    variables: Mapping[str, Variable],
+    in_slots: list[str],
+    declaration: Declaration,
+) -> Term:
+    needed = set(likelihood.formula.inputs)
+    for name in reversed(in_slots):
+        if name in needed:
+            needed |= variables[name].log_prior.inputs
+    own = tuple(variables[name] for name in in_slots if name in needed)
+    if likelihood.cases is not None:
+        return WiringTerm(likelihood.name, own, likelihood.formula, True, likelihood.cases)
+    assert likelihood.observed is not None
+    values, case = np.unique(likelihood.observed, axis=0, return_inverse=True)
+    occurrences = sparse.csr_array(
+        (np.ones(len(case)), (likelihood.cells, case.ravel())),
+        shape=(len(declaration.known), len(values)),
+    )
+    return FeatureTerm(likelihood.name, own, likelihood.formula, True, values, occurrences)

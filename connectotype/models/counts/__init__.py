@@ -1,0 +1,5 @@
+"""A graph as the likelihood sees it: counts, in place of pairs.
+
+binning    the distance between two cells as one of a few dozen bins
+counting   how often each block holds each value in each bin
+"""

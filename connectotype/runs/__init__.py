@@ -1,0 +1,15 @@
+"""From a connectome to a stored run, and back.
+
+fit                the main job, from top to bottom
+cross_validation   the same over folds of hidden pairs
+plan               every choice that can change a result
+model_file         a user's FILE.py
+truth              keeping the types that score a run away from the model
+pooled_chains      a plan's chains on the chosen cores or cluster
+resources          this machine's cores and memory
+progress           the bar and the notes
+summary            from finished chains to reported types and summary.json
+run                `Run` and its files
+folder             who may write to a run's folder, and resuming in it
+questions          `predict`, `compare` and `report` on a stored run
+"""

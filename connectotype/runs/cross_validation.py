@@ -1,0 +1,71 @@
+"""How well a model predicts pairs that it has not seen."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from connectotype import analysis
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+from connectotype.runs.plan import Plan, require_whole_number
+from connectotype.runs.pooled_chains import Sampler, open_cluster
+from connectotype.runs.progress import Display
+
+
+def cross_validate(
+    connectome: Connectome,
+    *,
+    folds: int = 10,
+    seed: int = 0,
+    cores: int | None = None,
+    scheduler: Any = None,
+    quiet: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Hide each fold of the pairs in turn, fit the rest, and score the hidden pairs.
+
+    Parameters
+    ----------
+    connectome : Connectome
+    folds : int
+    seed : int
+        Decides the folds and the chains. Keep it the same to compare models on the same folds.
+    cores, scheduler, quiet : optional
+        As for `fit`. Every chain of every fold is a job of its own.
+    **options
+        The model's and the sampler's options of `fit`, from ``chains`` to ``schedule``.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``graph`` and ``fold`` (from 1): ``auc``, ``average_precision``, ``log_score``
+        (nats a pair, on presence), and the hidden ``pairs`` and ``links``.
+    """
+    plan = Plan(**options).suited_to(connectome)
+    require_whole_number("folds", folds, 2)
+    require_whole_number("seed", seed, 0)
+    require_whole_number("cores", cores, 1)
+    if plan.has_built_model:
+        raise InputError(
+            "A built model has seen the pairs that would be hidden from it. "
+            "Give model= a function of the connectome instead."
+        )
+    display = Display(quiet=quiet)
+    with open_cluster(scheduler) as client:
+        splits = analysis.split_folds(connectome, folds, seed=seed)
+        sampler = Sampler(plan, [each.hide(connectome) for each in splits], cores, client, display)
+        outcome = sampler.run(seed)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    for fold in range(folds):
+        chains = sampler.chains_of(fold)
+        if all(chain in outcome.failures for chain in chains):
+            raise outcome.failures[chains[0]].as_error(f"Every chain of fold {fold + 1} failed")
+    display.notes(outcome.warnings, "Warning")
+    scores = {
+        fold + 1: analysis.score_held_out(sampler.trace(outcome, fold), split)
+        for fold, split in enumerate(splits)
+    }
+    return pd.concat(scores, names=["fold", "graph"]).swaplevel().sort_index()

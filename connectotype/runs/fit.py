@@ -1,0 +1,202 @@
+"""The main job: from a connectome to a run."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from connectotype import __version__
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+from connectotype.runs import questions
+from connectotype.runs.folder import RunFolder, claim_folder, data_digest
+from connectotype.runs.plan import Plan, require_whole_number
+from connectotype.runs.pooled_chains import Sampler, open_cluster
+from connectotype.runs.progress import Display
+from connectotype.runs.run import REPORT, Run, open_run
+from connectotype.runs.summary import sum_up
+from connectotype.runs.truth import withhold_truth
+from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
+from connectotype.samplers.running.dispatch import Outcome
+
+
+def fit(
+    connectome: Connectome,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    seed: int | None = None,
+    chains: int | None = None,
+    likelihood: str | Mapping[str, str] | None = None,
+    model: Any = None,
+    features: Sequence[str] = (),
+    profile: bool = False,
+    block_prior: str | None = None,
+    curve: str | None = None,
+    degree_correction: bool | None = None,
+    bins: int | str | None = None,
+    protocol: str | None = None,
+    tune: int | None = None,
+    draws: int | None = None,
+    auxiliary: int | None = None,
+    restarts: int | None = None,
+    replicas: int | None = None,
+    schedule: Callable[..., Any] | None = None,
+    truth: str | None = None,
+    cores: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
+    report: bool = True,
+    quiet: bool = False,
+) -> Run:
+    """Find the types of a connectome's cells.
+
+    Parameters
+    ----------
+    connectome : Connectome
+        From `read_connectome` or `load_dataset`, with any known types and unobserved pairs.
+    out : path, optional
+        The folder for the run and its checkpoints. Without it nothing is written.
+    seed : int, optional
+        One seed gives one result, wherever the chains run. Drawn and recorded if not given.
+    chains : int, optional
+        Independent chains to pool.
+    likelihood : str or mapping of graph name to str, optional
+        A name in `LIKELIHOODS`. The default suits each graph's values.
+    model : path, callable or pymc.Model, optional
+        Your own model: a function of the connectome, a file that defines one as ``model``, or a
+        model already built.
+    features : sequence of str
+        Columns of the cell table that hold a number for each cell, such as soma depth.
+    profile, block_prior, curve, degree_correction, bins : optional
+        As for `build_model`.
+    protocol : {"paper"}, optional
+        The priors, kernels, iterations and pooled settings of Jonas and Kording (2015).
+    tune, draws : int, optional
+        Iterations of annealing and search, and then draws to keep, for each chain.
+    auxiliary, schedule : optional
+        As for `AnnealedStep`.
+    restarts, replicas : int, optional
+        Further random starts, and states annealed at different temperatures, within each chain.
+    truth : str, optional
+        A column of types to score against. The model never sees it, and cells of known type are
+        not scored.
+    cores : int, optional
+        The most cores to use on this machine. By default all.
+    scheduler : str or distributed.Client, optional
+        The Dask cluster that runs the chains.
+    overwrite : bool
+        Replace a run in `out`, once the new one is ready.
+    resume : bool
+        Go on from the checkpoints in `out`, which must be of the same data and settings.
+    checkpoint_every : float
+        Seconds between checkpoints.
+    report : bool
+        Write report.html in `out`.
+    quiet : bool
+        Show no progress and no notes.
+
+    Returns
+    -------
+    Run
+        If chains fail, or Ctrl-C is pressed after one has finished, it holds those that finished
+        and ``summary["complete"]`` is false.
+
+    Raises
+    ------
+    InputError
+        If the data, the options or `out` cannot be used. Nothing has been replaced.
+    SamplingError
+        If every chain fails.
+    """
+    plan = Plan(
+        likelihood=likelihood,
+        model=model,
+        features=features,
+        profile=profile,
+        block_prior=block_prior,
+        curve=curve,
+        degree_correction=degree_correction,
+        bins=bins,
+        protocol=protocol,
+        chains=chains,
+        tune=tune,
+        draws=draws,
+        auxiliary=auxiliary,
+        restarts=restarts,
+        replicas=replicas,
+        schedule=schedule,
+    ).suited_to(connectome)
+    require_whole_number("seed", seed, 0)
+    require_whole_number("cores", cores, 1)
+    if not checkpoint_every >= 0:
+        raise InputError(f"--checkpoint-every is {checkpoint_every}. Give seconds, 0 or more.")
+    if resume and out is None:
+        raise InputError("Resuming needs the run's folder. Give it as out.")
+    connectome, true_types = withhold_truth(connectome, truth, plan.features)
+    display = Display(quiet=quiet)
+
+    claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
+    with claim as folder:
+        identity = _identity(connectome, plan, seed)
+        if folder and folder.holds_finished(identity):
+            display.note(f"The run in {folder.path} is complete already.")
+            run = open_run(folder.path)
+        else:
+            _settle_seed(identity, folder, display)
+            with open_cluster(scheduler) as client:
+                sampler = Sampler(plan, [connectome], cores, client, display)
+                checkpoints = folder.begin(identity, checkpoint_every) if folder else None
+                outcome = sampler.run(identity["seed"], checkpoints)
+            _require_a_chain(outcome, folder)
+            run = sum_up(
+                sampler.trace(outcome),
+                outcome,
+                connectome,
+                identity,
+                truth=true_types,
+                model_warnings=sampler.model_warnings,
+                folder=folder.path if folder else None,
+            )
+            if folder:
+                folder.store(run)
+        display.notes(run.summary["notes"])
+        display.notes(run.summary["warnings"], "Warning")
+        wants_report = report and not run.summary["interrupted"]
+        if folder and wants_report and not (folder.path / REPORT).exists():
+            display.note("Drawing the report.")
+            questions.report(run)
+    return run
+
+
+def _identity(connectome: Connectome, plan: Plan, seed: int | None) -> dict[str, Any]:
+    columns = connectome.cells.columns if plan.model is not None else plan.features
+    return {
+        "seed": None if seed is None else int(seed),
+        "settings": plan.describe(),
+        "data_sha256": data_digest(connectome, columns),
+        "version": __version__,
+    }
+
+
+def _settle_seed(identity: dict[str, Any], folder: RunFolder | None, display: Display) -> None:
+    if folder and (seed := folder.seed_to_resume(identity)) is not None:
+        display.note(f"Resuming the run in {folder.path}.")
+        identity["seed"] = seed
+    elif identity["seed"] is None:
+        identity["seed"] = secrets.randbelow(2**31)
+
+
+def _require_a_chain(outcome: Outcome, folder: RunFolder | None) -> None:
+    if outcome.finished:
+        return
+    if folder and not any(chain.iterations for chain in outcome.chains):
+        folder.discard_checkpoints()  # Nothing to resume, so the next try needs no flag.
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    raise next(iter(outcome.failures.values())).as_error("Every chain failed")

@@ -1,0 +1,207 @@
+"""The folder that a fit writes to: who may replace it, and whether a fit may resume in it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from connectotype.atomic import PARTIAL_SUFFIX, write_files
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+from connectotype.runs.run import (
+    RUN_FILES,
+    SUMMARY,
+    UNFINISHED,
+    Run,
+    read_json,
+    read_summary,
+    save_run,
+    writing,
+)
+from connectotype.samplers.running.checkpoint import Checkpoints
+
+# Long enough for the workers of a killed fit, which share its lock, to notice and end.
+LOCK_SECONDS = 5.0
+
+
+def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
+    """A SHA-256 of all that a model can read: the connectome, with these cell columns."""
+    digest = hashlib.sha256()
+    known = None if connectome.known_types is None else list(connectome.known_types)
+    kinds = {name: graph.directed for name, graph in connectome.graphs.items()}
+    table = connectome.cells[list(columns)].astype(str).to_numpy().tolist()
+    digest.update(
+        json.dumps([list(connectome.cell_ids), known, kinds, table], default=str).encode()
+    )
+    arrays = [connectome.positions, connectome.distances, connectome.animals, connectome.synapses]
+    for graph in connectome.graphs.values():
+        arrays += [graph.pre, graph.post, graph.values, graph.unobserved]
+    for array in arrays:
+        numbers = np.ascontiguousarray([] if array is None else array, dtype="<f8")
+        digest.update(str(numbers.shape).encode())
+        digest.update(numbers.ravel().data)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """A folder that one fit holds. Get one from `claim_folder`.
+
+    A run's *identity* is what decides its result: ``seed``, ``settings`` and ``data_sha256``,
+    with the ``version`` of this package.
+    """
+
+    path: Path
+    overwrite: bool
+    resume: bool
+
+    @property
+    def checkpoints(self) -> Path:
+        return self._identity_file.parent
+
+    @property
+    def _identity_file(self) -> Path:
+        return self.path / UNFINISHED
+
+    def is_resuming(self) -> bool:
+        return self.resume and self._identity_file.exists()
+
+    def seed_to_resume(self, identity: dict[str, Any]) -> int | None:
+        """The seed of the unfinished run that this one continues, if there is one."""
+        if not self.is_resuming():
+            return None
+        earlier = read_json(self._identity_file)
+        self._require_same(earlier, identity)
+        return int(earlier["seed"])
+
+    def holds_finished(self, identity: dict[str, Any]) -> bool:
+        """Whether resuming finds this very run complete."""
+        if not self.resume or self.is_resuming() or not self._results():
+            return False
+        try:
+            if not (self.path / SUMMARY).exists():
+                raise self._occupied()
+            summary = read_summary(self.path)
+            self._require_same(summary, identity)
+        except InputError:
+            if self.overwrite:
+                return False
+            raise
+        return bool(summary["complete"])
+
+    def begin(self, identity: dict[str, Any], checkpoint_every: float) -> Checkpoints:
+        """Mark the start of sampling. Until now nothing in the folder has changed."""
+        if not self.is_resuming():
+            with writing(self.path):
+                self.discard_checkpoints()
+                write_files({self._identity_file: json.dumps(identity, indent=2)})
+        return Checkpoints(self.checkpoints, checkpoint_every)
+
+    def store(self, run: Run) -> None:
+        """Write the run. Its checkpoints stay for as long as a chain is unfinished."""
+        save_run(run, self.path)
+        if run.summary["complete"]:
+            self.discard_checkpoints()
+
+    def discard_checkpoints(self) -> None:
+        self._identity_file.unlink(missing_ok=True)
+        for pattern in ("chain-*.npz", f".*{PARTIAL_SUFFIX}"):
+            for path in self.checkpoints.glob(pattern):
+                path.unlink()
+
+    def require_free(self) -> None:
+        """Refuse to go on where that would replace something unasked."""
+        if self.overwrite or self.resume:
+            return
+        if self._identity_file.exists():
+            raise InputError(
+                f"{self.path} holds an unfinished run. "
+                "Add --resume to finish it, or --overwrite to start again."
+            )
+        if self._results():
+            raise self._occupied()
+
+    def _results(self) -> list[str]:
+        return [name for name in RUN_FILES if (self.path / name).exists()]
+
+    def _occupied(self) -> InputError:
+        return InputError(
+            f"{self.path} already holds {', '.join(self._results())}. "
+            "Add --overwrite to replace the run, or choose another --out."
+        )
+
+    def _require_same(self, earlier: dict[str, Any], identity: dict[str, Any]) -> None:
+        before, now = (
+            {"seed": each.get("seed"), "version": each.get("version"), **each.get("settings", {})}
+            for each in (earlier, identity)
+        )
+        if now["seed"] is None:
+            del now["seed"]
+        changes = [
+            "the model's code differs"
+            if name == "model_sha256"
+            else f"{name} was {json.dumps(before.get(name))} and is now {json.dumps(value)}"
+            for name, value in now.items()
+            if before.get(name) != value
+        ]
+        if earlier.get("data_sha256") != identity["data_sha256"]:
+            changes.append("the data differ")
+        if changes:
+            raise InputError(
+                f"The run in {self.path} cannot be resumed: {'; '.join(changes)}. Repeat its own "
+                "command with --resume, or start again with --overwrite in place of --resume."
+            )
+
+
+@contextmanager
+def claim_folder(path: Path, overwrite: bool, resume: bool) -> Iterator[RunFolder]:
+    """Make and lock the folder, or refuse. Folders made here go again if they stay empty."""
+    folder = RunFolder(path, overwrite, resume)
+    with ExitStack() as undo:
+        with writing(path):
+            if path.exists() and not path.is_dir():
+                raise InputError(f"{path} is a file. Give --out a folder.")
+            for made in reversed([path, *path.parents]):
+                if not made.exists():
+                    made.mkdir(exist_ok=True)
+                    undo.callback(_remove_if_empty, made)
+            folder.checkpoints.mkdir(exist_ok=True)
+            undo.callback(_remove_if_empty, folder.checkpoints)
+            undo.enter_context(_lock(folder))
+            folder.require_free()
+            probe = path / ".writable"
+            write_files({probe: "A full disk refuses this."})
+            probe.unlink()
+        yield folder
+
+
+@contextmanager
+def _lock(folder: RunFolder) -> Iterator[None]:
+    path = folder.checkpoints / "lock"
+    lock = FileLock(path, timeout=LOCK_SECONDS)
+    try:
+        with suppress(NotImplementedError):  # Some network file systems have no locks.
+            lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another fit is writing to {folder.path}. Wait for it, or choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            path.unlink()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

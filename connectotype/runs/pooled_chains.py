@@ -1,0 +1,133 @@
+"""From a plan's chains to a trace, on the cores or the cluster that the user chose."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from connectotype.datasets.connectome import Connectome
+from connectotype.runs.plan import Plan
+from connectotype.runs.progress import Display
+from connectotype.runs.resources import available_cores, chains_that_fit
+from connectotype.samplers.running.checkpoint import Checkpoints
+from connectotype.samplers.running.dispatch import Outcome, run_chains
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled.model import CompiledModel
+    from connectotype.samplers.settings import Settings
+
+
+def open_cluster(scheduler: Any) -> AbstractContextManager[Any]:
+    """A Dask client for an address or a client, and None for None."""
+    if scheduler is None:
+        return nullcontext()
+    from connectotype.samplers.running.cluster import connect
+
+    return connect(scheduler)
+
+
+class Sampler:
+    """Runs a plan's chains, and pools them. Making one refuses a run that memory cannot hold.
+
+    `folds` holds the connectome as each fold of a cross-validation sees it. A fit has one.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        folds: Sequence[Connectome],
+        cores: int | None,
+        client: Any,
+        display: Display,
+    ) -> None:
+        self.plan, self.client, self.display = plan, client, display
+        # Before warnings are watched, and before any fork: workers then share the import.
+        import pymc  # noqa: F401
+
+        import connectotype.samplers.chain  # noqa: F401
+
+        with plan.model_warnings() as self.model_warnings:
+            self.models = [plan.compile(connectome) for connectome in folds]
+        display.notes(folds[0].notes)
+        display.notes(self.model_warnings, "Warning")
+        self.settings = plan.settings()
+        self.chains_per_fold = plan.n_chains * len(self.models[0])
+        n_chains = self.chains_per_fold * len(folds)
+        model_bytes = max(model.estimated_bytes() for models in self.models for model in models)
+        room = chains_that_fit(
+            n_cells=folds[0].n_cells,
+            n_draws=n_chains * self.settings.draws,
+            chain_bytes=model_bytes * self.settings.replicas if client is None else 0,
+        )
+        cores = min(cores or sys.maxsize, available_cores())
+        self.workers = min(cores, n_chains, room)
+        self.threads = cores // self.workers
+        if self.workers < min(cores, n_chains):
+            display.note(f"Memory has room for only {room} of the chains at a time.")
+
+    def run(self, seed: int, checkpoints: Checkpoints | None = None) -> Outcome:
+        """Run every chain behind a progress bar. A chain's seed depends on its place alone."""
+        if self.client is None and not _kernels_are_cached():
+            self.display.note("Compiling the sampler: up to a minute, on the first run only.")
+        jobs = [
+            partial(_build_chain, model, self.settings, seed, (fold, setting, chain))
+            for fold, models in enumerate(self.models)
+            for setting, model in enumerate(models)
+            for chain in range(self.plan.n_chains)
+        ]
+        with self.display.sampling(len(jobs) * (self.settings.tune + self.settings.draws)):
+            return run_chains(
+                jobs,
+                self.display,
+                workers=self.workers,
+                threads=self.threads,
+                client=self.client,
+                checkpoints=checkpoints,
+            )
+
+    def chains_of(self, fold: int) -> range:
+        return range(fold * self.chains_per_fold, (fold + 1) * self.chains_per_fold)
+
+    def trace(self, outcome: Outcome, fold: int = 0) -> Any:
+        """The ArviZ trace of a fold's finished chains."""
+        from connectotype.samplers.trace import build_trace
+
+        chains = [outcome.chains[each] for each in outcome.finished if each in self.chains_of(fold)]
+        tuning_stats = [chain.tuning_stats for chain in chains]
+        return build_trace(
+            self.models[fold][0],
+            [chain.draws for chain in chains],
+            [chain.stats for chain in chains],
+            tuning_stats if any(tuning_stats) else None,
+        )
+
+
+def _build_chain(
+    model: CompiledModel, settings: Settings, seed: int, place: tuple[int, ...], *, threads: int
+) -> Any:
+    from connectotype.samplers.chain import Chain
+
+    return Chain(model, settings, np.random.SeedSequence(seed, spawn_key=place), threads=threads)
+
+
+def _kernels_are_cached() -> bool:
+    """Whether Numba has kept, for this Python, any kernel that a chain uses."""
+    from numba.core.dispatcher import Dispatcher
+
+    folders = {
+        Path(value.stats.cache_path)
+        for name, module in list(sys.modules.items())
+        if name.startswith("connectotype.samplers.")
+        for value in vars(module).values()
+        if isinstance(value, Dispatcher)
+        and value.stats.cache_path
+        and value.py_func.__module__ == name
+    }
+    pattern = f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+    return any(any(folder.glob(pattern)) for folder in folders)

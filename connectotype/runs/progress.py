@@ -1,0 +1,86 @@
+"""Progress and notes, on standard error."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from rich import progress
+from rich.console import Console
+
+if TYPE_CHECKING:
+    from connectotype.samplers.running.stretches import Stretch
+
+# A log file gets a line this often, in place of a bar.
+LINE_SECONDS = 15.0
+
+
+class Display:
+    """Shows notes and, inside `sampling`, how far the chains are. A quiet one shows nothing."""
+
+    def __init__(self, *, quiet: bool = False) -> None:
+        self._console = Console(stderr=True, quiet=quiet, soft_wrap=True)
+        self._has_bar = not quiet and (self._console.is_terminal or self._console.is_jupyter)
+        # No refresh thread, so that worker processes can be forked.
+        self._bar = progress.Progress(
+            progress.TextColumn("Sampling"),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}"),
+            console=self._console,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._task = self._bar.add_task("", start=False)
+        self._shown: set[str] = set()
+        self._iterations = 1
+        self._began = self._last_line = time.monotonic()
+
+    def note(self, text: str) -> None:
+        self._console.print(text, markup=False, highlight=False, emoji=False)
+
+    def notes(self, texts: Sequence[str], kind: str = "Note") -> None:
+        """Show those that have not been shown yet."""
+        for text in texts:
+            if text not in self._shown:
+                self._shown.add(text)
+                self.note(f"{kind}: {text}")
+
+    @contextmanager
+    def sampling(self, iterations: int) -> Iterator[None]:
+        """Follow chains of `iterations` iterations in all."""
+        self._iterations = iterations
+        self._began = self._last_line = time.monotonic()
+        self._bar.start_task(self._task)
+        if self._has_bar:
+            with self._bar:
+                yield
+        else:
+            yield
+
+    def update(self, chains: Sequence[Stretch]) -> None:
+        fraction = min(sum(chain.iterations for chain in chains) / self._iterations, 1.0)
+        status = _status(chains)
+        now = time.monotonic()
+        if self._has_bar:
+            self._bar.update(self._task, completed=100 * fraction, description=status, refresh=True)
+        elif now - self._last_line >= LINE_SECONDS or all(chain.done for chain in chains):
+            self._last_line = now
+            elapsed = timedelta(seconds=round(now - self._began))
+            self.note(f"Sampling {fraction:4.0%} {elapsed} {status}")
+
+
+def _status(chains: Sequence[Stretch]) -> str:
+    status = f"{sum(chain.done for chain in chains)} of {len(chains)} chains done"
+    counts = [
+        (chain.stats or chain.tuning_stats)[-1]["n_types"] for chain in chains if chain.iterations
+    ]
+    if not counts:
+        return status
+    least, most = int(min(counts)), int(max(counts))
+    return f"{status}, types: {least}" + (f" to {most}" if most > least else "")

@@ -1,0 +1,113 @@
+"""The questions that a stored run answers: the functions behind predict, compare and report."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from connectotype import analysis
+from connectotype.atomic import write_files
+from connectotype.datasets import read_pairs
+from connectotype.errors import InputError
+from connectotype.runs.run import REPORT, Run, open_run, writing
+
+RunLike = Run | str | os.PathLike[str]
+
+
+def _as_run(run: RunLike) -> Run:
+    return run if isinstance(run, Run) else open_run(run)
+
+
+def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFrame:
+    """The posterior probability of a link, for each pair.
+
+    Parameters
+    ----------
+    run : Run or path
+    pairs : path or DataFrame
+        Cell ids in columns ``pre`` and ``post``.
+    graph : str, optional
+        Needed when the run has several graphs.
+
+    Returns
+    -------
+    DataFrame
+        ``pre``, ``post`` and ``probability``, in the order given.
+    """
+    from connectotype.analysis.draws import Draws
+
+    draws = Draws(_as_run(run).trace)
+    pre, post = read_pairs(pairs, draws.connectome)
+    ids = draws.connectome.cell_ids
+    return analysis.predict(draws, ids[pre], ids[post], graph=graph)
+
+
+def compare(
+    runs: Sequence[RunLike] | Mapping[str, RunLike], *, presence_only: bool = False
+) -> pd.DataFrame:
+    """Rank runs on the same data by WAIC.
+
+    Parameters
+    ----------
+    runs : sequence of Run or path, or a mapping of names to them
+    presence_only : bool
+        Score only whether each pair is linked, so that count and Bernoulli families compare.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, best first: ``elpd_waic`` and ``se`` in nats, ``p_waic``,
+        ``elpd_diff``, ``dse`` and ``warning``. ``attrs["warnings"]`` holds any warnings as text.
+    """
+    if isinstance(runs, Run | str | os.PathLike) or len(runs) < 2:
+        raise InputError("Comparing needs two runs or more. Name another run's folder.")
+    if not isinstance(runs, Mapping):
+        names = [
+            str(run.folder or f"run {number}") if isinstance(run, Run) else os.fspath(run)
+            for number, run in enumerate(runs, start=1)
+        ]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{repeated[0]} is given twice. Name each run once.")
+        runs = dict(zip(names, runs, strict=True))
+    traces = {name: _as_run(run).trace for name, run in runs.items()}
+    return analysis.compare(traces, presence_only=presence_only)
+
+
+def report(run: RunLike, *, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write a run's report, one HTML file that works offline.
+
+    Parameters
+    ----------
+    run : Run or path
+    out : path, optional
+        The file to write. By default report.html in the run's folder.
+
+    Returns
+    -------
+    Path
+        The file written.
+    """
+    run = _as_run(run)
+    if out is not None:
+        path = Path(out)
+    elif run.folder is not None:
+        path = run.folder / REPORT
+    else:
+        raise InputError("This run has no folder. Say where its report goes, with out=.")
+    page = analysis.render_report(
+        run.trace,
+        types=run.types.drop(columns=["truth", "depth"], errors="ignore"),
+        truth=run.types.get("truth") if run.summary.get("scores") else None,
+        depth=run.types.get("depth"),
+        title=run.folder.resolve().name if run.folder else None,
+        best_chain=run.summary.get("settings", {}).get("protocol") == "paper",
+        notes=run.summary.get("notes", ()),
+        warnings=run.summary.get("warnings", ()),
+    )
+    with writing(path, "The run is unharmed: make room, then run `connectotype report`."):
+        write_files({path: page})
+    return path

@@ -1,0 +1,71 @@
+"""Summing up a fit's chains as a run: the reported types, and what summary.json says."""
+
+from __future__ import annotations
+
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from connectotype import analysis
+from connectotype.datasets import numeric_column
+from connectotype.datasets.connectome import Connectome
+from connectotype.runs.run import FORMAT_VERSION, Run
+from connectotype.runs.truth import score_against
+from connectotype.samplers.running.dispatch import Outcome
+
+_LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
+
+
+def sum_up(
+    trace: Any,
+    outcome: Outcome,
+    connectome: Connectome,
+    identity: dict[str, Any],
+    *,
+    truth: pd.Series | None,
+    model_warnings: list[str],
+    folder: Path | None,
+) -> Run:
+    """The run of the chains that finished."""
+    from connectotype.analysis.draws import Draws
+
+    draws = Draws(trace)
+    types = analysis.assign_types(draws)
+    diagnostics = dict(analysis.diagnose(draws, types=types))
+    scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
+    warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
+    finished, started = len(outcome.finished), len(outcome.chains)
+    if finished < started:
+        remedy = " Repeat the command with --resume to run the rest." if folder else ""
+        warnings.insert(0, f"Only {finished} of {started} chains finished.{remedy}")
+    versions = {"connectotype": identity["version"], "python": platform.python_version()}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "complete": finished == started,
+        "interrupted": outcome.interrupted,
+        "n_cells": len(types),
+        "n_types": int(types["type"].nunique()),
+        "scores": scores,
+        "warnings": warnings,
+        "notes": [*connectome.notes, *notes],
+        "diagnostics": diagnostics,
+        "chains": {
+            "finished": outcome.finished,
+            "failed": [
+                {"chain": number, "reason": failure.reason}
+                for number, failure in outcome.failures.items()
+            ],
+        },
+        **identity,
+        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+    }
+    if truth is not None:
+        types = types.assign(truth=truth)
+    if features := identity["settings"]["features"]:
+        # The report draws the first feature as a ring around the types.
+        depth = pd.Series(numeric_column(connectome, features[0]), index=connectome.cells.index)
+        types = types.assign(depth=depth)
+    return Run(trace, types, summary, folder)

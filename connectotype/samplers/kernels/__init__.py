@@ -1,0 +1,9 @@
+"""Exact moves: each leaves the posterior unchanged, so kept draws may use it.
+
+cell_types    a Gibbs sweep over the cells' types
+blocks        the parameters of every block and type, by slice sampling
+hypers        the hyperparameters, by Gibbs or slice sampling
+split_merge   splitting one type or merging two, by Metropolis-Hastings
+
+The sweep works with `cell_scores` and `sweep_loops`. `slicing` is the slice sampler.
+"""

@@ -1,0 +1,8 @@
+"""Running many chains. Nothing here knows what a chain holds: see `stretches.Steppable`.
+
+dispatch     `run_chains`: in turn, in processes or on a cluster, with one result
+stretches    a few iterations and the state after them, which is all that travels
+processes    workers on this machine
+cluster      workers on Dask
+checkpoint   each chain's progress on disk
+"""

@@ -1,0 +1,104 @@
+"""Keeping each chain's progress on disk: one .npz of plain arrays a chain, with no pickle."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+import zipfile
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from connectotype.atomic import write_files
+from connectotype.samplers.running.stretches import Stretch
+
+CHECKPOINT_SECONDS = 30.0
+
+
+def save_stretch(stretch: Stretch, path: Path) -> None:
+    """Write a stretch to an .npz file."""
+    names = list(stretch.draws[0]) if stretch.draws else []
+    state = stretch.state or {}
+    header = {
+        "tuning_stats": stretch.tuning_stats,
+        "stats": stretch.stats,
+        "warnings": stretch.warnings,
+        "done": stretch.done,
+        "state": None if stretch.state is None else list(state),
+        # Shapes differ between draws, which hold the occupied types only.
+        "shapes": {name: [draw[name].shape for draw in stretch.draws] for name in names},
+    }
+    arrays = [np.frombuffer(json.dumps(header).encode(), dtype=np.uint8), *state.values()]
+    arrays += [np.concatenate([draw[name].ravel() for draw in stretch.draws]) for name in names]
+    with path.open("wb") as file:
+        np.savez(file, *arrays, allow_pickle=False)
+
+
+def load_stretch(path: Path) -> Stretch:
+    """Read what `save_stretch` wrote."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        arrays = [archive[f"arr_{number}"] for number in range(len(archive.files))]
+    header = json.loads(arrays.pop(0).tobytes())
+    state = None if header["state"] is None else {name: arrays.pop(0) for name in header["state"]}
+    draws: list[dict[str, np.ndarray]] = [{} for _ in header["stats"]]
+    for name, shapes in header["shapes"].items():
+        pieces = np.split(arrays.pop(0), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+        for draw, piece, shape in zip(draws, pieces, shapes, strict=True):
+            draw[name] = piece.reshape(shape)
+    return Stretch(
+        header["tuning_stats"], header["stats"], draws, header["warnings"], state, header["done"]
+    )
+
+
+class Checkpoints:
+    """The checkpoint files of one run.
+
+    Trouble with them never stops sampling. It is told in `warnings`.
+    """
+
+    def __init__(self, folder: Path, seconds: float = CHECKPOINT_SECONDS) -> None:
+        self.folder = folder
+        self.seconds = seconds
+        self.warnings: list[str] = []
+        self._saved_iterations: dict[int, int] = {}
+        self._last_save = time.monotonic()
+
+    def load(self, chain: int) -> Stretch:
+        """A chain's progress so far: an empty stretch if it has none."""
+        path = self._path(chain)
+        try:
+            stretch = load_stretch(path)
+        except FileNotFoundError:
+            return Stretch()
+        except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
+            self.warnings.append(f"{path} was damaged, so chain {chain} began again.")
+            return Stretch()
+        self._saved_iterations[chain] = stretch.iterations
+        return stretch
+
+    def due(self) -> bool:
+        return time.monotonic() - self._last_save >= self.seconds
+
+    def save(self, stretches: Sequence[Stretch]) -> None:
+        """Write the chains that have moved since they were last written."""
+        for chain, stretch in enumerate(stretches):
+            if stretch.iterations == self._saved_iterations.get(chain, 0):
+                continue
+            try:
+                write_files({self._path(chain): partial(save_stretch, stretch)})
+            except OSError as error:
+                warning = (
+                    f"A checkpoint could not be written to {self.folder} ({error.strerror}). "
+                    "Sampling went on, and the last good checkpoint was kept."
+                )
+                if warning not in self.warnings:
+                    self.warnings.append(warning)
+            else:
+                self._saved_iterations[chain] = stretch.iterations
+        self._last_save = time.monotonic()
+
+    def _path(self, chain: int) -> Path:
+        return self.folder / f"chain-{chain}.npz"

@@ -1,0 +1,117 @@
+"""Running many chains: in turn, in processes or on a cluster, with the same result."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from connectotype.samplers.running.checkpoint import Checkpoints
+from connectotype.samplers.running.processes import run_in_processes
+from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, Stretch, run_to_end
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Watcher(Protocol):
+    """Hears how the chains get on."""
+
+    def update(self, chains: Sequence[Stretch], /) -> None: ...
+    def note(self, text: str, /) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How far each chain got, and why any stopped."""
+
+    chains: list[Stretch]
+    failures: dict[int, Failure]
+    interrupted: bool
+    checkpoint_warnings: list[str]
+
+    @property
+    def finished(self) -> list[int]:
+        return [number for number, chain in enumerate(self.chains) if chain.done]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know of the failures, the checkpoints and the finished chains."""
+        warnings = [
+            f"Chain {number} failed and is left out: {failure.reason}"
+            for number, failure in self.failures.items()
+        ]
+        warnings += self.checkpoint_warnings
+        warnings += [text for number in self.finished for text in self.chains[number].warnings]
+        return list(dict.fromkeys(warnings))
+
+
+def run_chains(
+    jobs: Sequence[Job],
+    watcher: Watcher,
+    *,
+    workers: int = 1,
+    threads: int = 1,
+    client: Client | None = None,
+    checkpoints: Checkpoints | None = None,
+) -> Outcome:
+    """Run one chain for each job, until all have ended or the user presses Ctrl-C.
+
+    Parameters
+    ----------
+    jobs : sequence of callables
+        Each builds a chain, which carries its own seed, when called with ``threads=``.
+    watcher : Watcher
+    workers : int
+        How many chains run at once on this machine. With 1 they run in this process.
+    threads : int
+        Threads for each chain on this machine. BLAS always gets one, because its sums depend on
+        how many it has.
+    client : distributed.Client, optional
+        Runs the chains on its cluster instead.
+    checkpoints : Checkpoints, optional
+        Chains go on from these, and are saved to them.
+    """
+    chains = [checkpoints.load(number) if checkpoints else Stretch() for number in range(len(jobs))]
+    states = {number: chain.state for number, chain in enumerate(chains) if not chain.done}
+    if client is not None:
+        from connectotype.samplers.running.cluster import run_on_cluster
+
+        source = run_on_cluster(jobs, states, client, watcher.note)
+    elif workers > 1 and len(states) > 1:
+        source = run_in_processes(jobs, states, workers, threads)
+    else:
+        source = _run_in_turn(jobs, states, threads)
+
+    failures: dict[int, Failure] = {}
+    interrupted = False
+    try:
+        watcher.update(chains)
+        with closing(source):
+            for number, news in source:
+                if isinstance(news, Failure):
+                    failures[number] = news
+                else:
+                    chains[number] = chains[number].then(news)
+                if checkpoints and (chains[number].done or checkpoints.due()):
+                    checkpoints.save(chains)
+                watcher.update(chains)
+    except KeyboardInterrupt:
+        interrupted = True
+    finally:
+        if checkpoints:
+            checkpoints.save(chains)
+    troubles = checkpoints.warnings if checkpoints else []
+    return Outcome(chains, dict(sorted(failures.items())), interrupted, troubles)
+
+
+def _run_in_turn(
+    jobs: Sequence[Job], states: Mapping[int, Arrays | None], threads: int
+) -> Generator[News]:
+    with threadpool_limits(1, "blas"):
+        for number, state in states.items():
+            for news in run_to_end(jobs[number], state, threads):
+                yield number, news

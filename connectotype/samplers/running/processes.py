@@ -1,0 +1,125 @@
+"""Running chains in worker processes on this machine."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, cast
+
+import cloudpickle
+import psutil
+from threadpoolctl import threadpool_limits
+
+from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, run_to_end
+
+
+def run_in_processes(
+    jobs: Sequence[Job], states: Mapping[int, Arrays | None], workers: int, threads: int
+) -> Generator[News]:
+    """Run the jobs numbered in `states`, `workers` at a time. Closing this ends the workers."""
+    forking = _can_fork()
+    context = _context(forking)
+    cargo = jobs if forking else cloudpickle.dumps(jobs)
+    waiting = deque(states)
+    processes: dict[Connection, Any] = {}
+    busy: dict[Connection, int] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                idle = [pipe for pipe in processes if pipe not in busy]
+                if idle:
+                    pipe = idle[0]
+                else:
+                    pipe, process = _start_worker(context, cargo, threads)
+                    processes[pipe] = process
+                busy[pipe] = number = waiting.popleft()
+                with suppress(OSError):  # A dead worker is noticed when it is read from.
+                    pipe.send((number, states[number]))
+            for pipe in cast("list[Connection]", wait(list(busy))):
+                number = busy[pipe]
+                try:
+                    news = pipe.recv()
+                except (EOFError, OSError):
+                    news = _death(processes.pop(pipe))
+                    pipe.close()
+                if isinstance(news, Failure) or news.done:
+                    del busy[pipe]
+                yield number, news
+    finally:
+        for pipe, process in processes.items():
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(process.pid).kill()
+            process.join()
+            pipe.close()
+
+
+def _can_fork() -> bool:
+    """Forking saves each worker seconds of imports, but not every process survives it."""
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    numba = sys.modules.get("numba")
+    try:
+        # Numba's thread pool, once started, is broken in a forked child.
+        return numba is None or not numba.threading_layer()
+    except ValueError:
+        return True
+
+
+def _context(forking: bool) -> Any:
+    if forking:
+        return multiprocessing.get_context("fork")
+    # Unlike "spawn", loky does not run the user's script again in each worker.
+    from joblib.externals.loky.backend import get_context
+
+    return get_context("loky")
+
+
+def _start_worker(
+    context: Any, cargo: Sequence[Job] | bytes, threads: int
+) -> tuple[Connection, Any]:
+    ours, theirs = context.Pipe()
+    process = context.Process(
+        target=_serve, args=(theirs, cargo, threads, os.getpid()), daemon=True
+    )
+    with warnings.catch_warnings():
+        # Python counts the idle threads of BLAS and Arrow, which handle a fork themselves.
+        warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
+        process.start()
+    theirs.close()
+    return ours, process
+
+
+def _death(process: Any) -> Failure:
+    process.join()
+    hint = ", as happens when memory runs out" if process.exitcode == -9 else ""
+    return Failure(f"its process ended with status {process.exitcode}{hint}")
+
+
+def _serve(pipe: Connection, cargo: Sequence[Job] | bytes, threads: int, parent: int) -> None:
+    """A worker's life: take a job, send back its stretches, and wait for the next."""
+    # Ctrl-C reaches the whole group. The parent decides what follows.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    jobs = cloudpickle.loads(cargo) if isinstance(cargo, bytes) else cargo
+    with threadpool_limits(1, "blas"), suppress(EOFError, OSError):
+        while True:
+            number, state = pipe.recv()
+            for news in run_to_end(jobs[number], state, threads):
+                pipe.send(news)
+
+
+def _die_with(parent: int) -> None:
+    # An orphan gets a new parent on Unix, and keeps the dead one's number on Windows.
+    while psutil.pid_exists(parent) and (os.name == "nt" or os.getppid() == parent):
+        time.sleep(0.2)
+    os._exit(1)

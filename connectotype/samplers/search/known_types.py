@@ -1,0 +1,39 @@
+"""Bring a state into line with the cells of known type."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from connectotype.samplers.state import State, with_idle_slots
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled.model import CompiledModel
+
+
+def impose_known_types(
+    model: CompiledModel, state: State, known: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Give each name one type of its own: where most of its cells are, or else a new one."""
+    labelled = np.flatnonzero(known >= 0)
+    pairs, votes = np.unique(
+        known[labelled] * state.n_types + state.types[labelled], return_counts=True
+    )
+    names, found = np.divmod(pairs, state.n_types)
+    if len(set(names)) == len(set(found)) == len(pairs):
+        return
+    slot_of: dict[int, int] = {}
+    for pair in np.lexsort((rng.random(len(votes)), -votes)):
+        if names[pair] not in slot_of and found[pair] not in slot_of.values():
+            slot_of[names[pair]] = found[pair]
+    n_slots = state.n_types
+    for name in sorted(set(names) - set(slot_of)):
+        if n_slots < model.slots:
+            slot_of[name], n_slots = n_slots, n_slots + 1
+        else:
+            slot_of[name] = min(set(range(n_slots)) - set(slot_of.values()))
+    types = state.types.copy()
+    types[labelled] = [slot_of[name] for name in known[labelled]]
+    values = with_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
+    state.retype(model, types, values)

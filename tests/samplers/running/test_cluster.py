@@ -1,0 +1,80 @@
+import os
+import socket
+from functools import partial
+
+import pytest
+
+from connectotype.errors import InputError
+from connectotype.samplers.running.checkpoint import Checkpoints
+from connectotype.samplers.running.dispatch import run_chains
+from tests.samplers.running.fake_chain import (
+    FakeChain,
+    Listener,
+    assert_same_chains,
+    fake_jobs,
+    kill_own_process,
+    raise_error,
+)
+
+distributed = pytest.importorskip("distributed", reason="the extra `dask` is not installed")
+cluster = pytest.importorskip("connectotype.samplers.running.cluster")
+
+
+@pytest.fixture(autouse=True)
+def short_tasks(monkeypatch):
+    monkeypatch.setattr(cluster, "TASK_SECONDS", 0)
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return run_chains(fake_jobs(), Listener()).chains
+
+
+def test_a_killed_workers_chain_is_redone(dask_client, unbroken, tmp_path):
+    def die_once():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            kill_own_process()
+
+    outcome = run_chains(fake_jobs(pause=0.01, mishap=die_once), Listener(), client=dask_client)
+    assert (tmp_path / "died").exists()
+    assert not outcome.failures
+    assert_same_chains(outcome.chains, unbroken)
+
+
+def test_data_reaches_each_worker_once_and_is_then_released(dask_client, tmp_path):
+    log = tmp_path / "arrivals"
+
+    def arrive():
+        with log.open("a") as file:
+            print(os.getpid(), file=file)
+
+    class Data:
+        def __reduce__(self):
+            return arrive, ()
+
+    data = Data()
+    jobs = [partial(FakeChain, seed, pause=0.01, mishap=data) for seed in range(4)]
+    assert run_chains(jobs, Listener(), client=dask_client).finished == [0, 1, 2, 3]
+    arrivals = log.read_text().split()
+    assert len(arrivals) == len(set(arrivals)) > 0
+    plugins = dask_client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert "connectotype" not in str(plugins)
+
+
+def test_a_failed_chain_keeps_the_others_and_resumes_here(dask_client, unbroken, tmp_path):
+    jobs = fake_jobs(pause=0.01, mishap=partial(raise_error, MemoryError("full")))
+    outcome = run_chains(jobs, Listener(), client=dask_client, checkpoints=Checkpoints(tmp_path))
+    assert outcome.finished == [0, 2]
+    assert outcome.failures[1].reason == "MemoryError: full"
+    resumed = run_chains(fake_jobs(), Listener(), checkpoints=Checkpoints(tmp_path))
+    assert_same_chains(resumed.chains, unbroken)
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours:  # Bound and never listening, so nothing else can be there.
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(InputError, match=address), cluster.connect(address):
+            pass
