@@ -104,7 +104,7 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     draws = as_draws(trace)
     known_names, known = draws.known_names, _known_labels(draws)
     n_known = len(known_names)
-    labels = consensus(draws.types, loss=loss, known=known)
+    labels = consensus(draws.types, loss=loss, known=known, n_known=n_known)
     shares = membership(draws.types, labels, n_known)
     cells = np.arange(len(labels))
     if loss == "ari" and ((settled := _without_torn(labels, shares, n_known)) != labels).any():
@@ -116,8 +116,9 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
         own = shares[cells, labels]
         # Chains open stray types of their own, so a new type needs most of the draws.
         stray = (labels >= n_known) & (own <= 0.5) & (probability > 0)
-        labels = compact(np.where((probability > own) | stray, nearest, labels))
-        shares = membership(draws.types, labels, n_known)
+        named = compact(np.where((probability > own) | stray, nearest, labels), n_known)
+        if (named != labels).any():
+            labels, shares = named, membership(draws.types, named, n_known)
 
     # The blank at the end is what the label -1 picks.
     names = np.array([*known_names, *_new_names(labels, known_names), ""], dtype=object)
@@ -140,10 +141,10 @@ def _without_torn(labels: np.ndarray, shares: sparse.csr_array, n_known: int) ->
     The loss sets apart cells that are torn between types, which would inflate their number.
     """
     own, rival = shares[np.arange(len(labels)), labels], likeliest(shares, besides=labels)[1]
-    torn = np.bincount(labels, rival) > np.bincount(labels, own)
+    torn = np.bincount(labels, rival - own, shares.shape[1]) > 1e-9
     torn[:n_known] = False
     firm, share = likeliest(shares.multiply(~torn))
-    return compact(np.where(torn[labels] & (share > own), firm, labels))
+    return compact(np.where(torn[labels] & (share > own), firm, labels), n_known)
 
 
 def coassignment(trace: Any, *, cells: Any = None) -> xr.DataArray:
@@ -194,8 +195,8 @@ def _best_draw(draws: Draws) -> np.ndarray:
 
 def _size_ranks(labels: np.ndarray, start: int = 0) -> np.ndarray:
     """The rank from 1 of each label from `start`: the largest first, then by first cell."""
-    _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
-    return np.argsort(np.lexsort((first[start:], -sizes[start:]))) + 1
+    _, first, sizes = np.unique(labels[labels >= start], return_index=True, return_counts=True)
+    return np.argsort(np.lexsort((first, -sizes))) + 1
 
 
 def _new_names(labels: np.ndarray, known_names: tuple[str, ...]) -> list[str]:

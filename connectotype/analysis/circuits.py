@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from connectotype.analysis.assignment import Typing, as_draws, read_typing
 from connectotype.analysis.curves import curves_by_draw, linked_distances
@@ -71,10 +72,11 @@ def circuit(
         network.graph["distance"] = float(at[0])
     for node, size in zip(typing.names, typing.sizes, strict=True):
         network.add_node(node, cells=int(size))
-    for pre, post, links, (chance,) in zip(*linked_blocks(draws, name, typing, at), strict=True):
-        if chance >= min_probability:
-            figures = {"probability": float(chance), "weight": float(chance), "links": int(links)}
-            network.add_edge(typing.names[pre], typing.names[post], **figures)
+    blocks = linked_blocks(draws, name, typing, at)
+    likely = (column[blocks.probability[:, 0] >= min_probability].tolist() for column in blocks)
+    for pre, post, links, (chance,) in zip(*likely, strict=True):
+        figures = {"probability": chance, "weight": chance, "links": links}
+        network.add_edge(typing.names[pre], typing.names[post], **figures)
     return network
 
 
@@ -86,24 +88,32 @@ def to_graphml(network: nx.Graph) -> str:
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_IN_XML.sub("\ufffd", text) + "\n"
 
 
-def link_counts(graph: Graph, labels: np.ndarray) -> np.ndarray:
+def link_counts(graph: Graph, labels: np.ndarray) -> sparse.csr_array:
     """Links from each type to each type: (type, type). Undirected links count both ways."""
-    size = int(labels.max()) + 1
-    blocks = labels[graph.pre].astype(np.int64) * size + labels[graph.post]
-    counts = np.bincount(blocks, minlength=size * size).reshape(size, size)
+    size, ones = int(labels.max()) + 1, np.ones(len(graph.pre), dtype=np.int64)
+    counts = sparse.csr_array((ones, (labels[graph.pre], labels[graph.post])), shape=(size, size))
     return counts if graph.directed else counts + counts.T
+
+
+def blocks_with_links(graph: Graph, labels: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The two types and the links of each block that holds any. An undirected one comes once."""
+    pre, post = labels[graph.pre].astype(np.int64), labels[graph.post]
+    if not graph.directed:
+        pre, post = np.minimum(pre, post), np.maximum(pre, post)
+    size = int(labels.max()) + 1
+    keys, links = np.unique(pre * size + post, return_counts=True)
+    return *np.divmod(keys, size), links
 
 
 def linked_blocks(
     draws: Draws, name: str, typing: Typing, distances: np.ndarray, among: np.ndarray | None = None
 ) -> Blocks:
-    """Mean curves of the linked blocks. With `among`, types are positions in that list."""
-    graph = draws.connectome.graphs[name]
+    """Mean curves of the linked blocks. With `among`, types are positions in that sorted list."""
     among = np.arange(len(typing.names)) if among is None else among
-    counts = link_counts(graph, typing.labels)[np.ix_(among, among)]
-    if not graph.directed:
-        counts = np.triu(counts, 1) + np.diag(counts.diagonal() // 2)
-    pre, post = np.nonzero(counts)
-    curves = curves_by_draw(draws, name, typing, among, among, distances)
-    probability = np.mean([each[pre, post] for each in curves], axis=0)
-    return Blocks(pre, post, counts[pre, post], probability)
+    pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels)
+    wanted = np.isin(pre, among) & np.isin(post, among)
+    pre, post, links = pre[wanted], post[wanted], links[wanted]
+    mean = np.zeros((len(pre), len(distances)))
+    for count, each in enumerate(curves_by_draw(draws, name, typing, pre, post, distances), 1):
+        mean += (each - mean) / count
+    return Blocks(np.searchsorted(among, pre), np.searchsorted(among, post), links, mean)

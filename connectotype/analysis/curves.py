@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from connectotype.analysis.assignment import Typing, as_draws, read_typing
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.pairs import choose_graph
-from connectotype.analysis.partitions import compact, contingency, spaced_draws
+from connectotype.analysis.partitions import contingency, crossed, spaced_draws
 from connectotype.errors import InputError
 
 _MAX_VALUES = 30_000_000  # blocks x distances x draws, before draws are thinned
+_MAX_RETURNED = 20_000_000  # blocks x distances
+_MAX_PARTS = 500_000  # blocks of one draw
 
 
 def block_curves(
@@ -62,7 +65,14 @@ def block_curves(
     at = distance_grid(draws, 30) if distances is None else np.atleast_1d(distances).astype(float)
     rows, columns = ([typing.label_of(name) for name in names] for names in (pre, post))
     name = choose_graph(draws.connectome, graph)
-    curves = np.array(list(curves_by_draw(draws, name, typing, rows, columns, at)))
+    shape = len(pre), len(post), len(at)
+    if np.prod(shape) > _MAX_RETURNED:
+        raise InputError(
+            f"The curves of {len(pre):,} by {len(post):,} types are too many to hold. "
+            "Choose some with `pre_types` or `post_types`."
+        )
+    listed = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
+    curves = np.array(list(curves_by_draw(draws, name, typing, *listed, at))).reshape(-1, *shape)
     lower, upper = np.quantile(curves, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     dims = ("pre_type", "post_type", "distance")
     return xr.Dataset(
@@ -78,20 +88,38 @@ def block_curves(
 def curves_by_draw(
     draws: Draws, graph: str, typing: Typing, pre: ArrayLike, post: ArrayLike, distances: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """For evenly spaced draws, the (pre, post, distance) curves of those reported labels."""
-    pre, post = np.asarray(pre), np.asarray(post)
-    limit = int(np.clip(_MAX_VALUES // (len(pre) * len(post) * len(distances)), 8, 200))
+    """For evenly spaced draws, the (block, distance) curves of the listed reported blocks."""
+    pre, post = np.asarray(pre, dtype=np.int64), np.asarray(post, dtype=np.int64)
+    limit = int(np.clip(_MAX_VALUES // max(len(pre) * len(distances), 1), 8, 200))
     for chain, draw in spaced_draws(draws.types.shape[0], draws.types.shape[1], limit):
-        labels = draws.types[chain, draw]
-        occupied = np.flatnonzero(np.bincount(labels))
-        shares = contingency(typing.labels, compact(labels)) / typing.sizes[:, None]
-        rows, columns = (np.flatnonzero(shares[each].any(axis=0)) for each in (pre, post))
-        own = draws.curve(
-            graph, chain, draw, occupied[rows, None, None], occupied[None, columns, None], distances
-        )
-        own = np.broadcast_to(own, (len(rows), len(columns), len(distances))).transpose(2, 0, 1)
-        mixed = shares[np.ix_(pre, rows)] @ own @ shares[np.ix_(post, columns)].T
-        yield mixed.transpose(1, 2, 0).clip(0, 1)
+        shares = _shares(typing.labels, draws.types[chain, draw], pre, post)
+        block, first, second = crossed(shares.indptr, pre, post)
+        width = shares.shape[1]
+        which, keys = pd.factorize(shares.indices[first] * np.int64(width) + shares.indices[second])
+        rows, columns = np.divmod(keys[:, None], width)
+        own = draws.curve(graph, chain, draw, rows, columns, distances)
+        weights = shares.data[first] * shares.data[second]
+        mixing = sparse.coo_array((weights, (block, which)), shape=(len(pre), len(keys)))
+        yield (mixing @ np.broadcast_to(own, (len(keys), len(distances)))).clip(0, 1)
+
+
+def _shares(
+    labels: np.ndarray, drawn: np.ndarray, pre: np.ndarray, post: np.ndarray
+) -> sparse.csr_array:
+    """The share of each reported type in each type of a draw: (reported, drawn).
+
+    Where the listed blocks would fall into too many of the draw's, the least shares are left out.
+    """
+    table = contingency(labels, drawn).astype(float)
+    largest = np.maximum.reduceat(table.data, table.indptr[:-1])
+    for least in (0.02, 0.1, 0.3, 1.0):
+        parts = np.diff(table.indptr).astype(np.int64)
+        if parts[pre] @ parts[post] <= max(_MAX_PARTS, 2 * len(pre)):
+            break
+        table.data[table.data < least * np.repeat(largest, parts)] = 0
+        table.eliminate_zeros()
+    table.data /= np.repeat(table.sum(axis=1), np.diff(table.indptr))
+    return table
 
 
 def distance_grid(draws: Draws, count: int) -> np.ndarray:

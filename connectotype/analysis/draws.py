@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
-from connectotype.models.counts.counting import GraphCases, Tissue, block_units
 from connectotype.models.names import BLOCKS, CELL, DISTANCE, FACTOR, VALUE
 from connectotype.models.record import read_record
 
@@ -32,6 +30,8 @@ class Draws:
         The names of the labels 0, 1, ... that were given as known types.
     label_free : list of str
         The scalar posterior variables, which do not depend on how types are labelled.
+    places_learned : bool
+        Whether the connectome's positions were learned from the wiring, and not given.
     """
 
     def __init__(self, trace: Any) -> None:
@@ -48,6 +48,7 @@ class Draws:
         self.label_free = [str(name) for name, each in posterior.items() if each.ndim == 2]
         self.bin_distances, self.bin_edges = record.binning.distances, record.binning.edges
         self.has_distance = record.binning.n_bins > 1
+        self.places_learned = False
 
     def _array(self, name: str) -> np.ndarray:
         if name not in self._arrays:
@@ -71,10 +72,14 @@ class Draws:
         post: ArrayLike,
         values: ArrayLike | None = None,
         bins: np.ndarray | None = None,
+        *,
+        pre_type: ArrayLike | None = None,
+        post_type: ArrayLike | None = None,
     ) -> np.ndarray:
         """The log-probability of each pair's value: by default the observed one.
 
-        Pass `bins`, from `bin_of`, to save finding them again for each draw.
+        Pass `bins`, from `bin_of`, to save finding them again for each draw. `pre_type` and
+        `post_type` score the pairs as if that end had another of this draw's occupied types.
         """
         pre, post = np.asarray(pre), np.asarray(post)
         if values is None:
@@ -82,7 +87,9 @@ class Draws:
         distance = self.bin_distances[self.bin_of(pre, post) if bins is None else bins]
         types, factors = self.types[chain, draw], self._factors(chain, draw)
         about = values, distance, factors[pre] * factors[post]
-        return self._evaluate(graph, chain, draw, types[pre], types[post], *about)
+        pre_type = types[pre] if pre_type is None else pre_type
+        post_type = types[post] if post_type is None else post_type
+        return self._evaluate(graph, chain, draw, pre_type, post_type, *about)
 
     def link_probability(
         self,
@@ -138,26 +145,3 @@ class Draws:
                 inputs[name] = array[part].astype(float)
             result[part] = formula(inputs)
         return result.reshape(broadcast[0].shape)
-
-    @cached_property
-    def _tissue(self) -> Tissue:
-        return Tissue(self._record.binning, np.ones(1))
-
-    def block_counts(self, graph: str, types: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Observed pairs and links by (type, type, bin), for any labels from 0."""
-        types = np.asarray(types, dtype=np.int64)
-        levels, n_types, n_bins = (
-            np.zeros_like(types),
-            int(types.max()) + 1,
-            len(self.bin_distances),
-        )
-        cases = GraphCases(self.connectome.graphs[graph], self._tissue)
-        units = block_units(n_types, cases.graph.directed)
-        counts = cases.count(self._tissue.pairs(types, levels, n_types), types, levels, units)
-        keys = counts.unit * n_bins + cases.bins[counts.case]
-
-        def total(weights: np.ndarray) -> np.ndarray:
-            sums = np.bincount(keys, weights, minlength=(int(units.max()) + 1) * n_bins)
-            return sums.astype(np.int64).reshape(-1, n_bins)[units]
-
-        return total(counts.count), total(counts.count * (cases.values[counts.case] > 0))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from connectotype.analysis.partitions import grouped
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 
@@ -85,6 +86,25 @@ def observed_pairs(
     absent = absent_pairs(connectome, name, limit, np.random.default_rng(seed))
     both = Pairs(*map(np.concatenate, zip(links(connectome, name), absent, strict=True)))
     return both.take(np.argsort(both.pre * connectome.n_cells + both.post))
+
+
+def random_pairs(
+    connectome: Connectome, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` ordered pairs of two cells of one animal, all equally likely."""
+    animals = _animals(connectome)
+    starts, members = grouped(animals)
+    sizes = np.diff(starts)
+    animal = rng.choice(len(sizes), count, p=sizes**2.0 / (sizes**2.0).sum())
+    pre, post = members[starts[animal] + rng.integers(sizes[animal], size=(2, count))]
+    return pre[pre != post], post[pre != post]
+
+
+def is_observed(connectome: Connectome, name: str, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
+    """Whether each pair was observed, with a link or without."""
+    graph, animals = connectome.graphs[name], _animals(connectome)
+    hidden = np.isin(graph.keys(pre, post), graph.keys(*graph.unobserved.T))
+    return (pre != post) & (animals[pre] == animals[post]) & ~hidden
 
 
 def _animals(connectome: Connectome) -> np.ndarray:

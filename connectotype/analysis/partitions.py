@@ -3,11 +3,35 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 
-def compact(labels: np.ndarray) -> np.ndarray:
-    """Renumber non-negative labels 0..K-1, keeping their order."""
-    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+def compact(labels: np.ndarray, kept: int = 0) -> np.ndarray:
+    """Renumber non-negative labels 0..K-1, in order. Those below `kept` stay, used or not."""
+    used = np.bincount(labels, minlength=kept) > 0
+    used[:kept] = True
+    return (np.cumsum(used) - 1)[labels]
+
+
+def grouped(labels: np.ndarray, n_labels: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """(starts, members): ``members[starts[k] : starts[k + 1]]`` are the rows with label k."""
+    starts = np.concatenate([[0], np.cumsum(np.bincount(labels, minlength=n_labels))])
+    return starts, np.argsort(labels, kind="stable")
+
+
+def crossed(
+    starts: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every position in the range `first[i]` of `starts` with every one in the range `second[i]`.
+
+    Returns i and the two positions, for each combination.
+    """
+    lengths = np.diff(starts).astype(np.int64)
+    counts = lengths[first] * lengths[second]
+    which = np.repeat(np.arange(len(counts)), counts)
+    within = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+    down, across = np.divmod(within, lengths[second][which])
+    return which, starts[first][which] + down, starts[second][which] + across
 
 
 def spaced_draws(n_chains: int, n_draws: int, limit: int) -> list[tuple[int, int]]:
@@ -23,11 +47,9 @@ def thin(types: np.ndarray, limit: int) -> np.ndarray:
     return types[chains, draws]
 
 
-def contingency(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def contingency(first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
     """How many cells have each pair of labels: (first label, second label)."""
-    rows, columns = int(first.max()) + 1, int(second.max()) + 1
-    keys = first.astype(np.int64) * columns + second
-    return np.bincount(keys, minlength=rows * columns).reshape(rows, columns)
+    return sparse.csr_array((np.ones(len(first), dtype=np.int64), (first, second)))
 
 
 def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
@@ -40,7 +62,7 @@ def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
     in_first, in_second = pairs(table.sum(axis=1)), pairs(table.sum(axis=0))
     chance = in_first * in_second / max(pairs(table.sum()), 1.0)
     best = (in_first + in_second) / 2
-    return 1.0 if best == chance else (pairs(table) - chance) / (best - chance)
+    return 1.0 if best == chance else (pairs(table.data) - chance) / (best - chance)
 
 
 def shared_fraction(draws: np.ndarray) -> np.ndarray:

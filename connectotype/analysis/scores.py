@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import entr, gammaln
 
 from connectotype.analysis.assignment import as_draws, by_cell, read_typing
+from connectotype.analysis.partitions import adjusted_rand, contingency
 from connectotype.errors import InputError
 
 
@@ -26,8 +28,6 @@ def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, 
         ``homogeneity`` (each type holds one true type), ``completeness`` (each true type is in
         one type), and the ``n_cells``, ``n_types`` and ``n_true_types`` scored.
     """
-    from sklearn import metrics  # Slow to import, and most runs have no truth.
-
     types = types["type"] if isinstance(types, pd.DataFrame) else types
     both = pd.concat([by_cell(truth, types.index), by_cell(types, types.index)], axis=1).dropna()
     if both.empty:
@@ -36,15 +36,45 @@ def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, 
             "Check that the truth column is filled in and uses the same cell ids."
         )
     true, found = (pd.factorize(both.iloc[:, column])[0] for column in (0, 1))
+    sizes = np.bincount(true), np.bincount(found)
+    of_true, of_found, joint = (
+        float(entr(counts / len(both)).sum()) for counts in (*sizes, contingency(true, found).data)
+    )
+    shared, chance = max(of_true + of_found - joint, 0.0), _chance_information(*sizes)
+    room = (of_true + of_found) / 2 - chance
     return {
-        "ari": float(metrics.adjusted_rand_score(true, found)),
-        "ami": float(metrics.adjusted_mutual_info_score(true, found)),
-        "homogeneity": float(metrics.homogeneity_score(true, found)),
-        "completeness": float(metrics.completeness_score(true, found)),
+        "ari": adjusted_rand(true, found),
+        "ami": min((shared - chance) / room, 1.0) if room > 1e-12 else 1.0,
+        "homogeneity": min(shared / of_true, 1.0) if of_true else 1.0,
+        "completeness": min(shared / of_found, 1.0) if of_found else 1.0,
         "n_cells": len(both),
         "n_types": int(found.max()) + 1,
         "n_true_types": int(true.max()) + 1,
     }
+
+
+def _chance_information(first: np.ndarray, second: np.ndarray) -> float:
+    """The mean mutual information of random typings with these sizes (Vinh, Epps and Bailey 2010).
+
+    scikit-learn sums over every two types. Thousands of types have few distinct sizes.
+    """
+    n, total = int(first.sum()), 0.0
+    log_factorial = gammaln(np.arange(n + 1) + 1.0)
+    sizes, repeats = np.unique(second, return_counts=True)
+    for a, times in zip(*np.unique(first, return_counts=True), strict=True):
+        least = np.maximum(1, a + sizes - n)
+        counts = np.minimum(a, sizes) - least + 1
+        which = np.repeat(np.arange(len(sizes)), counts)
+        b, common = (
+            sizes[which],
+            np.arange(len(which)) - (np.cumsum(counts) - counts - least)[which],
+        )
+        log_chance = log_factorial[[a, n - a]].sum() + log_factorial[b] + log_factorial[n - b]
+        for term in (n, common, a - common, b - common, n - a - b + common):
+            log_chance -= log_factorial[term]
+        information = common / n * np.log(n * common / (a * b))
+        total += times * (repeats[which] * np.exp(log_chance)) @ information
+    return float(total)
 
 
 def spatial_extent(

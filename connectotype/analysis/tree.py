@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.cluster.hierarchy import leaves_list
 
 from connectotype.analysis.assignment import Typing, as_draws, cell_index, read_typing
 from connectotype.analysis.circuits import link_counts
+from connectotype.analysis.ward import weighted_ward
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 
@@ -43,9 +45,10 @@ class TypeTree:
                 f"The tree has {n_types} types and cannot be cut into {n_groups} groups. "
                 f"Choose from 1 to {n_types}."
             )
-        nodes = np.arange(n_types)
-        for step, joined in enumerate(self.linkage[: n_types - n_groups, :2]):
-            nodes[np.isin(nodes, joined)] = n_types + step
+        nodes = np.arange(2 * n_types - n_groups)
+        for step in reversed(range(n_types - n_groups)):
+            nodes[self.linkage[step, :2].astype(int)] = nodes[n_types + step]
+        nodes = nodes[:n_types]
         cells = self.types.map(dict(zip(self.names, nodes, strict=True)))
         largest_first = (
             cells.value_counts().sort_index().sort_values(ascending=False, kind="stable")
@@ -86,44 +89,24 @@ def leaf_order(linkage: np.ndarray) -> np.ndarray:
 
 def wiring_linkage(connectome: Connectome, typing: Typing) -> np.ndarray:
     """Ward's linkage on the types' wiring profiles, each type weighing as much as its cells."""
-    return _weighted_ward(_profiles(connectome, typing), typing.sizes.astype(float))
+    return weighted_ward(_profiles(connectome, typing), typing.sizes.astype(float))
 
 
-def _profiles(connectome: Connectome, typing: Typing) -> np.ndarray:
+def _profiles(connectome: Connectome, typing: Typing) -> sparse.csr_array:
     """Who a type's cells link with, and how many links they have. The two count equally."""
     parts = []
     for graph in connectome.graphs.values():
         counts = link_counts(graph, typing.labels)
         parts += [counts, counts.T] if graph.directed else [counts]
-    per_cell = np.stack(parts, axis=1) / typing.sizes[:, None, None]
+    per_cell = [sparse.diags_array(1 / typing.sizes) @ part for part in parts]
     # The root evens out the noise of counts; in logs, twice the links is always as far.
-    partners, degrees = np.sqrt(per_cell).reshape(len(per_cell), -1), np.log1p(per_cell.sum(axis=2))
+    partners = sparse.hstack(per_cell, format="csr").sqrt()
+    degrees = sparse.csr_array(np.log1p(np.column_stack([each.sum(axis=1) for each in per_cell])))
     shares = typing.sizes / typing.sizes.sum()
-    halves = [half - shares @ half for half in (partners, degrees)]
-    spreads = [np.sqrt(shares @ (half**2).sum(axis=1)) for half in halves]
+    spreads = [
+        np.sqrt(max(shares @ half.power(2).sum(axis=1) - ((shares @ half) ** 2).sum(), 1e-12))
+        for half in (partners, degrees)
+    ]
     # Degrees that hardly differ are noise, and must not be blown up to the weight of partners.
-    return np.hstack([halves[0] / (spreads[0] or 1), halves[1] / max(spreads[1], _LEAST_SPREAD)])
-
-
-def _weighted_ward(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    # SciPy's Ward takes no weights, and repeating each type for its cells would be N x N.
-    count, weights = len(points), weights.copy()
-    products = points @ points.T
-    squares = (products.diagonal()[:, None] + products.diagonal() - 2 * products).clip(0)
-    cost = squares * np.outer(weights, weights) / (weights[:, None] + weights)
-    np.fill_diagonal(cost, np.inf)
-    nodes, leaves, linkage = np.arange(count), np.ones(count), np.empty((count - 1, 4))
-    for step in range(count - 1):
-        kept, gone = divmod(int(cost.argmin()), count)
-        least = cost[kept, gone]
-        leaves[kept] += leaves[gone]
-        linkage[step] = *sorted(nodes[[kept, gone]]), np.sqrt(2 * max(least, 0)), leaves[kept]
-        cost[kept] = cost[:, kept] = (
-            (weights[kept] + weights) * cost[kept]
-            + (weights[gone] + weights) * cost[gone]
-            - weights * least
-        ) / (weights[kept] + weights[gone] + weights)
-        cost[gone] = cost[:, gone] = np.inf
-        weights[kept] += weights[gone]
-        nodes[kept] = count + step
-    return linkage
+    halves = [partners / spreads[0], degrees / max(spreads[1], _LEAST_SPREAD)]
+    return sparse.hstack(halves, format="csr")

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from connectotype import analysis
+from connectotype.analysis.draws import Draws
 from connectotype.errors import InputError
-from tests.analysis.planted import planted, planted_connectome
+from tests.analysis.planted import FLOOR, REACH, distances, planted, planted_connectome
 
 
 @pytest.mark.parametrize("graph", ["chemical", "electrical"])
@@ -36,3 +37,12 @@ def test_pairs_outside_the_model_have_no_probability(firm):
 def test_mistakes_are_named(firm, pre, graph, message):
     with pytest.raises(InputError, match=message):
         analysis.predict(firm.trace, pre, ["c1"], graph=graph)
+
+
+def test_a_cells_pairs_can_be_scored_as_if_it_had_another_type(firm):
+    draws, others = Draws(firm.trace), np.arange(1, 48)
+    types = firm.types[1, 2]
+    absent = draws.log_likelihood("chemical", 1, 2, 0 * others, others, 0.0, pre_type=types[3])
+    rates = firm.rates[1, 2, types[3], types[others]]
+    decay = np.exp(-distances(firm.connectome)[0, others] / REACH)
+    np.testing.assert_allclose(absent, -FLOOR - rates * decay)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import metrics
 
 from connectotype import analysis
 from connectotype.errors import InputError
@@ -37,3 +38,14 @@ def test_spatial_extent_is_in_the_plane_and_depth_is_apart():
 def test_spatial_extent_needs_positions():
     with pytest.raises(InputError, match="needs positions"):
         analysis.spatial_extent(planted(planted_connectome(positions=None)).trace)
+
+
+@pytest.mark.parametrize("n_types", [(1, 1), (1, 5), (4, 9), (2, 2), (150, 120)])
+def test_scores_equal_scikit_learns(n_types):
+    rng = np.random.default_rng(0)
+    found = rng.integers(n_types[0], size=200)
+    true = np.where(rng.random(200) < 0.6, found, rng.integers(200, size=200)) % n_types[1]
+    scores = analysis.score_types(pd.Series(found), pd.Series(true))
+    assert scores["ami"] == pytest.approx(metrics.adjusted_mutual_info_score(true, found))
+    assert scores["homogeneity"] == pytest.approx(metrics.homogeneity_score(true, found))
+    assert scores["completeness"] == pytest.approx(metrics.completeness_score(true, found))

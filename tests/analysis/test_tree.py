@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.cluster.hierarchy import is_valid_linkage, linkage
+from scipy import sparse
+from scipy.cluster.hierarchy import fcluster, is_monotonic, is_valid_linkage, linkage
 
 from connectotype import analysis
-from connectotype.analysis.tree import _weighted_ward
+from connectotype.analysis import ward
+from connectotype.analysis.ward import weighted_ward
 from connectotype.errors import InputError
 
 
@@ -22,7 +24,20 @@ def test_weights_act_as_repeated_points():
     rng = np.random.default_rng(0)
     points, weights = rng.normal(size=(12, 3)), rng.integers(1, 6, 12)
     repeated = linkage(np.repeat(points, weights, axis=0), "ward")
-    np.testing.assert_allclose(_weighted_ward(points, weights * 1.0)[:, 2], repeated[-11:, 2])
+    found = weighted_ward(sparse.csr_array(points), weights * 1.0)
+    np.testing.assert_allclose(found[:, 2], repeated[-11:, 2])
+
+
+def test_many_points_are_joined_in_groups_and_keep_their_clusters(monkeypatch):
+    monkeypatch.setattr(ward, "_MAX_GROUP", 40)
+    rng = np.random.default_rng(0)
+    clusters = np.arange(300) % 7
+    points = 5 * rng.normal(size=(7, 20))[clusters] + rng.normal(size=(300, 20))
+    found = weighted_ward(sparse.csr_array(points), np.ones(300))
+    assert is_valid_linkage(found)
+    assert is_monotonic(found)
+    assert len(set(zip(clusters, fcluster(found, 7, "maxclust"), strict=True))) == 7
+    np.testing.assert_allclose(found[-6:, 2], linkage(points, "ward")[-6:, 2])
 
 
 def test_newick_quotes_names(firm):

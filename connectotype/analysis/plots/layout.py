@@ -38,6 +38,9 @@ class Layout:
 
     @classmethod
     def of(cls, trace: Any, types: pd.Series | None) -> Layout:
+        """The layout of a trace's types. A layout in place of the trace is used as it is."""
+        if isinstance(trace, Layout):
+            return trace
         draws = as_draws(trace)
         typing = read_typing(draws, types)
         linkage = wiring_linkage(draws.connectome, typing)

@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from connectotype.analysis.circuits import link_counts
+from connectotype.analysis.circuits import blocks_with_links, link_counts
 from connectotype.analysis.curves import curves_by_draw, distance_grid, linked_distances
-from connectotype.analysis.pairs import choose_graph
+from connectotype.analysis.pairs import choose_graph, is_observed
 from connectotype.analysis.plots.layout import (
     FAINT,
     INK,
@@ -26,6 +26,8 @@ from connectotype.errors import InputError
 
 _MAX_PIXELS = 1000
 _POOLS = 12
+_CANDIDATES = 60  # blocks, of which the default ones are chosen
+_MAX_PAIRS = 100_000  # counted in a block; a sample stands for more
 
 
 def plot_matrix(
@@ -46,7 +48,7 @@ def plot_matrix(
     order = layout.sorted_cells() if sort else np.arange(total)
     side = total if total <= _MAX_PIXELS else _MAX_PIXELS // 2
     pixel = np.argsort(order) * side // total
-    counts = link_counts(links, pixel)
+    counts = link_counts(links, pixel).toarray()
     darkest = np.quantile(counts[counts > 0], 0.95) if counts.any() else 1
     image = np.empty((side, side, 4))
     image[..., :3], image[..., 3] = to_rgb(INK), np.sqrt(counts / darkest).clip(0, 1)
@@ -80,31 +82,27 @@ def plot_block_curves(
         raise InputError("This run ignores distance, so it has no curves. Fit with positions.")
     name = choose_graph(draws.connectome, graph)
     directed = draws.connectome.graphs[name].directed
-    pairs, links = draws.block_counts(name, typing.labels)
     grid, centres, names = distance_grid(draws, 60), draws.bin_distances, layout.captions
     grid = grid[: max(2, np.searchsorted(grid, 1.5 * linked_distances(draws, name, 0.99)[0]) + 1)]
     # Neighbouring bins are pooled, or small blocks would show only zeros and ones.
     pool = np.searchsorted(np.linspace(0, grid[-1], _POOLS + 1)[1:], centres)
     if blocks is None:
-        # A block shows its curve only if its pairs lie at many distances.
-        spanned = sum(pairs[..., pool == at].sum(axis=2) >= 4 for at in range(_POOLS))
-        worth = links.sum(axis=2) * (spanned + 1.0)
-        chosen = _rich_blocks(worth, directed, 6 if axes is None else len(axes))
+        chosen = _rich_blocks(layout, name, pool, 6 if axes is None else len(axes))
     else:
         chosen = [(typing.label_of(pre), typing.label_of(post)) for pre, post in blocks]
     axes = new_axes(len(chosen), (3.4, 2.6)) if axes is None else list(axes)
     if len(axes) < len(chosen):
         raise InputError(f"There are {len(chosen)} blocks but {len(axes)} axes. Give one for each.")
-    pre_labels, post_labels = np.array(chosen).T
+    pre_labels, post_labels = np.array(chosen, dtype=np.int64).reshape(-1, 2).T
     curves = np.array(list(curves_by_draw(draws, name, typing, pre_labels, post_labels, grid)))
     for at, (ax, (pre, post)) in enumerate(zip(axes, chosen, strict=False)):
-        colour, curve = layout.colours[pre], curves[:, at, at]
+        colour, curve = layout.colours[pre], curves[:, at]
+        pairs, links = _block_counts(layout, name, pre, post)
         lower, upper = np.quantile(curve, [0.05, 0.95], axis=0)
         ax.fill_between(grid, lower, upper, color=colour, alpha=0.3, linewidth=0)
         ax.plot(grid, curve.mean(axis=0), color=colour, linewidth=2)
         seen, linked, where = (
-            np.bincount(pool, weights)[:_POOLS]
-            for weights in (pairs[pre, post], links[pre, post], pairs[pre, post] * centres)
+            np.bincount(pool, weights)[:_POOLS] for weights in (pairs, links, pairs * centres)
         )
         seen, linked, where = seen[seen > 0], linked[seen > 0], where[seen > 0]
         size = 6 + 40 * np.sqrt(seen / seen.max(initial=1))
@@ -113,20 +111,45 @@ def plot_block_curves(
         ax.set(xlim=(0, None), ylim=(0, 1 if top > 0.3 else 1.2 * top or 1))
         ax.set(xlabel="distance", ylabel="chance of a link")
         title = f"{names[pre]} {'→' if directed else '–'} {names[post]}"
-        ax.set_title(f"{title}\n{links[pre, post].sum():,.0f} links", fontsize=9, pad=8)
+        ax.set_title(f"{title}\n{links.sum():,.0f} links", fontsize=9, pad=8)
         tidy(ax)
     for spare in axes[len(chosen) :]:
         spare.set_axis_off()
     return axes
 
 
-def _rich_blocks(worth: np.ndarray, directed: bool, count: int) -> list[tuple[int, int]]:
-    worth = worth.copy() if directed else np.triu(worth)
+def _block_counts(layout: Layout, name: str, pre: int, post: int) -> tuple[np.ndarray, np.ndarray]:
+    """A block's observed pairs and links, by distance bin."""
+    draws, labels = layout.draws, layout.typing.labels
+    graph, n_bins = draws.connectome.graphs[name], len(draws.bin_distances)
+    first, second = np.flatnonzero(labels == pre), np.flatnonzero(labels == post)
+    size = len(first) * len(second)
+    picked = np.random.default_rng(0).choice(size, min(size, _MAX_PAIRS), replace=False)
+    rows, columns = first[picked // len(second)], second[picked % len(second)]
+    seen = is_observed(draws.connectome, name, rows, columns)
+    weight = size / len(picked) / (2 if pre == post and not graph.directed else 1)
+    pairs = np.bincount(draws.bin_of(rows[seen], columns[seen]), minlength=n_bins) * weight
+    inside = (labels == pre)[graph.pre] & (labels == post)[graph.post]
+    if not graph.directed:
+        inside |= (labels == post)[graph.pre] & (labels == pre)[graph.post]
+    links = np.bincount(draws.bin_of(graph.pre[inside], graph.post[inside]), minlength=n_bins)
+    return np.maximum(pairs, links), links
+
+
+def _rich_blocks(layout: Layout, name: str, pool: np.ndarray, count: int) -> list[tuple[int, int]]:
+    pre, post, links = blocks_with_links(layout.draws.connectome.graphs[name], layout.typing.labels)
+    if not len(links):
+        return [(0, 0)]
+    richest = np.argsort(-links, kind="stable")[:_CANDIDATES]
+    pre, post, worth = pre[richest], post[richest], links[richest].astype(float)
+    for at, block in enumerate(zip(pre, post, strict=True)):
+        # A block shows its curve only if its pairs lie at many distances.
+        pairs = np.bincount(pool, _block_counts(layout, name, *block)[0])[:_POOLS]
+        worth[at] *= np.count_nonzero(pairs >= 4) + 1
     chosen: list[tuple[int, int]] = []
-    while len(chosen) < count and (worth.any() or not chosen):
-        pre, post = divmod(int(worth.argmax()), len(worth))
-        chosen.append((pre, post))
-        worth[pre, post] = 0
-        worth[[pre, post]] /= 2
-        worth[:, [pre, post]] /= 2
+    while len(chosen) < count and worth.any():
+        at = int(worth.argmax())
+        chosen.append((int(pre[at]), int(post[at])))
+        worth[at] = 0
+        worth /= (1 + np.isin(pre, chosen[-1])) * (1 + np.isin(post, chosen[-1]))
     return chosen
