@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets.connectome import Connectome, Graph, renumber_synapses
+from connectotype.datasets.sides import number_sides
 from connectotype.errors import InputError
 
 
@@ -63,13 +64,50 @@ def combine_animals(animals: Mapping[str, Connectome] | Sequence[Connectome]) ->
         name: _side_by_side([part.graphs[name] for part in parts], starts)
         for name in parts[0].graphs
     }
+    sides, side_names = _joined_sides(animals, notes)
+    blank_labels = [part.blank_labels for part in parts if part.blank_labels is not None]
     return Connectome(
-        cells, graphs, positions, distances, numbers, known_types, synapses, tuple(notes)
+        cells,
+        graphs,
+        positions,
+        distances,
+        numbers,
+        known_types,
+        synapses,
+        tuple(notes),
+        sides=sides,
+        side_names=side_names,
+        animal_names=tuple(map(str, animals)),
+        blank_labels=sum(blank_labels, ()) if blank_labels else None,
     )
+
+
+def _joined_sides(
+    animals: Mapping[str, Connectome], notes: list[str]
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    if all(part.sides is None for part in animals.values()):
+        return None, ()
+    labels = []
+    for name, part in animals.items():
+        if part.sides is None:
+            notes.append(f"{name}: its cells have no side, unlike those of another animal.")
+        sides = np.full(part.n_cells, -1) if part.sides is None else part.sides
+        labels.append(np.array([*part.side_names, None], dtype=object)[sides])
+    sides, side_names = number_sides(np.concatenate(labels))
+    if len(side_names) > 2:
+        raise InputError(
+            f"The animals' sides have different names: {', '.join(map(repr, side_names))}. "
+            "Call them left and right in each."
+        )
+    return sides, side_names
 
 
 def _side_by_side(graphs: list[Graph], starts: np.ndarray) -> Graph:
     placed = list(zip(graphs, starts, strict=True))
+    min_counts = [
+        np.full(graph.n_cells, np.nan) if graph.min_counts is None else graph.min_counts
+        for graph in graphs
+    ]
     return Graph(
         n_cells=sum(graph.n_cells for graph in graphs),
         pre=np.concatenate([graph.pre + start for graph, start in placed]),
@@ -78,6 +116,7 @@ def _side_by_side(graphs: list[Graph], starts: np.ndarray) -> Graph:
         directed=graphs[0].directed,
         unobserved=np.concatenate([graph.unobserved + start for graph, start in placed]),
         self_pairs=sum(graph.self_pairs for graph in graphs),
+        min_counts=np.concatenate(min_counts),
     )
 
 

@@ -1,19 +1,37 @@
-"""Cell columns as numbers or labels, and graph values as counts."""
+"""Cell columns as numbers, labels or categories, and graph values as counts."""
 
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from connectotype.datasets.connectome import Connectome
 from connectotype.datasets.readers import names
-from connectotype.datasets.readers.numbers import Marks, parse_numbers
-from connectotype.datasets.readers.text import TextColumn, encode_series
+from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
+from connectotype.datasets.readers.text import TextColumn, encode_series, matching
 from connectotype.errors import InputError
 
-_NO_LABEL = r"^(NA|N/A|n/a|#N/A|<NA>|nan|NaN|None|null|NULL|\\N)$"
+# Short words count only as programs and people spell them, since Na or Nan may name a type.
+_NO_LABEL = (
+    r"^(NA|na|NaN|nan|\\N|-1|[-–—?._/ ]+|(?i:[(<\[]?("
+    r"#?n[/.]a\.?|n\.d\.?|#(name|ref|value)[?!]|none|null|missing|blank|tb[acd]|to.?do|unk|"
+    r"(un|not.?)(known|assigned|annotated|classified|defined|determined|identified|labell?ed|"
+    r"named|specified|typed)|no.?(type|label)|unclear|unsure"
+    r")[)>\]?]?)|<NA>)$"
+)
+_MOST_NUMBERED_CATEGORIES = 8
+_CONNECTOMES_OWN: Any = object()
+
+
+class Categories(NamedTuple):
+    """Each cell's category as a position in `names`, or -1 where it has none."""
+
+    codes: np.ndarray
+    names: tuple[str, ...]
 
 
 def column_name(connectome: Connectome, column: str) -> str:
@@ -38,39 +56,74 @@ def numeric_column(connectome: Connectome, column: str) -> np.ndarray:
         NaN where the table is blank or says NA. Any other text is an `InputError`.
     """
     text = _text_column(connectome, column)
-    series, origin = connectome.cells[text.name], connectome.origin
-    numbers = parse_numbers(
-        text,
-        Marks()
-        if origin is None or pd.api.types.is_numeric_dtype(series)
-        else Marks(*origin.marks),
-        lambda row: cell_place(connectome, row, text.name),
-        "Give a number there, or leave it blank if it is unknown.",
-    )
+    numbers = _numbers(connectome, text)
     if np.isnan(numbers).all():
         raise InputError(f"Column {text.name!r} holds no number. Name another column.")
     return numbers
 
 
-def label_column(connectome: Connectome, column: str) -> np.ndarray:
+def label_column(
+    connectome: Connectome, column: str, *, blank_labels: Sequence[str] | None = _CONNECTOMES_OWN
+) -> np.ndarray:
     """A column of the cell table as labels.
+
+    Parameters
+    ----------
+    blank_labels : sequence of str or None, optional
+        The words that mean no label, in place of the connectome's own `blank_labels`. None stands
+        for the usual ones: ``?``, ``NA``, ``Unknown`` and the like.
 
     Returns
     -------
     (cell,) object array of str
-        None where the table is blank. In a column with no blank, NA and its like stand for one.
+        None where the table is blank or has such a word.
     """
     text = _text_column(connectome, column)
     words = [unicodedata.normalize("NFC", word) for word in text.values.to_pylist()]
-    labels = np.array(words, dtype=object)[text.codes]
-    labels[_unlabelled(text)] = None
-    return labels
+    labels = np.array(words, dtype=object)
+    if blank_labels is _CONNECTOMES_OWN:
+        blank_labels = connectome.blank_labels
+    if blank_labels is None:
+        labels[matching(text.values, _NO_LABEL)] = None
+    blank = {"", *(unicodedata.normalize("NFC", word) for word in blank_labels or ())}
+    labels[[word in blank for word in words]] = None
+    return labels[text.codes]
 
 
-def missing_label_words(connectome: Connectome, column: str) -> list[str]:
-    """The words that `label_column` reads as blank."""
-    text = _text_column(connectome, column)
-    return sorted(set(text.texts()[_unlabelled(text)]) - {""})
+def blank_label_notes(connectome: Connectome, column: str) -> list[str]:
+    """A note on the words that `label_column` reads as blank, if there are any."""
+    written = label_column(connectome, column, blank_labels=())
+    words = written[pd.isna(label_column(connectome, column)) & pd.notna(written)]
+    if not len(words):
+        return []
+    return [
+        f"Column {column!r}: read {names.listed(sorted(set(words)))} as no label, for "
+        f"{names.counted(len(words), 'cell')}. To choose the words that mean none, list them in "
+        "--blank-labels."
+    ]
+
+
+def category_column(connectome: Connectome, column: str) -> Categories | None:
+    """A column of the cell table as categories, or None if it holds measurements.
+
+    Categories are text, or at most eight numbers with three or more cells to each on average.
+    Many numbers with a few words among them are measurements, which `numeric_column` will refuse.
+    """
+    labels = label_column(connectome, column, blank_labels=None)
+    written = label_column(connectome, column, blank_labels=())
+    labels[written == "-1"] = "-1"  # a value like any other, beside 0 and 1
+    codes, words = pd.factorize(labels, sort=True)
+    numbers = sum(map(is_number, words))
+    if len(words) > _MOST_NUMBERED_CATEGORIES and 2 * numbers > len(words):
+        return None
+    if not numbers or numbers < len(words):
+        return Categories(codes, tuple(words))
+    # 1 and 1.0 are one category.
+    values = _numbers(connectome, TextColumn.from_texts(column, np.where(codes < 0, "", labels)))
+    codes, _ = pd.factorize(values, sort=True)
+    if 3 * (codes.max() + 1) > np.count_nonzero(codes >= 0):
+        return None
+    return Categories(codes, tuple(labels[codes == code][0] for code in range(codes.max() + 1)))
 
 
 def cell_place(connectome: Connectome, row: int | np.integer, column: str) -> str:
@@ -81,9 +134,15 @@ def cell_place(connectome: Connectome, row: int | np.integer, column: str) -> st
     return f"{origin.source}, row {origin.rows[cell_id]} (cell {cell_id!r}), column {column!r}"
 
 
-def _unlabelled(text: TextColumn) -> np.ndarray:
-    blank = text.blank()
-    return blank if blank.any() else text.matches(_NO_LABEL)
+def _numbers(connectome: Connectome, text: TextColumn) -> np.ndarray:
+    name, origin = column_name(connectome, text.name), connectome.origin
+    typed = pd.api.types.is_numeric_dtype(connectome.cells[name])
+    return parse_numbers(
+        text,
+        Marks() if origin is None or typed else Marks(*origin.marks),
+        lambda row: cell_place(connectome, row, name),
+        "Give a number there, or leave it blank if it is unknown.",
+    )
 
 
 def _text_column(connectome: Connectome, column: str) -> TextColumn:

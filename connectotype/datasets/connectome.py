@@ -33,6 +33,19 @@ def renumber_synapses(synapses: pd.DataFrame, new_rows: np.ndarray) -> pd.DataFr
     return synapses.assign(**{end: lookup[synapses[end].to_numpy()] for end in ends})
 
 
+def _groups_of(
+    rows: np.ndarray, numbers: np.ndarray | None, names: tuple[str, ...]
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """The animals or sides that some cells are left with, numbered from 0 again; -1 stays -1."""
+    if numbers is None:
+        return None, ()
+    kept = np.asarray(numbers)[rows]
+    left = np.unique(kept[kept >= 0])
+    if not len(left):
+        return None, ()
+    return np.where(kept < 0, -1, np.searchsorted(left, kept)), tuple(names[i] for i in left)
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """The non-zero pairs of one graph. Build one with `Graph.from_pairs`.
@@ -51,6 +64,9 @@ class Graph:
         How many pairs of a cell with itself were left out.
     origin : GraphOrigin, optional
         Where the graph was read, for messages.
+    min_counts : (cell,) float array, optional
+        The value below which a cell's pairs are known to have been left out; NaN where that is
+        not known. Read it through `count_thresholds`.
     """
 
     n_cells: int
@@ -61,6 +77,7 @@ class Graph:
     unobserved: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     self_pairs: int = 0
     origin: GraphOrigin | None = field(default=None, repr=False)
+    min_counts: np.ndarray | None = field(default=None, repr=False)
 
     @classmethod
     def from_pairs(
@@ -83,6 +100,11 @@ class Graph:
         return cls(
             n_cells, first[keep], second[keep], totals[keep], directed, self_pairs=self_pairs
         )
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the values are whole numbers, and not all 1."""
+        return bool((self.values > 1).any() and not (self.values % 1).any())
 
     def keys(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
         """One integer for each pair; equal keys mean the same pair of this graph."""
@@ -112,7 +134,7 @@ class Graph:
 
     def presence(self) -> Graph:
         """The same graph with every value set to 1."""
-        return replace(self, values=np.ones_like(self.values))
+        return replace(self, values=np.ones_like(self.values), min_counts=None)
 
     def to_sparse(self) -> sparse.csr_array:
         """The (cell, cell) matrix of values, symmetric if the graph is undirected."""
@@ -129,7 +151,11 @@ class Graph:
         )
         hidden = new_rows[self.unobserved]
         graph = graph.hide(*hidden[(hidden >= 0).all(axis=1)].T)
-        return replace(graph, self_pairs=self.self_pairs, origin=self.origin)
+        min_counts = None
+        if self.min_counts is not None:
+            min_counts = np.full(n_cells, np.nan)
+            min_counts[new_rows[new_rows >= 0]] = self.min_counts[new_rows >= 0]
+        return replace(graph, self_pairs=self.self_pairs, origin=self.origin, min_counts=min_counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +182,12 @@ class Connectome:
         What the reader dropped, joined or assumed.
     origin : CellOrigin, optional
         Where the cell table was read, for messages.
+    sides : (cell,) int array, optional
+        The side of the brain that each cell is on, from 0; -1 on the midline or where unknown.
+    side_names, animal_names : tuple of str
+        In the order of their numbers, and empty without `sides` or `animals`. By default "1", "2".
+    blank_labels : tuple of str, optional
+        The words that mean no label in a column of labels. By default ``?``, ``NA`` and the like.
     """
 
     cells: pd.DataFrame
@@ -167,10 +199,18 @@ class Connectome:
     synapses: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     origin: CellOrigin | None = field(default=None, repr=False)
+    sides: np.ndarray | None = None
+    side_names: tuple[str, ...] = ()
+    animal_names: tuple[str, ...] = ()
+    blank_labels: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
+        for name, numbers in (("side_names", self.sides), ("animal_names", self.animals)):
+            count = 0 if numbers is None else int(np.max(numbers, initial=-1)) + 1
+            if len(getattr(self, name)) != count:
+                object.__setattr__(self, name, tuple(str(i + 1) for i in range(count)))
         sizes = {f"graph {name!r}": graph.n_cells for name, graph in self.graphs.items()}
-        for name in ("positions", "distances", "animals", "known_types"):
+        for name in ("positions", "distances", "animals", "sides", "known_types"):
             if getattr(self, name) is not None:
                 sizes[name] = len(getattr(self, name))
         for name, size in sizes.items():
@@ -187,6 +227,11 @@ class Connectome:
     @property
     def cell_ids(self) -> np.ndarray:
         return self.cells.index.to_numpy(dtype=object)
+
+    @property
+    def animal_numbers(self) -> np.ndarray:
+        """`animals`, or zeros for a single animal."""
+        return np.zeros(self.n_cells, dtype=np.int64) if self.animals is None else self.animals
 
     def hide(self, pre: ArrayLike, post: ArrayLike, graph: str | None = None) -> Connectome:
         """Mark pairs of row numbers as unobserved, in one graph or in all."""
@@ -212,12 +257,12 @@ class Connectome:
         rows = self._rows_of(cells)
         new_rows = np.full(self.n_cells, -1, dtype=np.int64)
         new_rows[rows] = np.arange(len(rows))
-        synapses, animals = self.synapses, self.animals
+        synapses = self.synapses
         if synapses is not None:
             synapses = renumber_synapses(synapses, new_rows)
             synapses = synapses[synapses["cell"] >= 0].reset_index(drop=True)
-        if animals is not None:
-            animals = np.unique(animals[rows], return_inverse=True)[1]
+        animals, animal_names = _groups_of(rows, self.animals, self.animal_names)
+        sides, side_names = _groups_of(rows, self.sides, self.side_names)
         return replace(
             self,
             cells=self.cells.iloc[rows],
@@ -225,6 +270,9 @@ class Connectome:
             positions=None if self.positions is None else self.positions[rows],
             distances=None if self.distances is None else self.distances[np.ix_(rows, rows)],
             animals=animals,
+            animal_names=animal_names,
+            sides=sides,
+            side_names=side_names,
             known_types=None if self.known_types is None else self.known_types[rows],
             synapses=synapses,
         )

@@ -30,7 +30,7 @@ def filled_positions(connectome: Connectome) -> np.ndarray | None:
     if not missing.any():
         return positions
 
-    animals = np.zeros(len(missing), int) if connectome.animals is None else connectome.animals
+    animals = connectome.animal_numbers
     centres = pd.DataFrame(positions[~missing]).groupby(animals[~missing]).median()
     fallback = centres.reindex(animals[missing]).to_numpy()
     centre = np.median(positions[~missing], axis=0)
@@ -54,7 +54,7 @@ def max_distance(connectome: Connectome) -> float | None:
     if connectome.positions is None:
         return None
     known = ~np.isnan(connectome.positions).any(axis=1)
-    animals = np.zeros(len(known), int) if connectome.animals is None else connectome.animals
+    animals = connectome.animal_numbers
     groups = (connectome.positions[known & (animals == each)] for each in np.unique(animals[known]))
     return max(map(_diameter, groups), default=None)
 

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 import tempfile
 import zlib
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import combinations_with_replacement
@@ -45,6 +46,9 @@ def load_dataset(
     synapse_depths: Any = None,
     depth_column: str | None = None,
     animal_column: str | None = None,
+    side_column: str | None = None,
+    min_count: float | None = None,
+    blank_labels: str | Sequence[str] | None = None,
 ) -> Connectome:
     """Load a published connectome.
 
@@ -55,6 +59,8 @@ def load_dataset(
         ``CONNECTOTYPE_DATA`` names, or else downloaded once, checked and cached.
     known_types, unobserved, min_synapses, distances, synapse_depths, depth_column, animal_column
         As for `read_connectome`.
+    side_column, min_count, blank_labels
+        Likewise.
     """
     loaders = {"celegans": _celegans, "retina": _retina, "mos6502": _mos6502}
     if name not in loaders:
@@ -70,6 +76,9 @@ def load_dataset(
         distances=distances,
         depth_column=depth_column,
         animal_column=animal_column,
+        side_column=side_column,
+        min_count=min_count,
+        blank_labels=blank_labels,
     )
     # The package's own folder is of no interest in a note.
     folder = str(Path(__file__).with_name("celegans") / "_")[:-1]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from connectotype.datasets.columns import cell_place, label_column, missing_label_words
+from connectotype.datasets.columns import blank_label_notes, cell_place, label_column
 from connectotype.datasets.connectome import Connectome, Graph
 from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.cell_tables import CellTable, read_cell_table
@@ -24,6 +24,7 @@ from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import (
     Options,
     flag,
+    parse_blank_labels,
     parse_position_columns,
     parse_voxel_size,
 )
@@ -31,6 +32,8 @@ from connectotype.datasets.readers.pairs import HiddenPairs, read_pair_list
 from connectotype.datasets.readers.sources import Reader, graph_name
 from connectotype.datasets.readers.synapse_depths import read_synapse_depths
 from connectotype.datasets.readers.tables import FrameTable
+from connectotype.datasets.sides import read_sides
+from connectotype.datasets.thresholds import with_thresholds
 from connectotype.errors import InputError
 
 
@@ -56,6 +59,9 @@ def read_connectome(
     synapse_depths: Any = None,
     depth_column: str | None = None,
     animal_column: str | None = None,
+    side_column: str | None = None,
+    min_count: float | None = None,
+    blank_labels: str | Sequence[str] | None = None,
     pre_column: str | None = None,
     post_column: str | None = None,
     value_column: str | None = None,
@@ -83,12 +89,17 @@ def read_connectome(
         array, a SciPy sparse matrix or a NetworkX graph; an edge list or a matrix.
     cells : path, DataFrame or list of ids, optional
         The cells to study, and their positions. Without it the edges name the cells.
-    known_types, animal_column : str, optional
-        Columns of the cell table: labels to build on, and each cell's animal.
+    known_types, animal_column, side_column : str, optional
+        Columns of the cell table: labels to build on, each cell's animal, and its side.
+    blank_labels : str or sequence of str, optional
+        The words that mean no label, in place of ``?``, ``NA``, ``Unknown`` and the like. A string
+        is split at commas, and an empty one keeps every word as a label.
     unobserved : path, DataFrame or list of (pre, post) ids, optional
         Pairs whose value is unknown in every graph. Their rows influence nothing.
     min_synapses : float, optional
         Leave out pairs whose total is below this.
+    min_count : float, optional
+        The export left out pairs below this. By default that is read from the data.
     distances : path, DataFrame or (cell, cell) array, optional
         Distances to use in place of positions.
     synapse_depths : path or DataFrame, optional
@@ -138,6 +149,7 @@ def read_connectome(
         animal_column=_text(animal_column),
         depth_column=_text(depth_column),
         min_synapses=min_synapses,
+        min_count=min_count,
         both_ways=both_ways,
         blank_ids=blank_ids,
         exact_ids=exact_ids,
@@ -173,8 +185,19 @@ def read_connectome(
             inputs = [replace(each, listing=each.listing.by_animal()) for each in inputs]
             hidden_list = hidden_list and hidden_list.by_animal()
 
-        connectome = Connectome(table.cells, {}, table.positions, origin=table.origin)
-        animals = None if animal_column is None else _animals(connectome, animal_column)
+        connectome = Connectome(
+            table.cells,
+            {},
+            table.positions,
+            origin=table.origin,
+            blank_labels=parse_blank_labels(blank_labels),
+        )
+        if animal_column is not None:
+            connectome = _with_animals(connectome, animal_column)
+        if side_column is not None:
+            sides, side_names = read_sides(connectome, side_column, notes)
+            connectome = replace(connectome, sides=sides, side_names=side_names)
+        animals = connectome.animals
         labels = None if known_types is None else _known_types(connectome, known_types, notes)
         hidden = HiddenPairs.locate(hidden_list, index, notes)
         graphs = _build_graphs(inputs, GraphBuilder(index, hidden, animals, options, notes))
@@ -190,10 +213,8 @@ def read_connectome(
             "with columns x, y, z, or name them with --position-columns."
         )
     return replace(
-        connectome,
-        graphs=graphs,
+        with_thresholds(replace(connectome, graphs=graphs), min_count, min_synapses, notes),
         distances=matrix,
-        animals=animals,
         known_types=labels,
         synapses=synapses,
         notes=tuple(dict.fromkeys(notes)),
@@ -335,22 +356,21 @@ def _check_cells(table: CellTable, index: CellIndex, options: Options) -> None:
             )
 
 
-def _animals(connectome: Connectome, column: str) -> np.ndarray:
-    labels = label_column(connectome, column)
-    animals, _ = pd.factorize(labels)
+def _with_animals(connectome: Connectome, column: str) -> Connectome:
+    labels = label_column(connectome, column, blank_labels=("NA", "NaN", "nan", "#N/A", "NULL"))
+    animals, animal_names = pd.factorize(labels)
     if (animals < 0).any():
         raise InputError(
             f"{cell_place(connectome, animals.argmin(), column)}: the animal is blank. "
             "Give every cell an animal, or leave out --animal-column."
         )
-    return animals
+    return replace(connectome, animals=animals, animal_names=tuple(animal_names))
 
 
 def _known_types(connectome: Connectome, column: str, notes: list[str]) -> np.ndarray:
     labels = label_column(connectome, column)
     found = sorted({label for label in labels if label is not None})
-    if words := missing_label_words(connectome, column):
-        notes.append(f"Column {column!r}: {names.listed(words)} was read as an unknown type.")
+    notes.extend(blank_label_notes(connectome, column))
     if not found:
         notes.append(f"Column {column!r} is blank, so no type is known.")
     if twins := near_twins(found):

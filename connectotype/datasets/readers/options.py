@@ -39,6 +39,7 @@ class Options:
     animal_column: str | None = None
     depth_column: str | None = None
     min_synapses: float | None = None
+    min_count: float | None = None
     both_ways: str | None = None
     blank_ids: str | None = None
     exact_ids: bool = False
@@ -63,6 +64,8 @@ class Options:
             raise InputError("--count-rows and --value-column contradict each other. Give one.")
         if self.min_synapses is not None and not 0 <= self.min_synapses < math.inf:
             raise InputError(f"--min-synapses is {self.min_synapses}. Give a number, 0 or more.")
+        if self.min_count is not None and not 0 < self.min_count < math.inf:
+            raise InputError(f"--min-count is {self.min_count:g}. Give a number above 0.")
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:
@@ -76,6 +79,14 @@ class Options:
         names = [self.pre_column, self.post_column, self.value_column, self.id_column]
         names += [self.depth_column, *(self.position_columns or ())]
         return [name for name in names if name and not name.isdigit()]
+
+
+def parse_blank_labels(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    """Words from ``"?,NA"`` or a sequence."""
+    if given is None:
+        return None
+    words = given.split(",") if isinstance(given, str) else given
+    return tuple(str(word).strip() for word in words)
 
 
 def parse_position_columns(given: str | Sequence[str] | None) -> tuple[str, ...] | None:

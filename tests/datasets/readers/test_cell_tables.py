@@ -115,10 +115,10 @@ def test_two_known_types_matter_only_if_used(read):
 
 def test_labels_stay_text(read):
     connectome = read("id,Cell Type\nA,01\nB,1.10\nC,NA\nD, \n")
-    assert list(label_column(connectome, "cell_type")) == ["01", "1.10", "NA", None]
+    assert list(label_column(connectome, "cell_type")) == ["01", "1.10", None, None]
     from_r = read("id,type\nA,motor\nB,NA\n", known_types="type")
     assert list(from_r.known_types) == ["motor", None]
-    assert noted(from_r, "'NA'", "unknown")
+    assert noted(from_r, "'NA'", "no label")
     frame = pd.DataFrame({"type": [1, np.nan]}, index=["A", "B"])
     assert list(label_column(read_connectome([("A", "B")], cells=frame), "type")) == ["1", None]
 
