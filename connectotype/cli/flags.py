@@ -47,14 +47,21 @@ SOURCES = (
 )
 EVIDENCE = (
     Flag("--known-types COLUMN", "Labels to build on; blank means unknown."),
+    Flag(
+        "--blank-labels A,B", "The words that mean no label, in place of ?, NA, Unknown and such."
+    ),
     Flag("--unobserved FILE", "Pairs (pre,post) whose value is unknown."),
     Flag("--min-synapses N", "Leave out pairs whose total is below N.", float),
+    Flag(
+        "--min-count N", "The export left out pairs below N. Read from the data by default.", float
+    ),
     Flag("--distances FILE", "A matrix of distances, used in place of positions."),
     Flag("--synapse-depths FILE", "A row for each synapse with its depth, for the depth profile."),
     Flag("--depth-column COLUMN", "The depth column of --synapse-depths."),
     Flag(
         "--animal-column COLUMN", "The cell table's column that says which animal a cell is from."
     ),
+    Flag("--side-column COLUMN", "The cell table's column of sides: left, right or midline."),
 )
 FILE_FORMS = (
     Flag("--pre-column COLUMN", "The column of sending cells: a name, or a number from 1."),

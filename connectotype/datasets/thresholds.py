@@ -14,6 +14,7 @@ from connectotype.errors import InputError
 # A range that should hold this many links is empty by chance less than once in 100 times.
 # Weights need twice as many, since their ranges start at a link by construction.
 _MISSING_LINKS = 5
+_ENOUGH_LINKS = 200  # to show the shape of the lowest values; a wider look would blur it
 
 
 def count_thresholds(connectome: Connectome, graph: str) -> np.ndarray:
@@ -99,11 +100,13 @@ def _abrupt_end(values: np.ndarray, whole: bool) -> float | None:
     if whole:
         widths = 2.0 ** np.arange(int(least - 1).bit_length())
     else:
-        widths = least / 2.0 ** np.arange(1, 6)
+        widths = least / 2.0 ** np.arange(5, 0, -1)
     for width in widths:
-        near = np.count_nonzero(values < least + width)
-        next_up = (np.count_nonzero(values < least + 4 * width) - near) / 3
+        in_range = np.bincount(np.minimum((values - least) // width, 4).astype(int))[:4]
         # Values that thin out towards the smallest are a tail, and tails fall ever faster.
-        if near * (near / max(near, next_up)) ** 2 >= _MISSING_LINKS * (1 if whole else 2):
+        expected = in_range[0] * min(1, 4 * in_range[0] / in_range.sum()) ** 2
+        if expected >= _MISSING_LINKS * (1 if whole else 2):
             return least
+        if in_range.sum() >= _ENOUGH_LINKS:
+            break
     return None

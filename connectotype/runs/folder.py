@@ -44,6 +44,10 @@ def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
     arrays = [connectome.positions, connectome.distances, connectome.animals, connectome.synapses]
     for graph in connectome.graphs.values():
         arrays += [graph.pre, graph.post, graph.values, graph.unobserved]
+    # Left out where absent, so that runs stored without them keep their digest.
+    optional = [connectome.sides, *(graph.min_counts for graph in connectome.graphs.values())]
+    if any(each is not None and not np.isnan(each).all() for each in optional):
+        arrays += optional
     for array in arrays:
         numbers = np.ascontiguousarray([] if array is None else array, dtype="<f8")
         digest.update(str(numbers.shape).encode())

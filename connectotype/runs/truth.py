@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from connectotype.datasets.columns import column_name, label_column
+from connectotype.datasets.columns import blank_label_notes, column_name, label_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 
@@ -29,7 +29,8 @@ def withhold_truth(
     truth = pd.Series(labels, index=connectome.cells.index, dtype=object, name=name)
     if connectome.known_types is not None:
         truth = truth.where(pd.isna(connectome.known_types), None)
-    return replace(connectome, cells=connectome.cells.drop(columns=name)), truth
+    notes = tuple(dict.fromkeys([*connectome.notes, *blank_label_notes(connectome, column)]))
+    return replace(connectome, cells=connectome.cells.drop(columns=name), notes=notes), truth
 
 
 def score_against(
