@@ -25,8 +25,8 @@ from benchmarks.search_gap import measure_gap
 from benchmarks.specimens import Specimen
 from benchmarks.tasks import agreement
 from connectotype import analysis, build_model
-from connectotype.runs.plan import DEFAULT_CHAINS, Plan
-from connectotype.runs.pooled_chains import Sampler
+from connectotype.runs.plan import DEFAULT_CHAINS, make_plan
+from connectotype.runs.pooled_chains import PooledChains
 from connectotype.runs.progress import Display
 from connectotype.samplers.settings import Settings
 
@@ -69,8 +69,6 @@ CHANGES = {
     "free-curves": Change("Free curves", {"curve": "free"}),
     # The options below are slow and act within a chain, so one chain is their baseline.
     "one-chain": Change("One chain", {"chains": 1}),
-    "restarts": Change("One chain, 2 restarts", {"chains": 1, "restarts": 2}),
-    "replicas": Change("One chain, 3 replicas", {"chains": 1, "replicas": 3}),
     "few-bins": Change("One chain, 8 bins", {"chains": 1, "bins": 8}),
     "many-bins": Change("One chain, 128 bins", {"chains": 1, "bins": 128}, data=("retina",)),
     # With degree correction, the worm's 7,407 distances take over 20 s an iteration.
@@ -82,28 +80,22 @@ CHANGES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class SwitchedPlan(Plan):
-    switches: dict[str, Any]
-
-    def settings(self) -> Settings:
-        return replace(super().settings(), **self.switches)
-
-
 def measure_change(
     specimen: Specimen, change: Change, seed: int, options: dict[str, Any]
 ) -> Record:
     """One fit with a tenth of the pairs hidden gives both the agreement and the held-out score."""
     fold = analysis.split_folds(specimen.connectome, _FOLDS, seed=seed)[0]
-    plan = SwitchedPlan(**options | change.options, switches=change.switches)
+    plan = make_plan(specimen.connectome, **options | change.options)
+    plan = replace(plan, settings=replace(plan.settings, **change.switches))
     with stopwatch() as times:
-        sampler = Sampler(plan, [fold.hide(specimen.connectome)], 1, None, Display(quiet=True))
-        outcome = sampler.run(seed)
+        compiled = plan.choice.compile(fold.hide(specimen.connectome))
+        pooled = PooledChains([compiled], plan, 1, None, Display(quiet=True))
+        outcome = pooled.run(seed)
         for failure in outcome.failures.values():
             raise failure.as_error("A chain failed")
         if outcome.interrupted:
             raise KeyboardInterrupt
-        trace = sampler.trace(outcome)
+        trace = pooled.trace(outcome)
         types = analysis.assign_types(trace)["type"]
     held_out = analysis.score_held_out(trace, fold)
     log_score = float(np.average(held_out["log_score"], weights=held_out["pairs"]))

@@ -8,39 +8,50 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.specimens import Specimen
-from connectotype.runs.plan import Plan
+from connectotype.runs.plan import make_plan
 from connectotype.samplers.chain import Chain
-from connectotype.samplers.links import gather_links
-from connectotype.samplers.search.rivals import collapsed_score
-from connectotype.samplers.state import State
+from connectotype.samplers.search.moves import collapse
+from connectotype.samplers.state import State, log_level_weights
 
 _SETTLING = 15
 _SCORED_DRAWS = 5
 
 
+def _collapsed_score(chain: Chain, rng: np.random.Generator) -> float:
+    """The log score with the blocks integrated out, given the hyperparameters.
+
+    The trace's log score holds a density for every block, so it cannot compare typings with
+    different numbers of types. This one can, with some noise from its random nodes.
+    """
+    model, state = chain.model, chain.current
+    search = collapse(model, chain.recipe.links, state, 1.0, rng)
+    seating = gammaln(search.alpha) - gammaln(search.alpha + model.n_cells)
+    levels = log_level_weights(model, state.hypers)[state.levels].sum()
+    return float(search.score() + seating + levels)
+
+
 def _finish(chain: Chain) -> float:
     """Run a chain to its end. Returns the mean score of its last draws."""
     last, scores = chain.settings.tune + chain.settings.draws, []
-    links, rng = gather_links(chain.model), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     while not chain.done:
         chain.advance()
         if not chain.tuning and last - chain.iteration < _SCORED_DRAWS:
-            scores.append(collapsed_score(chain.model, links, chain.current, 1.0, rng))
+            scores.append(_collapsed_score(chain, rng))
     return fmean(scores)
 
 
 def measure_gap(specimen: Specimen, seed: int, options: dict[str, Any]) -> dict[str, float]:
     """Scores of one chain from a random start, one held at the true types, and one let go there."""
-    plan = Plan(**options)
-    (model,), settings = plan.compile(specimen.connectome), plan.settings()
+    plan = make_plan(specimen.connectome, **options)
+    (model,), settings = plan.choice.compile(specimen.connectome), plan.settings
     truth = pd.factorize(specimen.truth)[0]
     seeds = np.random.SeedSequence(seed).spawn(3)
-    cold = replace(
-        settings, schedule=lambda progress: 1.0, presence_first=False, restarts=0, replicas=1
-    )
+    cold = replace(settings, schedule=lambda progress: 1.0, presence_first=False)
 
     from_random = Chain(model, settings, seeds[0])
     scores = {"random_score": _finish(from_random)}

@@ -9,8 +9,8 @@ analysis    answers from a trace
 runs        `fit`, its plan, the run and its folder, cross-validation
 cli         the commands
 
-`atomic`, `compat`, `errors` and `lazy` serve them all. The public names are those in an `__all__`.
-Each is loaded when first used, so that reading a connectome does not wait for PyMC.
+`atomic`, `compat`, `errors`, `lazy` and `options` serve them all. The public names are those in an
+`__all__`. Each is loaded when first used, so that reading a connectome does not wait for PyMC.
 """
 
 from importlib import import_module
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         synthetic_graph,
     )
     from connectotype.datasets.connectome import Connectome, Graph
-    from connectotype.errors import InputError, ModelError
+    from connectotype.errors import InputError, ModelError, SamplingError
     from connectotype.models import (
         BLOCKS,
         CRP,
@@ -48,7 +48,6 @@ if TYPE_CHECKING:
     from connectotype.runs.fit import fit
     from connectotype.runs.questions import compare, predict, report
     from connectotype.runs.run import Run, open_run
-    from connectotype.samplers.running.stretches import SamplingError
     from connectotype.samplers.step import AnnealedStep
 
 __version__ = "0.1.0"

@@ -1,4 +1,4 @@
-"""The errors that a user can mend. The command line prints them and exits with status 2."""
+"""The errors that the command line prints. A user can mend an InputError: its status is 2."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ModelError(InputError):
     """A declared model cannot be sampled exactly. The message names the variable and why."""
+
+
+class SamplingError(RuntimeError):
+    """No chain reached its end. The message gives the first one's reason."""

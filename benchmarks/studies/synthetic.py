@@ -13,7 +13,7 @@ import connectotype as ct
 from benchmarks.studies.measures import extent, mean_scores
 from benchmarks.studies.methods import Method, Row, Tables, effort
 from connectotype import analysis
-from connectotype.runs.plan import Plan
+from connectotype.runs.plan import make_plan
 from connectotype.samplers.chain import Chain
 
 # Read by eye from the authors' plots.
@@ -67,8 +67,9 @@ def recovery(method: Method, model: str, n_types: int, n_graphs: int) -> Row:
 
 def progress(method: Method) -> list[Row]:
     """A trace keeps no types from tuning, so this steps a chain itself."""
-    graph, plan = ct.synthetic_graph(_PROGRESS_TYPES, seed=method.seed), Plan(**method.options)
-    chain, rows = Chain(plan.compile(graph)[0], plan.settings(), method.seed), []
+    graph = ct.synthetic_graph(_PROGRESS_TYPES, seed=method.seed)
+    plan = make_plan(graph, **method.options)
+    chain, rows = Chain(plan.choice.compile(graph)[0], plan.settings, method.seed), []
     total = chain.settings.tune + chain.settings.draws
     shown = np.geomspace(1, total, _PROGRESS_STEPS).round()
     while not chain.done:

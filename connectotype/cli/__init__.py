@@ -16,7 +16,7 @@ import typer
 
 from connectotype import __version__
 from connectotype.cli import input_commands, run_commands
-from connectotype.errors import InputError
+from connectotype.errors import InputError, SamplingError
 
 app = typer.Typer(
     add_completion=False,
@@ -56,11 +56,7 @@ def run_command(arguments: list[str] | None = None) -> None:
         _fail(str(error), 2)
     except MemoryError:
         _fail("Memory ran out. Close other programs, or use fewer --cores or fewer cells.", 1)
-    except RuntimeError as error:
-        from connectotype.samplers.running.stretches import SamplingError
-
-        if not isinstance(error, SamplingError):
-            raise
+    except SamplingError as error:
         _fail(str(error), 1)
 
 

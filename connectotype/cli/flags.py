@@ -6,11 +6,12 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from connectotype.errors import InputError
+from connectotype.models.ready.choices import BlockPrior, CurveShape, Protocol
 
 if TYPE_CHECKING:
     from connectotype.datasets.connectome import Connectome
@@ -37,6 +38,10 @@ class Flag:
             default=None,
             annotation=Annotated[self.kind | None, option],
         )
+
+
+def _one_of(choices: Any) -> str:
+    return "|".join(get_args(choices))
 
 
 SOURCES = (
@@ -95,20 +100,26 @@ PLAN = (
     Flag("--model FILE.py", "Your own model(connectome), returning a PyMC model."),
     Flag("--feature COLUMN", "A number for each cell, such as soma depth. Repeatable.", list[str]),
     Flag("--profile", "Use the depths of each cell's synapses. --synapse-depths implies it.", bool),
-    Flag("--block-prior learned|fixed", "Whether the prior over blocks is learned from the data."),
-    Flag("--curve logistic|free", "The shape of a block's curve over distance."),
+    Flag(
+        f"--block-prior {_one_of(BlockPrior)}",
+        "Whether the prior over blocks is learned from the data.",
+    ),
+    Flag(f"--curve {_one_of(CurveShape)}", "The shape of a block's curve over distance."),
     Flag(
         "--degree-correction/--no-degree-correction",
         "Let a partly traced cell have fewer links than its type.",
         bool,
     ),
     Flag("--bins N|exact", "How finely distances are told apart."),
-    Flag("--protocol paper", "The priors, kernels and iterations of Jonas and Kording (2015)."),
+    Flag(
+        f"--protocol {_one_of(Protocol)}",
+        "The priors, kernels and iterations of Jonas and Kording (2015).",
+    ),
     Flag("--tune N", "Iterations of annealing and search in each chain.", int),
     Flag("--draws N", "Draws to keep from each chain.", int),
     Flag("--auxiliary N", "Auxiliary classes of Neal's algorithm 8.", int),
-    Flag("--restarts N", "Restarts of the search within each chain.", int),
-    Flag("--replicas N", "Temperatures between which each chain exchanges states.", int),
+    Flag("--restarts N", "Deprecated, and has no effect. Use --chains.", int),
+    Flag("--replicas N", "Deprecated, and has no effect. Use --chains.", int),
     Flag("--cores N", "The most cores to use. By default all.", int),
     Flag("--scheduler ADDRESS", "Run the chains on that Dask cluster."),
     Flag("--quiet", "Show no progress and no notes.", bool),

@@ -22,9 +22,10 @@ from connectotype.lazy import lazy_names
 if TYPE_CHECKING:
     from connectotype.models.features import depth_profile, soma_depth
     from connectotype.models.likelihoods import Feature, Wiring
-    from connectotype.models.names import BLOCKS, LIKELIHOODS, TYPES
+    from connectotype.models.names import BLOCKS, TYPES
     from connectotype.models.priors import CRP, CellFactor, Grid
     from connectotype.models.ready.building import build_model
+    from connectotype.models.ready.choices import LIKELIHOODS
     from connectotype.models.simulation import simulate
 
 __all__ = [

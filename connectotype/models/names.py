@@ -14,17 +14,6 @@ N_TYPES = "n_types"
 # Inputs of a likelihood's formula that describe the case.
 VALUE, DISTANCE, FACTOR = "@value", "@distance", "@factor"
 
-LIKELIHOODS = (
-    "block-bernoulli",
-    "logistic-bernoulli",
-    "scaled-logistic-bernoulli",
-    "log-logistic-bernoulli",
-    "logistic-poisson",
-    "exponential-poisson",
-    "logistic-geometric",
-    "logistic-negative-binomial",
-)
-
 
 def safe_name(text: str) -> str:
     """`text` as part of a variable's name, which PyMC and netCDF both restrict."""

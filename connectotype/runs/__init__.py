@@ -3,6 +3,7 @@
 fit                the main job, from top to bottom
 cross_validation   the same over folds of hidden pairs
 plan               every choice that can change a result
+model_choice       the part of a plan that declares the model
 model_file         a user's FILE.py
 truth              keeping the types that score a run away from the model
 pooled_chains      a plan's chains on the chosen cores or cluster

@@ -9,8 +9,9 @@ import pandas as pd
 from connectotype import analysis
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
-from connectotype.runs.plan import Plan, require_whole_number
-from connectotype.runs.pooled_chains import Sampler, open_cluster
+from connectotype.options import require_whole_number
+from connectotype.runs.plan import make_plan
+from connectotype.runs.pooled_chains import PooledChains, open_cluster
 from connectotype.runs.progress import Display
 
 
@@ -43,29 +44,33 @@ def cross_validate(
         Indexed by ``graph`` and ``fold`` (from 1): ``auc``, ``average_precision``, ``log_score``
         (nats a pair, on presence), and the hidden ``pairs`` and ``links``.
     """
-    plan = Plan(**options).suited_to(connectome)
-    require_whole_number("folds", folds, 2)
-    require_whole_number("seed", seed, 0)
-    require_whole_number("cores", cores, 1)
-    if plan.has_built_model:
+    plan = make_plan(connectome, **options)
+    require_whole_number("--folds", folds, 2)
+    require_whole_number("--seed", seed, 0)
+    require_whole_number("--cores", cores, 1)
+    if plan.choice.is_built:
         raise InputError(
             "A built model has seen the pairs that would be hidden from it. "
             "Give model= a function of the connectome instead."
         )
     display = Display(quiet=quiet)
+    display.notes([*plan.notes, *connectome.notes])
     with open_cluster(scheduler) as client:
         splits = analysis.split_folds(connectome, folds, seed=seed)
-        sampler = Sampler(plan, [each.hide(connectome) for each in splits], cores, client, display)
-        outcome = sampler.run(seed)
+        with plan.choice.collect_warnings() as model_warnings:
+            compiled = [plan.choice.compile(split.hide(connectome)) for split in splits]
+        display.notes(model_warnings, "Warning")
+        pooled = PooledChains(compiled, plan, cores, client, display)
+        outcome = pooled.run(seed)
     if outcome.interrupted:
         raise KeyboardInterrupt
     for fold in range(folds):
-        chains = sampler.chains_of(fold)
+        chains = pooled.chains_of(fold)
         if all(chain in outcome.failures for chain in chains):
             raise outcome.failures[chains[0]].as_error(f"Every chain of fold {fold + 1} failed")
     display.notes(outcome.warnings, "Warning")
     scores = {
-        fold + 1: analysis.score_held_out(sampler.trace(outcome, fold), split)
+        fold + 1: analysis.score_held_out(pooled.trace(outcome, fold), split)
         for fold, split in enumerate(splits)
     }
     return pd.concat(scores, names=["fold", "graph"]).swaplevel().sort_index()

@@ -1,4 +1,4 @@
-"""The main job: from a connectome to a run."""
+"""The main job: input, model, compiled model, chains, run."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from typing import Any
 from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
+from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest
-from connectotype.runs.plan import Plan, require_whole_number
-from connectotype.runs.pooled_chains import Sampler, open_cluster
+from connectotype.runs.plan import Plan, make_plan
+from connectotype.runs.pooled_chains import PooledChains, open_cluster
 from connectotype.runs.progress import Display
 from connectotype.runs.run import REPORT, Run, open_run
 from connectotype.runs.summary import sum_up
@@ -82,7 +83,7 @@ def fit(
     auxiliary, schedule : optional
         As for `AnnealedStep`.
     restarts, replicas : int, optional
-        Further random starts, and states annealed at different temperatures, within each chain.
+        Deprecated, and have no effect. For more starts, raise `chains`.
     truth : str, optional
         A column of types to score against. The model never sees it, and cells of known type are
         not scored.
@@ -114,7 +115,8 @@ def fit(
     SamplingError
         If every chain fails.
     """
-    plan = Plan(
+    plan = make_plan(
+        connectome,
         likelihood=likelihood,
         model=model,
         features=features,
@@ -131,15 +133,16 @@ def fit(
         restarts=restarts,
         replicas=replicas,
         schedule=schedule,
-    ).suited_to(connectome)
-    require_whole_number("seed", seed, 0)
-    require_whole_number("cores", cores, 1)
+    )
+    require_whole_number("--seed", seed, 0)
+    require_whole_number("--cores", cores, 1)
     if not checkpoint_every >= 0:
         raise InputError(f"--checkpoint-every is {checkpoint_every}. Give seconds, 0 or more.")
     if resume and out is None:
         raise InputError("Resuming needs the run's folder. Give it as out.")
-    connectome, true_types = withhold_truth(connectome, truth, plan.features)
+    connectome, true_types = withhold_truth(connectome, truth, plan.choice.features)
     display = Display(quiet=quiet)
+    display.notes(plan.notes)
 
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder:
@@ -150,17 +153,21 @@ def fit(
         else:
             _settle_seed(identity, folder, display)
             with open_cluster(scheduler) as client:
-                sampler = Sampler(plan, [connectome], cores, client, display)
+                with plan.choice.collect_warnings() as model_warnings:
+                    compiled = plan.choice.compile(connectome)
+                display.notes(connectome.notes)
+                display.notes(model_warnings, "Warning")
+                pooled = PooledChains([compiled], plan, cores, client, display)
                 checkpoints = folder.begin(identity, checkpoint_every) if folder else None
-                outcome = sampler.run(identity["seed"], checkpoints)
+                outcome = pooled.run(identity["seed"], checkpoints)
             _require_a_chain(outcome, folder)
             run = sum_up(
-                sampler.trace(outcome),
+                pooled.trace(outcome),
                 outcome,
                 connectome,
                 identity,
                 truth=true_types,
-                model_warnings=sampler.model_warnings,
+                model_warnings=model_warnings,
                 folder=folder.path if folder else None,
             )
             if folder:
@@ -175,7 +182,7 @@ def fit(
 
 
 def _identity(connectome: Connectome, plan: Plan, seed: int | None) -> dict[str, Any]:
-    columns = connectome.cells.columns if plan.model is not None else plan.features
+    columns = connectome.cells.columns if plan.choice.model is not None else plan.choice.features
     return {
         "seed": None if seed is None else int(seed),
         "settings": plan.describe(),

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from connectotype.datasets.connectome import Connectome
 from connectotype.runs.plan import Plan
 from connectotype.runs.progress import Display
 from connectotype.runs.resources import available_cores, chains_that_fit
@@ -32,38 +31,30 @@ def open_cluster(scheduler: Any) -> AbstractContextManager[Any]:
     return connect(scheduler)
 
 
-class Sampler:
+class PooledChains:
     """Runs a plan's chains, and pools them. Making one refuses a run that memory cannot hold.
 
-    `folds` holds the connectome as each fold of a cross-validation sees it. A fit has one.
+    `models` holds the pooled models of each fold of a cross-validation. A fit has one fold.
     """
 
     def __init__(
         self,
+        models: Sequence[Sequence[CompiledModel]],
         plan: Plan,
-        folds: Sequence[Connectome],
         cores: int | None,
         client: Any,
         display: Display,
     ) -> None:
-        self.plan, self.client, self.display = plan, client, display
-        # Before warnings are watched, and before any fork: workers then share the import.
-        import pymc  # noqa: F401
+        import connectotype.samplers.chain  # noqa: F401  (Before any fork, so workers share it.)
 
-        import connectotype.samplers.chain  # noqa: F401
-
-        with plan.model_warnings() as self.model_warnings:
-            self.models = [plan.compile(connectome) for connectome in folds]
-        display.notes(folds[0].notes)
-        display.notes(self.model_warnings, "Warning")
-        self.settings = plan.settings()
-        self.chains_per_fold = plan.n_chains * len(self.models[0])
-        n_chains = self.chains_per_fold * len(folds)
-        model_bytes = max(model.estimated_bytes() for models in self.models for model in models)
+        self.models, self.plan, self.client, self.display = models, plan, client, display
+        self.chains_per_fold = plan.chains * len(models[0])
+        n_chains = self.chains_per_fold * len(models)
+        model_bytes = max(model.estimated_bytes() for fold in models for model in fold)
         room = chains_that_fit(
-            n_cells=folds[0].n_cells,
-            n_draws=n_chains * self.settings.draws,
-            chain_bytes=model_bytes * self.settings.replicas if client is None else 0,
+            n_cells=models[0][0].n_cells,
+            n_draws=n_chains * plan.settings.draws,
+            chain_bytes=model_bytes if client is None else 0,
         )
         cores = min(cores or sys.maxsize, available_cores())
         self.workers = min(cores, n_chains, room)
@@ -75,13 +66,14 @@ class Sampler:
         """Run every chain behind a progress bar. A chain's seed depends on its place alone."""
         if self.client is None and not _kernels_are_cached():
             self.display.note("Compiling the sampler: up to a minute, on the first run only.")
+        settings = self.plan.settings
         jobs = [
-            partial(_build_chain, model, self.settings, seed, (fold, setting, chain))
+            partial(_build_chain, model, settings, seed, (fold, setting, chain))
             for fold, models in enumerate(self.models)
             for setting, model in enumerate(models)
-            for chain in range(self.plan.n_chains)
+            for chain in range(self.plan.chains)
         ]
-        with self.display.sampling(len(jobs) * (self.settings.tune + self.settings.draws)):
+        with self.display.sampling(len(jobs) * (settings.tune + settings.draws)):
             return run_chains(
                 jobs,
                 self.display,

@@ -63,7 +63,7 @@ def chains_that_fit(*, n_cells: int, n_draws: int, chain_bytes: int) -> int:
     else:
         remedy = (
             f"About {n_cells * free // needed:,} of the {n_cells:,} cells would fit: list fewer "
-            "in --cells, lower --bins or --replicas, or use larger machines with --scheduler"
+            "in --cells, lower --bins, or use larger machines with --scheduler"
         )
     raise InputError(
         f"This run needs about {needed / GIB:.1f} GiB of memory and {free / GIB:.1f} GiB is free. "

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from connectotype.errors import InputError
-from connectotype.samplers.schedule import Schedule, lingering
+from connectotype.samplers.schedule import Schedule, geometric, lingering
+
+LEAST = {"tune": 0, "draws": 1, "auxiliary": 1}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,10 +26,6 @@ class Settings:
         The exact split-merge move.
     presence_first : bool
         Read counts as presence during the first part of tuning.
-    restarts : int
-        Further random starts within each chain; the one of best score goes on.
-    replicas : int
-        States that each chain anneals at different temperatures, exchanging them.
     """
 
     tune: int = 24
@@ -37,13 +35,21 @@ class Settings:
     search: bool = True
     split_merge: bool = True
     presence_first: bool = True
-    restarts: int = 0
-    replicas: int = 1
 
     def __post_init__(self) -> None:
-        least = {"tune": 0, "draws": 1, "auxiliary": 1, "restarts": 0, "replicas": 1}
-        for name, bound in least.items():
-            if getattr(self, name) < bound:
-                raise InputError(f"{name} is {getattr(self, name)}. Give {bound} or more.")
+        for name, least in LEAST.items():
+            if getattr(self, name) < least:
+                raise InputError(f"{name} is {getattr(self, name)}. Give {least} or more.")
         if not callable(self.schedule):
             raise InputError("schedule must be a function from progress (0 to 1) to temperature.")
+
+
+PAPER_SETTINGS = Settings(
+    tune=900,
+    draws=100,
+    auxiliary=10,
+    schedule=geometric,
+    search=False,
+    split_merge=False,
+    presence_first=False,
+)

@@ -57,21 +57,19 @@ class State:
         ]
         self._counted = None
 
-    def to_arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
+    def to_arrays(self) -> dict[str, np.ndarray]:
         arrays = {"types": self.types, "levels": self.levels}
         for part in (self.hypers, *self.values):
             arrays |= {f"value {name}": value for name, value in part.items()}
-        return {prefix + name: np.array(array) for name, array in arrays.items()}
+        return {name: np.array(array) for name, array in arrays.items()}
 
     @classmethod
-    def from_arrays(
-        cls, model: CompiledModel, arrays: Mapping[str, np.ndarray], prefix: str = ""
-    ) -> State:
+    def from_arrays(cls, model: CompiledModel, arrays: Mapping[str, np.ndarray]) -> State:
         hypers, *values = (
-            {each.name: np.array(arrays[f"{prefix}value {each.name}"]) for each in variables}
+            {each.name: np.array(arrays[f"value {each.name}"]) for each in variables}
             for variables in (model.hypers, *(term.variables for term in model.terms))
         )
-        types, levels = (np.array(arrays[prefix + name]) for name in ("types", "levels"))
+        types, levels = (np.array(arrays[name]) for name in ("types", "levels"))
         return cls(types, levels, hypers, values)
 
 

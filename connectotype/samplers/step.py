@@ -17,7 +17,8 @@ from connectotype.errors import ModelError
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.compiled.terms import Term, Values, Variable
 from connectotype.models.names import SLOT_DIMS
-from connectotype.samplers.chain import STATISTICS, Chain
+from connectotype.samplers.chain import Chain
+from connectotype.samplers.pair_recipe import STATISTICS
 from connectotype.samplers.schedule import Schedule
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -116,7 +117,7 @@ class AnnealedStep(StartsChains, BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if self._chain is None:
             self._chain = Chain(self._model, self._settings, self.rng)
-            self._chain.held, self._chain.current = self._held, self._read(point)
+            self._chain.held, self._chain.current = frozenset(self._held), self._read(point)
         chain = self._chain
         chain.current.hypers = self._read_hypers(point, chain.current.hypers)
         if not self.tune:

@@ -9,9 +9,12 @@ import pandas as pd
 from connectotype.models import BLOCKS, LIKELIHOODS, build_model
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.names import SLOT_DIMS
+from connectotype.samplers.kernel import Conditions
+from connectotype.samplers.kernels.blocks import update_blocks
+from connectotype.samplers.links import gather_links
 from connectotype.samplers.state import with_idle_slots
 from tests.models.small import random_connectome, uncompiled
-from tests.samplers.exact_moves import start_at, update_blocks
+from tests.samplers.starts import start_at
 
 N_CELLS, N_TYPES, SLOTS = 10, 3, 4
 PLAIN = {"curve": "logistic", "block_prior": "learned", "degree_correction": False}
@@ -55,7 +58,7 @@ class ReadyMade:
             self._logp = declared.compile_fn(outputs, inputs=declared.value_vars)
         levels = rng.integers(len(model.tissue.factors), size=N_CELLS)
         self.state = state = start_at(model, np.arange(N_CELLS) % N_TYPES, rng, levels)
-        update_blocks(model, state, 1.0, rng)
+        update_blocks(state, Conditions(model, gather_links(model), rng))
         self.values = with_idle_slots(model, state.hypers, state.values, N_TYPES, SLOTS, rng)
 
     def variables(self, *, types=None, levels=None, hypers=None, values=None):

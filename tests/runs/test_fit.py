@@ -9,7 +9,7 @@ import pytest
 import connectotype
 from connectotype import InputError, SamplingError, fit
 from connectotype.runs import pooled_chains, resources
-from connectotype.runs.plan import Plan
+from connectotype.runs.plan import make_plan
 from connectotype.samplers.running import processes
 from tests.tiny import AWKWARD_IDS, MODEL_FILE, SHORT, log_scores, read_tiny, type_draws
 
@@ -52,11 +52,20 @@ def test_a_lone_chain_is_the_first_of_several(tiny, tiny_run):
 def test_tuning_is_longer_only_where_cells_remain_to_be_named(tiny):
     def tune(column, **options):
         known = column and tiny.cells[column].replace("", None).to_numpy(object)
-        return Plan(**options).suited_to(replace(tiny, known_types=known)).settings().tune
+        return make_plan(replace(tiny, known_types=known), **options).settings.tune
 
     assert tune("given") > tune("type") == tune(None)
     assert tune("given", tune=5) == 5
     assert tune("given", protocol="paper") == tune(None, protocol="paper")
+
+
+def test_restarts_and_replicas_change_nothing_and_say_so(tiny, tiny_run, capsys):
+    run = fit(tiny, restarts=2, replicas=3, cores=1, **SHORT)
+    np.testing.assert_array_equal(log_scores(run), log_scores(tiny_run))
+    notes = [line for line in capsys.readouterr().err.splitlines() if "deprecated" in line]
+    assert [note.split()[1] for note in notes] == ["--restarts", "--replicas"]
+    assert all("--chains" in note for note in notes)
+    assert make_plan(tiny, protocol="paper", restarts=1).notes
 
 
 def test_a_cluster_gives_the_same_result_without_the_model_file(tiny, dask_client, tmp_path):

@@ -43,14 +43,17 @@ class Variable:
     discrete: bool
 
     def draw(self, inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
-        """A prior draw that is finite on the unconstrained scale."""
+        """A prior draw that is off the variable's bounds."""
         value = np.asarray(self.sample({**inputs, RNG: rng}))
-        if self.forward is not None:
-            free = self.forward({**inputs, self.name: value})
-            if not np.isfinite(free).all():
-                free = np.nan_to_num(free, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)
-                value = self.constrain(free, inputs)
-        return value
+        drawn = {**inputs, self.name: value}
+        if self.forward is None or self.off_bounds(drawn).all():
+            return value
+        free = np.nan_to_num(self.forward(drawn), posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)
+        return self.constrain(free, inputs)
+
+    def off_bounds(self, inputs: Inputs) -> np.ndarray:
+        """False where a value has rounded onto a bound: it could never be sampled away from it."""
+        return np.isfinite(inputs[self.name] if self.forward is None else self.forward(inputs))
 
     def unconstrain(self, inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
         """The variable as real numbers. A discrete value k becomes uniform on [k, k + 1)."""

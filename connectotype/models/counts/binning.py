@@ -114,12 +114,16 @@ class Binning:
         return np.cumsum(np.concatenate(lengths)), np.concatenate(cells), np.concatenate(bins)
 
 
-def bin_distances(connectome: Connectome, bins: Bins = DEFAULT_BINS) -> Binning:
-    """Choose at most `bins` bins, narrow where links are many; "exact" gives each distance one."""
+def require_bins(name: str, bins: object) -> None:
     if bins != "exact" and not (isinstance(bins, int | np.integer) and 1 <= bins <= MOST_BINS):
         raise InputError(
-            f"bins is {bins!r}. Give a whole number from 1 to {MOST_BINS}, or 'exact'."
+            f"{name} is {bins!r}. Give a whole number from 1 to {MOST_BINS}, or 'exact'."
         )
+
+
+def bin_distances(connectome: Connectome, bins: Bins = DEFAULT_BINS) -> Binning:
+    """Choose at most `bins` bins, narrow where links are many; "exact" gives each distance one."""
+    require_bins("bins", bins)
     exact = _unbinned(connectome)
     if bins == "exact" and connectome.n_cells > 5000:
         raise InputError("Exact distances suit a few hundred cells. Give a number of bins.")

@@ -1,5 +1,6 @@
 """The models that ship. They use nothing that a user's model could not.
 
+choices    the families and options by name, without PyMC
 families   each likelihood family, with its priors over blocks
 building   `build_model`: a family for each graph, scaled to a connectome
 paper      the priors and grids of Jonas and Kording (2015)

@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 import pymc as pm
 
 from connectotype.datasets import Connectome, Graph, numeric_column, require_counts
-from connectotype.errors import InputError
 from connectotype.models.counts.binning import DEFAULT_BINS, Bins, link_distances
 from connectotype.models.declaration import declaration_of
 from connectotype.models.features import depth_profile, soma_depth
 from connectotype.models.names import distinct_names
 from connectotype.models.priors import CRP, CellFactor, Grid
-from connectotype.models.ready.families import FAMILIES, Context
+from connectotype.models.ready import families as declarations
+from connectotype.models.ready.choices import FAMILIES, BlockPrior, CurveShape
+from connectotype.models.ready.families import Context
+from connectotype.options import require_choice
 
 _FACTORS = np.array([0.25, 0.5, 1.0])
 _KNOT_QUANTILES = [0.05, 0.35, 0.7, 0.97]
 
 
+def holds_counts(graph: Graph) -> bool:
+    """Whether the values are whole numbers that say more than presence."""
+    return bool((graph.values > 1).any() and not (graph.values % 1).any())
+
+
+def observed_by(family: str, connectome: Connectome, name: str) -> Graph:
+    """A graph as a family reads it."""
+    if FAMILIES[family].reads == "presence":
+        return connectome.graphs[name].presence()
+    require_counts(connectome, name)
+    return connectome.graphs[name]
+
+
 def default_likelihood(graph: Graph) -> str:
     """Counts are overdispersed in every connectome measured; other values count as presence."""
-    are_counts = (graph.values > 1).any() and not (graph.values % 1).any()
-    return "logistic-geometric" if are_counts else "log-logistic-bernoulli"
+    return "logistic-geometric" if holds_counts(graph) else "log-logistic-bernoulli"
 
 
 def choose_likelihoods(
@@ -37,14 +51,9 @@ def choose_likelihoods(
         else likelihood or {}
     )
     for graph, family in given.items():
-        _require("The graph", graph, list(connectome.graphs))
-        _require("The likelihood", family, list(FAMILIES))
+        require_choice("The graph", graph, list(connectome.graphs))
+        require_choice("The likelihood", family, list(FAMILIES))
     return {name: given.get(name) or default_likelihood(g) for name, g in connectome.graphs.items()}
-
-
-def _require(what: str, value: str, options: Sequence[str]) -> None:
-    if value not in options:
-        raise InputError(f"{what} {value!r} is unknown. Choose from: {', '.join(options)}.")
 
 
 def build_model(
@@ -53,8 +62,8 @@ def build_model(
     *,
     features: Sequence[str] = (),
     profile: bool = False,
-    block_prior: Literal["learned", "fixed"] = "learned",
-    curve: Literal["logistic", "free"] = "logistic",
+    block_prior: BlockPrior = "learned",
+    curve: CurveShape = "logistic",
     degree_correction: bool = True,
     bins: Bins = DEFAULT_BINS,
     slots: int | None = None,
@@ -80,8 +89,8 @@ def build_model(
         As for `CRP`.
     """
     families = choose_likelihoods(connectome, likelihood)
-    _require("The block prior", block_prior, ["learned", "fixed"])
-    _require("The curve", curve, ["logistic", "free"])
+    require_choice("The block prior", block_prior, get_args(BlockPrior))
+    require_choice("The curve", curve, get_args(CurveShape))
     lengths = link_distances(connectome)
     lengths = lengths[lengths > 0]
     with pm.Model() as model:
@@ -96,11 +105,7 @@ def build_model(
         sizes = np.bincount(binning.animal)
         prefixes = distinct_names([*families, *features])
         for (name, family), prefix in zip(families.items(), prefixes, strict=False):
-            graph = connectome.graphs[name]
-            if family.endswith("bernoulli"):
-                graph = graph.presence()
-            else:
-                require_counts(connectome, name)
+            graph = observed_by(family, connectome, name)
             pairs = (sizes * (sizes - 1)).sum() / (1 if graph.directed else 2)
             density = (len(graph.values) + 0.5) / (max(pairs - len(graph.unobserved), 0) + 1)
             context = Context(
@@ -114,7 +119,7 @@ def build_model(
                 learned=block_prior == "learned",
                 factor=factor,
             )
-            FAMILIES[family](context)
+            getattr(declarations, FAMILIES[family].declared_by)(context)
         for column, prefix in zip(features, prefixes[len(families) :], strict=True):
             soma_depth(prefix, numeric_column(connectome, column), types=types)
         if profile:

@@ -226,15 +226,3 @@ def logistic_negative_binomial(context: Context) -> None:
     excess = context.log_uniform("dispersion", 0.01, 100)
     power = pm.Uniform(context.named("dispersion_power"), 1, 2)
     _declare(context, _negative_binomial, _rate(context), _curve(context, _logistic), excess, power)
-
-
-FAMILIES: dict[str, Callable[[Context], None]] = {
-    "block-bernoulli": block_bernoulli,
-    "logistic-bernoulli": logistic_bernoulli,
-    "scaled-logistic-bernoulli": scaled_logistic_bernoulli,
-    "log-logistic-bernoulli": log_logistic_bernoulli,
-    "logistic-poisson": logistic_poisson,
-    "exponential-poisson": exponential_poisson,
-    "logistic-geometric": logistic_geometric,
-    "logistic-negative-binomial": logistic_negative_binomial,
-}

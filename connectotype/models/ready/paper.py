@@ -16,14 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
-from connectotype.datasets import Connectome, Graph, numeric_column, require_counts
+from connectotype.datasets import Connectome, Graph, numeric_column
 from connectotype.errors import InputError
 from connectotype.models.counts.binning import link_distances
 from connectotype.models.features import depth_profile, soma_depth
 from connectotype.models.likelihoods import Wiring
 from connectotype.models.names import BLOCKS, distinct_names
 from connectotype.models.priors import CRP, Grid
-from connectotype.models.ready.building import choose_likelihoods
+from connectotype.models.ready.building import choose_likelihoods, holds_counts, observed_by
+from connectotype.models.ready.choices import FAMILIES
 
 _RETINA_REACHES = np.geomspace(1, 80, 40)
 _WORM_REACHES = np.geomspace(0.2, 2, 20)
@@ -106,7 +107,7 @@ def _exponential_poisson(prefix: str, setting: _Setting) -> _Parts:
     return count, *_worm_blocks(prefix)
 
 
-_FAMILIES: dict[str, tuple[Callable[[str, _Setting], _Parts], np.ndarray | None]] = {
+_PUBLISHED: dict[str, tuple[Callable[[str, _Setting], _Parts], np.ndarray | None]] = {
     "block-bernoulli": (_block_bernoulli, None),
     "logistic-bernoulli": (_logistic_bernoulli, _RETINA_REACHES),
     "scaled-logistic-bernoulli": (_scaled_logistic_bernoulli, _DIE_REACHES),
@@ -165,7 +166,7 @@ def _choose_families(
     def as_published(graph: Graph) -> str:
         if not has_distance:
             return "block-bernoulli"
-        if (graph.values > 1).any() and not (graph.values % 1).any():
+        if holds_counts(graph):
             return "logistic-poisson"
         return "logistic-bernoulli" if len(connectome.graphs) == 1 else "scaled-logistic-bernoulli"
 
@@ -174,16 +175,16 @@ def _choose_families(
         likelihood = {**defaults, **(likelihood or {})}
     families = choose_likelihoods(connectome, likelihood)
     for family in families.values():
-        if family not in _FAMILIES:
+        if family not in _PUBLISHED:
             raise InputError(
                 f"The paper has no likelihood {family!r}. "
-                f"Leave out --protocol paper, or choose from: {', '.join(_FAMILIES)}."
+                f"Leave out --protocol paper, or choose from: {', '.join(_PUBLISHED)}."
             )
     return families
 
 
 def _check_units(family: str, lengths: np.ndarray) -> None:
-    reaches = _FAMILIES[family][1]
+    reaches = _PUBLISHED[family][1]
     if reaches is None or not len(lengths):
         return
     typical = float(np.median(lengths))
@@ -203,7 +204,7 @@ def _model(
     with pm.Model() as model:
         types = CRP("types", Grid("alpha", np.geomspace(1, 100, 40)), connectome)
         for (name, family), prefix in zip(families.items(), prefixes, strict=False):
-            parts = _FAMILIES[family][0](prefix, setting)
+            parts = _PUBLISHED[family][0](prefix, setting)
             Wiring(name, *parts, types=types, observed=_observed(connectome, name, family))
         for column, prefix in zip(features, prefixes[len(families) :], strict=True):
             depths = numeric_column(connectome, column)
@@ -215,8 +216,7 @@ def _model(
 
 
 def _observed(connectome: Connectome, name: str, family: str) -> Graph:
-    graph = connectome.graphs[name]
-    if family.endswith("bernoulli"):
-        return graph.presence()
-    require_counts(connectome, name)
+    graph = observed_by(family, connectome, name)
+    if FAMILIES[family].reads == "presence":
+        return graph
     return replace(graph, values=graph.values * _COUNT_FACTOR)

@@ -8,10 +8,23 @@ import numpy as np
 
 from connectotype.models.compiled.terms import Term, Values, Variable, prior_scale, sum_by_unit
 from connectotype.models.counts.counting import Counts
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.slicing import slice_sample
+from connectotype.samplers.state import State
 
 _WIDTH_IN_PRIOR_SCALES = 4.0
 _SCALE_DRAWS = 24
+
+
+def update_blocks(state: State, conditions: Conditions) -> Effect:
+    """Update the parameters of every term."""
+    model = conditions.model
+    terms = zip(model.terms, state.values, state.counts(model, conditions.pool), strict=True)
+    state.values = [
+        update_units(term, values, state.hypers, counts, conditions.temperature, conditions.rng)
+        for term, values, counts in terms
+    ]
+    return Effect()
 
 
 def unconstrained(

@@ -6,18 +6,12 @@ Science 28:335 (2013), the auxiliary classes are kept from one cell to the next.
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.cell_scores import CellScorer
 from connectotype.samplers.kernels.sweep_loops import Seating, seat_cells
-from connectotype.samplers.links import Links
 from connectotype.samplers.state import State, log_level_weights, with_idle_slots
-
-if TYPE_CHECKING:
-    from connectotype.models.compiled.model import CompiledModel
 
 _SPARE_SLOTS = 3
 
@@ -26,17 +20,13 @@ def auxiliary_weight(alpha: float, n_auxiliary: int) -> float:
     return alpha / n_auxiliary
 
 
-def update_types(
-    model: CompiledModel,
-    links: Links,
-    state: State,
-    clamped: np.ndarray,
-    n_auxiliary: int,
-    temperature: float,
-    rng: np.random.Generator,
-    pool: ThreadPoolExecutor | None = None,
-) -> None:
-    """One sweep over the cells. `clamped` cells keep their type."""
+def update_types(state: State, conditions: Conditions) -> Effect:
+    """One sweep over the cells. Those of known type keep it."""
+    model, links, rng, pool = conditions.model, conditions.links, conditions.rng, conditions.pool
+    if model.types_name in conditions.skipped:
+        return Effect()
+    clamped, temperature = model.known >= 0, conditions.temperature
+    n_auxiliary = conditions.settings.auxiliary
     tissue, hypers, values, n_slots = model.tissue, state.hypers, state.values, state.n_types
     types, auxiliary = state.types.copy(), n_slots + np.arange(n_auxiliary)
     unused = np.array([n_slots + n_auxiliary])
@@ -62,3 +52,4 @@ def update_types(
             ]
         spare *= 3
     state.retype(model, types, values)
+    return Effect()

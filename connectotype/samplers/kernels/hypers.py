@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from connectotype.models.compiled.terms import Values, Variable
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.slicing import slice_sample
 from connectotype.samplers.state import State, log_cell_prior
 
@@ -77,19 +78,15 @@ def resting(model: CompiledModel, iteration: int) -> set[str]:
     return names
 
 
-def update_hypers(
-    model: CompiledModel,
-    state: State,
-    temperature: float,
-    rng: np.random.Generator,
-    held: Collection[str] = (),
-) -> None:
-    """Update every hyperparameter but those `held`."""
+def update_hypers(state: State, conditions: Conditions) -> Effect:
+    """Update every hyperparameter that is neither held nor skipped."""
+    model, rng = conditions.model, conditions.rng
     for hyper in model.hypers:
-        if hyper.name not in held:
-            density = conditional(model, state, hyper.name, temperature)
+        if hyper.name not in conditions.held | conditions.skipped:
+            density = conditional(model, state, hyper.name, conditions.temperature)
             value = update_hyper(hyper, state.hypers, density, model.widths[hyper.name], rng)
             state.hypers = {**state.hypers, hyper.name: value}
+    return Effect()
 
 
 def update_hyper(

@@ -10,32 +10,26 @@ any number of them.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import expit, log_expit
 
 from connectotype.models.compiled.terms import Term, Values
 from connectotype.models.counts.counting import Counts
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.links import Links
 from connectotype.samplers.state import State, count_cases, log_partition, with_idle_slots
 
-if TYPE_CHECKING:
-    from connectotype.models.compiled.model import CompiledModel
+ACCEPTED = "split_merge_accepted"
 
 _CANDIDATES = 12
 _ALLOCATION_ROUNDS = 3
 
 
-def split_or_merge(
-    model: CompiledModel,
-    links: Links,
-    state: State,
-    known: np.ndarray,
-    temperature: float,
-    rng: np.random.Generator,
-) -> bool:
-    """Propose one move and say whether it was taken. Cells with `known` >= 0 keep their company."""
+def split_or_merge(state: State, conditions: Conditions) -> Effect:
+    """Propose one move and say whether it was taken. Cells of known type keep their company."""
+    model, links, rng = conditions.model, conditions.links, conditions.rng
+    if model.n_cells < 2:
+        return Effect({ACCEPTED: False})
     anchors = _anchors(links, model.n_cells, rng)
     kept, other = state.types[anchors]
     members = np.flatnonzero((state.types == kept) | (state.types == other))
@@ -49,9 +43,9 @@ def split_or_merge(
         leaving = types[members] == other
         types[members] = kept
         changed = np.array([kept])
-    names = [set(known[members[half]]) - {-1} for half in (leaving, ~leaving)]
+    names = [set(model.known[members[half]]) - {-1} for half in (leaving, ~leaving)]
     if all(names) or (splitting and state.n_types == model.slots):
-        return False
+        return Effect({ACCEPTED: False})
 
     alpha, sizes = float(model.alpha(state.hypers)), np.bincount(types)
     log_ratio = log_partition(alpha, sizes[sizes > 0]) - log_partition(
@@ -71,16 +65,16 @@ def split_or_merge(
         old = _units_of(term, np.arange(state.n_types), np.array([kept, other]))
         new = _units_of(term, np.flatnonzero(sizes), changed)
         present = {name: value[old] for name, value in each.items()}
-        setting = state.hypers, temperature, rng
+        setting = state.hypers, conditions.temperature, rng
         log_ratio -= _weigh(term, before.of(old, n_units), len(old), present, *setting)[0]
         log_marginal, drawn = _weigh(term, after.of(new, n_units), len(new), {}, *setting)
         log_ratio += log_marginal
         for name, value in drawn.items():
             each[name][new] = value
     if not log_ratio > -rng.exponential():
-        return False
+        return Effect({ACCEPTED: False})
     state.retype(model, types, values)
-    return True
+    return Effect({ACCEPTED: True})
 
 
 def _anchors(links: Links, n_cells: int, rng: np.random.Generator) -> np.ndarray:

@@ -15,17 +15,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from connectotype.errors import InputError
+from connectotype.errors import InputError, SamplingError
 
 Arrays = dict[str, np.ndarray]
 Stats = dict[str, Any]
 
 # Short enough for a lively progress bar, long enough that taking the state costs nothing.
 STRETCH_SECONDS = 0.25
-
-
-class SamplingError(RuntimeError):
-    """No chain reached its end. The message gives the first one's reason."""
 
 
 class Steppable(Protocol):

@@ -1,7 +1,7 @@
 """Moves that only tuning may use: they climb, and do not keep detailed balance.
 
-moves             a round of splits, moves and mergers; regrouping a sparse graph
-known_types       giving each known name a type of its own
+moves             a round of splits, moves and mergers
+regrouping        dividing a sparse graph afresh
 collapsed         a partition with its blocks integrated out, which a round works on
 collapsed_loops   its compiled loops
 prior_points      the values that stand for a block's prior in that integral

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from connectotype.models.compiled.terms import FeatureTerm, Values
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.blocks import update_units
 from connectotype.samplers.links import Links
 from connectotype.samplers.search.cell_moves import move_cells
 from connectotype.samplers.search.collapsed import Collapsed, Proposal, summarised
 from connectotype.samplers.search.collapsed_loops import borrowed_fits
-from connectotype.samplers.search.partner_groups import partner_groups
 from connectotype.samplers.search.prior_points import Nodes, prior_nodes, with_fitted
+from connectotype.samplers.search.redraw_blocks import redraw_blocks
 from connectotype.samplers.search.splitting import (
     feature_summary,
     first_guesses,
@@ -25,7 +26,7 @@ from connectotype.samplers.search.splitting import (
     leading_direction,
     refine,
 )
-from connectotype.samplers.state import State, with_idle_slots
+from connectotype.samplers.state import State
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -36,8 +37,15 @@ _SMALL_TYPE = 60
 _MOST_MOVED = 3000
 _PROBE_FITS = 4
 _UNLIKE_DEGREES = 1.3
-_GROUPS = 12
-_LEAST_GROUP = 8
+
+
+def search_types(state: State, conditions: Conditions) -> Effect:
+    """Integrate the blocks out, run a round of search, and draw them again."""
+    model, rng, clamped = conditions.model, conditions.rng, conditions.model.known >= 0
+    search = collapse(model, conditions.links, state, conditions.temperature, rng)
+    swept = not clamped.all() and search_round(search, clamped, rng)
+    learned = redraw_blocks(search, state, conditions.held, rng)
+    return Effect(covered=frozenset(learned | {model.types_name} if swept else learned))
 
 
 def collapse(
@@ -73,24 +81,6 @@ def _with_halves(
     for _ in range(_PROBE_FITS):
         values = update_units(term, values, hypers, counts, temperature, rng)
     return with_fitted(nodes, term, values, hypers, counts, n_groups, temperature, rng)
-
-
-def regroup(model: CompiledModel, links: Links, state: State, rng: np.random.Generator) -> bool:
-    """If there are few types, divide the cells afresh into more, by their partners.
-
-    On a sparse graph no single split may pay for its labels, though several at once do. Later
-    mergers undo the groups that the data do not support. Returns whether the types changed; their
-    blocks are then still to be fitted.
-    """
-    binning, count = model.tissue.binning, min(_GROUPS, model.n_cells // _LEAST_GROUP, model.slots)
-    if state.n_types >= count or not links.value.any() or (model.known >= 0).any():
-        return False
-    if binning.animal.any():  # Animals share no partners, so their groups would not match.
-        return False
-    groups = partner_groups(links, binning, count, rng)
-    values = with_idle_slots(model, state.hypers, state.values, state.n_types, count, rng)
-    state.retype(model, groups, values)
-    return True
 
 
 def search_round(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> bool:

@@ -157,9 +157,8 @@ def _scattered(
         steps = np.minimum(shares[variable.name].T * reach, 1).T * scales[variable.name]
         free += steps * rng.standard_normal(free.shape)
         moved[variable.name] = constrained(term, variable, free, moved, hypers)
-        # A value that rounds onto its bound could never be sampled away from it.
-        finite = np.isfinite(unconstrained(term, variable, moved, hypers, rng))
-        inside &= finite.reshape(n_units, -1).all(axis=1)
+        off_bounds = variable.off_bounds(term.inputs(moved, hypers, n_units))
+        inside &= off_bounds.reshape(n_units, -1).all(axis=1)
     return {name: np.where(inside, moved[name].T, each.T).T for name, each in centres.items()}
 
 

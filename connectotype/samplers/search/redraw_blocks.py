@@ -58,7 +58,7 @@ class _Reweighted:
         return self.nodes.draw(chosen, self.nodes.weights * ratios, rng)
 
 
-def expand(
+def redraw_blocks(
     search: Collapsed, state: State, held: Collection[str], rng: np.random.Generator
 ) -> set[str]:
     """Give `state` the types found. Returns the hyperparameters that were updated."""

@@ -8,6 +8,8 @@ from scipy import stats
 from connectotype.models import CRP, Grid
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
+from connectotype.samplers.kernel import Conditions, run_kernels
+from connectotype.samplers.kernels.blocks import update_blocks
 from connectotype.samplers.kernels.cell_types import update_types
 from connectotype.samplers.kernels.hypers import update_hypers
 from connectotype.samplers.kernels.split_merge import split_or_merge
@@ -22,23 +24,24 @@ from tests.samplers.enumeration import (
     quadrature,
     series_of,
 )
-from tests.samplers.exact_moves import start_at, update_blocks
 from tests.samplers.monte_carlo import assert_means, bound, z_scores
 from tests.samplers.scenarios import SCENARIOS
+from tests.samplers.starts import start_at
 
 BURN_IN = 30
 # Sweeps cost less than block updates, and any fixed mixture of exact kernels is exact.
 MOVES_PER_BLOCK_UPDATE = 3
 
 
-def visit(scenario, move, n_draws):
+def visit(scenario, move, n_draws, **settings):
     model, rng = scenario.compiled, np.random.default_rng(0)
     links, state = gather_links(model), start_at(model, model.known.clip(min=0), rng)
+    conditions = Conditions(model, links, rng, scenario.temperature, Settings(**settings))
     visited = []
     for iteration in range(BURN_IN + n_draws):
         if iteration % MOVES_PER_BLOCK_UPDATE == 0:
-            update_blocks(model, state, scenario.temperature, rng)
-        move(model, links, state, scenario.temperature, rng)
+            update_blocks(state, conditions)
+        move(state, conditions)
         visited.append((canonical(state.types), tuple(state.levels)))
     return visited[BURN_IN:]
 
@@ -52,17 +55,6 @@ def assert_exact(scenario, visited):
     assert max(map(abs, scores.values())) > bound(len(scores))
 
 
-def sweep(n_auxiliary):
-    def move(model, links, state, temperature, rng):
-        update_types(model, links, state, model.known >= 0, n_auxiliary, temperature, rng)
-
-    return move
-
-
-def split_merge(model, links, state, temperature, rng):
-    split_or_merge(model, links, state, model.known, temperature, rng)
-
-
 def test_the_oracle_counts_partitions_and_integrates():
     assert [len(partitions(n)) for n in (4, 5, 6)] == [15, 52, 203]
     (rate,), log_weights = quadrature(stats.gamma(1, scale=2))
@@ -72,16 +64,18 @@ def test_the_oracle_counts_partitions_and_integrates():
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_sweep_matches_enumeration(name):
-    assert_exact(SCENARIOS[name], visit(SCENARIOS[name], sweep(3), 2000))
+    assert_exact(SCENARIOS[name], visit(SCENARIOS[name], update_types, 2000))
 
 
 def test_one_auxiliary_class_is_enough():
-    assert_exact(SCENARIOS["directed"], visit(SCENARIOS["directed"], sweep(1), 2000))
+    assert_exact(
+        SCENARIOS["directed"], visit(SCENARIOS["directed"], update_types, 2000, auxiliary=1)
+    )
 
 
 @pytest.mark.parametrize("name", ["undirected", "hot", "known types", "three slots"])
 def test_split_merge_alone_matches_enumeration(name):
-    assert_exact(SCENARIOS[name], visit(SCENARIOS[name], split_merge, 3000))
+    assert_exact(SCENARIOS[name], visit(SCENARIOS[name], split_or_merge, 3000))
 
 
 def test_kept_draws_match_enumeration_after_annealing_and_search():
@@ -114,8 +108,7 @@ def test_without_data_the_number_of_types_follows_the_restaurant(n_cells, alphas
     links, state = gather_links(model), start_at(model, np.arange(n_cells) % 4, rng)
     found = []
     for _ in range(BURN_IN + 2500):
-        update_hypers(model, state, 1.0, rng)
-        sweep(3)(model, links, state, 1.0, rng)
+        run_kernels((update_hypers, update_types), state, Conditions(model, links, rng))
         found.append(state.n_types)
     found = np.array(found[BURN_IN:])
 

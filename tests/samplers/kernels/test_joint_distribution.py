@@ -15,14 +15,17 @@ from connectotype.models import BLOCKS, CRP, CellFactor, Grid, Wiring
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.counts.counting import GraphCases
 from connectotype.models.simulation import Simulator
+from connectotype.samplers.kernel import Conditions, run_kernels
+from connectotype.samplers.kernels.blocks import update_blocks
 from connectotype.samplers.kernels.cell_types import update_types
 from connectotype.samplers.kernels.hypers import update_hypers
 from connectotype.samplers.kernels.split_merge import split_or_merge
 from connectotype.samplers.links import gather_links
+from connectotype.samplers.settings import Settings
 from tests.models.small import connectome_of, distances_between, graph_of
-from tests.samplers.exact_moves import start_at, update_blocks
 from tests.samplers.monte_carlo import assert_means
 from tests.samplers.scenarios import POSITIONS
+from tests.samplers.starts import start_at
 
 N_CELLS = 4
 ALPHAS, ALPHA_WEIGHTS = np.array([0.5, 1.5, 4]), np.array([0.5, 0.3, 0.2])
@@ -99,11 +102,8 @@ def test_the_kernels_keep_the_joint_distribution():
         graph = simulator(parameters_of(first, state), rng).connectome.graphs["graph"]
         term = replace(first.terms[0], graph=GraphCases(graph, first.tissue))
         model = replace(first, terms=(term,))
-        links = gather_links(model)
-        update_blocks(model, state, 1.0, rng)
-        update_hypers(model, state, 1.0, rng)
-        split_or_merge(model, links, state, model.known, 1.0, rng)
-        update_types(model, links, state, model.known >= 0, 2, 1.0, rng)
+        conditions = Conditions(model, gather_links(model), rng, settings=Settings(auxiliary=2))
+        run_kernels((update_blocks, update_hypers, split_or_merge, update_types), state, conditions)
         for name, value in centred_statistics(parameters_of(model, state), graph).items():
             series[name].append(value)
     assert_means({name: each[50:] for name, each in series.items()}, dict.fromkeys(series, 0.0))

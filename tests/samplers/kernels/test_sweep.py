@@ -12,6 +12,7 @@ from scipy.special import softmax
 from connectotype.models import BLOCKS, CRP, CellFactor, Wiring
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.counts import binning
+from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.kernels import cell_scores
 from connectotype.samplers.kernels.cell_scores import CellScorer
 from connectotype.samplers.kernels.cell_types import update_types
@@ -19,7 +20,7 @@ from connectotype.samplers.kernels.sweep_loops import Seating, seat_cells
 from connectotype.samplers.links import gather_links
 from connectotype.samplers.state import count_cases
 from tests.models.small import dense_pairs, random_connectome
-from tests.samplers.exact_moves import start_at
+from tests.samplers.starts import start_at
 
 N_CELLS, N_TYPES, N_SLOTS = 60, 4, 30
 FACTORS, WEIGHTS = np.array([0.3, 0.5, 1.0]), np.array([0.2, 0.3, 0.5])
@@ -135,7 +136,7 @@ def test_threads_change_nothing(crowd):
         model, rng = crowd.model, np.random.default_rng(2)
         state = start_at(model, crowd.types, rng, crowd.levels.copy())
         for _ in range(3):
-            update_types(model, crowd.links, state, model.known >= 0, 3, 2.0, rng, pool)
+            update_types(state, Conditions(model, crowd.links, rng, 2.0, pool=pool))
         return state.to_arrays(), [tuple(each) for each in state.counts(model, pool)]
 
     with ThreadPoolExecutor(2) as pool:

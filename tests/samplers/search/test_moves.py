@@ -128,19 +128,6 @@ def test_known_types_name_the_rest_and_a_withheld_type_is_new():
     np.testing.assert_array_equal(chain.draw()["types"], types)
 
 
-def test_restarts_and_replicas_resume_bit_for_bit():
-    connectome, types = planted(RING, 12, seed=5)
-    model = compile_model(ct.build_model(connectome))
-    settings = Settings(tune=14, draws=1, restarts=1, replicas=2)
-    unbroken, resumed = Chain(model, settings, 0), Chain(model, settings, 1)
-    for _ in range(7):
-        unbroken.advance()
-    resumed.restore(unbroken.state())
-    while not unbroken.done:
-        assert resumed.advance() == unbroken.advance()
-    assert adjusted_rand_score(types, resumed.current.types) == 1
-
-
 def test_the_unit_of_length_does_not_change_the_types():
     connectome = ct.load_dataset("celegans").subset(np.arange(80))
     in_nm = replace(connectome, positions=connectome.positions * 1000)

@@ -1,28 +1,26 @@
-"""Bring a state into line with the cells of known type."""
+"""Bring a state into line with the cells of known type.
+
+It changes only a state that the model rules out, so it leaves the posterior as it is.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.state import State, with_idle_slots
 
-if TYPE_CHECKING:
-    from connectotype.models.compiled.model import CompiledModel
 
-
-def impose_known_types(
-    model: CompiledModel, state: State, known: np.ndarray, rng: np.random.Generator
-) -> None:
+def impose_known_types(state: State, conditions: Conditions) -> Effect:
     """Give each name one type of its own: where most of its cells are, or else a new one."""
+    model, known, rng = conditions.model, conditions.model.known, conditions.rng
     labelled = np.flatnonzero(known >= 0)
     pairs, votes = np.unique(
         known[labelled] * state.n_types + state.types[labelled], return_counts=True
     )
     names, found = np.divmod(pairs, state.n_types)
     if len(set(names)) == len(set(found)) == len(pairs):
-        return
+        return Effect()
     slot_of: dict[int, int] = {}
     for pair in np.lexsort((rng.random(len(votes)), -votes)):
         if names[pair] not in slot_of and found[pair] not in slot_of.values():
@@ -37,3 +35,4 @@ def impose_known_types(
     types[labelled] = [slot_of[name] for name in known[labelled]]
     values = with_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
     state.retype(model, types, values)
+    return Effect()

@@ -1,0 +1,166 @@
+"""Which model to fit: a ready-made one, the paper's, or the user's own."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from connectotype.datasets import numeric_column
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+from connectotype.models.counts.binning import require_bins
+from connectotype.models.ready.choices import LIKELIHOODS, BlockPrior, CurveShape, Protocol
+from connectotype.options import flag, require_choice
+from connectotype.runs.model_file import ModelFile
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from connectotype.models.compiled.model import CompiledModel
+
+_CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
+_PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelChoice:
+    """The options of `fit` that decide the model. None leaves a choice to its default."""
+
+    likelihood: str | Mapping[str, str] | None = None
+    features: Sequence[str] = ()
+    profile: bool = False
+    block_prior: str | None = None
+    curve: str | None = None
+    degree_correction: bool | None = None
+    bins: int | str | None = None
+    protocol: str | None = None
+    model: Any = None
+
+    def __post_init__(self) -> None:
+        features = [self.features] if isinstance(self.features, str) else self.features
+        object.__setattr__(self, "features", tuple(dict.fromkeys(features)))
+        if isinstance(self.model, str | os.PathLike):
+            object.__setattr__(self, "model", ModelFile.read(Path(self.model)))
+        if self.bins is not None:
+            require_bins("--bins", self.bins)
+        for option, choices in _CHOICES.items():
+            if (value := getattr(self, option)) is not None:
+                require_choice(flag(option), value, get_args(choices))
+        by_graph = self.likelihood if isinstance(self.likelihood, Mapping) else None
+        for family in by_graph.values() if by_graph is not None else [self.likelihood]:
+            if family is not None:
+                require_choice("--likelihood", family, LIKELIHOODS)
+        if self.model is not None:
+            self._allow_only(["model"], "--model")
+        if self.protocol:
+            self._allow_only(_PAPER_OPTIONS, "--protocol paper")
+
+    def check(self, connectome: Connectome) -> None:
+        """Refuse options that do not suit this connectome."""
+        if not isinstance(connectome, Connectome):
+            raise InputError(
+                f"Expected a Connectome, not a {type(connectome).__name__}. "
+                "Make one with connectotype.read_connectome or connectotype.load_dataset."
+            )
+        if isinstance(self.likelihood, Mapping):
+            for graph in self.likelihood:
+                if graph not in connectome.graphs:
+                    raise InputError(
+                        f"--likelihood names the graph {graph!r}, but the graphs are "
+                        f"{', '.join(connectome.graphs)}. Write GRAPH=NAME with one of those."
+                    )
+        for column in self.features:
+            numeric_column(connectome, column)
+
+    @property
+    def is_built(self) -> bool:
+        """Whether `model` is a PyMC model, which holds its data already."""
+        return hasattr(self.model, "logp")
+
+    def declare(self, connectome: Connectome) -> list[pm.Model]:
+        """The models whose chains are pooled: one, or one for each of the paper's settings."""
+        import pymc as pm
+
+        from connectotype.models.ready.building import build_model
+        from connectotype.models.ready.paper import paper_models
+
+        options = self._given()
+        if options.pop("protocol", None):
+            return paper_models(connectome, **options)
+        if self.model is None:
+            return [build_model(connectome, **options)]
+        model = self.model(connectome) if callable(self.model) and not self.is_built else self.model
+        if not isinstance(model, pm.Model):
+            raise InputError(
+                f"{name_of(self.model)} gave a {type(model).__name__}, not a PyMC model. "
+                "Declare it in `with pm.Model() as model:` and end with `return model`."
+            )
+        return [model]
+
+    def compile(self, connectome: Connectome) -> list[CompiledModel]:
+        """What `declare` gives, ready for chains."""
+        from connectotype.models.compiled.model import compile_model
+
+        return [compile_model(model) for model in self.declare(connectome)]
+
+    @contextmanager
+    def collect_warnings(self) -> Iterator[list[str]]:
+        """Collect what this package and the user's model file warn of, for the run to keep."""
+        import pymc  # noqa: F401  (It changes the filters as it loads.)
+
+        texts: list[str] = []
+        file = str(self.model.path) if isinstance(self.model, ModelFile) else None
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], filename: str, *rest: Any) -> None:
+            ours = filename == file or Path(filename).is_relative_to(Path(__file__).parents[1])
+            if not (ours and category is UserWarning):
+                show(message, category, filename, *rest)
+            elif str(message) not in texts:
+                texts.append(str(message))
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = collect  # type: ignore[assignment]
+            yield texts
+
+    def digest(self) -> str | None:
+        """A SHA-256 of the user's own model, if there is one."""
+        if self.model is None:
+            return None
+        if isinstance(self.model, ModelFile):
+            return hashlib.sha256(self.model.source).hexdigest()
+        try:
+            text = self.model.str_repr() if self.is_built else inspect.getsource(self.model)
+        except (OSError, TypeError):
+            text = name_of(self.model)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _given(self) -> dict[str, Any]:
+        options = vars(self)
+        return {f.name: options[f.name] for f in fields(self) if options[f.name] != f.default}
+
+    def _allow_only(self, options: Sequence[str], other: str) -> None:
+        if clashes := ", ".join(flag(each) for each in self._given() if each not in options):
+            raise InputError(
+                f"{other} declares the model itself, so {clashes} would have no effect. "
+                "Leave out one or the other."
+            )
+
+
+def name_of(thing: Any) -> str:
+    """What a model or a function is called in messages and in summary.json."""
+    if isinstance(thing, ModelFile):
+        return thing.path.name
+    if isinstance(thing, partial):
+        arguments = [*map(repr, thing.args), *(f"{k}={v!r}" for k, v in thing.keywords.items())]
+        return f"{name_of(thing.func)}({', '.join(arguments)})"
+    return getattr(thing, "__qualname__", type(thing).__name__)

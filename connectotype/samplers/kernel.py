@@ -1,0 +1,79 @@
+"""The one signature of every move, exact or not: ``kernel(state, conditions) -> Effect``.
+
+A kernel changes its state in place. What a state holds is between it and its kernels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from connectotype.samplers.links import Links
+from connectotype.samplers.settings import Settings
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled.model import CompiledModel
+
+S = TypeVar("S")
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What a kernel is given beside the state.
+
+    Attributes
+    ----------
+    model, links
+        The model and its graphs, as this stage of tuning sees them.
+    temperature : float
+        Divides the log-likelihood.
+    held : set of str
+        Variables that another of PyMC's steps samples. No kernel may change them.
+    skipped : set of str
+        Variables whose own kernel may pass over them in this iteration.
+    pool : ThreadPoolExecutor or None
+        Threads, on which no result may depend.
+    """
+
+    model: CompiledModel
+    links: Links
+    rng: np.random.Generator
+    temperature: float = 1.0
+    settings: Settings = field(default_factory=Settings)
+    iteration: int = 0
+    held: frozenset[str] = frozenset()
+    skipped: frozenset[str] = frozenset()
+    pool: ThreadPoolExecutor | None = None
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a kernel did.
+
+    Attributes
+    ----------
+    statistics : mapping
+        Numbers for the trace's ``sample_stats``.
+    covered : set of str
+        Variables that it updated in place of their own kernel, which then skips them.
+    """
+
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    covered: frozenset[str] = frozenset()
+
+
+Kernel = Callable[[S, Conditions], Effect]
+
+
+def run_kernels(kernels: Iterable[Kernel[S]], state: S, conditions: Conditions) -> dict[str, float]:
+    """Run kernels in turn, and gather their statistics."""
+    statistics: dict[str, float] = {}
+    for kernel in kernels:
+        effect = kernel(state, conditions)
+        statistics.update(effect.statistics)
+        conditions = replace(conditions, skipped=conditions.skipped | effect.covered)
+    return statistics

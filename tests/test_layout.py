@@ -1,0 +1,62 @@
+"""Imports point only up the list in the package's docstring."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import connectotype
+
+ROOT = Path(connectotype.__file__).parent
+LAYERS = ("datasets", "models", "samplers", "analysis", "runs", "cli")
+SHARED = ("atomic", "compat", "errors", "lazy", "options", "__version__")
+
+
+def imports(part):
+    """Every (file, dotted name) that a package or module imports, inside functions too."""
+    files = [*(ROOT / part).rglob("*.py"), *ROOT.glob(f"{part}.py")]
+    assert files
+    for path in files:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                yield from ((path.name, f"{node.module}.{each.name}") for each in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((path.name, each.name) for each in node.names)
+
+
+def within(name, packages):
+    return any(f"{name}.".startswith(f"{package}.") for package in packages)
+
+
+def assert_imports_only(part, allowed):
+    allowed = [f"connectotype.{each}" for each in (*SHARED, *allowed)]
+    ours = [each for each in imports(part) if within(each[1], ["connectotype"])]
+    assert [each for each in ours if not within(each[1], allowed)] == []
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_point_up(layer):
+    assert_imports_only(layer, LAYERS[: LAYERS.index(layer) + 1])
+
+
+@pytest.mark.parametrize("module", SHARED[:-1])
+def test_shared_modules_import_no_layer(module):
+    assert_imports_only(module, ())
+
+
+def test_running_knows_nothing_of_what_a_chain_holds():
+    assert_imports_only("samplers/running", ["samplers.running"])
+
+
+@pytest.mark.parametrize(
+    ("part", "forbidden"),
+    [
+        ("datasets", ["pymc", "pytensor"]),
+        ("samplers", ["connectotype.models.ready"]),
+        ("samplers/kernels", ["connectotype.samplers.search"]),
+        ("analysis", ["connectotype.samplers"]),
+    ],
+)
+def test_a_part_keeps_away_from(part, forbidden):
+    assert [each for each in imports(part) if within(each[1], forbidden)] == []
