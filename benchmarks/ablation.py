@@ -121,7 +121,7 @@ def _print_gaps(records: Records) -> None:
     formats = {name: style for name, (_, style) in columns.items()}
     found = {data: records.where(data=data, change=_GAP) for data in DATA}
     print_table(
-        "Log score in nats, with the blocks integrated out",
+        "Collapsed score in nats",
         ["Data", *(heading for heading, _ in columns.values()), "Seeds"],
         [[data, *means(each, formats)] for data, each in found.items() if each],
     )

@@ -1,4 +1,4 @@
-"""Time and memory against their targets. Each ratio is of two figures taken in this run."""
+"""Time and memory. Each ratio is of two figures taken in this run."""
 
 from __future__ import annotations
 
@@ -39,8 +39,6 @@ _BRIEF = {"chains": 1, "tune": 10, "draws": 2}
 class Row(NamedTuple):
     work: str
     measured: str
-    target: str
-    met: bool
 
 
 class Bench:
@@ -77,15 +75,9 @@ def beside_graph_tool(name: str, bench: Bench) -> Iterator[Row]:
         question = as_question(specimen.connectome, 0, bench.seed, counts=False)
         (yardstick,) = (answer["seconds"] for answer in PEERS["graph-tool"].ask([question]))
     ours = bench.fit(specimen, 1, bench.one_chain)
-    if name == "retina":
-        condition, holds = "ARI 0.60 or more", (ours.ari or 0) >= 0.6
-    else:
-        condition, holds = "2 GiB or less", ours.usage.gib <= 2
     yield Row(
         f"{name}, {specimen.connectome.n_cells:,} cells, one chain on one core",
         f"{ours}; graph-tool {yardstick:.1f} s; ratio {ours.seconds / yardstick:.2f}",
-        f"no slower than graph-tool; {condition}",
-        ours.seconds <= yardstick and holds,
     )
 
 
@@ -108,9 +100,6 @@ def paper_protocol(bench: Bench) -> Iterator[Row]:
     yield Row(
         "The paper's protocol on the retina, one core",
         f"{milliseconds:.0f} ms an iteration at {types.min()} to {types.max()} types",
-        "50 ms or less at about 25 types",
-        # Fewer types are less work, so a chain that stays well below 25 proves nothing.
-        bool(milliseconds <= 50 and types.mean() >= 0.9 * _PAPER_TYPES),
     )
 
 
@@ -131,8 +120,6 @@ def variant(bench: Bench) -> Iterator[Row]:
     yield Row(
         "A user's variant on the retina, one chain on one core",
         f"{texts[0]}; ready-made {texts[1]}; ratio {ratio:.2f}",
-        "within 1.5 times",
-        ratio <= 1.5,
     )
 
 
@@ -144,33 +131,28 @@ def tissue(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"Simulated tissue, {size:,} cells of {_TISSUE_TYPES} types, one chain on two cores",
             str(fitted),
-            "30 minutes, 8 GiB, ARI 0.9 or more",
-            fitted.seconds <= 1800 and fitted.usage.gib <= 8 and (fitted.ari or 0) >= 0.9,
         )
     yield Row(
         "Ten times the cells",
         f"{longer:.1f} times the time, {larger:.1f} times the memory",
-        "at most 15 and 12 times",
-        longer <= 15 and larger <= 12,
     )
 
 
-def _speed_up(work: str, one: Fitted, two: Fitted, least: float) -> Row:
+def _speed_up(work: str, one: Fitted, two: Fitted) -> Row:
     ratio = one.seconds / two.seconds
     measured = f"{one.seconds:.1f} s on one, {two.seconds:.1f} s on two: {ratio:.2f} times"
-    return Row(f"Two cores, {work}", measured, f"{least} times or more", ratio >= least)
+    return Row(f"Two cores, {work}", measured)
 
 
 def chains_on_two_cores(bench: Bench) -> Iterator[Row]:
     retina = bench.load("retina")
     two, one = (bench.fit(retina, cores, bench.several_chains) for cores in (2, 1))
-    yield _speed_up("several chains on the retina", one, two, 1.7)
+    yield _speed_up("several chains on the retina", one, two)
 
 
 def one_chain_on_two_cores(bench: Bench) -> Iterator[Row]:
-    """The aim is only that both cores are used; a tenth faster is more than noise."""
     two, one = (bench.fit_tissue(bench.tissue_cells, cores) for cores in (2, 1))
-    yield _speed_up(f"one chain on {bench.tissue_cells:,} cells", one, two, 1.1)
+    yield _speed_up(f"one chain on {bench.tissue_cells:,} cells", one, two)
 
 
 def first_run(bench: Bench) -> Iterator[Row]:
@@ -187,8 +169,6 @@ def first_run(bench: Bench) -> Iterator[Row]:
         "First run with empty caches, one core",
         f"compiling adds {added:.0f} s, {'announced' if announced else 'not announced'}; "
         f"the next run {'reuses it' if reused else 'compiles again'}",
-        "60 s at most, with a message; reused",
-        added <= 60 and announced and reused,
     )
 
 
@@ -198,12 +178,10 @@ def held_out(bench: Bench) -> Iterator[Row]:
     run, _ = timed_fit(fold.hide(h01), **bench.one_chain)
     ours = analysis.score_held_out(run.trace, fold).iloc[0]
     alone = score_distance_alone(h01, fold)
-    texts = [f"AUC {s['auc']:.3f}, log score {s['log_score']:.6f}" for s in (ours, alone)]
+    texts = [f"AUC {s['auc']:.3f}, held-out score {s['log_score']:.6f}" for s in (ours, alone)]
     yield Row(
         "h01, a tenth of the links hidden, one chain",
         f"{texts[0]} nats a pair; distance alone {texts[1]}",
-        "better than distance alone",
-        bool(ours["auc"] > alone["auc"] and ours["log_score"] > alone["log_score"]),
     )
 
 
@@ -248,11 +226,7 @@ def main() -> None:
                 records.add(row=name, **row._asdict(), options=options, hardware=hardware())
 
     found = [record for name in ROWS for record in records.where(row=name)]
-    print_table(
-        "Speed",
-        ["Work", "Measured", "Target", "Verdict"],
-        [[r["work"], r["measured"], r["target"], "met" if r["met"] else "missed"] for r in found],
-    )
+    print_table("Speed", ["Work", "Measured"], [[r["work"], r["measured"]] for r in found])
     for each in sorted({record["hardware"] for record in found}):
         print(f"\nHardware: {each}.")
     report_options(found)

@@ -1,4 +1,9 @@
-"""Turn a PyTensor expression into a `Formula`."""
+"""Turn a PyTensor expression into a `Formula`.
+
+PyTensor's Numba mode would evaluate a likelihood about as fast and a prior three times as fast, but
+it takes 1 to 6 s to compile each of a model's hundred formulas (0.1 to 1 s from its cache) against
+0.01 s here, and a trace could not store the result as data.
+"""
 
 from __future__ import annotations
 
