@@ -9,7 +9,7 @@ analysis    answers from a trace
 runs        `fit`, its plan, the run and its folder, cross-validation
 cli         the commands
 
-`atomic`, `compat`, `errors`, `lazy` and `options` serve them all. The public names are those in an
+`atomic`, `compat`, `errors`, `jit`, `lazy` and `options` serve them all. The public names are in an
 `__all__`. Each is loaded when first used, so that reading a connectome does not wait for PyMC.
 """
 

@@ -9,7 +9,7 @@ import connectotype
 
 ROOT = Path(connectotype.__file__).parent
 LAYERS = ("datasets", "models", "samplers", "analysis", "runs", "cli")
-SHARED = ("atomic", "compat", "errors", "lazy", "options", "__version__")
+SHARED = ("atomic", "compat", "errors", "jit", "lazy", "options", "__version__")
 
 
 def imports(part):
@@ -60,3 +60,8 @@ def test_running_knows_nothing_of_what_a_chain_holds():
 )
 def test_a_part_keeps_away_from(part, forbidden):
     assert [each for each in imports(part) if within(each[1], forbidden)] == []
+
+
+def test_every_compiled_loop_goes_through_the_shared_decorator():
+    naming_njit = [path.name for path in ROOT.rglob("*.py") if "njit" in path.read_text("utf-8")]
+    assert naming_njit == ["jit.py"]

@@ -15,9 +15,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from connectotype.analysis.partitions import grouped
+from connectotype.jit import jit
 
 _ARI = 0  # the code of that loss; the other two differ only in f
 _MAX_ROUNDS = 30
@@ -95,7 +95,7 @@ def _start(problem: Problem, labels: np.ndarray) -> _Candidate:
     return state
 
 
-@njit(cache=True)
+@jit
 def _loss(kind: int, everything: float, of_draws: float, joint: float, own: float) -> float:
     if kind != _ARI:
         return (own + of_draws - 2 * joint) / everything
@@ -104,7 +104,7 @@ def _loss(kind: int, everything: float, of_draws: float, joint: float, own: floa
     return 0.0 if room <= _TOLERANCE * everything else 1 - (joint - chance) / room
 
 
-@njit(cache=True)
+@jit
 def _shift(problem: Problem, state: _Candidate, bundle: int, label: int, change: int) -> None:
     """Add a bundle to a type (`change` is its weight) or take it out (minus its weight)."""
     f, spans, entries, rows = problem.f, state.spans, state.entries, problem.rows
@@ -131,13 +131,13 @@ def _shift(problem: Problem, state: _Candidate, bundle: int, label: int, change:
         state.vacant[-1] += 1
 
 
-@njit(cache=True)
+@jit
 def _fill(problem: Problem, state: _Candidate) -> None:
     for bundle in range(len(state.labels)):
         _shift(problem, state, bundle, state.labels[bundle], problem.weights[bundle])
 
 
-@njit(cache=True)
+@jit
 def _place(problem: Problem, state: _Candidate, bundle: int) -> None:
     """Put a bundle that is in no type where the loss is least: with company, or alone."""
     f, weight, rows = problem.f, problem.weights[bundle], problem.rows
@@ -167,7 +167,7 @@ def _place(problem: Problem, state: _Candidate, bundle: int) -> None:
     _shift(problem, state, bundle, best, weight)
 
 
-@njit(cache=True)
+@jit
 def _sweep(problem: Problem, state: _Candidate) -> None:
     for bundle in range(len(state.labels)):
         if not problem.pinned[bundle]:
@@ -175,7 +175,7 @@ def _sweep(problem: Problem, state: _Candidate) -> None:
             _place(problem, state, bundle)
 
 
-@njit(cache=True)
+@jit
 def _rebuild(problem: Problem, state: _Candidate, starts: np.ndarray, members: np.ndarray) -> None:
     """Empty each type and place its bundles anew, which may split it. Undo that unless it helps."""
     weights, sums, everything = problem.weights, state.sums, problem.f[-1]
@@ -200,7 +200,7 @@ def _rebuild(problem: Problem, state: _Candidate, starts: np.ndarray, members: n
                     _shift(problem, state, bundle, label, weights[bundle])
 
 
-@njit(cache=True)
+@jit
 def _merge(problem: Problem, state: _Candidate, starts: np.ndarray, members: np.ndarray) -> None:
     """Let each type absorb the later type that lowers the loss most. Known types stay apart."""
     f, rows, sizes, sums = problem.f, problem.rows, state.sizes, state.sums

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -110,16 +109,14 @@ def _build_chain(
 
 def _kernels_are_cached() -> bool:
     """Whether Numba has kept, for this Python, any kernel that a chain uses."""
-    from numba.core.dispatcher import Dispatcher
+    from numba.extending import is_jitted
 
-    folders = {
-        Path(value.stats.cache_path)
+    from connectotype.jit import is_cached
+
+    return any(
+        is_cached(value)
         for name, module in list(sys.modules.items())
         if name.startswith("connectotype.samplers.")
         for value in vars(module).values()
-        if isinstance(value, Dispatcher)
-        and value.stats.cache_path
-        and value.py_func.__module__ == name
-    }
-    pattern = f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
-    return any(any(folder.glob(pattern)) for folder in folders)
+        if is_jitted(value) and value.py_func.__module__ == name
+    )

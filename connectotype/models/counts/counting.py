@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Graph
+from connectotype.jit import jit
 from connectotype.models.counts.binning import Binning
 
 # With more, counting one group at a time beats sharing the work of a site.
@@ -48,7 +48,7 @@ class Counts(NamedTuple):
         return sparse.csr_array((self.count, (self.unit, self.case)), shape=(n_units, n_cases))
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _renumbered(
     position: np.ndarray, unit: np.ndarray, case: np.ndarray, count: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -69,7 +69,7 @@ def _renumbered(
     return new_unit[:n], new_case[:n], new_count[:n]
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def count_around(
     cell: int,
     types: np.ndarray,
@@ -95,7 +95,7 @@ def count_around(
         row[-1] = in_animal[group] - nearby
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def count_pairs(
     cells: np.ndarray,
     groups: np.ndarray,
@@ -293,7 +293,7 @@ class GraphCases:
         )
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _count_cases(
     pairs: np.ndarray,
     types: np.ndarray,

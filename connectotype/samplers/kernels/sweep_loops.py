@@ -7,9 +7,9 @@ sequential sweep.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from connectotype.jit import jit
 from connectotype.models.counts.counting import Neighbours, count_around
 from connectotype.samplers.links import Links
 
@@ -36,7 +36,7 @@ _SITES_AT_ONCE = 128
 _SLAB = 24_000
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@jit(nogil=True, fastmath={"contract"})
 def _add_rows(score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: np.ndarray) -> None:
     """Add to `score` (level, slot) each (row, partner's level, count) in `wanted`."""
     flat, out, (_, n_products, n_slots) = rows.reshape(-1), score.reshape(-1), rows.shape
@@ -62,7 +62,7 @@ def _add_rows(score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: 
                 out[base + at] += first + wc * flat[c + at] + wd * flat[d + at]
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _score_sites(cells: np.ndarray, seating: Seating, table: Table, near: Neighbours) -> np.ndarray:
     """(cell, level, slot): the log-likelihood of no link to anyone around each cell's site."""
     (row_of, rows), (_, n_slots, n_levels) = table, seating.totals.shape
@@ -92,7 +92,7 @@ def _score_sites(cells: np.ndarray, seating: Seating, table: Table, near: Neighb
     return scores
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def score_cells(
     cells: np.ndarray,
     seating: Seating,
@@ -140,7 +140,7 @@ class _Batch(NamedTuple):
     by_animal: np.ndarray  # (animal, level, slot)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _correct(
     cell: int,
     old: int,
@@ -180,7 +180,7 @@ def _correct(
     return True
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def pick(log_weights: np.ndarray, uniform: float) -> int:
     """Draw an index, overwriting `log_weights`."""
     top, total = -np.inf, 0.0
@@ -196,7 +196,7 @@ def pick(log_weights: np.ndarray, uniform: float) -> int:
     return index
 
 
-@numba.njit(cache=True, nogil=True)
+@jit(nogil=True)
 def seat_cells(
     cells: np.ndarray,
     scores: np.ndarray,

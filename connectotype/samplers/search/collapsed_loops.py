@@ -7,14 +7,14 @@ block's pairs. Search only steers tuning, so single precision and a rough expone
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from connectotype.jit import jit
 from connectotype.models.counts.counting import Neighbours
 from connectotype.samplers.links import Links
 
-fast = numba.njit(cache=True, nogil=True, fastmath=True)
-_inlined = numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+fast = jit(nogil=True, fastmath=True)
+_inlined = jit(nogil=True, fastmath=True, inline="always")
 
 _MOST_NODES = 2048
 
