@@ -26,18 +26,3 @@ def test_the_draws_that_a_refusal_offers_do_fit():
     with pytest.raises(InputError, match="1,342 kept draws"):
         chains_that_fit(n_cells=100_000, n_draws=1343, chain_bytes=GIB)
     assert chains_that_fit(n_cells=100_000, n_draws=1342, chain_bytes=GIB) == 1
-
-
-@pytest.mark.parametrize(
-    ("membership", "limits"),
-    [
-        ("0::/job/step", {"job/memory.max": "1000", "job/step/memory.max": "max"}),
-        ("3:cpu:/a\n4:memory:/job", {"memory/job/memory.limit_in_bytes": "1000"}),
-    ],
-)
-def test_a_batch_jobs_memory_limit_is_found(tmp_path, membership, limits):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in limits.items()}
-    for name, text in {"proc/self/cgroup": membership, **files}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert resources._cgroup_limits(tmp_path) == [1000]

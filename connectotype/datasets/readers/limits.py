@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from connectotype.errors import InputError
+from connectotype.memory import GIB, available_memory
 
-GIB = 2**30
 MAX_CELLS = 1_000_000
 MAX_ROWS = 300_000_000
 MAX_UNPACKED_BYTES = 64 * GIB
@@ -48,12 +48,10 @@ def check_bytes(source: str, n_bytes: float, *, document: bool = False) -> None:
 def check_memory(source: str, count: float, bytes_each: int, unit: str, remedy: str) -> None:
     if count * bytes_each < _WORTH_CHECKING:
         return
-    import psutil
-
-    free = psutil.virtual_memory().available
+    free = available_memory()
     if count * bytes_each > free:
         raise InputError(
             f"{source} has about {count:,.0f} {unit}, which need {count * bytes_each / GIB:,.1f} "
             f"GiB to read. {free / GIB:,.1f} GiB is free, enough for {free // bytes_each:,}. "
-            f"{remedy}"
+            f"{remedy} In a batch job or container, ask for more memory."
         )

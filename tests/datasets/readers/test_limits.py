@@ -53,3 +53,8 @@ def test_too_little_memory_says_what_would_fit(write, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=60_000_000))
     path = write("pre,post\n" + "A,B\n" * 2_000_000)
     assert not lacking(refusal(read_connectome, path), "GiB is free", "enough for 1,000,000")
+
+
+def test_a_batch_jobs_limit_counts_too(write, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")
+    assert "batch job" in refusal(read_connectome, write("pre,post\n" + "A,B\n" * 2_000_000))
