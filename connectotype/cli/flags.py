@@ -7,6 +7,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, get_args
+from pathlib import Path
 
 import typer
 
@@ -48,7 +49,11 @@ SOURCES = (
     Flag("--dataset NAME", "A published connectome: celegans, retina or mos6502."),
     Flag("--edges FILE", "A directed graph, named after the file. Repeatable.", list[str]),
     Flag("--undirected FILE", "An undirected graph. Repeatable.", list[str]),
-    Flag("--cells FILE", "The cells to study: ids, and positions in any of x, y, z."),
+    Flag(
+        "--cells FILE",
+        "The cells to study: ids, and positions in any of x, y, z. Repeat it to add columns.",
+        list[str],
+    ),
 )
 EVIDENCE = (
     Flag("--known-types COLUMN", "Labels to build on; blank means unknown."),
@@ -78,6 +83,7 @@ FILE_FORMS = (
     Flag("--position-columns A,B,C", "The cell table's positions, or none to ignore them."),
     Flag("--voxel-size X,Y,Z", "Multiply positions by this, such as 4,4,40."),
     Flag("--both-ways sum|max|mean", "How to join the two directions of an undirected pair."),
+    Flag("--repeated-pairs sum|once", "Whether a pair's rows are parts, or each repeat its total."),
     Flag("--blank-ids drop|repeat", "Whether a blank id means no cell, or that of the row above."),
     Flag("--exact-ids", "Join no spellings (VC03, VC3) and suspect no id of rounding.", bool),
     Flag("--layout list|matrix", "How the edge files are laid out, where they do not show it."),
@@ -160,7 +166,9 @@ def read_input(given: dict[str, Any]) -> Connectome:
     from connectotype.datasets import load_dataset, read_connectome
 
     if "dataset" not in given:
-        return read_connectome(**given)
+        if len(cells := given.get("cells", ())) > 1:
+            cells = list(map(Path, cells))  # as text they could be ids
+        return read_connectome(**given | {"cells": cells[0] if len(cells) == 1 else cells or None})
     for flag in (*SOURCES[1:], *FILE_FORMS):
         if flag.keyword in given:
             name = flag.usage.split()[0]

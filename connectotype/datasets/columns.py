@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets.connectome import Connectome
+from connectotype.datasets.origin import CellOrigin
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
 from connectotype.datasets.readers.text import TextColumn, encode_series, matching
@@ -128,14 +129,20 @@ def category_column(connectome: Connectome, column: str) -> Categories | None:
 
 def cell_place(connectome: Connectome, row: int | np.integer, column: str) -> str:
     """Where a cell's value is, for messages."""
-    cell_id, origin = connectome.cell_ids[row], connectome.origin
+    cell_id, origin = connectome.cell_ids[row], _origin(connectome, column)
     if origin is None or cell_id not in origin.rows.index:
         return f"Cell {cell_id!r}, column {column!r}"
     return f"{origin.source}, row {origin.rows[cell_id]} (cell {cell_id!r}), column {column!r}"
 
 
+def _origin(connectome: Connectome, column: str) -> CellOrigin | None:
+    origin = connectome.origin
+    return None if origin is None else origin.joined.get(column, origin)
+
+
 def _numbers(connectome: Connectome, text: TextColumn) -> np.ndarray:
-    name, origin = column_name(connectome, text.name), connectome.origin
+    name = column_name(connectome, text.name)
+    origin = _origin(connectome, name)
     typed = pd.api.types.is_numeric_dtype(connectome.cells[name])
     return parse_numbers(
         text,
@@ -146,7 +153,8 @@ def _numbers(connectome: Connectome, text: TextColumn) -> np.ndarray:
 
 
 def _text_column(connectome: Connectome, column: str) -> TextColumn:
-    name, origin = column_name(connectome, column), connectome.origin
+    name = column_name(connectome, column)
+    origin = _origin(connectome, name)
     if origin is not None and name in origin.conflicts:
         cell_id, message = origin.conflicts[name]
         if cell_id in connectome.cells.index:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -45,9 +45,12 @@ class CellOrigin:
         A cell whose rows disagree in that column. This matters only if the column is used.
     marks : (bool or None, bool or None)
         What is known of the file's decimal mark; see `readers.numbers.Marks`.
+    joined : mapping of column to CellOrigin
+        The columns that came from another table.
     """
 
     source: str
     rows: pd.Series
     conflicts: Mapping[str, tuple[str, str]]
     marks: tuple[bool | None, bool | None]
+    joined: Mapping[str, CellOrigin] = field(default_factory=dict)

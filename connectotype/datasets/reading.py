@@ -18,7 +18,14 @@ from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.cell_tables import CellTable, read_cell_table
 from connectotype.datasets.readers.distances import read_distances
 from connectotype.datasets.readers.graphs import GraphBuilder
-from connectotype.datasets.readers.ids import CellIndex, check_ids, natural_order, near_twins
+from connectotype.datasets.readers.ids import (
+    CellIndex,
+    check_ids,
+    natural_order,
+    near_twins,
+    words_for_none,
+)
+from connectotype.datasets.readers.joined_tables import cell_sources, read_cell_tables
 from connectotype.datasets.readers.layouts import read_listing
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import (
@@ -71,6 +78,7 @@ def read_connectome(
     position_columns: str | Sequence[str] | None = None,
     voxel_size: str | float | Sequence[float] | None = None,
     both_ways: str | None = None,
+    repeated_pairs: str | None = None,
     blank_ids: str | None = None,
     exact_ids: bool = False,
     layout: str | None = None,
@@ -87,8 +95,9 @@ def read_connectome(
     edges, undirected : source, sequence of sources, or mapping of graph name to source
         Directed and undirected graphs. A source is a path, an open file, a DataFrame, a NumPy
         array, a SciPy sparse matrix or a NetworkX graph; an edge list or a matrix.
-    cells : path, DataFrame or list of ids, optional
-        The cells to study, and their positions. Without it the edges name the cells.
+    cells : path, DataFrame, list of ids, or sequence of paths and DataFrames, optional
+        The cells to study, and their positions. Without it the edges name the cells. Of several
+        tables, the first lists the cells and the others add columns and positions.
     known_types, animal_column, side_column : str, optional
         Columns of the cell table: labels to build on, each cell's animal, and its side.
     blank_labels : str or sequence of str, optional
@@ -116,6 +125,8 @@ def read_connectome(
         Multiplies the positions, axis by axis.
     both_ways : {"sum", "max", "mean"}, optional
         How to join the two directions of an undirected pair.
+    repeated_pairs : {"sum", "once"}, optional
+        Whether the several rows of a pair are parts of its value, or each repeat its total.
     blank_ids : {"drop", "repeat"}, optional
         Whether a blank id in an edge list means no cell or the cell above.
     exact_ids : bool
@@ -151,6 +162,7 @@ def read_connectome(
         min_synapses=min_synapses,
         min_count=min_count,
         both_ways=both_ways,
+        repeated_pairs=repeated_pairs,
         blank_ids=blank_ids,
         exact_ids=exact_ids,
         layout=layout,
@@ -165,20 +177,22 @@ def read_connectome(
     notes: list[str] = []
     with ExitStack() as cleanup:
         reader = Reader(options, notes, cleanup)
-        cell_table = None if cells is None else reader.table(cells, "cells", ["cell_id"])
-        some_ids = {field for row in cell_table.head for field in row} if cell_table else set()
+        edges, sources = _neurons_apart(edges, cell_sources(cells), notes)
+        roles = ["cells", *(f"cells[{number}]" for number in range(1, len(sources)))]
+        tables = [reader.table(*each, ["cell_id"]) for each in zip(sources, roles, strict=False)]
+        some_ids = {field for table in tables[:1] for row in table.head for field in row}
         inputs = _read_inputs(edges, undirected, reader, some_ids)
         edge_ids = _named_cells([each.listing for each in inputs], options)
         hidden_list = None
         if unobserved is not None:
             hidden_list = read_pair_list(unobserved, "unobserved", reader, edge_ids)
             edge_ids = _with_hidden_cells(edge_ids, hidden_list)
-        if cell_table is None:
+        if not tables:
             table, source = _cells_of_edges(inputs, edge_ids, reader), edge_ids.source
         else:
             numbered = all(each.listing.by_position for each in inputs)
-            table = read_cell_table(cell_table, reader, edge_ids, numbered=numbered)
-            source = cell_table.name
+            table = read_cell_tables(tables, reader, edge_ids, numbered=numbered)
+            source = tables[0].name
         index = CellIndex(table.cells.index, source, exact=exact_ids)
         _check_cells(table, index, options)
         if table.by_animal:
@@ -201,7 +215,7 @@ def read_connectome(
         labels = None if known_types is None else _known_types(connectome, known_types, notes)
         hidden = HiddenPairs.locate(hidden_list, index, notes)
         graphs = _build_graphs(inputs, GraphBuilder(index, hidden, animals, options, notes))
-        if cell_table is None and hidden_list is not None:
+        if not tables and hidden_list is not None:
             _note_unlinked(hidden, graphs, index, hidden_list.source, notes)
         matrix = None if distances is None else read_distances(distances, reader, index, animals)
         synapses = None
@@ -254,6 +268,21 @@ def read_pairs(source: Any, connectome: Connectome) -> tuple[np.ndarray, np.ndar
 
 def _text(column: str | int | None) -> str | None:
     return None if column is None else str(column)
+
+
+def _neurons_apart(edges: Any, cells: list[Any], notes: list[str]) -> tuple[Any, list[Any]]:
+    """neuprint-python returns its table of neurons and its connections as one tuple."""
+    if not (
+        isinstance(edges, tuple | list) and [type(each) for each in edges] == [pd.DataFrame] * 2
+    ):
+        return edges, cells
+    has_ids = [
+        any(names.is_id(str(c)) and not names.id_rank(str(c)) for c in each) for each in edges
+    ]
+    if has_ids != [True, False] or not all(names.end_columns(list(map(str, edges[1])))):
+        return edges, cells
+    notes.append("Of the two DataFrames in edges, the first was read as a table of cells.")
+    return edges[1], [*cells, edges[0]]
 
 
 def _read_inputs(edges: Any, undirected: Any, reader: Reader, some_ids: set[str]) -> list[_Input]:
@@ -326,7 +355,13 @@ def _note_unlinked(
 def _cells_of_edges(inputs: list[_Input], index: CellIndex, reader: Reader) -> CellTable:
     """The cells when there is no cell table: a network's nodes, then the others by id."""
     limits.check_cells(index.source, len(index))
-    ids = natural_order(index.ids.to_pylist())
+    absent = [] if reader.options.exact_ids else words_for_none(index.ids)
+    if absent:
+        reader.notes.append(
+            f"{index.source}: among ids that are numbers, {names.listed(absent)} was read as no "
+            "cell, and its rows dropped. If it is a cell, give --exact-ids."
+        )
+    ids = natural_order(set(index.ids.to_pylist()) - set(absent))
     if not reader.options.exact_ids and (twins := near_twins(ids)):
         reader.notes.append(
             f"{index.source}: {twins[0]!r} and {twins[1]!r} were read as two cells. If they are "

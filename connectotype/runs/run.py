@@ -143,7 +143,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def _read_details(path: Path, ids: list[str]) -> pd.DataFrame:
-    from connectotype.analysis.spreadsheet import unguard
+    from connectotype.datasets.formula_guard import unguard
 
     try:
         text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")

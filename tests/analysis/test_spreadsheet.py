@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from connectotype.analysis import to_csv
-from connectotype.analysis.spreadsheet import unguard
+from connectotype.datasets.formula_guard import unguard
 
 
 def written(name):

@@ -2,15 +2,20 @@
 
 import csv
 import io
+import json
+import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 from connectotype.datasets import Connectome, Graph, load_dataset, read_connectome
 from connectotype.errors import InputError
@@ -20,6 +25,7 @@ seeded = settings(max_examples=12, derandomize=True, database=None, deadline=Non
 
 AWKWARD = ["NA", "nan", "None", "007", "7", "0", "1E5", "1.10", "x", "y", "pre", "a,b", "a;b"]
 AWKWARD += ['5" cell', "Müller", "神経", "KC 12", "-1", "TRUE", "#3", "<b>&", "VC03", "VC3"]
+AWKWARD += ['KC "big" 1', '6"', "KA-L"]
 ID_KINDS = [
     st.sampled_from(AWKWARD),
     st.integers(0, 30).map(str),
@@ -29,10 +35,10 @@ ID_KINDS = [
 
 
 @st.composite
-def connectomes(draw, counts=False):
-    ids = draw(st.lists(draw(st.sampled_from(ID_KINDS)), min_size=2, max_size=8, unique=True))
+def connectomes(draw, counts=False, directed=None, kinds=ID_KINDS):
+    ids = draw(st.lists(draw(st.sampled_from(kinds)), min_size=2, max_size=8, unique=True))
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
-    directed = draw(st.booleans())
+    directed = directed or draw(st.booleans())
     linked = rng.random((len(ids), len(ids))) < draw(st.sampled_from([0.1, 0.5, 1]))
     linked[0, 1] = True
     pre, post = np.nonzero(np.triu(linked, 1) | (np.tril(linked, -1) & directed))
@@ -117,6 +123,139 @@ def test_arrays_and_networks(connectome):
     document = io.BytesIO()
     nx.write_graphml(connectome.to_networkx(), document)
     check(connectome, io.BytesIO(document.getvalue()))
+
+
+def by_region(connectome):
+    """Each pair's count in two parts."""
+    frame = edge_list(connectome)
+    parts = [frame.assign(roi="north", part=1), frame.assign(roi="south", part=frame["weight"] - 1)]
+    return pd.concat(parts, ignore_index=True).query("part > 0").reset_index(drop=True)
+
+
+def from_each_cell(connectome, column, inputs, outputs):
+    """Every pair as one cell's output, as the other's input, or as both."""
+    frame = edge_list(connectome)
+    sent = frame.set_axis(["bodyid", "partner", "weight"], axis=1).assign(**{column: outputs})
+    received = frame.set_axis(["partner", "bodyid", "weight"], axis=1).assign(**{column: inputs})
+    return pd.concat([sent[sent.index % 3 > 0], received[sent.index % 3 < 2]], ignore_index=True)
+
+
+def two_levels(connectome):
+    frame = matrix(connectome).fillna(0)
+    group = {cell: f"group {number // 2}" for number, cell in enumerate(connectome.cell_ids)}
+    for axis in ("index", "columns"):
+        labels = [(group[cell], cell) for cell in getattr(frame, axis)]
+        frame = frame.set_axis(
+            pd.MultiIndex.from_tuples(labels, names=["class", "cell"]), axis=axis
+        )
+    return frame
+
+
+def series(connectome):
+    return edge_list(connectome).set_index(["pre", "post"])["weight"].rename(None)
+
+
+def r_name(text):
+    text = re.sub(r"[^\w.]", ".", text if text[0].isalpha() else f"X{text}")
+    return f"{text}." if text in ("NA", "TRUE") else text
+
+
+def through_r(connectome):
+    """A matrix that R read with read.csv, and wrote again."""
+    frame = matrix(connectome).iloc[:, ::-1].fillna(0)
+    made = pd.Series(map(r_name, frame.columns))
+    repeat = made.groupby(made).cumcount()
+    frame.columns = made + ("." + repeat.astype(str)).where(repeat > 0, "")
+    return frame.to_csv(quoting=csv.QUOTE_NONNUMERIC)
+
+
+def catmaid(connectome, quote):
+    frame = matrix(connectome).fillna(0)
+    rows = [["", *frame.columns], *([cell, *row] for cell, row in frame.iterrows())]
+    fields = [
+        [
+            '"' + each.replace('"', quote) + '"' if isinstance(each, str) else str(each)
+            for each in row
+        ]
+        for row in rows
+    ]
+    return "\n".join(map(", ".join, fields))
+
+
+def workbook(frame):
+    file = io.BytesIO()
+    frame.to_excel(file)
+    return file.getvalue()
+
+
+def written(write, what, **keywords):
+    file = io.BytesIO()
+    write(what, file, **keywords)
+    return file.getvalue()
+
+
+def dense(connectome):
+    return connectome.graphs["edges"].to_sparse().toarray()
+
+
+SHAPES = {
+    "parts by region": lambda c: (
+        by_region(c).drop(columns="weight").rename(columns={"part": "weight"})
+    ),
+    "totals by region": lambda c: by_region(c).rename(columns={"part": "ROIweight"}),
+    "prepost": lambda c: from_each_cell(c, "prepost", 0, 1),
+    "direction": lambda c: from_each_cell(c, "direction", "upstream", "downstream").to_csv(),
+    "lists": lambda c: edge_list(c).groupby("pre").agg(list),
+    "saved lists": lambda c: edge_list(c).groupby("pre").agg(list).to_csv(),
+    "kind of synapse": lambda c: edge_list(c).assign(modality="Chemical", synapse="en passant"),
+    "series": series,
+    "saved series": lambda c: series(c).to_csv(),
+    "stacked": lambda c: series(c).rename_axis([None, None]).to_csv(),
+    "melted": lambda c: edge_list(c).set_axis(["Var1", "Var2", "Freq"], axis=1).to_csv(),
+    "columns send": lambda c: matrix(c).T.rename_axis("post / pre").to_csv(),
+    "named corner": lambda c: matrix(c).rename_axis("bodyId").to_csv(),
+    "two levels": two_levels,
+    "saved two levels": lambda c: two_levels(c).to_csv(),
+    "two levels in a workbook": lambda c: workbook(two_levels(c)),
+    "through R": through_r,
+    "bare quotes": lambda c: catmaid(c, '"'),
+    "escaped quotes": lambda c: catmaid(c, '\\"'),
+    "doubled quotes": lambda c: catmaid(c, '""'),
+    "GML": lambda c: written(nx.write_gml, c.to_networkx()),
+    "GEXF": lambda c: written(nx.write_gexf, c.to_networkx()),
+    "node-link": lambda c: json.dumps(nx.node_link_data(c.to_networkx())),
+    "adjacency JSON": lambda c: json.dumps(nx.adjacency_data(c.to_networkx())),
+    "Cytoscape": lambda c: json.dumps(nx.cytoscape_data(c.to_networkx())),
+    "Matrix Market": lambda c: written(
+        lambda m, f: scipy.io.mmwrite(f, m), sparse.coo_array(dense(c))
+    ),
+    "dense Matrix Market": lambda c: written(lambda m, f: scipy.io.mmwrite(f, m), dense(c)),
+    "MATLAB": lambda c: written(lambda m, f: scipy.io.savemat(f, {"W": m, "n": 3}), dense(c)),
+    "npy": lambda c: written(lambda m, f: np.save(f, m), dense(c)),
+    "npz": lambda c: written(lambda m, f: np.savez(f, m), dense(c)),
+    "sparse npz": lambda c: written(lambda m, f: sparse.save_npz(f, m), sparse.csr_array(dense(c))),
+    "npz with ids": lambda c: written(
+        lambda m, f: np.savez(f, w=m[::-1, ::-1], ids=list(c.cell_ids[::-1])), dense(c)
+    ),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@seeded
+@given(connectomes(counts=True, directed=True))
+def test_shapes(shape, connectome):
+    source = SHAPES[shape](connectome)
+    if isinstance(source, str | bytes):
+        source = io.BytesIO(source.encode() if isinstance(source, str) else source)
+    check(connectome, source, cell_table(connectome))
+
+
+@pytest.mark.parametrize("write", [nx.write_pajek, nx.write_edgelist, nx.write_multiline_adjlist])
+@seeded
+@given(connectomes(kinds=ID_KINDS[1:]))
+def test_formats_for_plain_ids(write, connectome):
+    bare = replace(connectome, positions=None).to_networkx()
+    check(connectome, io.BytesIO(written(write, bare)), cell_table(connectome))
 
 
 @pytest.mark.parametrize("form", ["tsv", "csv.gz", "parquet", "xlsx", "matrix", "graphml"])

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from connectotype.datasets.formula_guard import unguard
 from connectotype.datasets.origin import CellOrigin
 from connectotype.datasets.readers import ids, limits, names
 from connectotype.datasets.readers.coordinates import find_position_columns, read_positions
@@ -18,7 +19,7 @@ from connectotype.datasets.readers.headers import find_header
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import FrameTable, Header, Table, is_sentence
-from connectotype.datasets.readers.text import TextColumn
+from connectotype.datasets.readers.text import TextColumn, matching
 from connectotype.errors import InputError
 
 _TOTAL = re.compile("(?i)(grand )?total:?")
@@ -50,8 +51,11 @@ def read_cell_table(
     if id_column is None:
         id_column = len(columns)
         columns.append(TextColumn.from_texts("", map(str, range(len(rows)))))
-    columns[id_column] = ids.expand_prefix(columns[id_column])
-    kept = np.flatnonzero(_rows_of_cells(columns, id_column, rows, table, edge_ids, reader.notes))
+    if not table.typed:
+        columns = _unguarded(columns, id_column, edge_ids)
+    columns[id_column] = ids.restored(columns[id_column], exact=options.exact_ids)
+    reader.notes.extend(limits.round_size_notes(source, len(rows)))
+    kept = np.flatnonzero(_rows_of_cells(columns, id_column, rows, table, edge_ids, reader))
     columns, rows = [column.take(kept) for column in columns], rows[kept]
     if not len(rows):
         raise InputError(f"{source} lists no cells. Export it again, or leave out --cells.")
@@ -113,6 +117,15 @@ def read_cell_table(
     return CellTable(pd.DataFrame(data, index=index), positions, origin, by_animal)
 
 
+def _unguarded(
+    columns: list[TextColumn], id_column: int, edge_ids: ids.CellIndex
+) -> list[TextColumn]:
+    """Drop the apostrophes that guard formulas, as in types.csv, unless the edges have them too."""
+    plain = [each.respelt(unguard) if each.matches("^'").any() else each for each in columns]
+    is_own = edge_ids.count_among(plain[id_column]) >= edge_ids.count_among(columns[id_column])
+    return plain if is_own else columns
+
+
 def _find_id_column(
     table: Table,
     header: Header,
@@ -126,15 +139,27 @@ def _find_id_column(
         return names.require_column(header.names, wanted, table.name, "--id-column")
 
     def shared(i: int) -> int:
-        values = ids.expand_prefix(columns[i]).values
-        return pc.sum(pc.is_in(values, edge_ids.ids).cast(pa.int64()), min_count=0).as_py()
+        return edge_ids.count_among(ids.restored(columns[i]))
 
     candidates = [i for i, name in enumerate(header.names) if names.is_id(name)]
     candidates.sort(key=lambda i: names.id_rank(header.names[i]))
-    if len(candidates) == 1 or (candidates and numbered):
+    if candidates and numbered:
         return candidates[0]
-    if candidates:
-        return max(candidates, key=shared)
+    named = max(candidates, key=shared, default=None)
+    # An index that was saved without its name may hold the ids, or only count the rows.
+    for i, name in enumerate(header.names):
+        is_index = (names.is_invented(name) or name == "X") and (named is not None or name)
+        if is_index and not numbered and (named is None or not shared(named)):
+            could_count = matching(columns[i].values, "^[0-9]*$").all() and {"0", "1"} & set(
+                columns[i].texts()
+            )
+            if shared(i) >= max(1, len(edge_ids) if could_count else 0):
+                reader.notes.append(
+                    f"{table.name}: ids are from column {i + 1}, as the edges show."
+                )
+                return i
+    if named is not None:
+        return named
     filled = [i for i, column in enumerate(columns) if not column.blank().all()] or [0]
     first = filled[0]
     if numbered:
@@ -163,7 +188,7 @@ def _rows_of_cells(
     rows: np.ndarray,
     table: Table,
     edge_ids: ids.CellIndex,
-    notes: list[str],
+    reader: Reader,
 ) -> np.ndarray:
     """Which rows describe a cell, and are no blank, repeated header, total or footnote."""
     cell_ids = columns[id_column]
@@ -178,14 +203,20 @@ def _rows_of_cells(
         if text in edge_ids or not (is_note or _TOTAL.fullmatch(text)):
             break
         footer[row] = True
+    # NA among numbers is a cell only if the edges name it and its row describes it.
+    listed, absent = cell_ids.take(filled & ~footer).values, np.zeros(len(rows), dtype=bool)
+    for word in () if reader.options.exact_ids else ids.words_for_none(listed):
+        others = [c.missing() for i, c in enumerate(columns) if i != id_column and c.name]
+        bare = np.logical_and.reduce(others) if others else False
+        absent |= (cell_ids.texts() == word) & (bare | (word not in edge_ids))
     reasons = {
-        "with a blank id": filled & cell_ids.blank(),
+        "with a blank id": filled & (cell_ids.blank() | absent),
         "with root id 0, which means no cell": ids.no_cell(cell_ids),
         "taken for a total or a footnote": footer,
     }
     for reason, dropped in reasons.items():
         if dropped.any():
-            notes.append(
+            reader.notes.append(
                 f"{table.name}: dropped {names.counted(int(dropped.sum()), 'row')} {reason} "
                 f"(first at row {rows[dropped.argmax()]})."
             )

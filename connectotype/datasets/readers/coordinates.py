@@ -21,6 +21,8 @@ _WORD = (
 _UNIT = "(nm|um|mm|microns?|px|vx|voxels?)?"
 _AXIS_NAME = re.compile(rf"({_WORD}*)([xyz])({_WORD}*){_UNIT}")
 _VECTOR_NAME = re.compile(rf"({_WORD}+)(?:xyz)?{_UNIT}|(xyz)")
+# What Gephi, yEd and D3 save beside the x and y of a drawing.
+_DRAWING = ({"r", "g", "b", "size"}, {"timeset"}, {"shapetype"}, {"vx", "vy"})
 _REMEDY = "Give a coordinate there, or leave it blank if the position is unknown."
 
 
@@ -38,14 +40,25 @@ def find_position_columns(
             f"{source} has no header, so its numbers may or may not be positions. Give "
             "--position-columns with their numbers, such as 2,3,4, or --position-columns none."
         )
+    skipped = {id_column}
+    if "X" in headings and "x" in headings and "Y" not in headings:
+        skipped.add(headings.index("X"))  # R's row names, beside the true axis
     groups: dict[str, list[tuple[str, str, int]]] = defaultdict(list)
     for i, column in enumerate(columns):
-        if i == id_column or column.missing().all():
+        if i in skipped or column.missing().all():
             continue
         if match := _AXIS_NAME.fullmatch(names.key(column.name)):
             groups[match[1] + match[3]].append((match[2], match[4] or "", i))
         elif (match := _VECTOR_NAME.fullmatch(names.key(column.name))) and _holds_vectors(column):
             groups[f"{match[0]} vector"].append(("", "", i))
+    if "" in groups and (
+        reason := _why_no_position([columns[i] for *_, i in groups[""]], headings)
+    ):
+        found = names.listed([headings[i] for *_, i in groups.pop("")])
+        reader.notes.append(
+            f"{source}: {found} was not read as a position, since {reason}. If it is one, name it "
+            "with --position-columns."
+        )
     if not groups:
         return []
 
@@ -73,6 +86,19 @@ def find_position_columns(
             "unit on all axes. If they count voxels that are not cubes, give --voxel-size."
         )
     return list(chosen)
+
+
+def _why_no_position(axes: Sequence[TextColumn], headings: Sequence[str]) -> str | None:
+    """Why columns that are called only x, y or z are something else."""
+    first, keys = axes[0], set(map(names.key, headings))
+    if len(axes) == 1 and not any(map(is_number, first.values[:1000].to_pylist())):
+        return "it holds no numbers"
+    distinct = len(first.values) == len(first)
+    if len(axes) == 1 and first.name == "X" and distinct and first.matches("^[1-9][0-9]*$").all():
+        return "R calls old row numbers so"
+    if len(axes) == 2 and any(marks <= keys for marks in _DRAWING):
+        return "the columns beside it show the layout of a drawing"
+    return None
 
 
 def read_positions(

@@ -19,7 +19,7 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from connectotype.datasets.readers import limits, names
+from connectotype.datasets.readers import limits, names, quotes
 from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.packing import estimate_size, unpacked
@@ -107,10 +107,10 @@ class DelimitedTable(Table):
     def _read_block(self, text: io.TextIOWrapper) -> str:
         """Whole lines, and if it can be helped not ending inside quotes."""
         parts = [text.read(BLOCK_CHARACTERS), self._read_line(text)]
-        quotes = sum(part.count('"') for part in parts if '"' in part)
-        while quotes % 2 and parts[-1] and len(parts) < 1000:
+        n_quotes = sum(part.count('"') for part in parts if '"' in part)
+        while n_quotes % 2 and parts[-1] and len(parts) < 1000:
             parts.append(self._read_line(text))
-            quotes += parts[-1].count('"')
+            n_quotes += parts[-1].count('"')
         return "".join(parts)
 
     def _mend(self, text: str, *, is_data: bool) -> str:
@@ -149,6 +149,7 @@ class DelimitedTable(Table):
         """Rows, the first of which has this index in the file."""
         if self.separator == " ":
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        lines = quotes.with_doubled_quotes(lines, self.separator)
         # A quote that is never closed swallows the last line, which is ours.
         reader = csv.reader(chain(lines, [_END]), delimiter=self.separator, skipinitialspace=True)
         try:
@@ -170,7 +171,9 @@ class DelimitedTable(Table):
         self, block: str, width: int, indices: Sequence[int]
     ) -> list[pa.Array] | None:
         """The chosen columns by Arrow, or None if the block needs a closer look."""
-        if '"' in block and (block.count('"') % 2 or ' "' in block):
+        if '"' in block and (
+            block.count('"') % 2 or ' "' in block or quotes.may_need_mending(block, self.separator)
+        ):
             return None
         if any(mark in block and (block[0] == mark or f"\n{mark}" in block) for mark in "#`"):
             return None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from connectotype.datasets.readers import limits
+from connectotype.datasets.readers.graph_files import LabelledArray
 from connectotype.datasets.readers.graphs import locate_cells
 from connectotype.datasets.readers.ids import CellIndex
 from connectotype.datasets.readers.layouts import read_listing
@@ -45,7 +46,10 @@ def read_distances(
     if len(listing) and (pre < 0).all() and (post < 0).all():
         raise index.nothing_in_common(name, listing.pre[0])
     kept = (pre >= 0) & (post >= 0)
-    matrix = np.full((n_cells, n_cells), 0.0 if isinstance(opened, np.ndarray) else np.nan)
+    matrix = np.full((n_cells, n_cells), np.nan)
+    if isinstance(opened.matrix if isinstance(opened, LabelledArray) else opened, np.ndarray):
+        listed = np.union1d(pre[kept], post[kept])
+        matrix[np.ix_(listed, listed)] = 0  # an array lists no zeros
     matrix[pre[kept], post[kept]] = values[kept]
 
     def refuse(row: int | np.integer, problem: str) -> InputError:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from connectotype.datasets.readers import ids, names
-from connectotype.datasets.readers.headers import filled_rows
+from connectotype.datasets.readers import ids, kinds, limits, names, partners
+from connectotype.datasets.readers.headers import filled_rows, length
 from connectotype.datasets.readers.listing import Listing
+from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.options import Options, flag
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Header, Table
@@ -18,6 +19,7 @@ from connectotype.errors import InputError
 
 # Codex's synapse_coordinates.csv writes an id only where it differs from the row above.
 _CODEX_COORDINATES = ["prerootid", "postrootid", "x", "y", "z"]
+_UNNAMED_VALUE = ("0", "V3")  # as pandas and R call a third column
 
 
 def flagged_column(header: Header, keyword: str, options: Options, source: str) -> int | None:
@@ -44,6 +46,12 @@ def find_ends(table: Table, header: Header, reader: Reader, *, directed: bool) -
     for keyword in ("pre_column", "post_column"):
         if (wanted := getattr(reader.options, keyword)) is not None:
             names.require_column(header.names, wanted, table.name, flag(keyword))
+    if not pre and not post and (ends := unnamed_ends(header) or _partner_ends(table, header)):
+        if not names.is_partner(header.names[ends[1]]):
+            reader.notes.append(
+                f"{table.name}: columns {ends[0] + 1} and {ends[1] + 1} were read as pre and post."
+            )
+        return ends
     columns = [i for i, name in enumerate(header.names) if name and not names.is_value(name)]
     if not header.named:
         data = [row for i, row in filled_rows(table) if i >= header.start]
@@ -64,6 +72,37 @@ def find_ends(table: Table, header: Header, reader: Reader, *, directed: bool) -
     )
 
 
+def unnamed_ends(header: Header) -> tuple[int, int] | None:
+    """The two columns before a value, if only a program named them: a stacked or melted matrix."""
+    *ends, value = header.names[: length(header.names)] or [""]
+    if len(ends) == 3 and not ends[0] and ends[1]:  # row numbers
+        del ends[0]
+    is_value = value in _UNNAMED_VALUE or names.is_value(value)
+    if len(ends) == 2 and is_value and all(map(names.is_invented, ends)):
+        last = length(header.names) - 1
+        return last - 2, last - 1
+    return None
+
+
+def _partner_ends(table: Table, header: Header) -> tuple[int, int] | None:
+    """A cell and its partner, if a third column says which of them sends."""
+    partner = [i for i, name in enumerate(header.names) if names.is_partner(name)]
+    cell = [i for i, name in enumerate(header.names) if names.is_id(name) and i not in partner]
+    if not (cell and partner) or _direction_column(table, header, range(len(header.names))) is None:
+        return None
+    first, second = (
+        min(each, key=lambda i: names.id_rank(header.names[i])) for each in (cell, partner)
+    )
+    return first, second
+
+
+def _direction_column(table: Table, header: Header, among: Iterable[int]) -> int | None:
+    found = (
+        i for i in among if partners.gives_direction(header.names[i], table.first_fields(header, i))
+    )
+    return next(found, None)
+
+
 def read_edge_list(
     table: Table, header: Header, reader: Reader, *, directed: bool, value_names: Sequence[str] = ()
 ) -> Listing:
@@ -73,23 +112,31 @@ def read_edge_list(
     kind = flagged_column(header, "graph_column", options, table.name)
     animal = flagged_column(header, "animal_column", options, table.name)
     others = [i for i in range(len(header.names)) if i not in (pre, post, kind, animal)]
+    direction = _direction_column(table, header, others) if directed else None
+    others = [i for i in others if i != direction]
     if kind is None:
-        kind = next((i for i in others if names.is_kind(header.names[i])), None)
+        spelt_out = [i for i in others if kinds.names_kinds(table.first_fields(header, i))]
+        kind = next(iter(spelt_out or (i for i in others if names.is_kind(header.names[i]))), None)
+        others = [i for i in others if i not in spelt_out]
     values, unexplained = _value_columns(table, header, options, others, value_names)
     repeats = options.blank_ids == "repeat" or (
         options.blank_ids is None and list(map(names.key, header.names)) == _CODEX_COORDINATES
     )
     # Where both ids may be left out, another column tells a synapse from a blank row.
     witness = others[-1] if repeats and others else None
-    wanted = [pre, post, *values, *unexplained, kind, animal, witness]
+    wanted = [pre, post, *values, *unexplained, kind, animal, direction, witness]
     columns, rows = table.columns(header, [i for i in wanted if i is not None])
+    reader.notes.extend(limits.round_size_notes(table.name, len(rows)))
+    shares = [name for name in header.names if names.is_share(name)]
     listing = Listing(
         table.name,
-        ids.expand_prefix(columns[pre]),
-        ids.expand_prefix(columns[post]),
+        ids.restored(columns[pre], exact=options.exact_ids),
+        ids.restored(columns[post], exact=options.exact_ids),
         rows,
         values=tuple(columns[i] for i in values),
         unexplained=tuple(columns[i] for i in unexplained),
+        shares=shares[0] if shares and not any(header.names[i] in shares for i in values) else "",
+        directions=None if direction is None else columns[direction],
         kinds=None if kind is None else columns[kind],
         animals=None if animal is None else columns[animal],
         marks=table.marks,
@@ -99,20 +146,26 @@ def read_edge_list(
     if header.named:  # files that were joined end to end repeat their header
         filled &= ~(_repeats_name(listing.pre) & _repeats_name(listing.post))
     listing = listing.keep(filled)
-    if options.keep_all_rows:
-        return listing
+    return listing if options.keep_all_rows else _as_pairs(listing, reader, repeats=repeats)
+
+
+def _as_pairs(listing: Listing, reader: Reader, *, repeats: bool) -> Listing:
+    """Rows that each name one sending and one receiving cell."""
+    options, notes = reader.options, reader.notes
     if repeats:
         listing = replace(listing, pre=_fill_down(listing.pre), post=_fill_down(listing.post))
-        reader.notes.append(f"{table.name}: a blank id was read as the id above it.")
+        notes.append(f"{listing.source}: a blank id was read as the id above it.")
     elif options.blank_ids is None:
         _refuse_grouped_rows(listing)
-    listing = _drop_cellless_rows(listing, reader.notes)
+    if not options.exact_ids:
+        listing = partners.one_partner_a_row(listing, notes)
+    listing = _drop_cellless_rows(kinds.without_redundant_rows(listing, options, notes), notes)
     ends = [(listing.pre, listing.post), (listing.post, listing.pre)]
     for end, other in ends:
-        ids.check_ids(end, table.name, listing.rows, exact=options.exact_ids, partner=other)
-    if options.exact_ids:
-        return listing
-    return replace(listing, pre=ids.undo_float(*ends[0]), post=ids.undo_float(*ends[1]))
+        ids.check_ids(end, listing.source, listing.rows, exact=options.exact_ids, partner=other)
+    if not options.exact_ids:
+        listing = replace(listing, pre=ids.undo_float(*ends[0]), post=ids.undo_float(*ends[1]))
+    return partners.oriented(listing, notes)
 
 
 def _value_columns(
@@ -129,10 +182,15 @@ def _value_columns(
     if options.count_rows:
         return [], []
     if values := [i for i in others if names.is_value(header.names[i])]:
-        return values, []
+        # A heading such as "connection" may stand over words.
+        return [
+            i for i in values if any(map(is_number, table.first_fields(header, i)))
+        ] or values, []
     others = [i for i in others if header.names[i]]
-    if len(others) == 1 and names.is_area(header.names[others[0]]):
-        return others, []
+    if len(others) == 1:
+        name = header.names[others[0]]
+        if names.is_area(name) or names.is_share(name) or name in _UNNAMED_VALUE:
+            return others, []
     return [], [i for i in others if not names.is_descriptive(header.names[i])]
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,17 +11,15 @@ from connectotype.datasets.connectome import Graph
 from connectotype.datasets.origin import GraphOrigin
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.ids import CellIndex
+from connectotype.datasets.readers.kinds import is_electrical, split_kinds
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import Marks, is_number
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.pairs import HiddenPairs
+from connectotype.datasets.readers.repeats import rows_that_count
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.errors import InputError
 
-_ELECTRICAL = re.compile("(electric(al)?|elec|gap|ej|gj)(junctions?|synapses?)?")
-_CHEMICAL = re.compile("(chemical|chem|send|s|sp)(synapses?)?")
-# WormAtlas lists each synapse again from the receiving side, and junctions with no partner named.
-_REDUNDANT = re.compile("r|rp|receive|nmj")
 _VALUE_REMEDY = (
     "Give a count or weight of 0 or more there, delete the row, or list the pair in --unobserved."
 )
@@ -56,9 +52,9 @@ class GraphBuilder:
         """The source's graph under the key None, or several by the kinds that it names."""
         directed = directed and not listing.undirected
         listing = self._without_hidden(listing, directed)
-        listing, kinds = self._split_kinds(listing)
         if not len(listing):
             raise self._no_edges(listing, "")
+        kinds = split_kinds(listing, self.options, self.notes)
         pre, post = locate_cells(listing, self.index, self.notes)
         values = self._values(listing)
         kept = self._among_cells(listing, pre, post)
@@ -94,59 +90,8 @@ class GraphBuilder:
         pre, post = locate_cells(listing, self.index, [])
         backwards = self.hidden.contains(post, pre)
         if directed:
-            backwards &= False if listing.kinds is None else _of_kind(listing.kinds, _ELECTRICAL)
+            backwards &= False if listing.kinds is None else is_electrical(listing.kinds)
         return listing.keep(~(self.hidden.contains(pre, post) | backwards))
-
-    def _split_kinds(
-        self, listing: Listing
-    ) -> tuple[Listing, dict[str | None, tuple[np.ndarray | None, bool]]]:
-        """Each graph's rows, and whether it is electrical."""
-        column = listing.kinds
-        if column is None or not len(listing):
-            return listing, {None: (None, False)}
-        wanted = self.options.graph_column
-        asked = wanted is not None and (
-            wanted.isdecimal() or names.key(wanted) == names.key(column.name)
-        )
-        electrical, chemical = _of_kind(column, _ELECTRICAL), _of_kind(column, _CHEMICAL)
-        redundant = _of_kind(column, _REDUNDANT)
-        familiar = (electrical | chemical | redundant).all() and not redundant.all()
-        if not (asked or familiar or electrical.any()):
-            if len(column.values) > 1:
-                self.notes.append(
-                    f"{listing.source}: rows of every {column.name!r} were summed into one graph. "
-                    f"For a graph each, give --graph-column {column.name!r}."
-                )
-            return listing, {None: (None, False)}
-        if familiar and not asked and redundant.any():
-            self.notes.append(
-                f"{listing.source}: dropped {names.counted(int(redundant.sum()), 'row')} of type "
-                "R, Rp or NMJ, which repeat a synapse from its other side or name no partner."
-            )
-            return self._split_kinds(listing.keep(~redundant))
-        if column.blank().any():
-            raise InputError(
-                f"{listing.place(column.blank().argmax(), column.name)}: the value is blank, but "
-                "this column says which graph a row is in. Fill it in, or delete the row."
-            )
-        words = [unicodedata.normalize("NFC", word) for word in column.values.to_pylist()]
-        labels = np.array(words, dtype=object)
-        if not asked:
-            labels[column.codes[electrical]] = "electrical"
-            labels[column.codes[chemical]] = "chemical"
-        kinds: dict[str | None, tuple[np.ndarray | None, bool]] = {}
-        for label in sorted(set(labels)):
-            mask = (labels == label)[column.codes]
-            kinds[label] = (mask, bool(electrical[mask.argmax()]))
-            if len(kinds) > 20:
-                raise InputError(
-                    f"{listing.source}: column {column.name!r} has {len(set(labels)):,} values, "
-                    "too many to be graphs. Name a column of at most 20 with --graph-column."
-                )
-        if len(kinds) > 1 or electrical.any():
-            parts = [f"{kind} (undirected)" if kinds[kind][1] else str(kind) for kind in kinds]
-            self.notes.append(f"{listing.source}: column {column.name!r} gives {', '.join(parts)}.")
-        return listing, kinds if len(kinds) > 1 else {None: (None, bool(electrical.any()))}
 
     def _values(self, listing: Listing) -> np.ndarray:
         for column in listing.unexplained:
@@ -201,8 +146,9 @@ class GraphBuilder:
     def _graph(
         self, listing: Listing, label: str, columns: tuple[np.ndarray, ...], *, directed: bool
     ) -> Graph:
-        pre, post, values, rows = columns
         n_cells = len(self.index)
+        counted = rows_that_count(listing, columns, n_cells, self.options, self.notes)
+        pre, post, values, rows = (column[counted] for column in columns)
         matrix = sparse.coo_array((values, (pre, post)), shape=(n_cells, n_cells)).tocsr()
         matrix.eliminate_zeros()
         self_pairs = int(np.count_nonzero(matrix.diagonal()))
@@ -275,8 +221,3 @@ class GraphBuilder:
 def _is_symmetric(matrix: sparse.csr_array) -> bool:
     in_degree = np.bincount(matrix.indices, minlength=matrix.shape[0])
     return np.array_equal(in_degree, np.diff(matrix.indptr)) and not (matrix != matrix.T).nnz
-
-
-def _of_kind(column: TextColumn, pattern: re.Pattern[str]) -> np.ndarray:
-    found = [bool(pattern.fullmatch(names.key(text))) for text in column.values.to_pylist()]
-    return np.array(found, dtype=bool)[column.codes]

@@ -117,12 +117,24 @@ def _first_full_row(rows: list[tuple[int, list[str]]]) -> tuple[int, int]:
     offset = min(next(i for i, field in enumerate(row) if field) for _, row in rows)
     width_used = width - offset
     for index, row in rows:
-        if length(row) >= width and sum(map(bool, row)) >= min(width_used, 2):
+        full = sum(map(bool, row)) >= min(width_used, 2) or _heads_a_series(row)
+        if length(row) >= width and full:
             return index, width
     return rows[0][0], width
 
 
+def _heads_a_series(row: list[str]) -> bool:
+    """pandas leaves the levels of an index blank, and calls a Series that has no name 0."""
+    *levels, name = row[: length(row)]
+    named = len(levels) == 1 or name == "0" or names.is_value(name)
+    return 0 < len(levels) <= 2 and not any(levels) and named
+
+
 def _is_header(first: list[str], below: list[list[str]], ids: Container[str]) -> bool | None:
+    if _heads_a_series(first) and all(row[0] for row in below[:1]):
+        return first[-1] not in ids or first[-1] == "0"
+    if sum(map(names.is_invented, filter(None, first))) > 1 and first[-1] == "0":
+        return True
     if first == [str(number) for number in range(len(first))] and len(first) > 1:
         # pandas calls unnamed columns 0, 1, 2, and these could as well be cells.
         return True if below and not is_number(below[0][0]) else None

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -20,7 +21,13 @@ _SPREADSHEET_DIGITS = 15
 _SAMPLE = 1000
 
 
-def expand_prefix(column: TextColumn) -> TextColumn:
+def restored(column: TextColumn, *, exact: bool = False) -> TextColumn:
+    """Ids as they were before a program shortened them without loss."""
+    column = _expand_prefix(column)
+    return column if exact else _expand_exponents(column)
+
+
+def _expand_prefix(column: TextColumn) -> TextColumn:
     """Restore the leading digits that Codex moves to the header: ``pre_root_id_720575940``."""
     match = re.search(r"rootid(\d{9})$", names.key(column.name))
     if not match:
@@ -29,6 +36,32 @@ def expand_prefix(column: TextColumn) -> TextColumn:
     padded = pc.utf8_replace_slice(pc.utf8_lpad(column.values, 9, "0"), 0, 0, match[1])
     values = pc.if_else(short, padded, column.values)
     return TextColumn.from_chunks(column.name, [values]).take(column.codes)
+
+
+def _expand_exponents(column: TextColumn) -> TextColumn:
+    """R writes a round id as 1e+05, and NumPy any id as 4.107000e+03. Neither loses a digit."""
+    found = matching(column.values, r"^[0-9]([.,][0-9]+)?e\+(0[0-9]|1[0-4])$")
+    if not found.any():
+        return column
+    numbers = {}
+    for text in column.values.filter(pa.array(found)).to_pylist():
+        mantissa, exponent = text.split("e+")
+        n_digits, number = len(re.sub("[.,]", "", mantissa)), float(text.replace(",", "."))
+        # Rounding leaves five or six digits, so in a rounded column some id shows that many.
+        if not number.is_integer() or 4 < n_digits <= int(exponent):
+            return column
+        numbers[text] = str(int(number))
+    return column.respelt(lambda text: numbers.get(text, text))
+
+
+def words_for_none(values: pa.Array) -> list[str]:
+    """R's NA and its like, if they stand among ids that are otherwise numbers."""
+    missing = matching(values, r"^(NA|<NA>|NaN|nan|None|NULL|null|#N/A|\\N)$")
+    if not missing.any():
+        return []
+    numbers = matching(values, r"^(0|[1-9][0-9]*)(\.0)?$")
+    numbered = numbers.sum() > 1 and (missing | numbers | matching(values, "^$")).all()
+    return values.filter(pa.array(missing)).to_pylist() if numbered else []
 
 
 def undo_float(column: TextColumn, partner: TextColumn) -> TextColumn:
@@ -76,8 +109,10 @@ def check_ids(
             sample += [
                 x for x in partner.values[:_SAMPLE].to_pylist() if re.fullmatch(r"\d{16,20}", x)
             ]
-        if not _all_rounded(sample):
+        if not _were_rounded(sample):
             return
+        if (ends_round := suspect & matching(column.values, "00$")).any():
+            suspect = ends_round
     row = int(suspect[column.codes].argmax())
     raise InputError(
         f"{source}, row {rows[row]}: the id {column[row]!r} has been rounded by a spreadsheet or "
@@ -86,10 +121,14 @@ def check_ids(
     )
 
 
-def _all_rounded(ids: Sequence[str]) -> bool:
-    """Whether long ids all end as rounding leaves them, at odds of 1,000 to 1 against chance."""
+def _were_rounded(ids: Sequence[str]) -> bool:
+    """Whether long ids end as rounding leaves them, at odds of 1,000 to 1 against chance."""
     tails = "".join(each[_SPREADSHEET_DIGITS:] for each in ids)
     if len(tails) >= 3 and not tails.strip("0"):
+        return True
+    # Programs that print the shortest form of a float leave 16 or 17 digits, and then zeros.
+    n_round = sum(each.endswith("00") for each in set(ids))
+    if n_round >= max(2, min(len(set(ids)), 2 + len(set(ids)) / 4)):
         return True
     lost_bits = sum(max(0, int(each).bit_length() - 53) for each in ids)
     return lost_bits >= 20 and all(int(float(each)) == int(each) for each in ids)
@@ -122,7 +161,9 @@ class CellIndex:
     """Finds each id's row in the cell table."""
 
     def __init__(self, ids: Iterable[str], source: str, *, exact: bool) -> None:
-        self.ids = ids if isinstance(ids, pa.Array) else pa.array(list(ids), pa.large_string())
+        if not isinstance(ids, pa.Array):
+            ids = pa.array(ids.tolist() if isinstance(ids, pd.Index) else ids, pa.large_string())
+        self.ids: pa.Array = ids
         self.source, self.exact = source, exact
 
     def __len__(self) -> int:
@@ -133,6 +174,10 @@ class CellIndex:
 
     def __contains__(self, cell_id: object) -> bool:
         return self.ids.index(cell_id).as_py() >= 0
+
+    def count_among(self, column: TextColumn) -> int:
+        """How many of a column's distinct values are ids here."""
+        return int(np.count_nonzero(pc.is_in(column.values, self.ids)))
 
     @cached_property
     def _by_spelling(self) -> dict[str, int]:

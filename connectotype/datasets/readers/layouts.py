@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets.readers import networks
-from connectotype.datasets.readers.edge_lists import end_candidates, read_edge_list
+from connectotype.datasets.readers.edge_lists import end_candidates, read_edge_list, unnamed_ends
+from connectotype.datasets.readers.graph_files import LabelledArray
 from connectotype.datasets.readers.headers import familiar_header, find_header
 from connectotype.datasets.readers.listing import Listing
-from connectotype.datasets.readers.matrices import find_matrix, read_array, read_matrix
+from connectotype.datasets.readers.matrices import read_array, read_matrix
+from connectotype.datasets.readers.matrix_labels import find_matrix
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import FrameTable, Header, Table
@@ -36,11 +38,13 @@ def read_listing(
     if isinstance(opened, np.ndarray) and _is_list(opened, options.layout):
         frame = pd.DataFrame(opened, columns=["pre", "post", "value"][: opened.shape[1]])
         opened = FrameTable(name, frame, reader.marks)
+    if isinstance(opened, LabelledArray):
+        return read_array(opened.matrix, name, reader, opened.labels)
     if not isinstance(opened, Table):
         return read_array(opened, name, reader)
 
     header = familiar_header(opened, options)
-    has_ends = header is not None and _has_ends(opened, header, options)
+    has_ends = _has_ends(opened, header or Header(opened.head[0], 1), options)
     if not has_ends and options.layout != "list":
         if extent := find_matrix(opened, options.layout):
             return read_matrix(opened, extent, reader, keep_zeros=distances)
@@ -57,11 +61,13 @@ def read_listing(
 def _has_ends(table: Table, header: Header, options: Options) -> bool:
     """Whether two columns are named as a pair's cells, and the names do not also label rows."""
     pre, post = end_candidates(header, options, table.name)
+    if options.layout != "matrix" and (unnamed := unnamed_ends(header)):
+        pre, post = [unnamed[0]], [unnamed[1]]
     if not (pre and post):
         return False
     ends = {header.names[pre[0]], header.names[post[0]]}
     starts = [row[: min(pre + post)] for row in table.head[header.start :]]
-    return not ends <= {field for row in starts for field in row}
+    return "" in ends or not ends <= {field for row in starts for field in row}
 
 
 def _is_list(array: np.ndarray, layout: str | None) -> bool:

@@ -8,10 +8,11 @@ from connectotype.memory import GIB, available_memory
 MAX_CELLS = 1_000_000
 MAX_ROWS = 300_000_000
 MAX_UNPACKED_BYTES = 64 * GIB
-MAX_DOCUMENT_BYTES = 2 * GIB  # workbooks and GraphML, which are parsed far more slowly
+MAX_DOCUMENT_BYTES = 2 * GIB  # workbooks and graph formats, which are parsed far more slowly
 MAX_LINE_CHARACTERS = 2**24
 MAX_DISTANCE_CELLS = 20_000
 
+_USUAL_CAPS = (2**16 - 1, 100_000, 200_000, 500_000, 1_000_000, 2**20 - 1)
 _BYTES_PER_ROW = 60
 _WORTH_CHECKING = 2**26
 
@@ -33,6 +34,16 @@ def check_rows(source: str, n_rows: float, *, memory: bool = False) -> None:
         )
     if memory:
         check_memory(source, n_rows, _BYTES_PER_ROW, "rows", remedy)
+
+
+def round_size_notes(source: str, n_rows: int) -> list[str]:
+    """Servers and spreadsheets drop the rows beyond their limit, and leave no other sign."""
+    if n_rows not in _USUAL_CAPS:
+        return []
+    return [
+        f"{source} has exactly {n_rows:,} rows, a usual limit of servers and spreadsheets. If the "
+        "export stopped there, fetch it in parts."
+    ]
 
 
 def check_bytes(source: str, n_bytes: float, *, document: bool = False) -> None:

@@ -28,7 +28,10 @@ class Listing:
         Columns that are named as values, or the entries of a matrix.
     unexplained : tuple of TextColumn
         Columns that might be values, if none is named so.
-    kinds, animals : TextColumn, optional
+    shares : str
+        The column that holds each region's part of the value, if there is one beside it.
+    kinds, animals, directions : TextColumn, optional
+        Each row's graph, its animal, and whether its partner sends or receives.
     labels : tuple of str
         Cells that the source names whether or not they have an edge.
     nodes : DataFrame, optional
@@ -46,8 +49,10 @@ class Listing:
     rows: np.ndarray
     values: tuple[TextColumn | np.ndarray, ...] = ()
     unexplained: tuple[TextColumn, ...] = ()
+    shares: str = ""
     kinds: TextColumn | None = None
     animals: TextColumn | None = None
+    directions: TextColumn | None = None
     marks: Marks = field(default_factory=Marks)
     labels: tuple[str, ...] = ()
     nodes: pd.DataFrame | None = None
@@ -59,19 +64,22 @@ class Listing:
         return len(self.rows)
 
     def keep(self, mask: np.ndarray) -> Listing:
-        if mask.all():
-            return self
+        return self if mask.all() else self.take(mask)
+
+    def take(self, rows: np.ndarray) -> Listing:
+        """Some rows, by mask or number."""
         return replace(
             self,
-            pre=self.pre.take(mask),
-            post=self.post.take(mask),
-            rows=self.rows[mask],
+            pre=self.pre.take(rows),
+            post=self.post.take(rows),
+            rows=self.rows[rows],
             values=tuple(
-                v.take(mask) if isinstance(v, TextColumn) else v[mask] for v in self.values
+                v.take(rows) if isinstance(v, TextColumn) else v[rows] for v in self.values
             ),
-            unexplained=tuple(column.take(mask) for column in self.unexplained),
-            kinds=None if self.kinds is None else self.kinds.take(mask),
-            animals=None if self.animals is None else self.animals.take(mask),
+            unexplained=tuple(column.take(rows) for column in self.unexplained),
+            kinds=None if self.kinds is None else self.kinds.take(rows),
+            animals=None if self.animals is None else self.animals.take(rows),
+            directions=None if self.directions is None else self.directions.take(rows),
         )
 
     def by_animal(self) -> Listing:

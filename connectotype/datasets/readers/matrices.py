@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from collections import Counter
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ import pyarrow as pa
 from scipy import sparse
 
 from connectotype.datasets.readers import ids, limits, names
-from connectotype.datasets.readers.headers import filled_rows, length, with_row_names
 from connectotype.datasets.readers.listing import Listing
+from connectotype.datasets.readers.matrix_labels import Extent
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Table, is_comment, is_sentence
@@ -22,79 +23,6 @@ from connectotype.errors import InputError
 
 _MARGIN = re.compile(r"(?i)(grand |row |column )?(total|sum)s?:?|all")
 _ZEROS = frozenset(["", "0", "0.0", "0,0", "0.000000000000000000e+00"])
-_LABEL_COLUMNS = 4
-_LOOKED_AT = 30
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Where a matrix lies in its table. Without labels, `label_column` is -1."""
-
-    start: int
-    label_column: int
-    labels: list[str]
-    corner: str = ""
-
-
-def find_matrix(table: Table, layout: str | None) -> Extent | None:
-    """The matrix in a table, if it holds one. Titles and group headings may lie round it."""
-    rows = filled_rows(table)
-    for position, (index, row) in enumerate(rows[: 1 if table.typed else 12]):
-        below = [each for _, each in rows[position + 1 :]]
-        row = with_row_names(row, below) if table.rows_are_whole else row
-        for column in range(min(_LABEL_COLUMNS, len(row) - 1)):
-            if _is_labelled(row, below, column, certain=layout == "matrix"):
-                return Extent(index + 1, column, row[column + 1 : length(row)], row[column])
-    return _find_unlabelled(table, rows, layout)
-
-
-def _is_labelled(row: list[str], below: list[list[str]], column: int, *, certain: bool) -> bool:
-    corner, labels = row[column], [label for label in row[column + 1 :] if label]
-    if len(labels) < 2 or not row[column + 1] or is_number(corner):
-        return False
-    if not below or length(below[0]) <= column or not below[0][column]:
-        return False
-    row_labels = [each[column] for each in below if len(each) > column]
-    shared = set(map(str.casefold, labels)) & set(map(str.casefold, row_labels))
-    if len(shared) >= 2 and not corner and not any(row[:column]):
-        return True
-    columns = zip_longest(*(each[column + 1 :][:_LOOKED_AT] for each in below[:_LOOKED_AT]))
-    wordy = [any(each) and not any(is_number(f) for f in each if f) for each in columns]
-    if wordy and (wordy[0] or sum(wordy) > 0.3 * len(wordy)):
-        return False
-    if 4 * len(shared) >= min(len(labels), len(row_labels)):
-        return corner not in row_labels  # as it would be in an edge list without a header
-    counts_rows = row_labels in (
-        [str(number + first) for number in range(len(row_labels))] for first in (0, 1)
-    )
-    if not corner:
-        return certain or not counts_rows
-    return (certain and not all(map(is_number, labels))) or _corner_rows(corner) is not None
-
-
-def _corner_rows(corner: str) -> str | None:
-    """What a corner such as ``pre\\post`` says that the rows are."""
-    first = re.split(r"[\\/|]", corner)[0]
-    return "pre" if names.is_pre(first) else "post" if names.is_post(first) else None
-
-
-def _find_unlabelled(
-    table: Table, rows: list[tuple[int, list[str]]], layout: str | None
-) -> Extent | None:
-    rows = [(index, row) for index, row in rows if sum(map(bool, row)) > 1 or is_number(row[0])]
-    if table.typed or not rows:
-        return None
-    if not all(is_number(f) for _, row in rows[:3] for f in row[:_LOOKED_AT] if f):
-        return None
-    width = max(length(row) for _, row in rows)
-    if layout is None and len(rows) != width and width <= _LOOKED_AT:
-        return None
-    if layout is None and width <= 3:
-        raise InputError(
-            f"{table.name} is {width} × {width} numbers, which could be a matrix or an edge list. "
-            "Give --layout matrix or --layout list."
-        )
-    return Extent(rows[0][0], -1, [str(number) for number in range(width)])
 
 
 def read_matrix(
@@ -114,7 +42,7 @@ def read_matrix(
         if labelled:
             label = trim("".join(row[extent.label_column : extent.label_column + 1]))
         filled = [i for i, field in enumerate(fields) if field not in skipped]
-        if not any(fields) and _is_remark(label, extent, first=not row_labels):
+        if not any(fields) and _is_remark(label, extent):
             continue
         place = f"{table.name}, row {table.row_number(index)}"
         filled = _labelled_entries(fields, filled, label, extent.labels, place)
@@ -135,11 +63,15 @@ def read_matrix(
     if not labelled and len(row_labels) != width:
         raise _not_square(table.name, (len(row_labels), width))
 
-    down = TextColumn.from_texts("", row_labels)
-    across = TextColumn.from_texts("", extent.labels)
-    header_rows = np.full(width, table.row_number(extent.start - 1))
+    exact, headings = reader.options.exact_ids, extent.labels
+    if not exact:
+        headings = _unmangled(headings, row_labels, table.name, reader.notes)
+    down, across = (
+        ids.restored(TextColumn.from_texts("", x), exact=exact) for x in (row_labels, headings)
+    )
+    header_rows = np.full(width, table.row_number(extent.label_row))
     for labels, rows in ((down, np.array(numbers)), (across, header_rows)):
-        ids.check_ids(labels, table.name, rows, exact=reader.options.exact_ids)
+        ids.check_ids(labels, table.name, rows, exact=exact)
         _refuse_twins(labels, rows, table.name)
     entry_rows = np.repeat(np.arange(len(columns)), [len(each) for each in columns])
     values = TextColumn.from_chunks("", entries)
@@ -157,16 +89,53 @@ def read_matrix(
     last = [labels[-1] for labels in (down, across) if len(labels)]
     listing = _drop_margins(listing, last, reader.notes)
     listing = _drop_remarks(listing, set(down.texts()), reader.notes)
-    if reader.options.matrix_rows is None and _corner_rows(extent.corner) == "post":
+    return _transposed(listing) if _rows_receive(extent, table.name, reader) else listing
+
+
+def _rows_receive(extent: Extent, source: str, reader: Reader) -> bool:
+    if reader.options.matrix_rows is not None:
+        return reader.options.matrix_rows == "post"
+    said, headings = set(extent.rows_receive.values()), names.listed(list(extent.rows_receive))
+    if len(said) > 1:
+        raise InputError(
+            f"{source}: the headings {headings} disagree on whether the rows send or receive. "
+            "Give --matrix-rows pre or --matrix-rows post."
+        )
+    if True in said:
         reader.notes.append(
-            f"{table.name}: the corner says {extent.corner!r}, so rows were read as receiving "
+            f"{source}: by its corner or headings ({headings}), rows were read as receiving "
             "cells. If they send, give --matrix-rows pre."
         )
-        return _transposed(listing)
-    return _transposed(listing) if reader.options.matrix_rows == "post" else listing
+    return True in said
 
 
-def read_array(matrix: Any, name: str, reader: Reader) -> Listing:
+def _unmangled(across: list[str], down: list[str], source: str, notes: list[str]) -> list[str]:
+    """The column labels as they were before R's ``read.csv`` made names of them."""
+    mangled = list(map(names.as_r_name, down))
+    # Of two labels that become the same, R numbers the second.
+    in_step = names.are_r_defaults(across) or all(
+        re.fullmatch(rf"{re.escape(name)}(\.\d+)?", label)
+        for label, name in zip(across, mangled, strict=False)
+    )
+    if in_step and len(across) == len(down) and not set(across) <= set(down):
+        restored = down
+    else:
+        counts, rows = Counter(mangled), set(down)
+        originals = {new: old for new, old in zip(mangled, down, strict=True) if counts[new] == 1}
+        numbered = all(map(str.isdecimal, down)) and all(re.fullmatch(r"X\d+|", x) for x in across)
+        restored = [x[1:] if numbered else x if x in rows else originals.get(x, x) for x in across]
+    changed = [(old, new) for old, new in zip(across, restored, strict=True) if old != new]
+    # R leaves no label unchanged that needs changing.
+    if not changed or any(label != names.as_r_name(label) for label in across if label):
+        return across
+    notes.append(
+        f"{source}: {names.counted(len(changed), 'column label')} read as they were before R "
+        f"changed them, such as {changed[0][0]!r} for {changed[0][1]!r}. --exact-ids keeps them."
+    )
+    return restored
+
+
+def read_array(matrix: Any, name: str, reader: Reader, cell_ids: tuple[str, ...] = ()) -> Listing:
     """A square NumPy or SciPy matrix. Rows are numbered from 0, as Python does."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise _not_square(name, matrix.shape)
@@ -181,27 +150,24 @@ def read_array(matrix: Any, name: str, reader: Reader) -> Listing:
     else:
         pre, post = np.nonzero(matrix)
         values = np.asarray(matrix)[pre, post]
-    labels = tuple(map(str, range(matrix.shape[0])))
-    cells = TextColumn.from_texts("", labels)
+    cells = TextColumn.from_texts("", cell_ids or map(str, range(matrix.shape[0])))
+    ids.check_ids(cells, name, np.arange(len(cells)), exact=reader.options.exact_ids)
     listing = Listing(
         name,
         cells.take(pre),
         cells.take(post),
         pre,
         values=(values.astype(float),),
-        labels=labels,
+        labels=tuple(cells.texts()),
         layout="matrix",
-        by_position=True,
+        by_position=not cell_ids,
     )
     return _transposed(listing) if reader.options.matrix_rows == "post" else listing
 
 
-def _is_remark(label: str, extent: Extent, *, first: bool) -> bool:
-    """Whether a row with no entries is a footnote, or pandas' name for the index."""
-    if label in extent.labels:
-        return False
-    spaced = is_sentence(label) and not any(" " in each for each in extent.labels)
-    return spaced or (first and _corner_rows(label) is not None)
+def _is_remark(label: str, extent: Extent) -> bool:
+    """Whether a row with no entries is a footnote."""
+    return is_sentence(label) and not any(" " in each for each in extent.labels)
 
 
 def _labelled_entries(

@@ -12,11 +12,11 @@ _THING = (
     "cell|neuron|neurone|node|body|root|skeleton|skid|segment|seg|partner|vertex"
     "|zelle|cellule|celula|neurona"
 )
-_FILLER = rf"(?:{_THING}|pt|ids?|name|index|idx|synaptic|syn|\d{{6,}})"
+_FILLER = rf"(?:(?:{_THING})s?|pt|ids?|name|index|idx|synaptic|syn|\d{{6,}})"
 _PRE = "pre|source|src|from|origin|upstream|start|sender|sending|prae|von|quelle"
 _POST = "post|target|tgt|to|destination|dest|dst|downstream|end|receiver|receiving|nach|ziel"
-_PRE_NAME = re.compile(rf"{_FILLER}*(?:{_PRE}){_FILLER}*")
-_POST_NAME = re.compile(rf"{_FILLER}*(?:{_POST}){_FILLER}*")
+_PRE_NAME = re.compile(rf"{_FILLER}*(?:{_PRE}|sources|senders){_FILLER}*")
+_POST_NAME = re.compile(rf"{_FILLER}*(?:{_POST}|targets|receivers){_FILLER}*")
 _END_NAME = re.compile(rf"({_FILLER}+)([12abij])({_FILLER}*)|()([ijuv])()")
 _ID_NAME = re.compile(
     rf"(?:pt)?(?:{_THING})(?:ids?|name|index|idx)?(?:\d{{6,}})?|ids?|name|identifier"
@@ -24,17 +24,20 @@ _ID_NAME = re.compile(
 _COUNTED = "syn|synapses?|synapsen|connections?|contacts?|(?:gap)?junctions?|edges?"
 _COUNT_NAME = re.compile(
     rf"(?:n|no|nb|num|number|total)?(?:of)?(?:{_COUNTED})(?:counts?|number|num)?"
-    "|counts?|n|nbr|num|number|anzahl"
+    "|counts?|n|nbr|num|number|freq|frequency|anzahl"
 )
 _WEIGHT_NAME = re.compile(rf"(?:{_COUNTED}|synaptic)?(?:weights?|strength)|values?|w|gewicht")
 _AREA_NAME = re.compile("(?:total)?(?:contact)?area(?:[un]m2)?")
 # What exports say of each synapse or of its cells, and which is never a count.
 _DESCRIPTIVE = re.compile(
     r"(?:.*(?:ids?|idx|index|position|pos|location)|ctr|pre|post|cent(?:er|re|roid))?"
-    r"[xyz]?(?:pre|post)?|unnamed\d*|level\d|key|(?:synapse|cleft)?size|depth|valid|created"
+    r"[xyz]?(?:pre|post)?|unnamed\d*|level\d|x\d|(?:networkx)?key|label|(?:synapse|cleft)?size|depth|valid|created"
     r"|.*(?:conf|score|type|class|roi|neuropil|region|transmitter|instance|comment|note).*"
     r"|gaba|ach|glut|oct|ser|da"
 )
+# What R, readr and pandas call a column that had no name.
+_INVENTED_NAME = re.compile(r"|Unnamed: \d+|level_\d|index|\.\.\.\d+|X\.\d+|(?:V|Var)\d")
+_SHARE_NAME = re.compile("(?:roi|region|neuropil)(.+)|(.+?)(?:in|per)?(?:roi|region|neuropil)")
 _KIND_NAME = re.compile(rf"(?:{_COUNTED})?(?:type|kind)")
 _LABEL_NAME = re.compile(r"(?:cell|primary)?(?:type|typ|class)|depth|distance|[xyz]|.*position")
 
@@ -69,6 +72,31 @@ def is_count(name: str) -> bool:
 
 def is_value(name: str) -> bool:
     return is_count(name) or bool(_WEIGHT_NAME.fullmatch(key(name)))
+
+
+def is_share(name: str) -> bool:
+    """Whether a column holds one region's part of a pair's value, as ``ROIweight`` does."""
+    match = _SHARE_NAME.fullmatch(key(name))
+    return bool(match and is_value(match[1] or match[2]))
+
+
+def is_partner(name: str) -> bool:
+    return "partner" in key(name) and is_id(name.removesuffix("s"))
+
+
+def is_invented(name: str) -> bool:
+    return bool(_INVENTED_NAME.fullmatch(name))
+
+
+def are_r_defaults(headings: Sequence[str]) -> bool:
+    """Whether these are V1, V2 and so on, as R calls the columns of a matrix without names."""
+    return all(heading == f"V{number}" for number, heading in enumerate(headings, 1))
+
+
+def as_r_name(text: str) -> str:
+    """What R's ``make.names`` makes of a heading: X4107 of 4107, and KA.L of KA-L."""
+    prefix = "" if re.match(r"[^\W\d_]|\.(?!\d)", text) else "X"
+    return prefix + re.sub(r"[^\w.]", ".", text) + "." * (text in ("NA", "TRUE", "FALSE", "NULL"))
 
 
 def is_area(name: str) -> bool:

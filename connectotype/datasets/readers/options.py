@@ -11,6 +11,7 @@ from connectotype.errors import InputError
 
 _CHOICES = {
     "both_ways": ("sum", "max", "mean"),
+    "repeated_pairs": ("sum", "once"),
     "blank_ids": ("drop", "repeat"),
     "layout": ("list", "matrix"),
     "matrix_rows": ("pre", "post"),
@@ -41,6 +42,7 @@ class Options:
     min_synapses: float | None = None
     min_count: float | None = None
     both_ways: str | None = None
+    repeated_pairs: str | None = None
     blank_ids: str | None = None
     exact_ids: bool = False
     layout: str | None = None

@@ -7,7 +7,6 @@ import os
 import re
 import shutil
 import tempfile
-import zipfile
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,13 +16,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from connectotype.datasets.readers import limits
+from connectotype.datasets.readers import graph_files, limits
 from connectotype.datasets.readers.columnar import FEATHER, PARQUET, ColumnarTable
 from connectotype.datasets.readers.delimited import DelimitedTable
-from connectotype.datasets.readers.networks import is_network, read_graphml
+from connectotype.datasets.readers.networks import is_network
 from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.options import Options
-from connectotype.datasets.readers.packing import ZIP, damaged, explained, unpacked
+from connectotype.datasets.readers.packing import ZIP, explained, unpacked
 from connectotype.datasets.readers.tables import FrameTable, Table
 from connectotype.datasets.readers.workbooks import WorkbookTable, is_workbook
 from connectotype.errors import InputError
@@ -32,7 +31,7 @@ _EXTENSIONS = re.compile(r"(?i)(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?$")
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"\x89HDF": "an HDF5 file",
-    b"MATLAB": "a MATLAB file",
+    b"MATLAB": "a MATLAB file of version 7.3, or packed",
     b"SQLite format": "a database",
     b"%PDF": "a PDF",
     b"\x80\x04\x95": "a pickle",
@@ -82,6 +81,8 @@ class Reader:
     def table(self, source: Any, role: str, columns: list[str]) -> Table:
         """Open a source that must be a table. A list or an array is given these `columns`."""
         if isinstance(source, list | tuple):
+            if any(isinstance(each, pd.DataFrame) for each in source):
+                raise InputError(f"{role} is a {type(source).__name__} of DataFrames. Give one.")
             source = np.array(source or np.empty((0, len(columns))), dtype=object)
         elif isinstance(source, dict):
             source = pd.DataFrame(source)
@@ -123,26 +124,28 @@ class Reader:
             return ColumnarTable(path, name, self.marks, is_parquet=start.startswith(PARQUET))
         if start.startswith(ZIP) and is_workbook(path, name):
             return WorkbookTable(path, name, sheet or self.options.sheet, self.marks, self.notes)
-        if start.startswith(b"\x93NUMPY") or (start.startswith(ZIP) and _is_sparse(path)):
-            return _load_array(path, name, is_sparse=start.startswith(ZIP))
+        if start.startswith((graph_files.NUMPY, graph_files.MATLAB)) or (
+            start.startswith(ZIP) and graph_files.holds_arrays(path, name)
+        ):
+            return graph_files.read_arrays(path, name, start, sheet)
         with unpacked(path, name) as stream:
             start = stream.read(4096)
+        if (document := graph_files.read_document(path, name, start)) is not None:
+            return document
         for magic, kind in _UNREADABLE.items():
             if start.startswith(magic):
                 raise InputError(f"{name} is {kind}. Save the table as CSV, xlsx or Parquet.")
         markup = start.replace(b"\0", b"").lower()
-        if re.search(rb"<(\w+:)?graphml\b", markup):
-            return read_graphml(path, name)
         if re.search(rb"<\?xml|<!doctype|<html", markup[:200]):
             raise InputError(
-                f"{name} is a web page or XML, but not GraphML. Download the table itself, as CSV."
+                f"{name} is a web page or XML, but not GraphML or GEXF. Download the table as CSV."
             )
         return DelimitedTable(path, name, self.options, self.notes)
 
 
 def split_sheet(name: str) -> tuple[Path, str | None]:
-    """The path and sheet in ``book.xlsx#Sheet``."""
-    match = re.fullmatch(r"(?i)(.*\.xls[xm])#(.+)", name)
+    """The path and sheet in ``book.xlsx#Sheet``, or the array in ``wiring.npz#name``."""
+    match = re.fullmatch(r"(?i)(.*\.(?:xls[xm]|npz|mat))#(.+)", name)
     if match and not os.path.exists(name):
         return Path(os.path.expanduser(match[1])), match[2]
     return Path(os.path.expanduser(name)), None
@@ -154,24 +157,3 @@ def graph_name(source: Any, default: str) -> str:
         path, sheet = split_sheet(os.fspath(source))
         return sheet or _EXTENSIONS.sub("", path.name, count=1) or default
     return str(source.name or default) if is_network(source) else default
-
-
-def _is_sparse(path: Path) -> bool:
-    with zipfile.ZipFile(path) as archive:
-        return "format.npy" in archive.namelist()
-
-
-def _load_array(path: Path, name: str, *, is_sparse: bool) -> Any:
-    if is_sparse:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(part.file_size for part in archive.infolist())
-        limits.check_memory(name, size, 4, "bytes", "Keep only the cells to study.")
-    try:
-        if not is_sparse:
-            return np.load(path, mmap_mode="r", allow_pickle=False)
-        matrix = sparse.load_npz(path)
-        if hasattr(matrix, "check_format"):
-            matrix.check_format()
-    except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile) as error:
-        raise damaged(name, error) from None
-    return matrix

@@ -28,7 +28,7 @@ def read_synapse_depths(
     header = find_header(table, reader.options, index)
     ends, depth = _find_columns(header, table.name, reader)
     columns, rows = table.columns(header, [*ends, depth])
-    id_columns = [ids.expand_prefix(columns[i]) for i in ends]
+    id_columns = [ids.restored(columns[i], exact=reader.options.exact_ids) for i in ends]
     filled = ~np.logical_and.reduce([column.blank() for column in id_columns])
     filled &= ~((id_columns[0].texts() == id_columns[0].name) & header.named)
     if not filled.any():

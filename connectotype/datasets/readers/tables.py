@@ -86,6 +86,15 @@ class Table(ABC):
         first = self.row_number(header.start)
         return columns, np.arange(first, first + n_rows, dtype=np.int32)
 
+    def first_fields(self, header: Header, index: int) -> list[str]:
+        """What the head shows of a column, without blanks."""
+        rows = self.head[header.start :]
+        return [
+            row[index]
+            for row in rows
+            if row[index : index + 1] not in ([], [""], [header.names[index]])
+        ]
+
     def row_number(self, index: int) -> int:
         return index if self.typed else index + 1
 

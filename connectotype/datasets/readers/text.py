@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,6 +63,12 @@ class TextColumn:
         new_codes = np.cumsum(used, dtype=np.int32) - 1
         return TextColumn(self.name, new_codes[codes], self.values.filter(pa.array(used)))
 
+    def respelt(self, change: Callable[[str], str]) -> TextColumn:
+        """The column with each value changed. Values that become equal are joined."""
+        return TextColumn.from_texts(self.name, map(change, self.values.to_pylist())).take(
+            self.codes
+        )
+
     def matches(self, pattern: str) -> np.ndarray:
         """Which rows match a regular expression."""
         return matching(self.values, pattern)[self.codes]
@@ -107,7 +113,10 @@ def as_text(value: Any) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, list | tuple | np.ndarray):
-        return f"[{', '.join(map(as_text, value))}]"
+        items = list(map(as_text, value))
+        if any(isinstance(each, str) and re.search(r"[^\w.+-]", each) for each in value):
+            items = list(map(repr, items))
+        return f"[{', '.join(items)}]"
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):

@@ -25,7 +25,9 @@ def is_workbook(path: Path, name: str) -> bool:
     with explained(name), zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             return False
-        limits.check_bytes(name, sum(part.file_size for part in archive.infolist()), document=True)
+        sizes = [part.file_size for part in archive.infolist()]
+    limits.check_bytes(name, sum(sizes), document=True)
+    limits.check_memory(name, max(sizes), 2, "bytes in a sheet", "Save it as CSV or Parquet.")
     return True
 
 
@@ -75,6 +77,9 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None, notes: list[
     chosen = [sheet for sheet in sheets if wanted and sheet.title.casefold() == wanted.casefold()]
     if chosen:
         return chosen[0]
+    if len(alike := [sheet for sheet in sheets if _abbreviates(sheet.title, wanted or "")]) == 1:
+        notes.append(f"{name}: read the sheet {alike[0].title!r}.")
+        return alike[0]
     filled = [
         sheet
         for sheet in sheets
@@ -88,6 +93,16 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None, notes: list[
     raise InputError(
         f"{name}: the workbook has the sheets {names.listed([sheet.title for sheet in filled])}. "
         f"Name one with --sheet, or after the file's name, as in book.xlsx#{tables[0].title}."
+    )
+
+
+def _abbreviates(first: str, second: str) -> bool:
+    """Whether two titles differ only in spacing and shortened words, as two editions may."""
+    words = [re.findall(r"[^\W_]+", title.casefold()) for title in (first, second)]
+    pairs = [sorted(pair, key=len) for pair in zip(*words, strict=False)]
+    return len(words[0]) == len(words[1]) > 0 and all(
+        short == long or (len(short) > 2 and long.isalpha() and long.startswith(short))
+        for short, long in pairs
     )
 
 
