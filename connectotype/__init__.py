@@ -9,8 +9,8 @@ analysis    answers from a trace
 runs        `fit`, its plan, the run and its folder, cross-validation
 cli         the commands
 
-`atomic`, `compat`, `errors`, `jit`, `lazy` and `options` serve them all. The public names are in an
-`__all__`. Each is loaded when first used, so that reading a connectome does not wait for PyMC.
+`atomic`, `compat`, `errors`, `jit`, `lazy`, `memory` and `options` serve them all. The public names
+are in an `__all__`. Each is loaded when first used, so that reading does not wait for PyMC.
 """
 
 from importlib import import_module

@@ -6,8 +6,8 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, get_args
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -166,9 +166,9 @@ def read_input(given: dict[str, Any]) -> Connectome:
     from connectotype.datasets import load_dataset, read_connectome
 
     if "dataset" not in given:
-        if len(cells := given.get("cells", ())) > 1:
-            cells = list(map(Path, cells))  # as text they could be ids
-        return read_connectome(**given | {"cells": cells[0] if len(cells) == 1 else cells or None})
+        if cells := given.get("cells"):  # a list of text could be one of ids
+            given = given | {"cells": cells[0] if len(cells) == 1 else list(map(Path, cells))}
+        return read_connectome(**given)
     for flag in (*SOURCES[1:], *FILE_FORMS):
         if flag.keyword in given:
             name = flag.usage.split()[0]

@@ -30,7 +30,6 @@ from connectotype.datasets.readers.layouts import read_listing
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import (
     Options,
-    flag,
     parse_blank_labels,
     parse_position_columns,
     parse_voxel_size,
@@ -42,6 +41,7 @@ from connectotype.datasets.readers.tables import FrameTable
 from connectotype.datasets.sides import read_sides
 from connectotype.datasets.thresholds import with_thresholds
 from connectotype.errors import InputError
+from connectotype.options import flag
 
 
 @dataclass(frozen=True)

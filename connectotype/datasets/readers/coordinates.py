@@ -54,9 +54,9 @@ def find_position_columns(
     if "" in groups and (
         reason := _why_no_position([columns[i] for *_, i in groups[""]], headings)
     ):
-        found = names.listed([headings[i] for *_, i in groups.pop("")])
+        aside = names.listed([headings[i] for *_, i in groups.pop("")])
         reader.notes.append(
-            f"{source}: {found} was not read as a position, since {reason}. If it is one, name it "
+            f"{source}: no position was read from {aside}, since {reason}. To use it, name it "
             "with --position-columns."
         )
     if not groups:

@@ -11,11 +11,12 @@ from connectotype.datasets.readers import ids, kinds, limits, names, partners
 from connectotype.datasets.readers.headers import filled_rows, length
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import is_number
-from connectotype.datasets.readers.options import Options, flag
+from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Header, Table
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.errors import InputError
+from connectotype.options import flag
 
 # Codex's synapse_coordinates.csv writes an id only where it differs from the row above.
 _CODEX_COORDINATES = ["prerootid", "postrootid", "x", "y", "z"]

@@ -86,7 +86,7 @@ def read_arrays(path: Path, name: str, start: bytes, wanted: str | None) -> Any:
 
 
 def _choose_array(arrays: Mapping[str, Any], name: str, wanted: str | None) -> Any:
-    shapes = {key: getattr(each, "shape", ()) for key, each in arrays.items() if key[:2] != "__"}
+    shapes = {key: np.shape(each) for key, each in arrays.items() if key[:2] != "__"}
     found = [key for key, shape in shapes.items() if len(shape) == 2]
     if wanted is not None:
         found = [key for key in found if key == wanted]

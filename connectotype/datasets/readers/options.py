@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from connectotype.errors import InputError
+from connectotype.options import flag
 
 _CHOICES = {
     "both_ways": ("sum", "max", "mean"),
@@ -18,11 +19,6 @@ _CHOICES = {
     "header": ("yes", "no"),
     "decimal": ("point", "comma"),
 }
-
-
-def flag(keyword: str) -> str:
-    """The command line's name for a keyword."""
-    return "--" + keyword.replace("_", "-")
 
 
 @dataclass(frozen=True)
