@@ -45,14 +45,21 @@ LONGEST_TASK_SECONDS = 120.0
 
 
 @contextmanager
-def connect(scheduler: str | Client) -> Iterator[Client]:
-    """A client for an address. A client of the caller's own is passed through and left open."""
-    if not isinstance(scheduler, str):
+def connect(scheduler: Any) -> Iterator[Client]:
+    """A client for an address or a cluster. What the caller gave is left open."""
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError(f"The Dask client is {scheduler.status}. Give one that is running.")
         yield scheduler
         return
+    if not isinstance(scheduler, str) and not hasattr(scheduler, "scheduler_address"):
+        raise InputError(
+            f"scheduler is {scheduler!r}. Give an address such as tcp://127.0.0.1:8786, a "
+            "distributed.Client, or a cluster such as distributed.LocalCluster()."
+        )
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler!r} ({error}). Give the address that "
             "`dask scheduler` prints, such as tcp://127.0.0.1:8786, or leave out --scheduler."

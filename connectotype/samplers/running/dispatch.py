@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -81,10 +82,13 @@ def run_chains(
         from connectotype.samplers.running.cluster import run_on_cluster
 
         source = run_on_cluster(jobs, states, client, watcher.note)
-    elif workers > 1 and len(states) > 1:
-        source = run_in_processes(jobs, states, workers, threads)
-    else:
+    elif workers == 1 or len(states) <= 1:
         source = _run_in_turn(jobs, states, threads)
+    elif multiprocessing.current_process().daemon:
+        watcher.note("This process is a worker that may start no others, so chains run in turn.")
+        source = _run_in_turn(jobs, states, threads)
+    else:
+        source = run_in_processes(jobs, states, workers, threads)
 
     failures: dict[int, Failure] = {}
     interrupted = False

@@ -78,3 +78,14 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(InputError, match=address), cluster.connect(address):
             pass
+
+
+def test_a_cluster_serves_as_the_scheduler_and_is_left_running(dask_client, unbroken):
+    with cluster.connect(dask_client.cluster) as client:
+        assert_same_chains(run_chains(fake_jobs(), Listener(), client=client).chains, unbroken)
+    assert dask_client.submit(abs, -1).result() == 1
+
+
+def test_what_is_no_scheduler_is_refused():
+    with pytest.raises(InputError, match="scheduler is 8786"), cluster.connect(8786):
+        pass

@@ -1,3 +1,4 @@
+import multiprocessing
 import subprocess
 import sys
 from functools import partial
@@ -47,6 +48,12 @@ def test_tuning_is_kept_apart_and_draws_are_copies(unbroken):
 def test_processes_give_the_same_chains(unbroken, monkeypatch, forking):
     monkeypatch.setattr(processes, "_can_fork", lambda: forking and sys.platform == "linux")
     assert_same_chains(run_chains(fake_jobs(), Listener(), workers=2).chains, unbroken)
+
+
+def test_a_worker_of_a_pool_runs_its_chains_in_turn(unbroken):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        outcome = pool.apply(run_chains, (fake_jobs(), Listener()), {"workers": 2})
+    assert_same_chains(outcome.chains, unbroken)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
