@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
@@ -16,6 +18,37 @@ if TYPE_CHECKING:
 
 # A log file gets a line this often, in place of a bar.
 LINE_SECONDS = 15.0
+_LEAST_TIMED_SECONDS = 2.0
+
+
+class Pace:
+    """The time left, at the speed of the later half of the time so far.
+
+    Timing starts at the first advance, so neither compiling nor resumed iterations count.
+    """
+
+    def __init__(self, iterations: int) -> None:
+        self._iterations = iterations
+        self._resumed: int | None = None
+        self._began = 0.0
+        self._marks: deque[tuple[float, int]] = deque()
+
+    def seconds_left(self, now: float, done: int) -> float | None:
+        """Note that `done` iterations have run by `now`. None until there is a speed."""
+        if self._resumed is None:
+            self._resumed = done
+        if done == self._resumed:
+            return None
+        if not self._marks:
+            self._began = now
+        if not self._marks or done > self._marks[-1][1]:
+            self._marks.append((now, done))
+        while len(self._marks) > 2 and self._marks[1][0] <= (self._began + now) / 2:
+            self._marks.popleft()
+        then, done_then = self._marks[0]
+        if done == done_then or now - self._began < _LEAST_TIMED_SECONDS:
+            return None
+        return max(self._iterations - done, 0) * (now - then) / (done - done_then)
 
 
 class Display:
@@ -38,7 +71,7 @@ class Display:
         )
         self._task = self._bar.add_task("", start=False)
         self._shown: set[str] = set()
-        self._iterations = 1
+        self._iterations, self._pace = 1, Pace(1)
         self._began = self._last_line = time.monotonic()
 
     def note(self, text: str) -> None:
@@ -54,7 +87,7 @@ class Display:
     @contextmanager
     def sampling(self, iterations: int) -> Iterator[None]:
         """Follow chains of `iterations` iterations in all."""
-        self._iterations = iterations
+        self._iterations, self._pace = iterations, Pace(iterations)
         self._began = self._last_line = time.monotonic()
         self._bar.start_task(self._task)
         if self._has_bar:
@@ -64,9 +97,10 @@ class Display:
             yield
 
     def update(self, chains: Sequence[Stretch]) -> None:
-        fraction = min(sum(chain.iterations for chain in chains) / self._iterations, 1.0)
-        status = _status(chains)
-        now = time.monotonic()
+        done, now = sum(chain.iterations for chain in chains), time.monotonic()
+        fraction, status = min(done / self._iterations, 1.0), _status(chains)
+        if left := self._pace.seconds_left(now, done):
+            status = f"about {timedelta(seconds=math.ceil(left))} left, {status}"
         if self._has_bar:
             self._bar.update(self._task, completed=100 * fraction, description=status, refresh=True)
         elif now - self._last_line >= LINE_SECONDS or all(chain.done for chain in chains):
