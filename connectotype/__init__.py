@@ -13,8 +13,7 @@ cli         the commands
 are in an `__all__`. Each is loaded when first used, so that reading does not wait for PyMC.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from connectotype.lazy import lazy_names
 
@@ -87,11 +86,4 @@ __all__ = [
     "synthetic_graph",
 ]
 
-_load, __dir__ = lazy_names(__name__)
-
-
-def __getattr__(name: str) -> Any:
-    if name in import_module("connectotype.models").__all__ and name != "LIKELIHOODS":
-        # Importing the step registers it, so that a bare pm.sample() picks it.
-        import_module("connectotype.samplers.step")
-    return _load(name)
+__getattr__, __dir__ = lazy_names(__name__)

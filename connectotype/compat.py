@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from importlib import import_module
 from importlib.metadata import version
 from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
@@ -16,9 +17,14 @@ ARVIZ_1 = not version("arviz").startswith("0.")
 
 def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
     """An InferenceData on ArviZ 0.23, a DataTree on ArviZ 1."""
-    if ARVIZ_1:
-        import xarray as xr
+    import xarray as xr
 
+    if "log_likelihood" not in groups and "log_likelihood" in groups.get("sample_stats", ()):
+        # Without this group `az.loo` would score each draw's total as one observation. With two
+        # variables in it, it raises an error that quotes their names.
+        hint = ("not stored for each pair", "call connectotype.analysis.with_log_likelihood first")
+        groups = {**groups, "log_likelihood": xr.Dataset(dict.fromkeys(hint, float("nan")))}
+    if ARVIZ_1:
         return xr.DataTree.from_dict(dict(groups))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
@@ -66,6 +72,20 @@ def run_in_python(op_class: type) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             return generate_fallback_impl(op, node, **options)
+
+
+def offer_step() -> None:
+    """Have a bare `pm.sample()` pick `AnnealedStep`, whatever was imported and in whatever order.
+
+    Declaring a model calls this, and learns nothing of the samplers by it.
+    """
+    import pymc as pm
+
+    step = import_module("connectotype.samplers.step").AnnealedStep
+    # PyMC 5 reads the list at its root, which other packages replace with a copy as they load.
+    for methods in (pm.step_methods.STEP_METHODS, vars(pm).get("STEP_METHODS")):
+        if methods is not None and step not in methods:
+            methods.insert(0, step)  # A tie in competence goes to the earlier entry.
 
 
 class StartsChains:

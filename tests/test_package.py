@@ -18,12 +18,6 @@ def test_every_public_name_loads():
         _ = connectotype.no_such_name
 
 
-def test_a_modelling_name_registers_the_step():
-    code = "from connectotype import CRP; import pymc; "
-    status, _ = modules_after(code + "assert pymc.STEP_METHODS[0].__name__ == 'AnnealedStep'")
-    assert status == 0
-
-
 @pytest.mark.parametrize(
     ("arguments", "expected", "too_slow"),
     [

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
-from connectotype.models.names import BLOCKS, CELL, DISTANCE, FACTOR, VALUE
+from connectotype.models.names import BLOCKS, CELL, DISTANCE, FACTOR, TOTAL_LOG_LIKELIHOOD, VALUE
 from connectotype.models.record import read_record
 
 _CHUNK = 32_768
@@ -38,6 +38,9 @@ class Draws:
         self.groups = groups = trace_groups(trace)
         if "posterior" not in groups or CELL not in groups["posterior"].dims:
             raise InputError("This trace has no types. Give the trace of a model with a CRP.")
+        if TOTAL_LOG_LIKELIHOOD in groups.get("sample_stats", ()):
+            total = groups["sample_stats"][TOTAL_LOG_LIKELIHOOD]
+            groups["sample_stats"] = groups["sample_stats"].assign(log_likelihood=total)
         self._posterior = posterior = groups["posterior"]
         ids = [str(cell) for cell in posterior[CELL].values]
         self._record = record = read_record(groups.get("constant_data", {}), ids)

@@ -5,6 +5,7 @@ likelihoods   `Wiring` for a graph, `Feature` for single cells
 features      soma depth and depth profiles, written with `Feature`
 simulation    a connectome drawn from any model
 declaration   what those leave on a PyMC model
+signpost      a warning from the PyMC functions that cannot see a graph
 record        what they leave in a trace
 names         names that models, samplers and traces share
 ready/        the families that ship, in those same words

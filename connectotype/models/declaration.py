@@ -2,21 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from connectotype.compat import offer_step
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
 from connectotype.models.counts.counting import GraphCases, Tissue
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.formulas.translate import translate
-from connectotype.models.names import SLOT_DIMS
+from connectotype.models.names import DISTANCE, FACTOR, SLOT_DIMS, VALUE
 from connectotype.models.record import Arrays
+
+
+class DataWatch:
+    """The values of each `pm.Data` behind some expressions, which a formula holds as constants."""
+
+    def __init__(self, expressions: Iterable[TensorVariable], blockers: Iterable[Any] = ()) -> None:
+        self._seen = {
+            each: each.get_value()
+            for each in ancestors(list(expressions), blockers=list(blockers))
+            if isinstance(each, SharedVariable) and isinstance(each, TensorVariable)
+        }
+
+    def changed(self) -> list[str]:
+        """The names of those that `pm.set_data` has changed since."""
+        return [
+            str(data.name)
+            for data, seen in self._seen.items()
+            if not np.array_equal(data.get_value(borrow=True), seen, equal_nan=True)
+        ]
 
 
 @dataclass(eq=False)
@@ -31,6 +54,16 @@ class Likelihood:
     cases: GraphCases | None = None
     cells: np.ndarray | None = None
     observed: np.ndarray | None = None
+    watch: DataWatch = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.watch = DataWatch([self.distribution], blockers=whole_model().free_RVs)
+
+    def sampler(self, model: pm.Model) -> Formula:
+        """Draws an observation for each element of the value."""
+        distribution, value = self.distribution, self.value
+        batch = [value.shape[axis] for axis in range(value.ndim - distribution.owner.op.ndim_supp)]
+        return formula_of(change_dist_size(distribution, batch), model, DISTANCE, FACTOR, VALUE)
 
 
 @dataclass(eq=False)
@@ -49,6 +82,14 @@ class Declaration:
     factor: TensorVariable | None = None
     likelihoods: list[Likelihood] = field(default_factory=list)
     data: Arrays = field(default_factory=dict)
+    _stored: list[DataWatch] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        offer_step()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        offer_step()
 
     @property
     def wirings(self) -> list[Likelihood]:
@@ -57,8 +98,27 @@ class Declaration:
     def store(self, arrays: Arrays) -> None:
         """Put arrays where `pm.sample` copies them into the trace."""
         self.data.update(arrays)
-        for name, array in arrays.items():
-            pm.Data(name, array)
+        self._stored.append(DataWatch([pm.Data(name, array) for name, array in arrays.items()]))
+
+    def require_same_data(self) -> None:
+        """Refuse a `pm.set_data` that the formulas and counts made so far would not follow."""
+        for name in (name for watch in self._stored for name in watch.changed()):
+            raise ModelError(
+                f"pm.set_data changed {name!r}, which is only the trace's record of the "
+                "connectome. For other data, declare the model again with another connectome."
+            )
+        for likelihood in self.likelihoods:
+            for name in likelihood.watch.changed():
+                raise ModelError(
+                    f"pm.set_data changed {name!r}, but the likelihood of {likelihood.name!r} was "
+                    "fixed with its old value. Declare the model again: only priors and the rest "
+                    "of the model follow a pm.Data."
+                )
+
+
+def whole_model() -> pm.Model:
+    """The model being declared. One that is nested in it lists only its own variables."""
+    return pm.modelcontext(None).root
 
 
 def declaration_of(types: Any) -> Declaration:
@@ -71,15 +131,21 @@ def declaration_of(types: Any) -> Declaration:
 def find_declaration(model: pm.Model) -> Declaration:
     if not isinstance(model, pm.Model):
         raise ModelError(f"A PyMC model is needed, not {type(model).__name__}.")
-    for variable in model.free_RVs:
+    for variable in model.root.free_RVs:
         if hasattr(variable.tag, "declaration"):
+            if variable.tag.declaration.types is not variable:
+                raise ModelError(
+                    "This model is a copy, such as `model.copy`, `pm.do` and `pm.observe` make, "
+                    f"and the likelihoods of {variable.name!r} still belong to the original. "
+                    "Declare the model that you want from the start."
+                )
             return variable.tag.declaration
     raise ModelError("The model has no types. Declare them with CRP.")
 
 
 def claim(*expressions: TensorVariable) -> None:
     """Mark the free variables behind `expressions` as the annealed step's to sample."""
-    free = set(pm.modelcontext(None).free_RVs)
+    free = set(whole_model().free_RVs)
     for variable in ancestors(expressions):
         if variable in free:
             variable.tag.in_block_model = True

@@ -18,9 +18,16 @@ from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
 from connectotype.errors import ModelError
 from connectotype.models.counts.counting import GraphCases, block_units, unit_places
-from connectotype.models.declaration import Likelihood, claim, declaration_of, formula_of
+from connectotype.models.declaration import (
+    Likelihood,
+    claim,
+    declaration_of,
+    formula_of,
+    whole_model,
+)
 from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE, safe_name
 from connectotype.models.record import wiring_record
+from connectotype.models.signpost import add_signpost
 
 Distribution = Callable[..., TensorVariable]
 
@@ -36,7 +43,8 @@ def Wiring(
         The graph's name in results.
     likelihood : callable
         ``likelihood(distance, *parameters)`` returns a PyMC ``.dist()`` for the value of a pair,
-        zero meaning no link. It must treat each element of its arguments on its own.
+        zero meaning no link, so a density needs a hurdle. It must treat each element of its
+        arguments on its own.
     *parameters
         Variables with ``dims=BLOCKS`` or expressions of them, which may have further dimensions
         last; numbers or variables of the whole graph; a `CellFactor`.
@@ -50,7 +58,7 @@ def Wiring(
     variable
         The graph's log-likelihood, already added to the model.
     """
-    model, declaration = pm.modelcontext(None), declaration_of(types)
+    model, declaration = whole_model(), declaration_of(types)
     if not isinstance(observed, Graph) or observed.n_cells != declaration.connectome.n_cells:
         raise ModelError(f"{name!r} must observe a graph of the connectome that CRP was given.")
     if any(name == each.name for each in declaration.wirings):
@@ -120,7 +128,7 @@ def Feature(
     variable
         The feature's log-likelihood, already added to the model.
     """
-    model, declaration = pm.modelcontext(None), declaration_of(types)
+    model, declaration = whole_model(), declaration_of(types)
     rows, values = _observations(name, observed, cells, declaration.connectome.n_cells)
     per_type = _per_unit(name, parameters, [False] * len(parameters), TYPES, types)
 
@@ -143,6 +151,7 @@ def Feature(
 
 
 def _add_to_model(name: str, log_likelihood: TensorVariable) -> TensorVariable:
+    add_signpost(whole_model())
     model, label = pm.modelcontext(None), f"{safe_name(name)}_likelihood"
     while model.name_for(label) in model.named_vars:
         label += "2"
@@ -176,8 +185,8 @@ def _slot_variables(expression: Any, blockers: Sequence[Any] = ()) -> list[Tenso
     """The variables behind `expression` that have a value for each block or type."""
     if not isinstance(expression, TensorVariable):
         return []
-    dims = pm.modelcontext(None).named_vars_to_dims
-    free = pm.modelcontext(None).free_RVs
+    dims = whole_model().named_vars_to_dims
+    free = whole_model().free_RVs
     return [
         variable
         for variable in ancestors([expression], blockers=[*blockers, *free])
@@ -193,7 +202,7 @@ def _per_unit(
     types: TensorVariable,
 ) -> list[bool]:
     """Which parameters have a value for each block, or for each type."""
-    model, declaration = pm.modelcontext(None), declaration_of(types)
+    model, declaration = whole_model(), declaration_of(types)
     wanted, unit = ("BLOCKS", "block") if dims == BLOCKS else ("TYPES", "type")
     varies = []
     for parameter, flag in zip(parameters, is_factor, strict=True):
@@ -233,7 +242,7 @@ def _call(
 ) -> TensorVariable:
     """Call the user's function; if `closed`, it may reach slots only through its arguments."""
     distribution = likelihood(*arguments)
-    model = pm.modelcontext(None)
+    model = whole_model()
     if not isinstance(distribution, TensorVariable) or distribution in model.basic_RVs:
         raise ModelError(
             f"The likelihood of {name!r} must return an unnamed distribution, "

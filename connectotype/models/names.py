@@ -10,6 +10,8 @@ TYPES = ("type",)
 SLOT_DIMS = (*BLOCKS, *TYPES)
 CELL = "cell"
 N_TYPES = "n_types"
+# The statistic `log_likelihood` in a trace from `pm.sample`.
+TOTAL_LOG_LIKELIHOOD = "total_log_likelihood"
 
 # Inputs of a likelihood's formula that describe the case.
 VALUE, DISTANCE, FACTOR = "@value", "@distance", "@factor"

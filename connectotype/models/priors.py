@@ -16,9 +16,9 @@ from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
 from connectotype.models.counts.binning import DEFAULT_BINS, Bins, bin_distances
 from connectotype.models.counts.counting import Tissue
-from connectotype.models.declaration import Declaration, claim, declaration_of
+from connectotype.models.declaration import Declaration, claim, declaration_of, whole_model
 from connectotype.models.names import CELL, N_TYPES, SLOT_DIMS
-from connectotype.models.record import cell_record, factor_record
+from connectotype.models.record import cell_record, factor_record, slots_record
 
 _DEFAULT_SLOTS = 100
 _STARTING_TYPES = 20
@@ -102,7 +102,7 @@ def CRP(
     -------
     (cell,) int variable
     """
-    model = pm.modelcontext(None)
+    model = whole_model()
     if any(hasattr(rv.tag, "declaration") for rv in model.free_RVs):
         raise ModelError(f"{name!r} is a second CRP. All graphs of a model share one.")
     alpha = pt.as_tensor(alpha, dtype="float64")
@@ -135,6 +135,7 @@ def CRP(
         types, alpha, connectome, Tissue(binning, np.ones(1)), n_slots, slots is not None, known
     )
     declaration.store(cell_record(types.name, connectome, binning, known, names))
+    declaration.store(slots_record(n_slots))
     types.tag.declaration = declaration
     claim(types)
     return types

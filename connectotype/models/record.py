@@ -48,6 +48,28 @@ def cell_record(
     )
 
 
+def slots_record(slots: int) -> Arrays:
+    return {"ct_slots": np.array([slots])}
+
+
+def full_slots_warning(slots: int) -> str:
+    return (
+        f"All {slots} slots for types were in use, so the data may hold more "
+        "types than were found. Give CRP more slots."
+    )
+
+
+def stored_slots(data: Mapping[Any, Any]) -> int | None:
+    """The most types that a chain could open, if the trace says."""
+    slots = _by_own_name(data).get("ct_slots")
+    return None if slots is None else int(np.asarray(slots)[0])
+
+
+def _by_own_name(data: Mapping[Any, Any]) -> dict[str, Any]:
+    """A model that has a name puts it before those of its variables."""
+    return {str(name).rpartition("::")[2]: data[name] for name in data}
+
+
 def factor_record(levels: str, factors: np.ndarray) -> Arrays:
     return _stored("factor", {"levels": levels}, values=factors)
 
@@ -76,6 +98,8 @@ class Record:
 
 
 def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
+    data = _by_own_name(data)
+
     def array(name: str, dtype: type, default: Any = None) -> Any:
         key = f"ct_{name}"
         return np.asarray(data[key], dtype=dtype) if key in data else default

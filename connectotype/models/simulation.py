@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pymc.distributions.shape_utils import change_dist_size
 
 from connectotype.compat import trace_groups
 from connectotype.datasets import Connectome, Graph
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.compiled.terms import Term, Values, WiringTerm, draw_hypers
-from connectotype.models.declaration import Likelihood, find_declaration, formula_of
+from connectotype.models.declaration import find_declaration
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.names import DISTANCE, FACTOR, VALUE
 from connectotype.models.priors import draw_partition
@@ -74,18 +73,12 @@ def _from_trace(trace: Any, rng: np.random.Generator) -> Values:
     return {str(name): array.values for name, array in draw.items()}
 
 
-def _sampler(likelihood: Likelihood, model: pm.Model) -> Formula:
-    distribution, value = likelihood.distribution, likelihood.value
-    batch = [value.shape[axis] for axis in range(value.ndim - distribution.owner.op.ndim_supp)]
-    return formula_of(change_dist_size(distribution, batch), model, DISTANCE, FACTOR, VALUE)
-
-
 class Simulator:
     """Draws data given parameters."""
 
     def __init__(self, model: pm.Model, compiled: CompiledModel) -> None:
         self.model, self.declaration = compiled, find_declaration(model)
-        self.samplers = [_sampler(each, model) for each in self.declaration.likelihoods]
+        self.samplers = [each.sampler(model) for each in self.declaration.likelihoods]
 
     def __call__(self, parameters: Values, rng: np.random.Generator) -> Simulation:
         types = parameters[self.model.types_name]

@@ -12,6 +12,7 @@ import numpy as np
 
 from connectotype.errors import InputError
 from connectotype.models.names import N_TYPES
+from connectotype.models.record import full_slots_warning
 from connectotype.samplers.kernel import Conditions, S, run_kernels
 from connectotype.samplers.links import Links
 from connectotype.samplers.pair_recipe import PairRecipe
@@ -118,10 +119,7 @@ class Chain:
         if not stage.settled:
             self._settled_types = n_types
         elif n_types >= self.model.slots and self.model.slots < self.model.n_cells:
-            warning = (
-                f"All {self.model.slots} slots for types were in use, so the data may hold more "
-                "types than were found. Give CRP more slots."
-            )
+            warning = full_slots_warning(self.model.slots)
         elif self.recipe.searches and self.tuning and n_types > 1.15 * self._settled_types + 10:
             warning = (
                 "The number of types was still rising when search ended, so the data support "

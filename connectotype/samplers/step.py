@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
 
@@ -16,7 +16,8 @@ from connectotype.compat import StartsChains
 from connectotype.errors import ModelError
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.compiled.terms import Term, Values, Variable
-from connectotype.models.names import SLOT_DIMS
+from connectotype.models.declaration import DataWatch
+from connectotype.models.names import SLOT_DIMS, TOTAL_LOG_LIKELIHOOD
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.pair_recipe import STATISTICS
 from connectotype.samplers.schedule import Schedule
@@ -24,6 +25,16 @@ from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
 
 Point = dict[str, np.ndarray]
+
+
+def _bounds(variable: Variable) -> frozenset[str]:
+    """The other variables that its transform depends on."""
+    return frozenset() if variable.forward is None else variable.forward.inputs - {variable.name}
+
+
+def _renamed(statistics: Mapping[str, Any]) -> dict[str, Any]:
+    """`az.loo` would score a statistic named ``log_likelihood`` as if it were one observation."""
+    return {TOTAL_LOG_LIKELIHOOD if k == "log_likelihood" else k: v for k, v in statistics.items()}
 
 
 class AnnealedStep(StartsChains, BlockedStep):
@@ -49,7 +60,7 @@ class AnnealedStep(StartsChains, BlockedStep):
 
     name = "annealed_step"
     default_blocked = True
-    stats_dtypes_shapes: Any = {name: (dtype, []) for name, dtype in STATISTICS.items()}  # noqa: RUF012
+    stats_dtypes_shapes: Any = _renamed({name: (dtype, []) for name, dtype in STATISTICS.items()})
 
     def __new__(cls, vars: Any = None, **options: Any) -> AnnealedStep:
         return super().__new__(cls, *([] if vars is None else [vars]), **options)
@@ -70,8 +81,8 @@ class AnnealedStep(StartsChains, BlockedStep):
         compile_kwargs: Any = None,
         blocked: bool = True,
     ) -> None:
-        model = pm.modelcontext(model)
-        self._model = compile_model(model, every_slot_stored=True)
+        self._declared = model = pm.modelcontext(model).root
+        self._compile()
         ours = [model.rvs_to_values[rv] for rv in model.free_RVs if self.competence(rv, False)]
         self.vars = ours if vars is None else get_value_vars_from_user_vars(vars, model)
         for value in (each for each in ours if each not in self.vars):
@@ -89,8 +100,14 @@ class AnnealedStep(StartsChains, BlockedStep):
             split_merge=split_merge,
             presence_first=presence_first,
         )
-        self.tune = True
         self.start_chain(rng, None)
+
+    def _compile(self) -> None:
+        model = self._declared
+        self._model = compile_model(model, every_slot_stored=True)
+        observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
+        parts = model.basic_RVs, model.potentials, model.deterministics, model.data_vars, observed
+        self._data = DataWatch(each for part in parts for each in part)
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
@@ -98,6 +115,10 @@ class AnnealedStep(StartsChains, BlockedStep):
         return Competence.IDEAL if ours else Competence.INCOMPATIBLE
 
     def start_chain(self, rng: Any, tune: int | None) -> None:
+        if self._data.changed():
+            self._compile()
+        # PyMC turns tuning on again only for the outermost step, which may be a compound one.
+        self.tune = True
         self.rng = np.random.default_rng(rng)
         length = next(n for n in (self._anneal, tune, Settings.tune) if n is not None)
         self._settings = replace(self._settings, tune=length)
@@ -126,7 +147,7 @@ class AnnealedStep(StartsChains, BlockedStep):
         stats = chain.advance()
         for message in set(chain.warnings) - set(warned):
             warnings.warn(message, stacklevel=2)
-        return {**point, **self._write(chain)}, [stats]
+        return {**point, **self._write(chain)}, [_renamed(stats)]
 
     def _constrained(self, variable: Variable, point: Point, inputs: Values) -> np.ndarray:
         value = np.asarray(point[self._keys[variable.name]])
@@ -134,10 +155,11 @@ class AnnealedStep(StartsChains, BlockedStep):
 
     def _read_hypers(self, point: Point, current: Values) -> Values:
         """Take from `point` what other steps sample, and anything that `current` lacks."""
-        hypers = dict(current)
+        hypers, moved = dict(current), set(self._held)
         for hyper in self._model.hypers:
-            if hyper.name in self._held or hyper.name not in hypers:
+            if hyper.name in moved or hyper.name not in hypers or _bounds(hyper) & moved:
                 hypers[hyper.name] = self._constrained(hyper, point, hypers)
+                moved.add(hyper.name)
         return hypers
 
     def _read(self, point: Point) -> State:
@@ -160,7 +182,8 @@ class AnnealedStep(StartsChains, BlockedStep):
     def _write(self, chain: Chain) -> Point:
         model, draw = self._model, chain.draw()
         inputs = {**draw, **dict.fromkeys(SLOT_DIMS, np.array(model.slots))}
-        variables = [hyper for hyper in model.hypers if hyper.name not in self._held]
+        # Another step's variable keeps its value, so where its bounds moved its transform changes.
+        variables = [h for h in model.hypers if h.name not in self._held or _bounds(h) - self._held]
         for term in model.terms:
             inputs |= self._with_idle_slots(term, draw, chain.current)
             variables += term.variables
@@ -180,7 +203,3 @@ class AnnealedStep(StartsChains, BlockedStep):
             full[name] = np.array(value).reshape(shape + value.shape[1:])
             full[name][in_use] = draw[name][in_use]
         return full
-
-
-# A tie in competence goes to the earlier entry.
-STEP_METHODS.insert(0, AnnealedStep)

@@ -12,10 +12,11 @@ import numpy as np
 
 from connectotype.errors import ModelError
 from connectotype.models.compiled.terms import Term, Values, Variable, WiringTerm, sum_by_unit
-from connectotype.models.formulas.formula import Formula
+from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.names import BLOCKS, SLOT_DIMS, TYPES, VALUE
 
 _PROBE_UNITS = 7
+_PROBE_DRAWS = 1024
 _SHAPE_ERRORS = (ValueError, IndexError, TypeError)
 
 
@@ -92,6 +93,28 @@ def checked_term(term: Term, hyper_draws: Sequence[Values], rng: np.random.Gener
         term = flat
     _check_support(term, hyper_draws, rng)
     return term
+
+
+def check_chance_of_zero(term: Term, sampler: Formula, hyper_draws: Sequence[Values]) -> None:
+    """Refuse a density: its value at zero would be read as the probability of no link."""
+    rng, unit = np.random.default_rng(0), np.arange(_PROBE_DRAWS)
+    absent = np.flatnonzero(term.cases[VALUE] == 0)
+    for hypers in hyper_draws if len(absent) else ():
+        values, case = term.draw(hypers, len(unit), rng), rng.choice(absent, len(unit))
+        if (term.pointwise(values, hypers, unit, case) > 1e-9).any():
+            break
+        inputs = term.inputs(values, hypers, len(unit)) | {RNG: rng}
+        try:
+            if not sampler(inputs | {k: each[case, None] for k, each in term.cases.items()}).all():
+                return
+        except (NotImplementedError, KeyError, ValueError):
+            return  # A distribution need not have draws.
+    if len(absent):
+        raise ModelError(
+            f"The likelihood of {term.name!r} is a continuous density, so it gives no probability "
+            "that a pair is zero, which means no link. Use a discrete distribution, or a hurdle "
+            "such as pm.HurdleLogNormal or pm.HurdleGamma."
+        )
 
 
 def _as_row(values: Values, hypers: Values) -> Values:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pytensor.tensor import TensorVariable
 from scipy import sparse
 
 from connectotype.errors import ModelError
-from connectotype.models.compiled.checks import check_structure, checked_term
+from connectotype.models.compiled.checks import check_chance_of_zero, check_structure, checked_term
 from connectotype.models.compiled.terms import (
     FREE,
     FeatureTerm,
@@ -28,6 +29,8 @@ from connectotype.models.counts.counting import Tissue
 from connectotype.models.declaration import Declaration, Likelihood, find_declaration, formula_of
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.names import N_TYPES, SLOT_DIMS
+from connectotype.models.record import slots_record
+from connectotype.models.signpost import is_signpost
 
 _SLOTS_UNDER_FIT = 1000
 
@@ -102,7 +105,8 @@ class CompiledModel:
 
 def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> CompiledModel:
     """Raises ModelError, naming the variable, for a model that cannot be sampled exactly."""
-    declaration = find_declaration(model)
+    declaration, model = find_declaration(model), model.root
+    declaration.require_same_data()
     cell_variables = [rv for rv in (declaration.types, declaration.levels) if rv is not None]
     variables = {rv.name: _variable(rv, model) for rv in model.free_RVs if rv not in cell_variables}
     dims = {name: tuple(each) for name, each in model.named_vars_to_dims.items()}
@@ -111,7 +115,7 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
 
     ours = [each.potential for each in declaration.likelihoods]
     factors = {hyper.name: hyper.log_prior for hyper in hypers}
-    for rv in model.observed_RVs:
+    for rv in filterfalse(is_signpost, model.observed_RVs):
         logp = pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False)
         factors[rv.name] = formula_of(logp, model)
     factors.update({p.name: formula_of(p, model) for p in model.potentials if p not in ours})
@@ -127,6 +131,10 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
 
     rng = np.random.default_rng(0)
     draws = [draw_hypers(hypers, rng) for _ in range(16)]
+    checked = tuple(checked_term(term, draws, rng) for term in terms)
+    for term, declared in zip(terms, declaration.likelihoods, strict=True):
+        if isinstance(term, WiringTerm) and declared.distribution.dtype.startswith("float"):
+            check_chance_of_zero(term, declared.sampler(model), draws)
     slots = declaration.slots
     if not (declaration.slots_given or every_slot_stored):
         slots = min(len(declaration.known), _SLOTS_UNDER_FIT + int(declaration.known.max()) + 1)
@@ -138,7 +146,7 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         known=declaration.known,
         alpha=alpha,
         level_weights=level_weights,
-        terms=tuple(checked_term(term, draws, rng) for term in terms),
+        terms=checked,
         hypers=hypers,
         widths={
             hyper.name: prior_scale(np.array([hyper.unconstrain(each, rng) for each in draws]))
@@ -148,11 +156,11 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         derived={
             each.name: formula_of(each.owner.inputs[0], model)
             for each in model.deterministics
-            if each.name != N_TYPES
+            if each.name.rpartition("::")[2] != N_TYPES
         },
         dims=dims,
         coords={dim: values for dim, values in model.coords.items() if dim not in SLOT_DIMS},
-        data=dict(declaration.data),
+        data=declaration.data | slots_record(slots),
     )
 
 

@@ -78,7 +78,7 @@ def _over_axes(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]
 
 
 _NUMPY = (
-    "abs arccos arccosh arcsin arcsinh arctan arctan2 arctanh arange ceil clip cos cosh cumprod "
+    "abs arccos arccosh arcsin arcsinh arctan arctan2 arctanh arange ceil cos cosh cumprod "
     "cumsum dot equal exp exp2 expm1 floor floor_divide greater greater_equal invert isfinite "
     "isinf isnan less less_equal log log10 log1p log2 matmul mod negative not_equal rint sign sin "
     "sinh sort sqrt square subtract tan tanh true_divide trunc where"
@@ -99,6 +99,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     },
     "cast": lambda x, *, dtype: x.astype(dtype),
     "check": _check,
+    # Unlike in NumPy, the lower bound wins: `pm.Censored` gives x itself as an upper one.
+    "clip": lambda x, low, high: np.maximum(np.minimum(x, high), low),
     "expand": _expand,
     "fill": lambda like, x: np.broadcast_arrays(like, x)[1],
     "index": _index,

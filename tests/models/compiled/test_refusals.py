@@ -168,3 +168,34 @@ def test_a_model_needs_types_and_a_slot_for_each_known_one():
 def test_an_unknown_choice_lists_the_known_ones(options):
     with pytest.raises(InputError, match=r"'wrong' is unknown\. Choose from"):
         build_model(CONNECTOME, **options)
+
+
+def compiled_with(distribution):
+    with pm.Model() as model:
+        wire(CRP("types", 1.0, CONNECTOME), rate(), likelihood=lambda _, rate: distribution(rate))
+    return compile_model(model)
+
+
+@pytest.mark.parametrize(
+    "density",
+    [
+        lambda rate: pm.Exponential.dist(rate),
+        lambda rate: pm.Normal.dist(rate, 1000),
+        lambda rate: pm.Truncated.dist(pm.Normal.dist(rate, 10), lower=0),
+    ],
+)
+def test_a_density_with_no_hurdle_is_refused(density):
+    with pytest.raises(ModelError, match=r"'graph' is a continuous density.*hurdle"):
+        compiled_with(density)
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        lambda rate: pm.HurdleGamma.dist(0.99, 2, rate),
+        lambda rate: pm.Censored.dist(pm.Normal.dist(rate, 1), lower=0, upper=None),
+        lambda rate: pm.CustomDist.dist(rate, logp=lambda x, r: pm.logp(pm.Poisson.dist(r), x)),
+    ],
+)
+def test_real_values_with_a_chance_of_zero_are_taken(distribution):
+    assert len(compiled_with(distribution).wirings) == 1

@@ -1,0 +1,89 @@
+"""Tell PyMC's predictive and log-likelihood functions that they miss the wiring.
+
+A graph is a `pm.Potential` over counts of cases, since a value for each pair would cost the square
+of the cells. Those functions see only observed variables, and would come back empty without a word.
+So the model gets one observed variable with no elements, which warns whoever asks for its values.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.math import Sum
+from pytensor.tensor.rewriting.basic import register_canonicalize
+
+from connectotype.compat import run_in_python
+
+_NAME = "ct_no_pairs"
+
+
+def add_signpost(model: pm.Model) -> None:
+    """Add the variable, unless the model has it."""
+    if not any(map(is_signpost, model.observed_RVs)):
+        pm.CustomDist(
+            _NAME,
+            logp=_logp,
+            random=_draw_nothing,
+            signature="->()",
+            class_name="Signpost",
+            observed=np.empty(0),
+        )
+
+
+def is_signpost(variable: TensorVariable) -> bool:
+    return bool(variable.name.endswith(_NAME))
+
+
+def _draw_nothing(rng: Any = None, size: Any = None) -> np.ndarray:
+    if isinstance(rng, np.random.Generator):  # PyMC first tries the function without one.
+        warnings.warn(
+            "PyMC's predictive functions draw nothing for a Wiring or a Feature. Call "
+            "connectotype.simulate(model) for the prior, or simulate(model, trace=trace).",
+            stacklevel=1,
+        )
+    return np.zeros(size or 0)
+
+
+def _logp(value: TensorVariable) -> TensorVariable:
+    return _ScoreNothing()(value)
+
+
+class _ScoreNothing(Op):
+    """The log-density of no values. It runs only where that is wanted by element, not summed."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(inputs[0])], [pt.dvector()])
+
+    def do_constant_folding(self, fgraph: Any, node: Apply) -> bool:
+        return False
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
+        warnings.warn(
+            "PyMC computes no pointwise log likelihood for a Wiring or a Feature. Call "
+            "connectotype.analysis.with_log_likelihood(trace), or analysis.waic(trace).",
+            stacklevel=1,
+        )
+        outputs[0][0] = np.empty(0)
+
+
+@register_canonicalize("fast_compile")
+@node_rewriter([Sum])
+def _sum_of_nothing(fgraph: Any, node: Apply) -> list[TensorVariable] | None:
+    source = node.inputs[0].owner
+    if source is None or not isinstance(source.op, _ScoreNothing) or node.outputs[0].ndim:
+        return None
+    return [pt.constant(0, dtype=node.outputs[0].dtype)]
+
+
+run_in_python(_ScoreNothing)
