@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import combinations
 from typing import Any
 
@@ -12,10 +13,20 @@ import xarray as xr
 from connectotype.analysis.assignment import CONFIDENT, as_draws, assign_types, types_per_draw
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.partitions import adjusted_rand, spaced_draws
+from connectotype.models.names import N_TYPES
+from connectotype.models.record import full_slots_warning, stored_slots
 
 _R_HAT_LIMIT = 1.1
 _ESS_PER_CHAIN = 10
 _MIN_DRAWS = 4  # ArviZ computes nothing on fewer
+# With fewer draws a chain, R-hat passes its limit by chance.
+_DRAWS_FOR_R_HAT = 50
+# The disagreement between chains (1 - ARI) that each pooled chain is taken to make up for.
+_DISAGREEMENT_PER_CHAIN = 0.025
+# A chain whose first and last draws agree less than this has changed its answer.
+_SAME_ANSWER = 0.9
+# These follow the grouping, which is judged by agreement. One stray cell sets chains apart in them.
+_OF_GROUPING = (N_TYPES, "log_score", "log_likelihood")
 
 
 def label_free(trace: Any) -> xr.Dataset:
@@ -26,7 +37,9 @@ def label_free(trace: Any) -> xr.Dataset:
     draws = as_draws(trace)
     stats = draws.groups["sample_stats"]
     scores = {name: stats[name] for name in ("log_score", "log_likelihood") if name in stats}
-    return draws.groups["posterior"][list(draws.label_free)].assign(scores)
+    variables = draws.groups["posterior"][list(draws.label_free)].assign(scores)
+    prefixed = [name for name in draws.label_free if name.endswith(f"::{N_TYPES}")]
+    return variables.rename(dict.fromkeys(prefixed[:1], N_TYPES))
 
 
 def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]:
@@ -48,7 +61,8 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
     """
     draws = as_draws(trace)
     table = assign_types(draws) if types is None else types
-    low, median, high = np.quantile(types_per_draw(draws), [0.025, 0.5, 0.975], method="nearest")
+    counts = types_per_draw(draws)
+    low, median, high = np.quantile(counts, [0.025, 0.5, 0.975], method="nearest")
     result: dict[str, Any] = {
         "chains": draws.types.shape[0],
         "draws": draws.types.shape[1],
@@ -65,7 +79,10 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         "agreement": _agreement(draws, table),
         "variables": _convergence(label_free(draws)),
     }
-    result["warnings"] = _warnings(result)
+    result["warnings"] = _warnings(result, _still_climbing(draws))
+    slots = stored_slots(draws.groups["constant_data"])
+    if slots is not None and counts.max() >= slots and slots < draws.types.shape[2]:
+        result["warnings"].append(full_slots_warning(slots))
     temperature = draws.groups["sample_stats"].get("temperature")
     if temperature is not None and float(temperature.max()) > 1:
         result["warnings"].append(
@@ -122,35 +139,53 @@ def _convergence(variables: xr.Dataset) -> dict[str, dict[str, float | None]]:
     return result
 
 
-def _warnings(result: dict[str, Any]) -> list[str]:
-    agreement, variables = result["agreement"], result["variables"]
+def _still_climbing(draws: Draws) -> bool:
+    """Whether in every chain the kept draws rose steadily in score, and changed the types."""
+    scores = draws.groups["sample_stats"].get("log_score")
+    if scores is None or draws.types.shape[1] < _MIN_DRAWS:
+        return False
+    values = scores.transpose("chain", "draw").to_numpy()
+    third = max(2, values.shape[1] // 3)
+    rose = values[:, -third:].min(axis=1) > values[:, :third].max(axis=1)
+    changed = (adjusted_rand(chain[0], chain[-1]) < _SAME_ANSWER for chain in draws.types)
+    return bool(rose.all()) and all(changed)
+
+
+def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
+    """Only what changes the answer, each with the remedy that would end it."""
+    n_chains, n_draws, agreement = result["chains"], result["draws"], result["agreement"]
     within, between = agreement["within_chains"], agreement["between_chains"]
     warnings = []
-    if result["chains"] == 1:
+    if n_chains == 1:
         warnings.append(
             "Only one chain was run, so nothing checks its answer and the confidences are too "
             "high. Run four chains or more before relying on them."
         )
-    if result["draws"] < _MIN_DRAWS:
+    if n_draws < _MIN_DRAWS:
         warnings.append(
-            "Each chain kept too few draws to judge whether it had settled. Keep 50 or more."
+            "Each chain kept too few draws to judge whether it had settled. Keep 10 or more."
+        )
+    elif climbing:
+        warnings.append(
+            "Every chain was still finding better types while its draws were kept. Tune for longer."
         )
     elif between is not None and _in_different_modes(within, between):
-        warnings.append(
-            f"The chains settled on different groupings (modes): two draws agree at {within:.2f} "
-            f"within a chain but {between:.2f} between chains, where 1 is identical. This is usual "
-            "on real connectomes. The reported types pool all chains, and cells of high "
-            "confidence are placed alike by nearly all of them. Take the number of types and the "
-            "intervals as rough, and the cells of low confidence as open. More chains steady the "
-            "result, and longer tuning brings the chains closer."
-        )
-    elif unmixed := [name for name, each in variables.items() if _unmixed(each, result["chains"])]:
+        wanted = math.ceil((1 - between) / _DISAGREEMENT_PER_CHAIN)
+        if wanted > n_chains:
+            warnings.append(
+                f"The chains settled on different groupings (modes): two draws agree at "
+                f"{within:.2f} within a chain but {between:.2f} between chains, where 1 is "
+                "identical. The reported types pool them, so take the cells of low confidence as "
+                f"open and the number of types as rough. More chains steady the result: run "
+                f"{wanted} or more."
+            )
+    elif n_draws >= _DRAWS_FOR_R_HAT and (unmixed := _unmixed(result["variables"], n_chains)):
         warnings.append(
             f"The draws of {', '.join(unmixed[:4])}{' and others' if unmixed[4:] else ''} have "
             f"not mixed well (R-hat above {_R_HAT_LIMIT}, or under {_ESS_PER_CHAIN} effective "
             "draws a chain), so their intervals are rough. "
             + ("The chains do agree with each other on the types. " if between is not None else "")
-            + "Keep more draws, or tune for longer."
+            + "If you need those intervals, keep more draws."
         )
     return warnings
 
@@ -160,6 +195,12 @@ def _in_different_modes(within: float, between: float) -> bool:
     return within - between > float(np.clip((1 - within) / 2, 0.01, 0.05))
 
 
-def _unmixed(variable: dict[str, Any], n_chains: int) -> bool:
-    r_hat, ess = variable["r_hat"], variable["ess_bulk"]
-    return (r_hat or 1) > _R_HAT_LIMIT or (ess is not None and ess < _ESS_PER_CHAIN * n_chains)
+def _unmixed(variables: dict[str, dict[str, Any]], n_chains: int) -> list[str]:
+    def mixed(r_hat: float | None, ess: float | None) -> bool:
+        return (r_hat or 1) <= _R_HAT_LIMIT and (ess is None or ess >= _ESS_PER_CHAIN * n_chains)
+
+    return [
+        name
+        for name, each in variables.items()
+        if name not in _OF_GROUPING and not mixed(each["r_hat"], each["ess_bulk"])
+    ]

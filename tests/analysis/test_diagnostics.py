@@ -1,4 +1,5 @@
 import json
+import re
 
 import arviz as az
 import numpy as np
@@ -65,3 +66,33 @@ def test_one_chain_is_called_overconfident(draws):
     assert any("too few draws" in warning for warning in result["warnings"]) == (draws < 4)
     assert result["variables"]["alpha"]["r_hat"] is None
     json.dumps(result, allow_nan=False)
+
+
+def test_enough_chains_end_the_warning_about_modes():
+    def warnings(chains):
+        connectome, types = with_draws(chains, 10)
+        types[::2, :, 0] = 1
+        return analysis.diagnose(planted(connectome, types).trace)["warnings"]
+
+    (warning,) = warnings(2)
+    assert "tun" not in warning.lower()
+    assert warnings(int(re.search(r"run (\d+) or more", warning)[1])) == []
+
+
+@pytest.mark.parametrize(("name", "draws"), [("alpha", 10), ("log_score", 50), ("n_types", 50)])
+def test_r_hat_is_no_alarm_on_few_draws_or_for_a_score(name, draws):
+    trace = planted(*with_draws(4, draws)).trace
+    trace["sample_stats" if name == "log_score" else "posterior"][name].values[0] += 100
+    result = analysis.diagnose(trace)
+    assert result["variables"][name]["r_hat"] is None or result["variables"][name]["r_hat"] > 1.1
+    assert result["warnings"] == []
+
+
+@pytest.mark.parametrize(("rises", "changes"), [(True, True), (True, False), (False, True)])
+def test_longer_tuning_is_advised_only_while_the_types_improve(rises, changes):
+    connectome, types = with_draws(2, 10)
+    types[:, :3] //= 2 if changes else 1
+    trace = planted(connectome, types).trace
+    trace["sample_stats"]["log_score"].values[:] = np.arange(10) * (1 if rises else -1)
+    advised = any("Tune for longer" in each for each in analysis.diagnose(trace)["warnings"])
+    assert advised == (rises and changes)

@@ -9,6 +9,7 @@ import pytest
 from pymc.sampling.mcmc import assign_step_methods
 from scipy import stats
 
+from connectotype.analysis import diagnose
 from connectotype.analysis.draws import Draws
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError, ModelError
@@ -89,6 +90,7 @@ def test_a_bare_sample_anneals_and_keeps_draws_at_temperature_one(bare):
     assert list(groups["sample_stats"]["n_types"].values[0]) == n_types
     assert list(groups["posterior"]["n_types"].values[0]) == n_types
     assert np.isfinite(groups["sample_stats"]["log_score"]).all()
+    assert not any("slots" in each for each in diagnose(bare[1])["warnings"])
 
 
 def test_statistics_and_draws_agree_with_the_stored_variables(bare):
@@ -104,7 +106,7 @@ def test_statistics_and_draws_agree_with_the_stored_variables(bare):
         expected = stats.poisson.logpmf(values, rates)
         assert draws.log_likelihood("gap", 0, draw, post, pre) == pytest.approx(expected)
         assert draws.link_probability("gap", 0, draw, pre, post) == pytest.approx(-np.expm1(-rates))
-        total = groups["sample_stats"]["log_likelihood"].values[0, draw]
+        total = groups["sample_stats"]["total_log_likelihood"].values[0, draw]
         assert total == pytest.approx(expected.sum())
 
 
@@ -202,6 +204,7 @@ def test_running_out_of_slots_warns():
     with pytest.warns(UserWarning, match="All 2 slots"):
         trace = sample(model, {"anneal": 12})
     assert trace_groups(trace)["posterior"]["types"].max() == 1
+    assert "All 2 slots" in diagnose(trace)["warnings"][-1]
 
 
 def test_a_schedule_must_give_a_positive_temperature():
