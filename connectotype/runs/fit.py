@@ -15,6 +15,7 @@ from connectotype.errors import InputError
 from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest
+from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import PooledChains, open_cluster
 from connectotype.runs.progress import Display
@@ -89,7 +90,7 @@ def fit(
         not scored.
     cores : int, optional
         The most cores to use on this machine. By default all.
-    scheduler : str or distributed.Client, optional
+    scheduler : str, distributed.Client or a Dask cluster, optional
         The Dask cluster that runs the chains.
     overwrite : bool
         Replace a run in `out`, once the new one is ready.
@@ -146,15 +147,17 @@ def fit(
 
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder:
+        display.notes(folder.notes if folder else ())
+        models = ChosenModels(plan.choice, connectome)
         identity = _identity(connectome, plan, seed)
+        identity["declared_sha256"] = models.digest()
         if folder and folder.holds_finished(identity):
             display.note(f"The run in {folder.path} is complete already.")
             run = open_run(folder.path)
         else:
             _settle_seed(identity, folder, display)
             with open_cluster(scheduler) as client:
-                with plan.choice.collect_warnings() as model_warnings:
-                    compiled = plan.choice.compile(connectome)
+                compiled, model_warnings = models.compiled
                 display.notes(connectome.notes)
                 display.notes(model_warnings, "Warning")
                 pooled = PooledChains([compiled], plan, cores, client, display)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,13 +61,14 @@ def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
 class RunFolder:
     """A folder that one fit holds. Get one from `claim_folder`.
 
-    A run's *identity* is what decides its result: ``seed``, ``settings`` and ``data_sha256``,
-    with the ``version`` of this package.
+    A run's *identity* is what decides its result: ``seed``, ``settings``, ``data_sha256`` and
+    ``declared_sha256``, with the ``version`` of this package.
     """
 
     path: Path
     overwrite: bool
     resume: bool
+    notes: tuple[str, ...] = ()
 
     @property
     def checkpoints(self) -> Path:
@@ -156,8 +159,14 @@ class RunFolder:
             for name, value in now.items()
             if before.get(name) != value
         ]
+        declared = identity.get("declared_sha256")
         if earlier.get("data_sha256") != identity["data_sha256"]:
             changes.append("the data differ")
+        elif not changes and earlier.get("declared_sha256", declared) != declared:
+            changes.append(
+                "the model differs in a likelihood, a prior or a value that they use, "
+                "or was declared under another version of PyMC"
+            )
         if changes:
             raise InputError(
                 f"The run in {self.path} cannot be resumed: {'; '.join(changes)}. Repeat its own "
@@ -179,7 +188,11 @@ def claim_folder(path: Path, overwrite: bool, resume: bool) -> Iterator[RunFolde
                     undo.callback(_remove_if_empty, made)
             folder.checkpoints.mkdir(exist_ok=True)
             undo.callback(_remove_if_empty, folder.checkpoints)
-            undo.enter_context(_lock(folder))
+            if _has_locks(folder.checkpoints):
+                undo.enter_context(_lock(folder))
+            else:
+                note = f"The disk of {path} has no file locks. Start no second fit in that folder."
+                folder = replace(folder, notes=(note,))
             folder.require_free()
             probe = path / ".writable"
             write_files({probe: "A full disk refuses this."})
@@ -187,13 +200,26 @@ def claim_folder(path: Path, overwrite: bool, resume: bool) -> Iterator[RunFolde
         yield folder
 
 
+def _has_locks(folder: Path) -> bool:
+    """Many network file systems have none. `FileLock` can take that for a lock that is held."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as unshared:
+        try:
+            fcntl.flock(unshared, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
 @contextmanager
 def _lock(folder: RunFolder) -> Iterator[None]:
     path = folder.checkpoints / "lock"
     lock = FileLock(path, timeout=LOCK_SECONDS)
     try:
-        with suppress(NotImplementedError):  # Some network file systems have no locks.
-            lock.acquire()
+        lock.acquire()
     except Timeout:
         raise InputError(
             f"Another fit is writing to {folder.path}. Wait for it, or choose another --out."

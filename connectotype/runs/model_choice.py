@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -133,13 +133,13 @@ class ModelChoice:
             yield texts
 
     def digest(self) -> str | None:
-        """A SHA-256 of the user's own model, if there is one."""
-        if self.model is None:
+        """A SHA-256 of the source of the user's own model, if it has any."""
+        if self.model is None or self.is_built:
             return None
         if isinstance(self.model, ModelFile):
             return hashlib.sha256(self.model.source).hexdigest()
         try:
-            text = self.model.str_repr() if self.is_built else inspect.getsource(self.model)
+            text = inspect.getsource(self.model)
         except (OSError, TypeError):
             text = name_of(self.model)
         return hashlib.sha256(text.encode()).hexdigest()
@@ -154,6 +154,29 @@ class ModelChoice:
                 f"{other} declares the model itself, so {clashes} would have no effect. "
                 "Leave out one or the other."
             )
+
+
+@dataclass(frozen=True)
+class ChosenModels:
+    """A choice's models for one connectome, compiled when first needed and then only once."""
+
+    choice: ModelChoice
+    connectome: Connectome
+
+    @cached_property
+    def compiled(self) -> tuple[list[CompiledModel], list[str]]:
+        """The models, and the warnings that declaring them gave."""
+        with self.choice.collect_warnings() as texts:
+            return self.choice.compile(self.connectome), texts
+
+    def digest(self) -> str | None:
+        """A SHA-256 of what the user's own model declares, which its source may not show."""
+        if self.choice.model is None:
+            return None
+        from connectotype.models.compiled.digest import model_digest
+
+        (model,), _ = self.compiled
+        return model_digest(model)
 
 
 def name_of(thing: Any) -> str:

@@ -29,7 +29,11 @@ RUN_FILES = (TYPES, DETAILS, POSTERIOR, SUMMARY, REPORT)
 # There from the start of sampling until every chain is in the files above.
 UNFINISHED = "checkpoint/run.json"
 
-_NUMBER_COLUMNS = ("confidence", "runner_up_confidence", "depth")
+# Of runs whose summary does not list its `number_columns`.
+_NUMBER_COLUMNS = dict.fromkeys(
+    ("confidence", "runner_up_confidence", "known_type_probability", "depth"), "float64"
+)
+_TRUTHS = {"true": 1, "false": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +111,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     except (OSError, ValueError, KeyError) as error:
         raise _damaged(folder / POSTERIOR, error) from None
     if (folder / DETAILS).exists():
-        return Run(trace, _read_details(folder / DETAILS, list(ids)), summary, folder)
+        numbers = summary.get("number_columns", _NUMBER_COLUMNS)
+        return Run(trace, _read_details(folder / DETAILS, list(ids), numbers), summary, folder)
     return Run(trace, analysis.assign_types(trace), summary, folder)
 
 
@@ -142,14 +147,16 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def _read_details(path: Path, ids: list[str]) -> pd.DataFrame:
+def _read_details(path: Path, ids: list[str], numbers: dict[str, str]) -> pd.DataFrame:
     from connectotype.datasets.formula_guard import unguard
 
     try:
         text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
         table = text.map(lambda entry: unguard(entry) or None)
-        numbers = {name: float for name in _NUMBER_COLUMNS if name in table}
-        table = table.astype(numbers).set_index("cell_id")
+        for name in (name for name in numbers if name in table):
+            entries = [_TRUTHS.get(str(entry).lower(), entry) for entry in table[name]]
+            table[name] = pd.Series(entries, dtype=object).astype(float).astype(numbers[name])
+        table = table.set_index("cell_id")
         if len(table) != len(ids) or table.loc[ids, ["type", "confidence"]].isna().any(axis=None):
             raise ValueError("its cells are not the run's")
     except (OSError, ValueError, KeyError, TypeError):

@@ -37,6 +37,7 @@ def sum_up(
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
     warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
+    warnings = list(dict.fromkeys(warnings))
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
         remedy = " Repeat the command with --resume to run the rest." if folder else ""
@@ -68,4 +69,6 @@ def sum_up(
         # The report draws the first feature as a ring around the types.
         depth = pd.Series(numeric_column(connectome, features[0]), index=connectome.cells.index)
         types = types.assign(depth=depth)
+    numbers = types.select_dtypes(["number", "bool"]).dtypes
+    summary["number_columns"] = {name: str(dtype) for name, dtype in numbers.items()}
     return Run(trace, types, summary, folder)

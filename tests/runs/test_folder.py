@@ -1,5 +1,6 @@
 """No run is lost: to Ctrl-C, a kill, a full disk, or another fit."""
 
+import errno
 import json
 import os
 import shutil
@@ -9,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 import psutil
+import pymc as pm
 import pytest
 
-from connectotype import InputError, fit, open_run
+from connectotype import BLOCKS, CRP, InputError, Wiring, fit, open_run
 from connectotype.runs import folder as folder_module
 from tests.tiny import COMMAND, SHORT, contents, fit_arguments, log_scores
 from tests.waiting import has_ended, wait_until
@@ -176,3 +178,34 @@ def test_two_fits_cannot_share_a_folder(tiny, tmp_path, monkeypatch):
         pytest.raises(InputError, match="Another fit"),
     ):
         fit(tiny, tmp_path, overwrite=True, **QUICK)
+
+
+@unix_only
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_disk_without_locks_is_used_and_no_other_fit_is_blamed(tmp_path, monkeypatch, code):
+    def refuse(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with folder_module.claim_folder(tmp_path, overwrite=False, resume=False) as folder:
+        assert "no file locks" in folder.notes[0]
+
+
+@pytest.mark.parametrize("built", [False, True])
+def test_resuming_sees_a_change_that_the_source_does_not_show(tiny, tmp_path, built):
+    def run(reach):
+        def model(connectome):
+            def link(distance, rate):
+                return pm.Poisson.dist(0.01 + rate * pm.math.exp(-distance / reach))
+
+            with pm.Model() as model:
+                types, rate = CRP("types", 1.0, connectome), pm.Exponential("rate", 1, dims=BLOCKS)
+                Wiring("edges", link, rate, types=types, observed=connectome.graphs["edges"])
+            return model
+
+        options = QUICK | {"tune": 2, "chains": 1, "resume": True}
+        return fit(tiny, tmp_path, model=model(tiny) if built else model, **options)
+
+    assert run(20).summary == run(20).summary
+    with pytest.raises(InputError, match="the model differs in a likelihood"):
+        run(30)

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 from connectotype import InputError, compare, open_run, predict, report
+from connectotype.runs.run import save_run
 from tests.tiny import AWKWARD_IDS, type_draws
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -24,6 +26,23 @@ def test_a_moved_run_opens_as_it_was(tiny_run, moved):
     assert run.types.to_csv() == tiny_run.types.to_csv()
 
 
+def test_numbers_come_back_as_numbers_and_names_as_text(tiny_run, tmp_path):
+    n_cells = len(tiny_run.types)
+    more = {"share": np.r_[np.nan, np.ones(n_cells - 1)], "rank": -1, "sure": False, "name": "7"}
+    types = tiny_run.types.assign(**more)
+    numbers = {"share": "float64", "rank": "int64", "sure": "bool"}
+    summary = tiny_run.summary | {"number_columns": tiny_run.summary["number_columns"] | numbers}
+    save_run(replace(tiny_run, types=types, summary=summary), tmp_path)
+    opened = open_run(tmp_path).types
+    columns = list(summary["number_columns"])
+    assert columns[:2] == ["confidence", "runner_up_confidence"]
+    np.testing.assert_allclose(
+        opened[columns].astype(float), types[columns].astype(float), atol=1e-3
+    )
+    assert list(opened[columns].dtypes) == list(types[columns].dtypes)
+    assert set(opened["name"]) == {"7"}
+
+
 def test_the_details_can_be_done_without(tiny_run, moved):
     (moved / "cell_details.csv").unlink()
     assert open_run(moved).types.to_csv() == tiny_run.types.drop(columns="truth").to_csv()
@@ -35,6 +54,7 @@ def test_a_run_of_format_1_opens_whole(tmp_path):
     assert run.summary["format_version"] == 1
     assert list(run.types.index[: len(AWKWARD_IDS)]) == AWKWARD_IDS
     assert set(run.types["type"]) == {"first", "second", "third"}
+    assert run.types["known_type_probability"].dtype == float
 
     predictions = pd.DataFrame(expected["predictions"])
     found = predict(FORMAT_1, predictions[["pre", "post"]])
