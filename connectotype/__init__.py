@@ -44,8 +44,10 @@ if TYPE_CHECKING:
         soma_depth,
     )
     from connectotype.runs.cross_validation import cross_validate
+    from connectotype.runs.explaining import explain
+    from connectotype.runs.exporting import export
     from connectotype.runs.fit import fit
-    from connectotype.runs.questions import compare, predict, report
+    from connectotype.runs.questions import compare, match, predict, report
     from connectotype.runs.run import Run, open_run
     from connectotype.samplers.step import AnnealedStep
 
@@ -74,8 +76,11 @@ __all__ = [
     "cross_validate",
     "depth_profile",
     "describe",
+    "explain",
+    "export",
     "fit",
     "load_dataset",
+    "match",
     "open_run",
     "predict",
     "read_connectome",

@@ -53,12 +53,12 @@ def save_trace(trace: Any, path: str | PathLike[str]) -> None:
         )
 
 
-def load_trace(path: str | PathLike[str]) -> Any:
-    """Read a trace into memory, leaving no file open."""
+def load_trace(path: str | PathLike[str], *, for_arviz: bool = True) -> Any:
+    """Read a trace into memory, leaving no file open. Unless `for_arviz`, as a plain DataTree."""
     import xarray as xr
 
     with xr.open_datatree(path, engine="h5netcdf") as tree:
-        return make_trace(trace_groups(tree.load()))
+        return make_trace(trace_groups(tree.load())) if for_arviz else tree.load()
 
 
 def run_in_python(op_class: type) -> None:

@@ -2,9 +2,12 @@
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 from connectotype.errors import InputError
+
+ExportFormat = Literal["neuroglancer", "anndata", "graphml"]
+ExportNodes = Literal["cells", "types"]
 
 
 def flag(option: str) -> str:

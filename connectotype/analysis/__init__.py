@@ -11,6 +11,7 @@ from connectotype.lazy import lazy_names
 
 if TYPE_CHECKING:
     from connectotype.analysis.assignment import assign_types, coassignment, type_count
+    from connectotype.analysis.checks.verdict import check_fit
     from connectotype.analysis.circuits import circuit, to_graphml
     from connectotype.analysis.comparison import compare, waic, with_log_likelihood
     from connectotype.analysis.curves import block_curves
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         plot_traces,
         plot_type_count,
     )
+    from connectotype.analysis.plots.checks import plot_fit_checks
     from connectotype.analysis.plots.methods import plot_ari_against_auc, plot_extent
     from connectotype.analysis.plots.ring import plot_ring
     from connectotype.analysis.plots.types import plot_positions, plot_tree
@@ -38,6 +40,7 @@ __all__ = [
     "TypeTree",
     "assign_types",
     "block_curves",
+    "check_fit",
     "circuit",
     "coassignment",
     "compare",
@@ -49,6 +52,7 @@ __all__ = [
     "plot_coassignment",
     "plot_confidence",
     "plot_extent",
+    "plot_fit_checks",
     "plot_matrix",
     "plot_positions",
     "plot_ring",

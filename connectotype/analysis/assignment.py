@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from connectotype.analysis.consensus import consensus
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.membership import likeliest, membership
 from connectotype.analysis.partitions import compact, shared_fraction, thin
+from connectotype.analysis.wording import nearest_names
 from connectotype.errors import InputError
 
 CONFIDENT = 0.9
@@ -29,10 +31,21 @@ class Typing(NamedTuple):
     def sizes(self) -> np.ndarray:
         return np.bincount(self.labels, minlength=len(self.names))
 
+    def find(self, name: str) -> int | None:
+        """The label of a name. "7" and "type-7" also find "type-007", if nothing else has them."""
+        if name in self.names:
+            return self.names.index(name)
+        if not (wanted := re.fullmatch(r"(type-|(?:new-)+)?0*(\d+)", name)):
+            return None
+        pattern = re.compile(f"(?:{wanted[1] or 'type-|(?:new-)+'})0*{wanted[2]}")
+        found = [label for label, each in enumerate(self.names) if pattern.fullmatch(each)]
+        return found[0] if len(found) == 1 else None
+
     def label_of(self, name: str) -> int:
-        if name not in self.names:
-            raise InputError(f"There is no type {name!r}. Names look like {self.names[0]!r}.")
-        return self.names.index(name)
+        if (label := self.find(str(name))) is None:
+            nearest = nearest_names(str(name), self.names)
+            raise InputError(f"There is no type {name!r}. The nearest names are {nearest}.")
+        return label
 
 
 def as_draws(trace: Any) -> Draws:

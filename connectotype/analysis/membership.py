@@ -35,7 +35,7 @@ def membership(types: np.ndarray, labels: np.ndarray, n_known: int = 0) -> spars
     draws = thin(types, int(np.clip(_MAX_ENTRIES // n_cells, 50, 1000)))
     votes = np.empty((len(draws), n_cells), dtype=np.int32)
     for at, draw in enumerate(compact(each, n_known) for each in draws):
-        target, splinter = _counterparts(draw, labels, n_known)
+        target, splinter = counterparts(draw, labels, n_known)
         votes[at] = np.where(splinter[draw] & (target[draw] == labels), -1, target[draw])
     votes = votes.T
     starts = np.arange(n_cells + 1) * len(draws)
@@ -50,8 +50,8 @@ def membership(types: np.ndarray, labels: np.ndarray, n_known: int = 0) -> spars
     return counts
 
 
-def _counterparts(
-    draw: np.ndarray, labels: np.ndarray, n_known: int
+def counterparts(
+    draw: np.ndarray, labels: np.ndarray, n_known: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each type of a draw, the reported type that it counts for (or -1), and if a splinter."""
     own_sizes, sizes = np.bincount(draw), np.bincount(labels)

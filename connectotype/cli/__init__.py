@@ -15,7 +15,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from connectotype import __version__
-from connectotype.cli import input_commands, run_commands
+from connectotype.cli import input_commands, run_commands, type_commands
 from connectotype.errors import InputError, SamplingError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 app.add_typer(input_commands.app)
 app.add_typer(run_commands.app)
+app.add_typer(type_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

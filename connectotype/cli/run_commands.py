@@ -20,6 +20,12 @@ OneGraph = Annotated[
 ]
 AnyGraph = Annotated[str | None, typer.Option(metavar="NAME", help="Only this graph.")]
 Top = Annotated[int, typer.Option(metavar="N", min=1, help="How many pairs of each graph.")]
+Viewer = Annotated[
+    str | None, typer.Option(metavar="URL", help="Link to the cells in this Neuroglancer.")
+]
+Segmentation = Annotated[
+    str | None, typer.Option(metavar="SOURCE", help="The segmentation that --viewer should show.")
+]
 
 
 @app.command()
@@ -56,9 +62,11 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here, not to DIR/report.html.")
     ] = None,
+    viewer: Viewer = None,
+    segmentation: Segmentation = None,
 ) -> None:
     """Write the report again."""
-    print(connectotype.report(folder, out=out))
+    print(connectotype.report(folder, out=out, viewer=viewer, segmentation=segmentation))
 
 
 @app.command()

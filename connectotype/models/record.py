@@ -34,11 +34,17 @@ def cell_record(
     positions = connectome.positions
     return _stored(
         "cells",
-        {"types": name, "known_names": list(names)},
+        {
+            "types": name,
+            "known_names": list(names),
+            "side_names": list(connectome.side_names),
+            "animal_names": list(connectome.animal_names),
+        },
         positions=None if positions is None else np.nan_to_num(positions),
         placed=None if positions is None else (~np.isnan(positions).any(axis=1)).astype(np.int8),
         known=known if len(names) else None,
         animal=connectome.animals,
+        side=connectome.sides,
         matrix=binning.matrix,
         bin_edges=binning.edges,
         bin_distances=binning.distances,
@@ -145,6 +151,9 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         distances=binning.matrix,
         animals=array("cells_animal", np.int64),
         known_types=None if known is None else names[known],
+        sides=array("cells_side", np.int64),
+        side_names=tuple(cells.get("side_names", ())),
+        animal_names=tuple(cells.get("animal_names", ())),
     )
     return Record(
         cells["types"],

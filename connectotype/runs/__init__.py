@@ -12,5 +12,7 @@ progress           the bar and the notes
 summary            from finished chains to reported types and summary.json
 run                `Run` and its files
 folder             who may write to a run's folder, and resuming in it
-questions          `predict`, `compare` and `report` on a stored run
+questions          `predict`, `compare`, `match` and `report` on a stored run
+explaining         `explain`: a type, two types or a cell
+exporting          `export`: the types for other tools
 """

@@ -1,4 +1,4 @@
-"""The questions that a stored run answers: the functions behind predict, compare and report."""
+"""The questions that a stored run answers: predict, compare, match and report."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from connectotype import analysis
 from connectotype.atomic import write_files
 from connectotype.datasets import read_pairs
 from connectotype.errors import InputError
-from connectotype.runs.run import REPORT, Run, open_run, writing
+from connectotype.runs.run import REPORT, Run, read_run, writing
 
 RunLike = Run | str | os.PathLike[str]
 
 
-def _as_run(run: RunLike) -> Run:
-    return run if isinstance(run, Run) else open_run(run)
+def as_run(run: RunLike) -> Run:
+    return run if isinstance(run, Run) else read_run(Path(run), for_arviz=False)
 
 
 def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFra
     """
     from connectotype.analysis.draws import Draws
 
-    draws = Draws(_as_run(run).trace)
+    draws = Draws(as_run(run).trace)
     pre, post = read_pairs(pairs, draws.connectome)
     ids = draws.connectome.cell_ids
     return analysis.predict(draws, ids[pre], ids[post], graph=graph)
@@ -73,11 +73,39 @@ def compare(
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{repeated[0]} is given twice. Name each run once.")
         runs = dict(zip(names, runs, strict=True))
-    traces = {name: _as_run(run).trace for name, run in runs.items()}
+    traces = {name: as_run(run).trace for name, run in runs.items()}
     return analysis.compare(traces, presence_only=presence_only)
 
 
-def report(run: RunLike, *, out: str | os.PathLike[str] | None = None) -> Path:
+def match(run: RunLike) -> pd.DataFrame:
+    """Each type's number of cells on each side of the brain, or in each animal.
+
+    Parameters
+    ----------
+    run : Run or path
+        Fitted with sides or animals.
+
+    Returns
+    -------
+    DataFrame
+        By ``type``, largest first: a column for each side and each animal, ``midline`` if some
+        cells have no side, and a ``note`` on types that are missing somewhere or lopsided.
+    """
+    from connectotype.analysis.assignment import as_draws, read_typing
+    from connectotype.analysis.matching import match_table
+
+    run = as_run(run)
+    draws = as_draws(run.trace)
+    return match_table(draws.connectome, read_typing(draws, run.types))
+
+
+def report(
+    run: RunLike,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    viewer: str | None = None,
+    segmentation: str | None = None,
+) -> Path:
     """Write a run's report, one HTML file that works offline.
 
     Parameters
@@ -85,13 +113,15 @@ def report(run: RunLike, *, out: str | os.PathLike[str] | None = None) -> Path:
     run : Run or path
     out : path, optional
         The file to write. By default report.html in the run's folder.
+    viewer, segmentation : str, optional
+        A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
 
     Returns
     -------
     Path
         The file written.
     """
-    run = _as_run(run)
+    run = as_run(run)
     if out is not None:
         path = Path(out)
     elif run.folder is not None:
@@ -107,6 +137,9 @@ def report(run: RunLike, *, out: str | os.PathLike[str] | None = None) -> Path:
         best_chain=run.summary.get("settings", {}).get("protocol") == "paper",
         notes=run.summary.get("notes", ()),
         warnings=run.summary.get("warnings", ()),
+        naming=run.summary.get("naming"),
+        viewer=viewer,
+        segmentation=segmentation,
     )
     with writing(path, "The run is unharmed: make room, then run `connectotype report`."):
         write_files({path: page})

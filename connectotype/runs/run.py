@@ -58,6 +58,11 @@ class Run:
     summary: dict[str, Any] = field(repr=False)
     folder: Path | None = None
 
+    def _repr_html_(self) -> str:
+        from connectotype.analysis.report.notebook import summary_card
+
+        return summary_card(self.types, self.summary, self.folder)
+
 
 @contextmanager
 def writing(path: Path, remedy: str = "") -> Iterator[None]:
@@ -101,12 +106,16 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     -------
     Run
     """
-    folder = Path(folder)
+    return read_run(Path(folder), for_arviz=True)
+
+
+def read_run(folder: Path, *, for_arviz: bool) -> Run:
+    """As `open_run`. ArviZ takes seconds to load, and a trace for `analysis` alone needs none."""
     summary = read_summary(folder)
     from connectotype.compat import load_trace, trace_groups
 
     try:
-        trace = load_trace(folder / POSTERIOR)
+        trace = load_trace(folder / POSTERIOR, for_arviz=for_arviz)
         ids = trace_groups(trace)["posterior"]["cell"].to_numpy()
     except (OSError, ValueError, KeyError) as error:
         raise _damaged(folder / POSTERIOR, error) from None

@@ -37,7 +37,7 @@ def sum_up(
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
     warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
-    warnings = list(dict.fromkeys(warnings))
+    warnings = list(dict.fromkeys([*warnings, *analysis.check_fit(draws).attrs["warnings"]]))
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
         remedy = " Repeat the command with --resume to run the rest." if folder else ""

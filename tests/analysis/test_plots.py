@@ -38,7 +38,7 @@ def test_a_type_has_one_colour_in_every_picture(firm):
     colours = legend(ring.texts, ring.collections[0].get_facecolor())
     assert len(set(colours.values())) == 4
     assert colours == legend(tree.get_xticklabels(), tree.collections[1].get_facecolor())
-    bands = [band.get_facecolor() for band in matrix.patches[4:]]
+    bands = matrix.collections[1].get_facecolor()
     assert colours == legend(matrix.get_yticklabels(), bands)
     (curve,) = analysis.plot_block_curves(
         firm.trace, graph="chemical", blocks=[("type-03", "type-01")], axes=[axes()]

@@ -110,6 +110,20 @@ def test_tree_is_printed_or_cut(command, tiny_run):
     assert "--cut is 'two'" in command("tree", tiny_run.folder, "--cut", "two", status=2).err
 
 
+def test_a_run_of_the_first_format_is_explained_and_exported(command, tmp_path):
+    folder = Path(__file__).parents[1] / "fixtures" / "format-1"
+    found = json.loads(command("explain", folder, "second", "--json").out)
+    assert (found["cells"], found["inputs"][0]["type"]) == (12, "first")
+    assert found["outputs"][0]["type"] == "third"
+    assert re.search(r"Sends to .*\nthird ", command("explain", folder, "second").out)
+    assert "from first" in command("explain", folder, "first", "second").out
+    assert "Its wiring favours second" in command("explain", folder, "--cell", "007").out
+    assert "nearest names are 'second'" in command("explain", folder, "secnd", status=2).err
+    assert "no sides or animals" in command("match", folder, status=2).err
+    command("export", folder, "--format", "graphml", "--out", tmp_path / "cells.graphml")
+    assert nx.read_graphml(tmp_path / "cells.graphml").nodes["007"]["type"] == "second"
+
+
 def test_cross_validate_prints_means_or_each_fold(command, tiny_files):
     flags = fit_arguments(tiny_files, None, chains=1, folds=2, cores=1)[1:]
     folds = json.loads(command("cross-validate", *flags, "--json").out)

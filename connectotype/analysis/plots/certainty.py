@@ -76,9 +76,12 @@ def plot_confidence(
 def plot_type_count(trace: Any, *, ax: Axes | None = None) -> Axes:
     """The posterior of the number of types."""
     counts, ax = type_count(trace), axes_or_new(ax, (5, 3))
-    ax.bar(counts.index, counts.to_numpy(), color=ACCENT)
+    # Counts that range widely are pooled, or the bars would be too thin to see.
+    width = -(-(np.ptp(counts.index) + 1) // 40)
+    counts = counts.groupby(counts.index // width * width + (width - 1) / 2).sum()
+    ax.bar(counts.index, counts.to_numpy(), 0.8 * width, color=ACCENT)
     ax.set(xlabel="number of types", ylabel="share of draws")
-    ax.set_xlim(max(counts.index.min() - 2, 0), counts.index.max() + 2)
+    ax.set_xlim(max(counts.index.min() - 2 * width, 0), counts.index.max() + 2 * width)
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     tidy(ax)
     return ax

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 
 from connectotype.analysis.assignment import Typing, as_draws, by_cell, cell_index, read_typing
 from connectotype.analysis.draws import Draws
@@ -22,6 +23,8 @@ PALETTE = (
     "#44AA99", "#CC6677", "#999933", "#AA4499",
 )  # fmt: skip
 _MAX_NAMED_CELLS = 20_000
+CROWDED = 150
+LEGIBLE = 60  # the largest types, which stand for a crowd
 INK, MUTED, FAINT, ACCENT = "#1f2430", "#6b7280", "#d9dce1", "#332288"
 
 
@@ -50,10 +53,15 @@ class Layout:
         return cls(draws, Typing(nodes[typing.labels], [typing.names[at] for at in order]), linkage)
 
     @property
+    def crowded(self) -> bool:
+        """Whether there are more types than a picture can name."""
+        return len(self.typing.names) > CROWDED
+
+    @cached_property
     def colours(self) -> np.ndarray:
         return np.resize(PALETTE, len(self.typing.names))
 
-    @property
+    @cached_property
     def short_names(self) -> list[str]:
         return [shorten(re.sub(r"^type-(?=\d+$)", "", name), 14) for name in self.typing.names]
 
@@ -73,20 +81,27 @@ class Layout:
                 hints[label] = shorten("/".join(common[:2]) + "…" * (len(common) > 2), 12)
         return hints
 
-    @property
+    @cached_property
     def captions(self) -> list[str]:
         """Short names with their hints, ready for Matplotlib."""
         both = zip(self.short_names, self.hints, strict=True)
         return [literal(f"{name} {hint}".strip()) for name, hint in both]
 
     def sorted_cells(
-        self, limit: int | None = None, within: np.ndarray | None = None
+        self,
+        limit: int | None = None,
+        within: np.ndarray | None = None,
+        among: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Row numbers by type, then by `within` or position; at most `limit`, evenly spaced."""
+        """Row numbers by type, then by `within` or position; at most `limit`, evenly spaced.
+
+        With `among`, only the cells of those types.
+        """
         positions, labels = self.draws.connectome.positions, self.typing.labels
         if within is None:
             within = np.zeros(len(labels)) if positions is None else positions[:, 0]
         order = np.lexsort((within, labels))
+        order = order if among is None else order[np.isin(labels[order], among)]
         if limit is None or len(order) <= limit:
             return order
         return order[np.linspace(0, len(order) - 1, limit).round().astype(int)]
@@ -151,9 +166,13 @@ def mark_types(ax: Axes, layout: Layout, labels: np.ndarray) -> None:
     present, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
     total, colours, names = len(labels), layout.colours[present], layout.captions
     band = total * 0.018
-    ax.bar(starts, band, sizes, bottom=-1.3 * band, align="edge", color=colours)
-    ax.barh(starts, band, sizes, left=-1.3 * band, align="edge", color=colours)
-    if len(present) <= 150:
+    along = np.column_stack([starts, starts + sizes, starts + sizes, starts])
+    strips = np.stack(
+        np.broadcast_arrays(along, np.array([-1.3, -1.3, -0.3, -0.3]) * band), axis=-1
+    )
+    for corners in (strips, strips[..., ::-1]):
+        ax.add_collection(PolyCollection(list(corners), facecolors=colours, linewidths=0))
+    if len(present) <= CROWDED:
         ax.hlines(starts[1:], 0, total, color=FAINT, linewidth=0.3, zorder=1)
         ax.vlines(starts[1:], 0, total, color=FAINT, linewidth=0.3, zorder=1)
     # Name the largest types first, and each other type where there is still room.

@@ -59,8 +59,7 @@ def plot_ring(
     if truth is not None:
         within, homes = layout.match(truth)
         rings.append(to_rgba_array([*layout.colours[homes], "white"])[within])
-    cells = layout.sorted_cells(_MAX_CELLS, within)
-    cells = cells[np.isin(typing.labels[cells], shown)]
+    cells = layout.sorted_cells(_MAX_CELLS, within, shown)
     arc = np.searchsorted(shown, typing.labels[cells])
     widths = spans[arc] / np.bincount(arc)[arc]
     offsets = starts[arc] + widths * (np.arange(len(arc)) - np.searchsorted(arc, arc))

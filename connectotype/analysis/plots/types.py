@@ -10,7 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
-from connectotype.analysis.plots.layout import INK, MUTED, Layout, axes_or_new, literal, tidy
+from connectotype.analysis.plots.layout import (
+    INK,
+    LEGIBLE,
+    MUTED,
+    Layout,
+    axes_or_new,
+    literal,
+    tidy,
+)
 from connectotype.errors import InputError
 
 _MAX_TYPES = 120
@@ -26,14 +34,15 @@ def plot_positions(
 ) -> Axes:
     """The cells of the 120 largest types: a tile for each type, seen on the two axes of `plane`.
 
-    Positions on one axis give a column for each type.
+    Of more than 150 types, the 60 largest are shown. Positions on one axis give a column for
+    each type.
     """
     layout = Layout.of(trace, types)
     positions = layout.draws.connectome.positions
     if positions is None:
         raise InputError("This run has no positions. Give the cell table x, y or z columns.")
-    shown, cells = layout.largest(_MAX_TYPES), layout.sorted_cells(_MAX_CELLS)
-    cells = cells[np.isin(layout.typing.labels[cells], shown)]
+    shown = layout.largest(LEGIBLE if layout.crowded else _MAX_TYPES)
+    cells = layout.sorted_cells(_MAX_CELLS, among=shown)
     labels = layout.typing.labels[cells]
     place, colours = np.searchsorted(shown, labels), layout.colours[labels]
     if positions.shape[1] == 1:
@@ -67,19 +76,27 @@ def plot_positions(
 
 
 def plot_tree(trace: Any, *, types: pd.Series | None = None, ax: Axes | None = None) -> Axes:
-    """The tree of `type_tree`. Types that join low down are wired alike."""
+    """The tree of `type_tree`. Types that join low down are wired alike.
+
+    Of more than 150 types, the 60 largest are shown.
+    """
     layout, ax = Layout.of(trace, types), axes_or_new(ax, (11, 4))
-    count = len(layout.typing.names)
-    nodes, lines = [(float(at), 0.0) for at in range(count)], []
-    for first, second, height, _ in layout.linkage:
-        left, right = nodes[int(first)], nodes[int(second)]
-        lines.append([left, (left[0], height), (right[0], height), right])
-        nodes.append(((left[0] + right[0]) / 2, height))
+    shown = layout.largest(LEGIBLE if layout.crowded else len(layout.typing.names))
+    count = len(shown)
+    nodes, lines = {int(label): (float(at), 0.0) for at, label in enumerate(shown)}, []
+    for node, (*children, height, _) in enumerate(layout.linkage, len(layout.typing.names)):
+        below = [nodes[int(child)] for child in children if int(child) in nodes]
+        if len(below) == 2:
+            left, right = below
+            lines.append([left, (left[0], height), (right[0], height), right])
+            nodes[node] = (left[0] + right[0]) / 2, height
+        elif below:
+            nodes[node] = below[0]
     ax.add_collection(LineCollection(lines, colors=MUTED, linewidths=1))
     area = min(40, 3500 / count)
-    ax.scatter(range(count), np.zeros(count), area, layout.colours, zorder=3, linewidths=0)
+    ax.scatter(range(count), np.zeros(count), area, layout.colours[shown], zorder=3, linewidths=0)
     ax.set(ylabel="difference in wiring", yticks=[])
-    _name_columns(ax, layout, np.arange(count))
+    _name_columns(ax, layout, shown)
     return ax
 
 

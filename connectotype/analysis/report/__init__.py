@@ -1,1 +1,9 @@
-"""The report: one HTML file that works offline."""
+"""The report: one HTML file that works offline.
+
+page         putting it together
+findings     the sentences that open it
+contents     its tables, its circuit and its list of cells
+type_pages   the data behind each type's page
+figures      its pictures
+notebook     a run's summary in a notebook
+"""

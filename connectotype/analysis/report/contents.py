@@ -10,9 +10,10 @@ import pandas as pd
 
 from connectotype.analysis.circuits import linked_blocks
 from connectotype.analysis.curves import linked_distances
-from connectotype.analysis.plots.layout import Layout, shorten
+from connectotype.analysis.matching import groupings, match_table
+from connectotype.analysis.partitions import grouped
+from connectotype.analysis.plots.layout import CROWDED, LEGIBLE, Layout, shorten
 
-_MAX_TYPES = 150  # on the ring
 _MAX_BLOCKS = 8_000  # stored for each graph
 _LEGIBLE = 250  # lines drawn when the page opens
 _THRESHOLDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -21,35 +22,46 @@ _MEMBERS_LENGTH = 120  # characters, roughly, for the ids listed with a type
 
 def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> list[dict[str, Any]]:
     """A description of each type, in the layout's order."""
-    rows, colours, short_names = [], layout.colours, layout.short_names
-    for label, rows_of_type in table.groupby(layout.typing.labels).indices.items():
-        cells = table.iloc[rows_of_type]
-        members = list(cells["confidence"].sort_values(ascending=False, kind="stable").index)
-        room = 4 if members[0].isdigit() else max(3, _MEMBERS_LENGTH // (len(members[0]) + 2))
-        rivals = cells.groupby("runner_up")["runner_up_confidence"].sum() / len(cells)
-        rivals = rivals.drop(layout.typing.names[label], errors="ignore")
-        true = None if truth is None else truth.iloc[rows_of_type].dropna().map(str).value_counts()
+    labels, names, sizes = layout.typing.labels, layout.typing.names, layout.typing.sizes
+    confidence = table["confidence"].to_numpy()
+    starts, surest = grouped(labels)[0], table.index.to_numpy()[np.lexsort((-confidence, labels))]
+    means = np.bincount(labels, confidence) / sizes
+    rivals = _commonest(labels, table["runner_up"], table["runner_up_confidence"])
+    references = {} if truth is None else _commonest(labels, truth.map(str).where(truth.notna()), 1)
+    rows, label_of = [], {name: label for label, name in enumerate(names)}
+    for label, name in enumerate(names):
+        members, true = surest[starts[label] : starts[label + 1]], references.get(label, [])
+        room = 1 if members[0].isdigit() else max(3, _MEMBERS_LENGTH // (len(members[0]) + 2))
         hint = layout.hints[label]
-        if not hint and true is not None and len(true):
-            hint = "/".join(true.index[:2][true.iloc[:2] * 2 >= true.iloc[0]])
+        if not hint and true:
+            hint = "/".join(each for each, count in true[:2] if count * 2 >= true[0][1])
             hint = "" if hint.replace("/", "").isdigit() else hint
+        confused = (each for each, share in rivals.get(label, []) if share >= 0.05 * len(members))
         rows.append(
             {
-                "label": int(label),
-                "name": layout.typing.names[label],
-                "short": short_names[label],
-                "hint": "" if hint == layout.typing.names[label] else shorten(hint, 14),
-                "colour": str(colours[label]),
-                "cells": len(cells),
-                "confidence": float(cells["confidence"].mean()),
+                "label": label,
+                "name": name,
+                "short": layout.short_names[label],
+                "hint": "" if hint == name else shorten(hint, 14),
+                "colour": str(layout.colours[label]),
+                "cells": len(members),
+                "confidence": round(float(means[label]), 3),
                 "members": _listed(sorted(members[:room], key=_natural), len(members)),
-                "rival": rivals.idxmax() if rivals.max() >= 0.05 else "",
-                "reference": ""
-                if true is None
-                else _listed([f"{name}\u00a0×{n}" for name, n in true.iloc[:4].items()], len(true)),
+                "rival": label_of.get(next((each for each in confused if each != name), ""), -1),
+                "reference": _listed([f"{each}\u00a0×{n:,}" for each, n in true[:4]], len(true)),
             }
         )
     return rows
+
+
+def _commonest(labels: np.ndarray, names: pd.Series, weights: Any) -> dict[int, list[Any]]:
+    """For each type, the names that its cells have with their summed weights, greatest first."""
+    cells = pd.DataFrame({"label": labels, "name": names.mask(names == ""), "weight": weights})
+    totals = cells.groupby(["label", "name"])["weight"].sum()
+    found: dict[int, list[Any]] = {}
+    for (label, name), total in totals.sort_values(ascending=False, kind="stable").items():
+        found.setdefault(label, []).append((name, total))
+    return found
 
 
 def _natural(text: str) -> str:
@@ -63,7 +75,7 @@ def _listed(shown: list[str], total: int) -> str:
 
 def circuit_data(layout: Layout) -> dict[str, Any]:
     """For each graph, its linked blocks with their probability at each stop of the slider."""
-    draws, shown, graphs = layout.draws, layout.largest(_MAX_TYPES), []
+    draws, shown, graphs = layout.draws, layout.largest(LEGIBLE if layout.crowded else CROWDED), []
     for name, graph in draws.connectome.graphs.items():
         stops = linked_distances(draws, name, [0.01, *np.arange(1, 20) / 20, 0.98, 0.995])
         median, stops = stops[10], np.unique([float(f"{stop:.3g}") for stop in stops])
@@ -93,7 +105,7 @@ def circuit_data(layout: Layout) -> dict[str, Any]:
 
 def cell_columns(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
     """The table of cells, column by column, with types as positions in `type_rows`."""
-    names = pd.Index(layout.typing.names)
+    names, known = pd.Index(layout.typing.names), layout.draws.connectome.known_types
     return {
         "id": table.index.tolist(),
         "type": layout.typing.labels.tolist(),
@@ -101,4 +113,35 @@ def cell_columns(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -
         "runnerUp": names.get_indexer(table["runner_up"]).tolist(),
         "runnerUpConfidence": table["runner_up_confidence"].round(3).tolist(),
         "reference": None if truth is None else truth.fillna("").map(str).tolist(),
+        "given": [] if known is None else np.flatnonzero(pd.notna(known)).tolist(),
+    }
+
+
+def doubtful_labels(layout: Layout, table: pd.DataFrame) -> list[list[Any]] | None:
+    """(cell, suggested type, probability) for given labels that are likelier wrong than right.
+
+    The likeliest comes first. None if the run did not weigh its labels.
+    """
+    if "suggested_probability" not in table:
+        return None
+    chance = pd.to_numeric(table["suggested_probability"]).fillna(0).to_numpy()
+    rows = np.argsort(-chance, kind="stable")[: np.count_nonzero(chance >= 0.5)]
+    suggested = table["suggested"].fillna("").to_numpy()
+    return [[int(row), str(suggested[row]), round(float(chance[row]), 3)] for row in rows]
+
+
+def match_data(layout: Layout) -> dict[str, Any] | None:
+    """Each type's counts by side or animal, and its note. None where there are neither."""
+    connectome = layout.draws.connectome
+    if not (kinds := groupings(connectome)):
+        return None
+    table = match_table(connectome, layout.typing).reindex(layout.typing.names)
+    notes = table.pop("note")
+    return {
+        "kinds": list(kinds),
+        "columns": list(table.columns),
+        "counts": table.to_numpy().tolist(),
+        "notes": notes.tolist(),
+        "missing": int(notes.str.startswith("missing").sum()),
+        "lopsided": int(notes.str.startswith("lopsided").sum()),
     }

@@ -12,13 +12,18 @@ import numpy as np
 import pandas as pd
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from connectotype.analysis.assignment import by_cell, cell_index
 from connectotype.analysis.curves import linked_distances
 from connectotype.analysis.draws import Draws
+from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.held_out import score_chains
-from connectotype.analysis.plots import certainty, methods, ring, wiring
+from connectotype.analysis.plots import certainty, crowds, methods, ring, wiring
+from connectotype.analysis.plots.checks import plot_fit_checks
+from connectotype.analysis.plots.layout import Layout
 from connectotype.analysis.plots.types import plot_positions, plot_tree
 from connectotype.analysis.scores import spatial_extent
 
@@ -35,35 +40,60 @@ class Image(NamedTuple):
 class Figures:
     """What the pictures are drawn from. `thresholds` is the weakest link shown, by graph."""
 
-    draws: Draws
+    layout: Layout
+    profiles: Profiles
     table: pd.DataFrame
     truth: pd.Series | None
     depth: pd.Series | None
     thresholds: dict[str, float]
+    checks: pd.DataFrame
+
+    @property
+    def draws(self) -> Draws:
+        return self.layout.draws
 
     def render(self) -> dict[str, Any]:
         """Images by the name that the page uses. Those that do not apply are left out."""
         draws, graphs = self.draws, list(self.draws.connectome.graphs)[:_MAX_GRAPHS]
-        has_positions = draws.connectome.positions is not None
+        has_positions, crowded = draws.connectome.positions is not None, self.layout.crowded
         with style.context(["default", {"font.size": 9}]), warnings.catch_warnings():
             # The tables show every script; a name in a picture may lack a glyph.
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             return {
-                "matrices": [self._matrices(graph) for graph in graphs],
-                "rings": [self._rings(graph) for graph in graphs],
+                "sizes": self._sizes() if crowded else None,
+                "matrices": list(map(self._type_matrix if crowded else self._matrices, graphs)),
+                "rings": [self._rings(graph) for graph in graphs if not crowded],
                 "curves": [self._curves(graph) for graph in graphs if draws.has_distance],
-                "coassignment": self._coassignment(),
+                "coassignment": None if crowded else self._coassignment(),
                 "certainty": self._certainty(),
                 "positions": self._positions() if has_positions else None,
                 "tree": self._tree() if self.table["type"].nunique() > 2 else None,
                 "reference": None if self.truth is None else self._reference(self.truth, graphs[0]),
+                "checks": [
+                    self._checks(each) for each in graphs if each in set(self.checks["graph"])
+                ],
                 "traces": self._traces(),
             }
+
+    def _sizes(self) -> Image:
+        axes = _axes(2.8, 2)
+        crowds.plot_sizes(self.layout, self.table, axes)
+        return _image(axes)
+
+    def _type_matrix(self, graph: str) -> Image:
+        (ax,) = _axes(9.2)
+        crowds.plot_type_matrix(self.layout, self.profiles, graph, ax)
+        return _image([ax], graph)
+
+    def _checks(self, graph: str) -> Image:
+        axes = _axes(3, 3)
+        plot_fit_checks(self.draws, graph=graph, checks=self.checks, axes=axes)
+        return _image(axes, graph)
 
     def _matrices(self, graph: str) -> Image:
         axes = _axes(5.5, 2)
         for ax, sort in zip(axes, (False, True), strict=True):
-            wiring.plot_matrix(self.draws, graph=graph, types=self.table, sort=sort, ax=ax)
+            wiring.plot_matrix(self.layout, graph=graph, sort=sort, ax=ax)
             ax.set_title("sorted by type" if sort else "in the order given", fontsize=10)
         return _image(axes, graph)
 
@@ -72,9 +102,8 @@ class Figures:
         axes = _axes(5.7 if len(distances) > 1 else 7, len(distances))
         for ax, distance in zip(axes, distances, strict=True):
             ring.plot_ring(
-                self.draws,
+                self.layout,
                 graph=graph,
-                types=self.table,
                 distance=distance,
                 min_probability=self.thresholds[graph],
                 depth=self.depth,
@@ -85,12 +114,12 @@ class Figures:
 
     def _curves(self, graph: str) -> Image:
         axes = _axes(2.7, 4)
-        wiring.plot_block_curves(self.draws, graph=graph, types=self.table, axes=axes)
+        wiring.plot_block_curves(self.layout, graph=graph, axes=axes)
         return _image(axes, graph)
 
     def _coassignment(self) -> Image:
         (ax,) = _axes(7.6)
-        certainty.plot_coassignment(self.draws, types=self.table, truth=self.truth, ax=ax)
+        certainty.plot_coassignment(self.layout, truth=self.truth, ax=ax)
         return _image([ax])
 
     def _certainty(self) -> Image:
@@ -102,10 +131,10 @@ class Figures:
     def _positions(self) -> Image:
         on_a_line = np.asarray(self.draws.connectome.positions).shape[1] == 1
         (ax,) = _axes(4.4 if on_a_line else 8 if self.table["type"].nunique() > 12 else 5)
-        return _image([plot_positions(self.draws, types=self.table, ax=ax)])
+        return _image([plot_positions(self.layout, ax=ax)])
 
     def _tree(self) -> Image:
-        return _image([plot_tree(self.draws, types=self.table, ax=_axes(4)[0])])
+        return _image([plot_tree(self.layout, ax=_axes(4)[0])])
 
     def _reference(self, truth: pd.Series, graph: str) -> Image:
         extents, columns = {}, []
@@ -129,12 +158,17 @@ class Figures:
 
 
 def _axes(height: float, count: int = 1) -> list[Axes]:
-    figure = Figure((_WIDTH, height), layout="constrained")
-    return list(figure.subplots(1, count, squeeze=False)[0])
+    return list(Figure((_WIDTH, height), dpi=140).subplots(1, count, squeeze=False)[0])
 
 
 def _image(axes: list[Axes], graph: str = "") -> Image:
     figure, buffer = axes[0].figure, io.BytesIO()
     assert isinstance(figure, Figure)
-    figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
+    # Measuring text is most of a picture's cost. A layout engine left on a figure does it thrice.
+    if any(ax.axison for ax in axes):
+        FigureCanvasAgg(figure)
+        TightLayoutEngine(pad=0.6, w_pad=1.5).execute(figure)
+    else:
+        figure.subplots_adjust(0.005, 0.005, 0.995, 0.96, wspace=0.02)
+    figure.savefig(buffer, format="png", metadata={"Software": None})
     return Image("data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode(), graph)

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from connectotype.analysis.assignment import CONFIDENT
 from connectotype.analysis.draws import Draws
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from connectotype.analysis.plots.layout import CROWDED
+from connectotype.analysis.wording import counted
 
 
 def findings(
-    draws: Draws, table: pd.DataFrame, diagnostics: dict[str, Any], scores: dict[str, float] | None
+    draws: Draws,
+    table: pd.DataFrame,
+    diagnostics: dict[str, Any],
+    scores: dict[str, float] | None,
+    naming: dict[str, Any] | None,
 ) -> list[str]:
-    """How many types, how sure, and how they compare with the reference if there is one."""
+    """How many types, how far to trust them, and how they compare with a reference."""
     sizes, n_types = table["type"].value_counts(), diagnostics["n_types"]
     opening = f"The {len(table):,} cells fall into {counted(len(sizes), 'type')} by their wiring"
     if sizes.min() < sizes.max():
@@ -25,31 +28,35 @@ def findings(
     if n_types["low"] == n_types["high"]:
         spread = f"Nearly all of the model's draws have {counted(n_types['low'], 'type')}."
     else:
-        spread = f"Single draws of the model have {n_types['low']} to {n_types['high']} types."
+        spread = f"Single draws of the model have {n_types['low']:,} to {n_types['high']:,} types."
     sentences = [f"{opening}. {spread}"]
+    if len(sizes) > CROWDED:
+        half = int(np.searchsorted(sizes.cumsum(), len(table) / 2)) + 1
+        sentences[0] += f" The {half:,} largest hold half of the cells"
+        tiny = int((sizes <= 2).sum())
+        sentences[0] += f", and {tiny:,} have only one or two." if tiny > 1 else "."
 
     free = table
-    if draws.known_names and draws.connectome.known_types is not None:
-        free = table[pd.isna(draws.connectome.known_types)]
-        named = int(free["type"].isin(draws.known_names).sum())
+    if draws.known_names:
+        known = draws.connectome.known_types
+        free = table if known is None else table[pd.isna(known)]
+        sentences.append(_named(len(table) - len(free), free["type"], draws.known_names))
+    if naming and naming.get("expected_accuracy") is not None and len(free):
         sentences.append(
-            f"{counted(len(table) - len(free), 'cell')} came with a known type and kept it. "
-            + (
-                f"Of the other {len(free):,}, {named:,} joined a known type and "
-                f"{len(free) - named:,} fell into "
-                f"{counted(len(sizes) - len(draws.known_names), 'new type')}."
-                if len(free)
-                else "No cell was left to name."
-            )
+            f"Expect about {naming['expected_accuracy']:.0%} of the names found to be right, "
+            f"judging by {counted(naming['held_out'], 'given label')} that were hidden and named "
+            "again."
         )
     if len(free):
         sure = int((free["confidence"] >= CONFIDENT).sum())
         unsure = int((free["confidence"] < 0.5).sum())
         sentences.append(
-            f"{sure:,} of {'those' if len(free) < len(table) else 'the'} {len(free):,} cells "
+            f"{sure:,} of the {len(free):,} {'unlabelled ' * (len(free) < len(table))}cells "
             f"({sure / len(free):.0%}) are placed with a confidence of {CONFIDENT:.0%} or more. "
             + (f"For {unsure:,} it is below 50%." if unsure else "None is below 50%.")
         )
+        if (between := diagnostics["agreement"]["between_chains"]) is not None:
+            sentences[-1] += f" Independent fits agree at {between:.2f}, where 1 is identical."
     if scores is not None:
         sentences.append(
             f"Agreement with the {counted(int(scores['n_true_types']), 'reference type')} is "
@@ -58,7 +65,30 @@ def findings(
         )
     if not draws.has_distance:
         sentences.append("The model took no account of the distance between cells.")
+    elif draws.places_learned:
+        sentences.append(
+            "The cells' places were learned from the wiring, so that types do not split by "
+            "neighbourhood. They are a map of who lies near whom, and not anatomical positions."
+        )
     return sentences
+
+
+def _named(n_given: int, others: pd.Series, known_names: tuple[str, ...]) -> str:
+    new = others[~others.isin(known_names)]
+    outcome = (
+        f"{len(others) - len(new):,} joined a known type and {len(new):,} fell into "
+        f"{counted(new.nunique(), 'new type')}."
+        if len(new)
+        else "all joined a known type."
+    )
+    if not n_given:
+        return f"Of these cells, {outcome}"
+    given = f"{counted(n_given, 'cell')} came with a known type and kept it."
+    return (
+        f"{given} Of the other {len(others):,}, {outcome}"
+        if len(others)
+        else f"{given} No cell was left to name."
+    )
 
 
 def _direction(scores: dict[str, float]) -> str:

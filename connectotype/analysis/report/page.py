@@ -9,15 +9,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from connectotype.analysis.assignment import as_draws, assign_types, by_cell, cell_index
+from connectotype.analysis.checks.verdict import check_fit
 from connectotype.analysis.diagnostics import diagnose
 from connectotype.analysis.draws import Draws
+from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.analysis.exports.neuroglancer import Viewer, segment_ids
 from connectotype.analysis.membership import likeliest, membership
-from connectotype.analysis.plots.layout import Layout
+from connectotype.analysis.plots.layout import CROWDED, Layout
 from connectotype.analysis.proofreading import missing_links, spurious_links
-from connectotype.analysis.report.contents import cell_columns, circuit_data, type_rows
+from connectotype.analysis.report import contents
 from connectotype.analysis.report.figures import Figures
-from connectotype.analysis.report.findings import counted, findings
+from connectotype.analysis.report.findings import findings
+from connectotype.analysis.report.type_pages import main_partners, type_pages
 from connectotype.analysis.scores import score_types
+from connectotype.analysis.wording import counted
 
 
 def render_report(
@@ -30,6 +35,9 @@ def render_report(
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
     best_chain: bool = False,
+    naming: dict[str, Any] | None = None,
+    viewer: str | None = None,
+    segmentation: str | None = None,
 ) -> str:
     """The report as one HTML page that needs no network. Write it as UTF-8.
 
@@ -43,23 +51,41 @@ def render_report(
     title : str, optional
         What the data are called.
     notes, warnings : sequence of str
-        What the reader did to the input, and warnings besides those of `diagnose`.
+        What the reader did to the input, and warnings besides those of `diagnose` and `check_fit`.
     best_chain : bool
         Show the types of the draw of highest likelihood, as the paper does.
         A run with known types always shows the consensus, which keeps their names.
+    naming : dict, optional
+        A run's ``summary["naming"]``: how well it named the labels that it held out.
+    viewer, segmentation : str, optional
+        A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
     """
-    draws = as_draws(trace)
+    draws, shown_in = as_draws(trace), Viewer.of(viewer, segmentation)
     ids = cell_index(draws)
+    if shown_in is not None:
+        segment_ids(ids)
     table = (assign_types(draws) if types is None else types).reindex(ids)
     best_chain = best_chain and not draws.known_names
     table = _best_draw_table(draws, table) if best_chain else table
     table = table.assign(runner_up=table["runner_up"].fillna(""))
     truth, depth = (_given(column, ids) for column in (truth, depth))
     layout, diagnostics = Layout.of(draws, table), diagnose(draws, types=table)
+    profiles, checks = Profiles(draws, layout.typing), check_fit(draws)
     scores = None if truth is None else score_types(table, truth)
-    rows, circuit = type_rows(layout, table, truth), circuit_data(layout)
+    rows, circuit = contents.type_rows(layout, table, truth), contents.circuit_data(layout)
     thresholds = {
         graph["name"]: circuit["thresholds"][graph["threshold"]] for graph in circuit["graphs"]
+    }
+    pages = type_pages(layout, profiles)
+    data = {
+        "types": rows,
+        "circuit": circuit,
+        "cells": contents.cell_columns(layout, table, truth),
+        "doubtful": contents.doubtful_labels(layout, table),
+        "match": contents.match_data(layout),
+        "pages": pages,
+        "placesLearned": draws.places_learned,
+        "viewer": None if shown_in is None else shown_in._asdict(),
     }
     environment = Environment(
         loader=PackageLoader("connectotype.analysis.report"),
@@ -72,8 +98,10 @@ def render_report(
     environment.filters |= {"counted": counted, "figure": _figure}
     return environment.get_template("page.html").render(
         title=title,
-        findings=findings(draws, table, diagnostics, scores),
-        warnings=list(dict.fromkeys([*warnings, *diagnostics["warnings"]])),
+        findings=findings(draws, table, diagnostics, scores, naming),
+        warnings=list(
+            dict.fromkeys([*warnings, *diagnostics["warnings"], *checks.attrs["warnings"]])
+        ),
         notes=notes,
         best_chain=best_chain,
         connectome=draws.connectome,
@@ -82,11 +110,16 @@ def render_report(
         diagnostics=diagnostics,
         scores=scores,
         types=rows,
+        largest=sorted(rows, key=lambda row: (-row["cells"], row["name"]))[:CROWDED],
+        named_cells=not ids[0].isdigit(),
+        main_partners=main_partners(pages),
+        crowded=layout.crowded,
+        calibrated=bool(naming and naming.get("calibrated")),
         thresholds=thresholds,
-        figures=Figures(draws, table, truth, depth, thresholds).render(),
+        figures=Figures(layout, profiles, table, truth, depth, thresholds, checks).render(),
         missing=missing_links(draws, top=8).to_dict("records"),
         spurious=spurious_links(draws, top=8).to_dict("records"),
-        data={"types": rows, "circuit": circuit, "cells": cell_columns(layout, table, truth)},
+        data=data,
     )
 
 

@@ -80,7 +80,7 @@
   }
 
   function describePartners(blocks, directed) {
-    const named = (label) => [swatch(data.types[label]), `${data.types[label].short} ${data.types[label].hint}`];
+    const named = (label) => [typeLink(label, `${data.types[label].short} ${data.types[label].hint}`.trim())];
     if (chosen === null) {
       const both = ({ pre, post }) => [...named(pre), directed ? " → " : " – ", ...named(post)];
       const busiest = [...blocks].sort((a, b) => b.links * b.chance - a.links * a.chance).slice(0, 15);
@@ -95,7 +95,7 @@
           ...partnerTable("Receives from", blocks.filter(({ post }) => post === chosen), other),
         ]
       : partnerTable("Linked with", blocks, other);
-    return [html("h3", {}, swatch(type), type.name), html("p", {}, type.members), ...tables];
+    return [html("h3", {}, typeLink(chosen)), html("p", {}, type.members), ...tables];
   }
 
   function draw() {
@@ -129,7 +129,7 @@
 
   byId("ring").append(lines, ...shown.map(makeNode));
   const box = byId("ring").getBBox();
-  const edge = 12 + Math.max(RADIUS, -box.x, -box.y, box.x + box.width, box.y + box.height);
+  const edge = 24 + Math.max(RADIUS, -box.x, -box.y, box.x + box.width, box.y + box.height);
   byId("ring").setAttribute("viewBox", [-edge, -edge, 2 * edge, 2 * edge].join(" "));
   byId("ring").addEventListener("click", () => {
     chosen = null;

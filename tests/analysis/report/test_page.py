@@ -1,4 +1,4 @@
-import shutil
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -7,14 +7,6 @@ from connectotype import analysis
 from tests.analysis.planted import planted, planted_connectome
 
 MARKUP = "</script><b id=leak>&amp;"
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="module")
@@ -29,12 +21,7 @@ def run():
 
 
 @pytest.fixture(scope="module")
-def opened(run, tmp_path_factory):
-    """The page in a browser, and everything that it requested or complained of."""
-    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("there is no chromium on PATH")
+def opened(run, open_page):
     cells = run.connectome.cells
     text = analysis.render_report(
         run.trace,
@@ -44,36 +31,18 @@ def opened(run, tmp_path_factory):
         notes=[MARKUP],
         warnings=["Chain 3 failed."],
     )
-    path = tmp_path_factory.mktemp("report") / "report.html"
-    path.write_text(text, encoding="utf-8")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
-        page, events = browser.new_page(offline=True), []
-        page.on("pageerror", lambda error: events.append(str(error)))
-        page.on("console", lambda message: events.append(message.text))
-        page.on("request", lambda it: it.url[:5] in ("file:", "data:") or events.append(it.url))
-        page.goto(path.as_uri())
-        yield page, events
-        browser.close()
-
-
-@pytest.fixture
-def page(opened):
-    page, events = opened
-    page.reload()
-    yield page
-    assert events == []
+    return open_page(text)
 
 
 def test_opens_with_the_findings_and_shows_every_picture(page):
     findings = page.inner_text("#findings")
     assert "320 cells fall into 4 types" in findings
     assert "Of the other 319, 79 joined a known type and 240 fell into 3 new types" in findings
-    assert "318 of those 319 cells" in findings
+    assert "318 of the 319 unlabelled cells" in findings
     assert "3 reference types is 1.00" in findings
     assert "Chain 3 failed." in findings
     widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
-    assert len(widths) == 12
+    assert len(widths) == 14
     assert min(widths) > 1000
 
 
@@ -113,30 +82,47 @@ def test_choosing_a_type_shows_its_partners(page):
 def test_cells_can_be_searched_sorted_and_paged(page):
     rows = page.locator("#cell-table tbody tr")
     assert rows.count() == 300
-    page.click("#more")
+    page.click("#cell-table .more")
     assert rows.count() == 320
     page.check("#least-sure")
     assert rows.first.locator("td").all_inner_texts()[::2] == ["007", "70%", "30%"]
     page.fill("#search", "C31")
     assert page.inner_text("#matches") == "11 of 320 cells"
-    page.click("#type-table >> text=new-02")
+    page.fill("#search", "new-02")
     assert rows.count() == 80
 
 
-def test_fits_a_phone(page):
+@pytest.mark.parametrize("address", ["", f"#cell={quote(MARKUP)}", "#all-types"])
+def test_fits_a_phone(page, address):
     page.set_viewport_size({"width": 390, "height": 800})
-    overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
-    page.set_viewport_size({"width": 1280, "height": 720})
-    assert overflow <= 0
+    page.goto(page.url + address)
+    page.wait_for_selector("#page h1" if address else "#findings")
+    assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0
 
 
-def test_one_type_one_draw_and_no_positions():
+def test_names_stay_text_in_the_search_and_on_a_types_page(page):
+    page.fill("#find", "<b id")
+    assert page.locator("#found a > :first-child").all_inner_texts() == [f"$x_{MARKUP}$", MARKUP]
+    page.click("#found a >> nth=1")
+    assert page.inner_text("#chosen-cell") == f"Cell {MARKUP} was given this type."
+    assert page.inner_text("#page h1").startswith(f"$x_{MARKUP}$ ")
+    assert "Receives from (<i>chemical)" in page.inner_text("#type-partners")
+    page.goto(page.url.partition("#")[0] + "#type=<b id=leak>100%")
+    page.wait_for_selector("text=There is no type")
+    assert page.locator("#leak, i").count() == 0
+
+
+def test_one_type_one_draw_and_no_positions(open_page):
     connectome = planted_connectome(graphs=["edges"], positions=None)
     text = analysis.render_report(planted(connectome, np.zeros((1, 1, 48), dtype=int)).trace)
     assert "48 cells fall into 1 type by" in text
     assert "no account of the distance" in text
     assert "Only one chain" in text
     assert 'id="space"' not in text
+    page = open_page(text)
+    page.click("#type-table a")
+    assert page.inner_text("#copy") == "Copy the 48 ids"
+    assert page.locator("#type-map").count() == 0
 
 
 def test_the_best_draw_can_be_shown():

@@ -1,0 +1,136 @@
+"""All the checks as one table, and a warning for each misfit that is large enough to matter."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from connectotype.analysis.assignment import as_draws
+from connectotype.analysis.checks.links import tally_links
+from connectotype.analysis.checks.sizes import tally_sizes
+from connectotype.analysis.checks.tally import Tally
+from connectotype.analysis.pairs import links
+from connectotype.analysis.partitions import spaced_draws
+from connectotype.analysis.wording import amount
+
+_DRAWS = 8
+_LARGE_MISFIT = 0.15
+_COLUMNS = [
+    "graph",
+    "check",
+    "range",
+    "observed",
+    "expected",
+    "lower",
+    "upper",
+    "misfit",
+    "warning",
+]
+# What is compared, how one range is put, and the remedy.
+_WORDS = {
+    "size": (
+        "the sizes of links",
+        "{observed} of links have a size of {range}",
+        "Try another --likelihood, and rank the runs with `connectotype compare`.",
+    ),
+    "degree": (
+        "how many links the cells have",
+        "{observed} of cells have {range} links in one direction",
+        "Try --degree-correction or another --likelihood, or leave out partly traced cells.",
+    ),
+    "distance": (
+        "how links fall off with distance",
+        "{observed} of links span a distance of {range}",
+        "Check the positions, or try --curve free or more --bins.",
+    ),
+}
+
+
+def check_fit(trace: Any) -> pd.DataFrame:
+    """Posterior predictive checks of link sizes, degrees and links against distance.
+
+    Each is made on a fixed sample of links or cells, so it is quick at any size and repeats
+    exactly. Only the likelihood's density is used, so it works for any declared model.
+
+    Parameters
+    ----------
+    trace : InferenceData or DataTree
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``graph``, ``check`` ("size", "degree" or "distance") and ``range`` of
+        values. ``observed`` is the share of links or cells in that range, ``expected`` its mean in
+        data drawn from the model, and ``lower`` and ``upper`` hold 90% of those. ``misfit``, from
+        0 to 1, is the share that the check finds in the wrong range, less what chance would put
+        there. ``warning`` says whether that is over 0.15 and beyond chance, and
+        ``attrs["warnings"]`` lists those checks in words.
+    """
+    draws, tables, warnings = as_draws(trace), [], []
+    used = spaced_draws(draws.types.shape[0], draws.types.shape[1], _DRAWS)[: 2 * _DRAWS]
+    for name in draws.connectome.graphs:
+        if not len(links(draws.connectome, name).pre):
+            continue
+        rng = np.random.default_rng(0)
+        tallies = {
+            "size": tally_sizes(draws, name, used, rng),
+            **tally_links(draws, name, used, rng),
+        }
+        for check, tally in tallies.items():
+            if tally is not None:
+                tables.append(table := _table(tally).assign(graph=name, check=check))
+                if table["warning"].any():
+                    warnings.append(
+                        _warning(table, name, check, draws.connectome.graphs[name].directed)
+                    )
+    result = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+    result = result[_COLUMNS]
+    result.attrs["warnings"] = warnings
+    return result
+
+
+def _table(tally: Tally) -> pd.DataFrame:
+    total, expected = tally.observed.sum(), tally.replicated.mean(axis=0)
+
+    def gap(counts: np.ndarray) -> np.ndarray:
+        return np.abs(counts - expected).sum(axis=-1) / (counts + expected).sum(axis=-1).clip(1)
+
+    found, by_chance = gap(tally.observed), gap(tally.replicated)
+    misfit = max(float(found - by_chance.mean()), 0.0)
+    lower, upper = np.quantile(tally.replicated, [0.05, 0.95], axis=0) / total
+    table = pd.DataFrame(
+        {
+            "range": [
+                _span(*two, tally.whole) for two in zip(tally.edges, tally.edges[1:], strict=False)
+            ],
+            "observed": tally.observed / total,
+            "expected": expected / total,
+            "lower": lower,
+            "upper": upper,
+            "misfit": misfit,
+            "warning": misfit > _LARGE_MISFIT and found > by_chance.max(),
+        }
+    )
+    return table[(table["observed"] > 0) | (table["expected"] > 0.001)]
+
+
+def _span(start: float, end: float, whole: bool) -> str:
+    if end == np.inf:
+        return f"{amount(start)} or more"
+    if whole:
+        return amount(start) if end == start + 1 else f"{amount(start)}–{amount(end - 1)}"
+    return f"{amount(start)}–{amount(end)}" if start else f"under {amount(end)}"
+
+
+def _warning(table: pd.DataFrame, graph: str, check: str, directed: bool) -> str:
+    subject, finding, remedy = _WORDS[check]
+    worst = table.loc[(table["observed"] - table["expected"]).abs().idxmax()]
+    finding = finding.format(observed=f"{worst['observed']:.0%}", range=worst["range"])
+    finding = finding if directed else finding.removesuffix(" in one direction")
+    return (
+        f"The model does not reproduce {subject} in {graph!r}: {finding}, where it expects "
+        f"{worst['expected']:.0%}. A model that misses the data may make up for it with types "
+        f"that are not there. {remedy}"
+    )

@@ -1,0 +1,206 @@
+"""Wiring profiles: what each cell and each type exchanges with each partner type."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import stdtrit
+
+from connectotype.analysis.assignment import Typing
+from connectotype.analysis.draws import Draws
+from connectotype.analysis.membership import counterparts
+from connectotype.analysis.partitions import compact, thin
+from connectotype.datasets.connectome import Graph
+
+_DRAWS = 8  # from which the doubt about the types is taken
+_CHUNK = 500  # types compared with the others at once
+
+
+class Channel(NamedTuple):
+    """The links of one graph, seen from one end."""
+
+    graph: str
+    direction: str  # "inputs", "outputs" or, if undirected, "partners"
+    cell: np.ndarray
+    partner: np.ndarray
+    values: np.ndarray
+
+
+def unit_of(graph: Graph) -> str:
+    """What a graph's values count, as far as they show it."""
+    return "synapses" if graph.are_counts else "links" if (graph.values == 1).all() else "weight"
+
+
+class Profiles:
+    """Totals by *column*: ``channel * n_types + partner type``.
+
+    Attributes
+    ----------
+    channels : list of Channel
+    by_cell : (cell, column) sparse array
+    means : (type, column) sparse array
+        The total for one cell of the type.
+    """
+
+    def __init__(self, draws: Draws, typing: Typing) -> None:
+        self.draws, self.typing, self.n_types = draws, typing, len(typing.names)
+        self.channels = []
+        for name, graph in draws.connectome.graphs.items():
+            pre, post, values = graph.pre, graph.post, graph.values
+            if graph.directed:
+                self.channels.append(Channel(name, "inputs", post, pre, values))
+                self.channels.append(Channel(name, "outputs", pre, post, values))
+            else:
+                both = np.append(pre, post), np.append(post, pre), np.tile(values, 2)
+                self.channels.append(Channel(name, "partners", *both))
+        labels = typing.labels
+        shape = len(labels), self.n_types
+        parts = [
+            sparse.csr_array((each.values, (each.cell, labels[each.partner])), shape=shape)
+            for each in self.channels
+        ]
+        self.by_cell = sparse.hstack(parts, format="csr")
+        averaging = sparse.csr_array((1 / typing.sizes[labels], (labels, np.arange(len(labels)))))
+        self.means = averaging @ self.by_cell
+
+    def describe(self, column: int) -> dict[str, str]:
+        """The partner ``type``, the ``graph`` and the ``direction`` of a column."""
+        channel, partner = divmod(int(column), self.n_types)
+        graph, direction, *_ = self.channels[channel]
+        return {"type": self.typing.names[partner], "graph": graph, "direction": direction}
+
+    def rooted(self, totals: sparse.csr_array) -> sparse.csr_array:
+        """Square roots of totals, in units of their graph's mean link so that graphs compare."""
+        scales = [each.values.mean() if len(each.values) else 1.0 for each in self.channels]
+        return (totals @ sparse.diags_array(np.repeat(np.reciprocal(scales), self.n_types))).sqrt()
+
+    def _directions(self, totals: sparse.csr_array) -> sparse.csr_array:
+        roots = self.rooted(totals)
+        return sparse.diags_array(1 / np.sqrt(roots.power(2).sum(axis=1)).clip(1e-12)) @ roots
+
+    @cached_property
+    def _of_types(self) -> sparse.csr_array:
+        return self._directions(self.means).T.tocsr()
+
+    def likeness(self, totals: sparse.csr_array) -> sparse.csr_array:
+        """How alike each row's mix of partners is to each type's, from 0 to 1: (row, type).
+
+        It is the Bhattacharyya coefficient, which ignores how much there is in all.
+        """
+        return self._directions(totals) @ self._of_types
+
+    def nearest(self, among: np.ndarray, count: int) -> pd.DataFrame:
+        """For each type of `among` (``own``), the likest ``other`` ones and their ``similarity``.
+
+        ``column`` is where the two differ most, with their means ``own_mean`` and ``other_mean``.
+        """
+        found = []
+        for start in range(0, len(among), _CHUNK):
+            alike = self.likeness(self.means[among[start : start + _CHUNK]])
+            for row, own in enumerate(among[start : start + _CHUNK]):
+                others, values = row_of(alike, row)
+                others, values = others[others != own], values[others != own]
+                found += [(own, others[at], values[at]) for at in _greatest(values, count)]
+        table = pd.DataFrame(found, columns=["own", "other", "similarity"])
+        table = table.astype({"own": int, "other": int, "similarity": float})
+        own, other, roots = (
+            table["own"].to_numpy(),
+            table["other"].to_numpy(),
+            self.rooted(self.means),
+        )
+        columns = np.ravel(abs(roots[own] - roots[other]).argmax(axis=1)) if found else own
+        return table.assign(
+            similarity=table["similarity"].clip(upper=1),
+            column=columns,
+            own_mean=self.means[own, columns] if found else 0.0,
+            other_mean=self.means[other, columns] if found else 0.0,
+        )
+
+    def strongest(self, among: np.ndarray, count: int) -> pd.DataFrame:
+        """For each type of `among` (``own``) and each ``channel``, its `count` main ``partner``s.
+
+        ``synapses`` is the mean for one cell, within ``low`` and ``high`` (90%; NaN for a type of
+        one cell); ``share`` its part of the channel; ``cells_linked`` the share of cells with such
+        a link; ``reach`` the median length of those links (NaN without distances).
+        """
+        entries = self.means[among].tocoo()
+        channel, partner = np.divmod(entries.col, self.n_types)
+        table = pd.DataFrame(
+            {"own": among[entries.row], "channel": channel, "partner": partner}, dtype=np.int64
+        ).assign(synapses=entries.data)
+        table["share"] = entries.data / table.groupby(["own", "channel"])["synapses"].transform(
+            "sum"
+        )
+        table = table.iloc[np.lexsort((partner, -entries.data, channel, entries.row))]
+        table = table.groupby(["own", "channel"]).head(count).reset_index(drop=True)
+        listed = pd.Index(self._keys(table["own"], table["channel"], table["partner"]))
+        mean, sizes = table["synapses"].to_numpy(), self.typing.sizes[table["own"]]
+
+        cells = np.flatnonzero(np.isin(self.typing.labels, among))
+        totals = self.by_cell[cells].tocoo()
+        at = listed.get_indexer(self._keys(self.typing.labels[cells[totals.row]], 0, totals.col))
+        linked = np.bincount(at + 1, minlength=len(table) + 1)[1:] / sizes
+        squares = np.bincount(at + 1, totals.data**2, len(table) + 1)[1:] / sizes
+        freedom = np.where(sizes > 1, sizes - 1, np.nan)
+        between_cells = stdtrit(freedom, 0.95) ** 2 * (squares - mean**2).clip(0) / freedom
+        margin = np.sqrt(between_cells + 1.645**2 * self._between_draws(table, listed))
+        return table.assign(
+            low=(mean - margin).clip(0),
+            high=mean + margin,
+            cells_linked=linked,
+            reach=self._reach(among, listed),
+        )
+
+    def _keys(self, own: np.ndarray, channel: np.ndarray | int, partner: np.ndarray) -> np.ndarray:
+        return (np.asarray(own, np.int64) * len(self.channels) + channel) * self.n_types + partner
+
+    def _listed_links(
+        self, labels: np.ndarray, among: np.ndarray, listed: pd.Index, number: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The links of a channel that fall in listed blocks under `labels`, and in which."""
+        channel = self.channels[number]
+        links = np.flatnonzero(
+            np.isin(labels, among)[channel.cell] & (labels >= 0)[channel.partner]
+        )
+        own, partner = labels[channel.cell[links]], labels[channel.partner[links]]
+        at = listed.get_indexer(self._keys(own, number, partner))
+        return links[at >= 0], at[at >= 0]
+
+    def _reach(self, among: np.ndarray, listed: pd.Index) -> np.ndarray:
+        reach = np.full(len(listed), np.nan)
+        for number, channel in enumerate(self.channels if self.draws.has_distance else ()):
+            links, at = self._listed_links(self.typing.labels, among, listed, number)
+            lengths = self.draws.distance(channel.cell[links], channel.partner[links])
+            medians = pd.Series(lengths).groupby(at).median()
+            reach[medians.index] = medians
+        return reach
+
+    def _between_draws(self, table: pd.DataFrame, listed: pd.Index) -> np.ndarray:
+        """The mean square by which the listed means change under the types of single draws."""
+        draws, among = self.draws, table["own"].unique()
+        squares, counted = np.zeros((2, len(table)))
+        for draw in map(compact, thin(draws.types, _DRAWS)):
+            labels = counterparts(draw, self.typing.labels)[0][draw]
+            totals = np.zeros(len(table))
+            for number, channel in enumerate(self.channels):
+                links, at = self._listed_links(labels, among, listed, number)
+                totals += np.bincount(at, channel.values[links], len(table))
+            sizes = np.bincount(labels + 1, minlength=self.n_types + 1)[1:][table["own"]]
+            squares += (sizes > 0) * (totals / sizes.clip(1) - table["synapses"].to_numpy()) ** 2
+            counted += sizes > 0
+        return squares / counted.clip(1)
+
+
+def row_of(matrix: sparse.csr_array, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and values that one row holds."""
+    part = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return matrix.indices[part], matrix.data[part]
+
+
+def _greatest(values: np.ndarray, count: int) -> np.ndarray:
+    top = np.argpartition(-values, count)[:count] if len(values) > count else np.arange(len(values))
+    return top[np.argsort(-values[top], kind="stable")]

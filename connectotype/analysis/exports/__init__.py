@@ -1,0 +1,1 @@
+"""The types in the formats of other tools: one module for each."""

@@ -1,0 +1,63 @@
+"""Cells with their wiring profiles as AnnData, for scanpy and its kin."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.errors import InputError
+
+
+def to_anndata(profiles: Profiles, table: pd.DataFrame) -> Any:
+    """A row for each cell, and a column for each graph, direction and partner type in use."""
+    try:
+        import anndata
+    except ImportError:
+        raise InputError(
+            "Exporting to AnnData needs the package anndata. "
+            "Install it with: pip install 'connectotype[anndata]'"
+        ) from None
+
+    connectome = profiles.draws.connectome
+    used = np.unique(profiles.by_cell.indices)
+    columns = pd.DataFrame(map(profiles.describe, used), columns=["graph", "direction", "type"])
+    columns.index = pd.Index([":".join(row) for row in columns.to_numpy()])
+    totals = profiles.by_cell[:, used]
+    data = anndata.AnnData(
+        # Built from its parts, so that SciPy picks the 32-bit indices that scanpy's tools need.
+        sparse.csr_matrix((totals.data, totals.indices, totals.indptr), totals.shape, np.float32),
+        obs=_storable(table),
+        var=_storable(columns.rename(columns={"type": "partner"})),
+    )
+    if connectome.positions is not None:
+        data.obsm["X_places" if profiles.draws.places_learned else "spatial"] = connectome.positions
+    return data
+
+
+def write_h5ad(data: Any, path: Path) -> None:
+    import anndata
+
+    # pandas 3 turns all text into its own kind of array, which anndata writes only if asked.
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        data.write_h5ad(path, compression="gzip", compression_opts=1)
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """Text as categories, and without NUL, which HDF5 cannot hold."""
+
+    def texts(values: Any) -> pd.Index:
+        return pd.Index([str(each).replace("\0", r"\x00") for each in values], dtype=object)
+
+    columns = {}
+    for name, column in table.items():
+        if pd.api.types.is_numeric_dtype(column):
+            columns[name] = column.to_numpy()
+        else:
+            codes, names = pd.factorize(column.mask(column == ""), sort=True)
+            columns[name] = pd.Categorical.from_codes(codes, texts(names))
+    return pd.DataFrame(columns, texts(table.index).rename(table.index.name))

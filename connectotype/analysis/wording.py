@@ -1,0 +1,44 @@
+"""Numbers and users' names, as sentences show them."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PADDING = re.compile(r"(?<!\d)0+(?=\d)")
+_MAX_COMPARED = 10_000
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def amount(value: float) -> str:
+    """Three digits, and no exponent for a large number."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def printable(text: str) -> str:
+    """Text with the characters that a terminal would act on spelled out."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def nearest_names(wanted: str, names: Iterable[str], count: int = 5) -> str:
+    """The names most like `wanted`, quoted and joined. Failing any, its neighbours in order."""
+    key, by_key = _plain(wanted), {_plain(name): name for name in names}
+    keys = sorted(by_key)
+    start = max(bisect(keys, key) - count // 2, 0)
+    holding = sorted((each for each in keys if key in each), key=len)[:count]
+    compared = keys if len(keys) <= _MAX_COMPARED else keys[max(start - 100, 0) : start + 100]
+    found = [*holding[:3], *get_close_matches(key, compared, count), *holding]
+    found = (
+        list(dict.fromkeys(found))[:count] or keys[min(start, max(len(keys) - count, 0)) :][:count]
+    )
+    return ", ".join(repr(by_key[each]) for each in found)
+
+
+def _plain(name: str) -> str:
+    return _PADDING.sub("", name.strip().casefold())

@@ -1,0 +1,62 @@
+"""The commands that look into a run's types, or hand them on."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import connectotype
+from connectotype.cli.input_commands import AsJson
+from connectotype.cli.output import print_csv, print_json
+from connectotype.cli.run_commands import Folder, Segmentation, Viewer
+from connectotype.options import ExportFormat, ExportNodes
+
+app = typer.Typer()
+
+
+@app.command()
+def explain(
+    folder: Folder,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[TYPE]", help="A type's name, or its number.")
+    ] = None,
+    other: Annotated[
+        str | None, typer.Argument(metavar="[OTHER]", help="A type to tell it from.")
+    ] = None,
+    cell: Annotated[
+        str | None, typer.Option(metavar="ID", help="Explain this cell, in place of a type.")
+    ] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="How many partners to list.")] = 10,
+    viewer: Viewer = None,
+    segmentation: Segmentation = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what defines a type, what tells two apart, or why a cell has its type."""
+    from connectotype.analysis.explanations.words import in_words
+
+    explanation = connectotype.explain(
+        folder, name, other, cell=cell, top=top, viewer=viewer, segmentation=segmentation
+    )
+    if as_json:
+        print_json(explanation)
+    else:
+        print(in_words(explanation))
+
+
+@app.command()
+def match(folder: Folder) -> None:
+    """Print each type's count on each side or in each animal, as CSV."""
+    print_csv(connectotype.match(folder), index=True)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    format: Annotated[ExportFormat, typer.Option(help="The tool to write for.")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A file; for neuroglancer, a folder.")],
+    nodes: Annotated[ExportNodes, typer.Option(help="The nodes of a GraphML file.")] = "cells",
+) -> None:
+    """Write the types for another tool."""
+    print(connectotype.export(folder, format, out, nodes=nodes))

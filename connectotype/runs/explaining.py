@@ -1,0 +1,79 @@
+"""What a type of a stored run is, and why a cell has it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from connectotype.analysis.assignment import as_draws, cell_index, read_typing
+from connectotype.analysis.explanations.cells import explain_cell
+from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.analysis.explanations.types import contrast_types, explain_type
+from connectotype.analysis.exports.neuroglancer import Viewer
+from connectotype.analysis.wording import nearest_names
+from connectotype.errors import InputError
+from connectotype.options import require_whole_number
+from connectotype.runs.questions import RunLike, as_run
+
+
+def explain(
+    run: RunLike,
+    type: str | int | None = None,
+    other: str | int | None = None,
+    *,
+    cell: str | int | None = None,
+    top: int = 10,
+    viewer: str | None = None,
+    segmentation: str | None = None,
+) -> dict[str, Any]:
+    """What defines a type, what tells two types apart, or why a cell has its type.
+
+    Parameters
+    ----------
+    run : Run or path
+    type, other : str or int, optional
+        One type's name, or two. A numbered type may be given by its number.
+    cell : str or int, optional
+        A cell's id, in place of a type.
+    top : int
+        How many partners to list, in each graph and direction of a single type.
+    viewer, segmentation : str, optional
+        A Neuroglancer's address and a segmentation source. With both, ``neuroglancer`` is a link
+        to the cells.
+
+    Returns
+    -------
+    dict
+        Valid JSON, with lists that start with the strongest. For a type: ``type``, ``cells``,
+        ``inputs``, ``outputs``, ``partners`` (in undirected graphs) and ``nearest``. For two:
+        ``differences``. For a cell: ``runner_up``, ``log_odds`` in nats, and ``evidence``.
+        ``synapses`` is always the total with a partner type for one cell.
+    """
+    if (type is None) == (cell is None) or (type is None and other is not None):
+        raise InputError("Say what to explain: one type, two types, or a cell with --cell ID.")
+    require_whole_number("--top", top, 1)
+    shown_in, run = Viewer.of(viewer, segmentation), as_run(run)
+    draws = as_draws(run.trace)
+    ids, typing = cell_index(draws), read_typing(draws, run.types)
+    table = run.types.reindex(ids)
+    if cell is not None:
+        if (cell := str(cell)) not in ids:
+            raise InputError(
+                f"The cell {cell!r} is not in this run. The nearest ids are "
+                f"{nearest_names(cell, ids, 3)}."
+            )
+        result = explain_cell(Profiles(draws, typing), table, ids.get_loc(cell), top)
+        peers = ids[table["type"] == result["type"]].drop(cell)
+        layers = {f"cell {cell}": [cell], result["type"]: peers}
+    else:
+        names = [str(each) for each in (type, other) if each is not None]
+        for name in names:
+            if name in ids and typing.find(name) is None:
+                raise InputError(f"{name!r} is a cell, not a type. Ask about it with --cell.")
+        labels = [typing.label_of(name) for name in names]
+        profiles = Profiles(draws, typing)
+        if other is None:
+            result = explain_type(profiles, table, labels[0], top)
+        else:
+            result = contrast_types(profiles, labels[0], labels[1], top)
+        layers = {typing.names[label]: ids[typing.labels == label] for label in labels}
+    return result if shown_in is None else result | {"neuroglancer": shown_in.link(layers)}
