@@ -23,6 +23,7 @@ from connectotype.datasets.readers.ids import (
     check_ids,
     natural_order,
     near_twins,
+    without_unicode_twins,
     words_for_none,
 )
 from connectotype.datasets.readers.joined_tables import cell_sources, read_cell_tables
@@ -361,7 +362,8 @@ def _cells_of_edges(inputs: list[_Input], index: CellIndex, reader: Reader) -> C
             f"{index.source}: among ids that are numbers, {names.listed(absent)} was read as no "
             "cell, and its rows dropped. If it is a cell, give --exact-ids."
         )
-    ids = natural_order(set(index.ids.to_pylist()) - set(absent))
+    named = set(index.ids.to_pylist()) - set(absent)
+    ids = natural_order(named if reader.options.exact_ids else without_unicode_twins(named))
     if not reader.options.exact_ids and (twins := near_twins(ids)):
         reader.notes.append(
             f"{index.source}: {twins[0]!r} and {twins[1]!r} were read as two cells. If they are "

@@ -94,7 +94,12 @@ def _why_no_position(axes: Sequence[TextColumn], headings: Sequence[str]) -> str
     if len(axes) == 1 and not any(map(is_number, first.values[:1000].to_pylist())):
         return "it holds no numbers"
     distinct = len(first.values) == len(first)
-    if len(axes) == 1 and first.name == "X" and distinct and first.matches("^[1-9][0-9]*$").all():
+    if (
+        len(axes) == 1
+        and first.name == "X"
+        and distinct
+        and first.matches(r"^[1-9]\d*(\.0)?$").all()
+    ):
         return "R calls old row numbers so"
     if len(axes) == 2 and any(marks <= keys for marks in _DRAWING):
         return "the columns beside it show the layout of a drawing"

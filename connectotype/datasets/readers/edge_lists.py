@@ -165,7 +165,7 @@ def _as_pairs(listing: Listing, reader: Reader, *, repeats: bool) -> Listing:
     for end, other in ends:
         ids.check_ids(end, listing.source, listing.rows, exact=options.exact_ids, partner=other)
     if not options.exact_ids:
-        listing = replace(listing, pre=ids.undo_float(*ends[0]), post=ids.undo_float(*ends[1]))
+        listing = replace(listing, pre=ids.unformatted(*ends[0]), post=ids.unformatted(*ends[1]))
     return partners.oriented(listing, notes)
 
 

@@ -11,7 +11,7 @@ from connectotype.datasets.connectome import Graph
 from connectotype.datasets.origin import GraphOrigin
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.ids import CellIndex
-from connectotype.datasets.readers.kinds import is_electrical, split_kinds
+from connectotype.datasets.readers.kinds import is_undirected, split_kinds
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import Marks, is_number
 from connectotype.datasets.readers.options import Options
@@ -60,7 +60,7 @@ class GraphBuilder:
         kept = self._among_cells(listing, pre, post)
 
         graphs: dict[str | None, Graph] = {}
-        for kind, (mask, electrical) in sorted(kinds.items(), key=lambda item: item[0] or ""):
+        for kind, (mask, undirected) in sorted(kinds.items(), key=lambda item: item[0] or ""):
             rows = kept if mask is None else kept & mask
             part = slice(None) if rows.all() else rows
             label = listing.source if kind is None else f"{listing.source} ({kind})"
@@ -68,7 +68,7 @@ class GraphBuilder:
                 listing,
                 label,
                 (pre[part], post[part], values[part], listing.rows[part]),
-                directed=directed and not electrical,
+                directed=directed and not undirected,
             )
         filled = {kind: graph for kind, graph in graphs.items() if len(graph.values)}
         if not filled:
@@ -90,7 +90,7 @@ class GraphBuilder:
         pre, post = locate_cells(listing, self.index, [])
         backwards = self.hidden.contains(post, pre)
         if directed:
-            backwards &= False if listing.kinds is None else is_electrical(listing.kinds)
+            backwards &= False if listing.kinds is None else is_undirected(listing.kinds)
         return listing.keep(~(self.hidden.contains(pre, post) | backwards))
 
     def _values(self, listing: Listing) -> np.ndarray:

@@ -19,6 +19,7 @@ from connectotype.errors import InputError
 _WAS_A_FLOAT = r"^([0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]{2}|[0-9]{16,}[.,]0+)$"
 _SPREADSHEET_DIGITS = 15
 _SAMPLE = 1000
+_GROUPING = "[,.' \u00a0\u202f]"
 
 
 def restored(column: TextColumn, *, exact: bool = False) -> TextColumn:
@@ -40,38 +41,52 @@ def _expand_prefix(column: TextColumn) -> TextColumn:
 
 def _expand_exponents(column: TextColumn) -> TextColumn:
     """R writes a round id as 1e+05, and NumPy any id as 4.107000e+03. Neither loses a digit."""
-    found = matching(column.values, r"^[0-9]([.,][0-9]+)?e\+(0[0-9]|1[0-4])$")
-    if not found.any():
+    found = matching(column.values, r"^[0-9]([.,][0-9]+)?[eE]\+(0[0-9]|1[0-4])$")
+    texts = column.values.filter(pa.array(found)).to_pylist()
+    if not texts:
         return column
-    numbers = {}
-    for text in column.values.filter(pa.array(found)).to_pylist():
-        mantissa, exponent = text.split("e+")
-        n_digits, number = len(re.sub("[.,]", "", mantissa)), float(text.replace(",", "."))
-        # Rounding leaves five or six digits, so in a rounded column some id shows that many.
-        if not number.is_integer() or 4 < n_digits <= int(exponent):
-            return column
-        numbers[text] = str(int(number))
-    return column.respelt(lambda text: numbers.get(text, text))
+    numbers = {text: float(text.replace(",", ".")) for text in texts}
+    n_digits = max(len(re.sub("[.,]", "", text[:-4])) for text in texts)
+    # Rounding with a small e leaves five or six digits, so some id would show that many.
+    from_r = n_digits <= 4 and all("e" in text for text in texts)
+    complete = n_digits > max(int(text[-2:]) for text in texts)
+    if not (from_r or complete) or not all(number.is_integer() for number in numbers.values()):
+        return column
+    return column.respelt(lambda text: str(int(numbers[text])) if text in numbers else text)
 
 
 def words_for_none(values: pa.Array) -> list[str]:
     """R's NA and its like, if they stand among ids that are otherwise numbers."""
-    missing = matching(values, r"^(NA|<NA>|NaN|nan|None|NULL|null|#N/A|\\N)$")
+    missing = matching(values, r"^(NA|<NA>|NaN|nan|None|NULL|null|#?N/A|n/a|#[A-Z/0]+[!?]|-|\\N)$")
     if not missing.any():
         return []
-    numbers = matching(values, r"^(0|[1-9][0-9]*)(\.0)?$")
+    numbers = matching(values, r"^(0|[^0\P{Nd}]\p{Nd}*)(\.0)?$")
     numbered = numbers.sum() > 1 and (missing | numbers | matching(values, "^$")).all()
     return values.filter(pa.array(missing)).to_pylist() if numbered else []
 
 
-def undo_float(column: TextColumn, partner: TextColumn) -> TextColumn:
-    """Drop the ".0" that pandas gives a column of whole numbers with a gap, but not its partner."""
-    if not matching(column.values, r"^[0-9]{1,15}\.0$").all():
+def unformatted(column: TextColumn, partner: TextColumn) -> TextColumn:
+    """Drop a number format that one column of ids has and its partner lacks.
+
+    pandas adds ".0" to whole numbers with a gap, and a spreadsheet may group their digits.
+    """
+    if matching(column.values, r"^([0-9]{1,15}\.0|NA|nan|)$").all():
+        marks = r"\.0$"
+    elif matching(column.values, rf"^[0-9]{{1,3}}({_GROUPING}[0-9]{{3}})*$").all():
+        marks = _GROUPING
+    else:
         return column
-    if not matching(partner.values, "^[0-9]+$").all():
+    if not column.matches(marks).any() or not matching(partner.values, "^([0-9]*|NA|nan)$").all():
         return column
-    whole = pc.utf8_slice_codeunits(column.values, 0, -2)
-    return TextColumn(column.name, column.codes, whole)
+    plain = column.respelt(lambda text: re.sub(marks, "", text))
+    fits = marks != _GROUPING or matching(partner.values, "^[0-9]{4}").any()
+    return plain if fits and len(plain.values) == len(column.values) else column
+
+
+def without_unicode_twins(ids: set[str]) -> set[str]:
+    """Leave out ids that are another one with its accents or widths coded differently."""
+    plain = {each: unicodedata.normalize("NFKC", each) for each in ids if not each.isascii()}
+    return ids - {each for each, form in plain.items() if form != each and form in ids}
 
 
 def no_cell(column: TextColumn) -> np.ndarray:
@@ -134,7 +149,7 @@ def _were_rounded(ids: Sequence[str]) -> bool:
     return lost_bits >= 20 and all(int(float(each)) == int(each) for each in ids)
 
 
-def _canonical(cell_id: str) -> str:
+def canonical(cell_id: str) -> str:
     """An id without what typing and spreadsheets change: case, zero padding, ".0" and so on."""
     text = " ".join(unicodedata.normalize("NFKC", cell_id).casefold().strip("'").split())
     if re.fullmatch(r"\d{1,3}(([, ]\d{3})+|(\.\d{3}){2,})", text):
@@ -146,7 +161,7 @@ def near_twins(ids: Iterable[str]) -> tuple[str, str] | None:
     """Two ids that differ only in spelling."""
     seen: dict[str, str] = {}
     for each in ids:
-        word = each if each.isdecimal() and each[0] != "0" else _canonical(each)
+        word = each if each.isascii() and each.isdecimal() and each[0] != "0" else canonical(each)
         if seen.setdefault(word, each) != each:
             return seen[word], each
     return None
@@ -184,7 +199,7 @@ class CellIndex:
         """The row for each canonical spelling, or -1 if it fits several cells."""
         rows: dict[str, int] = {}
         for row, each in enumerate(self.ids.to_pylist()):
-            word = _canonical(each)
+            word = canonical(each)
             rows[word] = -1 if word in rows else row
         return rows
 
@@ -207,9 +222,11 @@ class CellIndex:
                     open_codes &= ~matching(column.values, "^[1-9][0-9]*$")
                 texts = column.values.filter(pa.array(open_codes)).to_pylist()
                 for code, text in zip(np.flatnonzero(open_codes), texts, strict=True):
-                    row = self._by_spelling.get(_canonical(text), -1)
+                    row = self._by_spelling.get(canonical(text), -1)
                     # A file that holds both 7 and 007 means two cells.
-                    if row >= 0 and not (text.isdecimal() and row in named_exactly):
+                    if row >= 0 and not (
+                        text.isascii() and text.isdecimal() and row in named_exactly
+                    ):
                         rows[code] = joined[text] = row
         if joined:
             text = min(joined)

@@ -15,6 +15,7 @@ from connectotype.datasets.readers.text import TextColumn
 from connectotype.errors import InputError
 
 _ELECTRICAL = re.compile("(electric(al)?|elec|gap|ej|gj)(junctions?|jn|synapses?)?")
+_UNDIRECTED = re.compile(f"undirected|{_ELECTRICAL.pattern}")
 _CHEMICAL = re.compile("(chemical|chem|send(joint)?|s|sp)(synapses?)?")
 # WormAtlas lists each synapse again from the receiving side, and junctions with no partner named.
 _REDUNDANT = re.compile("r|rp|receive(joint)?|nmj")
@@ -26,13 +27,17 @@ Kinds = dict[str | None, tuple[np.ndarray | None, bool]]
 def names_kinds(fields: Sequence[str]) -> bool:
     """Whether most of these fields spell out a kind of synapse, whatever their heading is."""
     words = [word for word in map(names.key, fields) if len(word) > 2]
-    return 2 * sum(bool(_ELECTRICAL.fullmatch(w) or _CHEMICAL.fullmatch(w)) for w in words) > len(
-        fields
-    )
+    known = [word for word in words if _ELECTRICAL.fullmatch(word) or _CHEMICAL.fullmatch(word)]
+    return 2 * len(known) > len(fields)
 
 
-def is_electrical(column: TextColumn) -> np.ndarray:
-    return _of_kind(column, _ELECTRICAL)
+def means_undirected(heading: str) -> bool:
+    """Whether a heading names an undirected graph. A short one, such as GJ, may be a cell."""
+    return len(heading) > 3 and bool(_UNDIRECTED.fullmatch(names.key(heading)))
+
+
+def is_undirected(column: TextColumn) -> np.ndarray:
+    return _of_kind(column, _UNDIRECTED)
 
 
 def without_redundant_rows(listing: Listing, options: Options, notes: list[str]) -> Listing:
@@ -50,12 +55,12 @@ def without_redundant_rows(listing: Listing, options: Options, notes: list[str])
 
 
 def split_kinds(listing: Listing, options: Options, notes: list[str]) -> Kinds:
-    """Each graph's rows, and whether it is electrical. A single graph has the key None."""
+    """Each graph's rows, and whether it is undirected. A single graph has the key None."""
     column = listing.kinds
     if column is None:
         return {None: (None, False)}
-    asked, electrical = _is_asked(column, options), is_electrical(column)
-    if not (asked or electrical.any() or _is_familiar(column)):
+    asked, undirected = _is_asked(column, options), is_undirected(column)
+    if not (asked or undirected.any() or _is_familiar(column)):
         if len(column.values) > 1:
             notes.append(
                 f"{listing.source}: rows of every {column.name!r} were summed into one graph. "
@@ -70,7 +75,7 @@ def split_kinds(listing: Listing, options: Options, notes: list[str]) -> Kinds:
     words = [unicodedata.normalize("NFC", word) for word in column.values.to_pylist()]
     labels = np.array(words, dtype=object)
     if not asked:
-        labels[column.codes[electrical]] = "electrical"
+        labels[column.codes[_of_kind(column, _ELECTRICAL)]] = "electrical"
         labels[column.codes[_of_kind(column, _CHEMICAL)]] = "chemical"
     if len(set(labels)) > _MOST_GRAPHS:
         raise InputError(
@@ -80,11 +85,11 @@ def split_kinds(listing: Listing, options: Options, notes: list[str]) -> Kinds:
     kinds: Kinds = {}
     for label in sorted(set(labels)):
         mask = (labels == label)[column.codes]
-        kinds[label] = (mask, bool(electrical[mask.argmax()]))
-    if len(kinds) > 1 or electrical.any():
+        kinds[label] = (mask, bool(undirected[mask.argmax()]))
+    if len(kinds) > 1 or undirected.any():
         parts = [f"{kind} (undirected)" if kinds[kind][1] else str(kind) for kind in kinds]
         notes.append(f"{listing.source}: column {column.name!r} gives {', '.join(parts)}.")
-    return kinds if len(kinds) > 1 else {None: (None, bool(electrical.any()))}
+    return kinds if len(kinds) > 1 else {None: (None, bool(undirected.any()))}
 
 
 def _is_asked(column: TextColumn, options: Options) -> bool:
@@ -95,7 +100,7 @@ def _is_asked(column: TextColumn, options: Options) -> bool:
 
 
 def _is_familiar(column: TextColumn) -> bool:
-    return bool((is_electrical(column) | _of_kind(column, _CHEMICAL)).all())
+    return bool((is_undirected(column) | _of_kind(column, _CHEMICAL)).all())
 
 
 def _of_kind(column: TextColumn, pattern: re.Pattern[str]) -> np.ndarray:

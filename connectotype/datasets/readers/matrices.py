@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from connectotype.datasets.readers import ids, limits, names
+from connectotype.datasets.readers import ids, kinds, limits, names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.matrix_labels import Extent
 from connectotype.datasets.readers.numbers import is_number
@@ -65,7 +66,7 @@ def read_matrix(
 
     exact, headings = reader.options.exact_ids, extent.labels
     if not exact:
-        headings = _unmangled(headings, row_labels, table.name, reader.notes)
+        headings = _like_row_labels(headings, row_labels, table.name, reader.notes)
     down, across = (
         ids.restored(TextColumn.from_texts("", x), exact=exact) for x in (row_labels, headings)
     )
@@ -85,6 +86,7 @@ def read_matrix(
         labels=tuple(dict.fromkeys(filter(None, [*down.texts(), *across.texts()]))),
         layout="matrix",
         by_position=not labelled,
+        undirected=kinds.means_undirected(extent.corner),
     ).keep(~values.blank())
     last = [labels[-1] for labels in (down, across) if len(labels)]
     listing = _drop_margins(listing, last, reader.notes)
@@ -109,30 +111,39 @@ def _rows_receive(extent: Extent, source: str, reader: Reader) -> bool:
     return True in said
 
 
-def _unmangled(across: list[str], down: list[str], source: str, notes: list[str]) -> list[str]:
-    """The column labels as they were before R's ``read.csv`` made names of them."""
-    mangled = list(map(names.as_r_name, down))
-    # Of two labels that become the same, R numbers the second.
-    in_step = names.are_r_defaults(across) or all(
-        re.fullmatch(rf"{re.escape(name)}(\.\d+)?", label)
-        for label, name in zip(across, mangled, strict=False)
-    )
-    if in_step and len(across) == len(down) and not set(across) <= set(down):
-        restored = down
-    else:
-        counts, rows = Counter(mangled), set(down)
-        originals = {new: old for new, old in zip(mangled, down, strict=True) if counts[new] == 1}
-        numbered = all(map(str.isdecimal, down)) and all(re.fullmatch(r"X\d+|", x) for x in across)
-        restored = [x[1:] if numbered else x if x in rows else originals.get(x, x) for x in across]
-    changed = [(old, new) for old, new in zip(across, restored, strict=True) if old != new]
-    # R leaves no label unchanged that needs changing.
-    if not changed or any(label != names.as_r_name(label) for label in across if label):
-        return across
-    notes.append(
-        f"{source}: {names.counted(len(changed), 'column label')} read as they were before R "
-        f"changed them, such as {changed[0][0]!r} for {changed[0][1]!r}. --exact-ids keeps them."
-    )
+def _like_row_labels(
+    across: list[str], down: list[str], source: str, notes: list[str]
+) -> list[str]:
+    """The column labels as the rows spell them, where R's ``read.csv`` or typing changed them."""
+    restored = across
+    if all(label == names.as_r_name(label) for label in across if label):
+        mangled = list(map(names.as_r_name, down))
+        # Of two labels that become the same, R numbers the second.
+        in_step = names.are_r_defaults(across) or all(
+            re.fullmatch(rf"{re.escape(name)}(\.\d+)?", label)
+            for label, name in zip(across, mangled, strict=False)
+        )
+        if in_step and len(across) == len(down) and not set(across) <= set(down):
+            restored = down
+        elif all(map(str.isdecimal, down)) and all(re.fullmatch(r"X\d+|", x) for x in across):
+            restored = [label[1:] for label in across]
+        else:
+            restored = _respelt(across, down, lambda text: names.as_r_name(text).casefold())
+    restored = _respelt(restored, down, ids.canonical)
+    if changed := [(old, new) for old, new in zip(across, restored, strict=True) if old != new]:
+        notes.append(
+            f"{source}: {names.counted(len(changed), 'column label')} spelt as the rows are, such "
+            f"as {changed[0][0]!r} as {changed[0][1]!r}. --exact-ids keeps them apart."
+        )
     return restored
+
+
+def _respelt(across: list[str], down: list[str], form: Callable[[str], str]) -> list[str]:
+    """Match the labels that lie on one side only, where one row and one column share a form."""
+    columns, rows = set(across) - set(down) - {""}, set(down) - set(across)
+    counts = Counter(map(form, [*columns, *rows]))
+    originals = {form(label): label for label in rows if counts[form(label)] == 2}
+    return [originals.get(form(label), label) if label in columns else label for label in across]
 
 
 def read_array(matrix: Any, name: str, reader: Reader, cell_ids: tuple[str, ...] = ()) -> Listing:

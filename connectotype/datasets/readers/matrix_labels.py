@@ -29,6 +29,7 @@ class Extent:
     label_column: int
     labels: list[str]
     rows_receive: dict[str, bool]
+    corner: str = ""
 
 
 def find_matrix(table: Table, layout: str | None) -> Extent | None:
@@ -103,7 +104,7 @@ def _extent(
     headings += [(max(texts), axis) for texts, axis in spans if len(texts - {""}) == 1]
     said = {text: _rows_receive(text, axis) for text, axis in headings}
     receive = {text: says for text, says in said.items() if says is not None}
-    return Extent(start, label_row, column, labels, receive)
+    return Extent(start, label_row, column, labels, receive, row[column])
 
 
 def _rows_receive(heading: str, axis: str = "rows") -> bool | None:

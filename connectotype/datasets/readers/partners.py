@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from connectotype.datasets.readers import names
+from connectotype.datasets.readers import ids, names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.text import TextColumn, matching
 from connectotype.errors import InputError
@@ -82,8 +82,9 @@ def one_partner_a_row(listing: Listing, notes: list[str]) -> Listing:
         if not _holds_lists(column, other):
             continue
         partners, sizes = _unlisted(column)
-        values = []
-        for each in (*listing.values, *listing.unexplained):
+        other, values = ids.unformatted(other, partners), []
+        numeric = [each for each in listing.unexplained if each.matches(r"^\W*\d").any()]
+        for each in (*listing.values, *numeric):
             assert isinstance(each, TextColumn)
             parts, lengths = _unlisted(each)
             if (unequal := (lengths != sizes) & (sizes > 0)).any():

@@ -130,6 +130,38 @@ def test_a_matrix_that_r_gave_column_names():
     assert pairs(read(text)) == {("a", "b"): 1, ("b", "c"): 2, ("c", "d"): 3, ("d", "a"): 4}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'pre,post,n\n"4,107",4108,3\n"4,108",4107,1',
+        "pre;post;n\n4.107;4108;3\n4.108;4107;1",
+        "pre,post,n\n4.107E+03,4.108E+03,3\n4.108E+03,4.107E+03,1",
+        "pre,post,n,remark\n4107.0,[4108],[3],seen twice\n4108.0,[4107],[1],",
+        "pre,post,n\n\uff14107,4108,3\n4108,4107,1\n#REF!,4107,8",
+        ",4107.0,4108.0\n4107,0,3\n4108,1,0",
+    ],
+)
+def test_ids_under_a_number_format(text):
+    connectome = read(text)
+    assert pairs(connectome) == {("4107", "4108"): 3, ("4108", "4107"): 1}
+    assert connectome.n_cells == 2
+
+
+def test_column_labels_in_another_case():
+    assert pairs(read(",ab,cd\nAB,0,3\nCD,1,0")) == {("AB", "CD"): 3, ("CD", "AB"): 1}
+    assert read(",ab,cd\nAB,0,3\nCD,1,0", exact_ids=True).n_cells == 4
+
+
+@pytest.mark.parametrize(
+    "text", ["Source,Target,Type,Weight\nB,A,Undirected,2", "gap junctions,A,B\nA,0,0\nB,2,0"]
+)
+def test_a_table_that_says_it_is_undirected(text):
+    connectome = read(text)
+    assert not connectome.graphs["edges"].directed
+    assert pairs(connectome) == {("A", "B"): 2}
+    assert noted(connectome, "undirected")
+
+
 def test_headings_that_disagree():
     text = ",pre,\npre,A,B\nA,0,1\nB,2,0"
     assert "--matrix-rows" in refusal(read, text.replace("\npre,", "\nfrom,"))
