@@ -191,6 +191,8 @@ def _json(document: bytes) -> Any:
         raise ValueError("it has no nodes and links")
     # The keyword that names the list differs between versions of NetworkX, and so does its default.
     network = nx.node_link_graph({**data, "edges": links, "links": links, "multigraph": True})
+    if strays := list(network)[len(data["nodes"]) :]:
+        raise ValueError(f"a link names {strays[0]!r}, which is not among its nodes")
     has_ids = any("id" in node for node in data["nodes"])
     return network if has_ids else _named(network, ".*", "name", "label")
 

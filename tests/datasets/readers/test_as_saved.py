@@ -13,6 +13,7 @@ import pytest
 
 import connectotype
 from connectotype.analysis.spreadsheet import to_csv
+from connectotype.cli.flags import read_input
 from connectotype.datasets import read_connectome
 from connectotype.datasets.readers import delimited
 from tests.datasets.samples import lacking, noted, pairs, refusal
@@ -281,6 +282,9 @@ def test_a_codex_download(write):
     np.testing.assert_array_equal(brain.positions, [[0, 0, 1], [3, 3, 3], [np.nan] * 3])
     message = refusal(read_connectome, edges, cells=cells, known_types="supervoxel_id")
     assert not lacking(message, "coordinates.csv", "row 2", "row 3")
+    flags = {"edges": [str(edges)], "cells": cells, "known_types": "primary_type"}
+    assert list(read_input(flags).known_types) == list(brain.known_types)
+    assert "does not exist" in refusal(read_input, flags | {"cells": [cells[0], "gone.csv"]})
     named = read_connectome(edges, cells=cells, position_columns="position", voxel_size=2)
     assert named.positions[0].tolist() == [0, 0, 2]
 
@@ -336,6 +340,13 @@ def test_graph_files_of_other_programs(text):
     assert connectome.positions is None
     if "Vertices" not in text:  # which has no mark at its end
         assert "cut off" in refusal(read, text[:-9])
+
+
+def test_a_link_to_a_node_that_is_not_listed():
+    text = json.dumps(
+        {"nodes": [{"id": "A"}, {"id": "B"}], "links": [{"source": "A", "target": "b"}]}
+    )
+    assert "names 'b'" in refusal(read, text)
 
 
 def test_an_adjacency_list_is_no_edge_list():
