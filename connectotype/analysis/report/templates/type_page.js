@@ -10,6 +10,7 @@ const typePage = (() => {
   const where = ({ graph }) => (severalGraphs ? ` (${graph})` : "");
   const aside = (...children) => html("p", { class: "aside" }, ...children);
   const section = (id, heading, ...children) => html("section", { id }, html("h2", {}, heading), ...children);
+  const rough = (value) => amount(value >= 10 ? Math.round(value) : Number(value.toPrecision(2)));
   const wide = (child) => html("div", { class: "wide" }, child);
 
   function rowsOf(columns, label) {
@@ -83,12 +84,12 @@ const typePage = (() => {
     const headings = ["Type", `#${unit}`, hasRange && "#Range", "#Share", hasRange && "#Cells", hasReach && "#Reach"];
     const body = rows.map((row) =>
       [
-        nameCell(...hintedLink(row.partner)),
+        textCell(html("span", { class: "name" }, typeLink(row.partner)), " ", html("span", { class: "hint" }, types[row.partner].hint)),
         html("td", { class: "number bar", style: bar(row) }, amount(row.synapses)),
-        hasRange && numberCell(`${amount(row.low)}–${amount(row.high)}`),
+        hasRange && numberCell(`${rough(row.low)}–${rough(row.high)}`),
         numberCell(percent(row.share)),
         hasRange && numberCell(percent(row.cells_linked)),
-        hasReach && numberCell(amount(row.reach)),
+        hasReach && numberCell(rough(row.reach)),
       ].filter(Boolean),
     );
     return html("div", { class: channel.direction }, title, table(headings.filter(Boolean), body));
