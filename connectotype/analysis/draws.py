@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
-from connectotype.models.names import BLOCKS, CELL, DISTANCE, FACTOR, TOTAL_LOG_LIKELIHOOD, VALUE
+from connectotype.models.counts.levels import level_rungs, pair_ends
+from connectotype.models.names import ANIMAL, BLOCKS, CELL, OF_CASES, TOTAL_LOG_LIKELIHOOD
 from connectotype.models.record import read_record
 
 _CHUNK = 32_768
@@ -88,8 +89,8 @@ class Draws:
         if values is None:
             values = self.connectome.graphs[graph].values_at(pre, post)
         distance = self.bin_distances[self.bin_of(pre, post) if bins is None else bins]
-        types, factors = self.types[chain, draw], self._factors(chain, draw)
-        about = values, distance, factors[pre] * factors[post]
+        types, (sent, received) = self.types[chain, draw], self._factors(graph, chain, draw)
+        about = values, distance, sent[pre] * received[post], self._record.binning.animal[pre]
         pre_type = types[pre] if pre_type is None else pre_type
         post_type = types[post] if post_type is None else post_type
         return self._evaluate(graph, chain, draw, pre_type, post_type, *about)
@@ -116,27 +117,35 @@ class Draws:
     ) -> np.ndarray:
         """The probability of a link between that draw's types. The arguments broadcast.
 
-        Under degree correction it holds for cells with their type's mean factor.
+        Under degree correction it holds for cells with their type's mean factor. Where animals
+        differ, it holds for the one with the most cells.
         """
         types = self.types[chain, draw]
-        typical = np.bincount(types, self._factors(chain, draw)) / np.bincount(types).clip(min=1)
-        factor = typical[pre_type] * typical[post_type]  # type: ignore[index]
-        absent = self._evaluate(graph, chain, draw, pre_type, post_type, 0.0, distance, factor)
-        return -np.expm1(absent)
+        sent, received = (
+            np.bincount(types, each) / np.bincount(types).clip(min=1)
+            for each in self._factors(graph, chain, draw)
+        )
+        factor = sent[pre_type] * received[post_type]  # type: ignore[index]
+        about = 0.0, distance, factor, np.bincount(self._record.binning.animal).argmax()
+        return -np.expm1(self._evaluate(graph, chain, draw, pre_type, post_type, *about))
 
-    def _factors(self, chain: int, draw: int) -> np.ndarray:
-        if self._record.levels_name is None:
-            return np.ones(self.connectome.n_cells)
-        return self._record.factors[self._array(self._record.levels_name)[chain, draw]]
+    def _factors(self, graph: str, chain: int, draw: int) -> np.ndarray:
+        """(2, cell): each cell's factor as the first of a pair in this graph, and as the second."""
+        record = self._record
+        if record.levels_name is None:
+            return np.ones((2, self.connectome.n_cells))
+        ends = pair_ends(record.n_ends, self.connectome.graphs[graph].directed)
+        by_level = record.factors[level_rungs(len(record.factors), record.n_ends)[list(ends)]]
+        return by_level[:, self._array(record.levels_name)[chain, draw]]
 
     def _evaluate(self, graph: str, chain: int, draw: int, *arrays: ArrayLike) -> np.ndarray:
-        """`arrays` are the two types, the value, the distance and the product of factors."""
+        """`arrays` are the two types, the value, distance, product of factors and animal."""
         formula = self._record.likelihoods[graph]
         broadcast = np.broadcast_arrays(*arrays)
         pre, post, *about = (array.reshape(-1, 1) for array in broadcast)
         if not self.connectome.graphs[graph].directed:
             pre, post = np.minimum(pre, post), np.maximum(pre, post)
-        names = formula.inputs - {VALUE, DISTANCE, FACTOR, *BLOCKS}
+        names = formula.inputs - {*OF_CASES, *BLOCKS}
         drawn = {name: self._array(name)[chain, draw] for name in names}
         of_blocks = [name for name in names if BLOCKS[0] in self._posterior.variables[name].dims]
         result = np.empty(pre.shape)
@@ -144,7 +153,7 @@ class Draws:
             part = slice(start, start + _CHUNK)
             inputs = {**drawn, **dict(zip(BLOCKS, np.array(pre[part].shape), strict=True))}
             inputs |= {name: drawn[name][pre[part], post[part]] for name in of_blocks}
-            for name, array in zip((VALUE, DISTANCE, FACTOR), about, strict=True):
-                inputs[name] = array[part].astype(float)
+            for name, array in zip(OF_CASES, about, strict=True):
+                inputs[name] = array[part].astype(int if name == ANIMAL else float)
             result[part] = formula(inputs)
         return result.reshape(broadcast[0].shape)

@@ -104,7 +104,7 @@ PLAN = (
         list[str],
     ),
     Flag("--model FILE.py", "Your own model(connectome), returning a PyMC model."),
-    Flag("--feature COLUMN", "A number for each cell, such as soma depth. Repeatable.", list[str]),
+    Flag("--feature COLUMN", "A number or a category for each cell. Repeatable.", list[str]),
     Flag("--profile", "Use the depths of each cell's synapses. --synapse-depths implies it.", bool),
     Flag(
         f"--block-prior {_one_of(BlockPrior)}",

@@ -175,6 +175,7 @@ def require_counts(connectome: Connectome, graph: str) -> None:
         place = chosen.origin.place(pre, post, directed=chosen.directed)
     raise InputError(
         f"{place}: the value of the pair {pre!r}, {post!r} is {chosen.values[first]:.15g}, and a "
-        "count likelihood needs whole numbers. Use --likelihood logistic-bernoulli, which reads "
-        "values as presence, or name a column of counts with --value-column."
+        "count likelihood needs whole numbers. Use --likelihood hurdle-weights, which takes any "
+        "positive number, or logistic-bernoulli, which reads values as presence, or name a "
+        "column of counts with --value-column."
     )

@@ -1,6 +1,6 @@
 """What a modeller writes with. This package declares models, and never samples them.
 
-priors        `CRP`, `Grid` and `CellFactor`
+priors        `CRP`, `Grid`, `CellFactor` and `AnimalNumber`
 likelihoods   `Wiring` for a graph, `Feature` for single cells
 features      soma depth and depth profiles, written with `Feature`
 simulation    a connectome drawn from any model
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from connectotype.models.features import depth_profile, soma_depth
     from connectotype.models.likelihoods import Feature, Wiring
     from connectotype.models.names import BLOCKS, TYPES
-    from connectotype.models.priors import CRP, CellFactor, Grid
+    from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
     from connectotype.models.ready.building import build_model
     from connectotype.models.ready.choices import LIKELIHOODS
     from connectotype.models.simulation import simulate
@@ -34,6 +34,7 @@ __all__ = [
     "CRP",
     "LIKELIHOODS",
     "TYPES",
+    "AnimalNumber",
     "CellFactor",
     "Feature",
     "Grid",

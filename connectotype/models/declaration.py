@@ -19,7 +19,7 @@ from connectotype.errors import ModelError
 from connectotype.models.counts.counting import GraphCases, Tissue
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.formulas.translate import translate
-from connectotype.models.names import DISTANCE, FACTOR, SLOT_DIMS, VALUE
+from connectotype.models.names import OF_CASES, SLOT_DIMS
 from connectotype.models.record import Arrays
 
 
@@ -63,7 +63,7 @@ class Likelihood:
         """Draws an observation for each element of the value."""
         distribution, value = self.distribution, self.value
         batch = [value.shape[axis] for axis in range(value.ndim - distribution.owner.op.ndim_supp)]
-        return formula_of(change_dist_size(distribution, batch), model, DISTANCE, FACTOR, VALUE)
+        return formula_of(change_dist_size(distribution, batch), model, *OF_CASES)
 
 
 @dataclass(eq=False)
@@ -80,6 +80,7 @@ class Declaration:
     levels: TensorVariable | None = None
     level_weights: TensorVariable | None = None
     factor: TensorVariable | None = None
+    animal: TensorVariable | None = None
     likelihoods: list[Likelihood] = field(default_factory=list)
     data: Arrays = field(default_factory=dict)
     _stored: list[DataWatch] = field(default_factory=list)

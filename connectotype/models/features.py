@@ -1,13 +1,16 @@
-"""The paper's two kinds of evidence about single cells, declared as any user's would be."""
+"""Evidence about single cells, declared as any user's would be: columns, and the paper's kinds."""
 
 from __future__ import annotations
+
+import warnings
 
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
+from scipy.special import ndtri
 
-from connectotype.datasets import Connectome
+from connectotype.datasets import Connectome, category_column, numeric_column
 from connectotype.errors import InputError
 from connectotype.models.likelihoods import Feature
 from connectotype.models.names import TYPES, safe_name
@@ -15,6 +18,67 @@ from connectotype.models.priors import Grid
 
 _MOST_SYNAPSES = 1024
 _DEPTH_STEPS = 200
+_MOST_CATEGORIES = 32
+_LEAST_PSEUDO_COUNT = 0.02
+
+
+def column_feature(
+    name: str, connectome: Connectome, column: str, *, types: TensorVariable
+) -> TensorVariable:
+    """A column of the cell table, as categories or as measurements.
+
+    Either way one type fits the column's spread over all cells. So to divide cells by the column
+    alone gains no more than the restaurant process charges for it.
+    """
+    categories = category_column(connectome, column)
+    if categories is None:
+        return soma_depth(name, _made_normal(numeric_column(connectome, column)), types=types)
+    return _category(name, column, *categories, types)
+
+
+def _made_normal(values: np.ndarray) -> np.ndarray:
+    """A normal sample in the order of `values`, with their mean and spread. NaN stays."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(np.unique(values[known])) < 2:
+        return values
+    # Ties must not follow the table's order. They are part of the model, so not the seed either.
+    lots = np.random.default_rng(0).random(len(known))
+    scores, normal = ndtri((np.arange(len(known)) + 0.5) / len(known)), values.copy()
+    normal[known[np.lexsort((lots, values[known]))]] = scores / scores.std()
+    return np.nanmean(values) + np.nanstd(values) * normal
+
+
+def _category(
+    name: str, column: str, codes: np.ndarray, names: tuple[str, ...], types: TensorVariable
+) -> TensorVariable:
+    """Each type's mix of categories scatters about that of all cells, by an inferred amount."""
+    sizes = np.bincount(codes[codes >= 0], minlength=len(names))
+    common = np.argsort(-sizes, kind="stable")[:_MOST_CATEGORIES]
+    common = np.sort(common[sizes[common] > 1])
+    if not len(common) or len(names) < 2:
+        raise InputError(
+            f"The feature {column!r} is blank, the same for every cell or different for each. "
+            "Leave it out."
+        )
+    labels = [names[each] for each in common]
+    if len(common) < len(names):
+        labels.append("")  # for the rest, as no category is blank
+    if len(labels) < len(names):
+        warnings.warn(
+            f"The feature {column!r} has {len(names):,} categories. The {len(common)} most common "
+            "are told apart, and the rest count as one.",
+            stacklevel=2,
+        )
+    renumbered = np.full(len(names), float(len(common)))
+    renumbered[common] = np.arange(len(common))
+    observed = np.append(renumbered, np.nan)[codes]
+    shares = np.bincount(renumbered.astype(int), sizes) / sizes.sum()
+
+    dim = f"{name}_category"
+    pm.modelcontext(None).add_coord(dim, labels)
+    alike = Grid(f"{name}_concentration", np.geomspace(0.3, 300, 10))
+    mix = pm.Dirichlet(f"{name}_mix", _LEAST_PSEUDO_COUNT + alike * shares, dims=(*TYPES, dim))
+    return Feature(name, pm.Categorical.dist, mix, types=types, observed=observed)
 
 
 def soma_depth(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,24 @@ from connectotype.datasets import Graph
 from connectotype.errors import ModelError
 from connectotype.models.counts.counting import GraphCases, block_units, unit_places
 from connectotype.models.declaration import (
+    Declaration,
     Likelihood,
     claim,
     declaration_of,
     formula_of,
     whole_model,
 )
-from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE, safe_name
+from connectotype.models.names import (
+    ANIMAL,
+    BLOCKS,
+    DISTANCE,
+    FACTOR,
+    OF_CASES,
+    SLOT_DIMS,
+    TYPES,
+    VALUE,
+    safe_name,
+)
 from connectotype.models.record import wiring_record
 from connectotype.models.signpost import add_signpost
 
@@ -33,7 +45,12 @@ Distribution = Callable[..., TensorVariable]
 
 
 def Wiring(
-    name: str, likelihood: Distribution, *parameters: Any, types: TensorVariable, observed: Graph
+    name: str,
+    likelihood: Distribution,
+    *parameters: Any,
+    types: TensorVariable,
+    observed: Graph,
+    rounding: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> TensorVariable:
     """The likelihood of one graph: each pair's value depends on its block and its distance.
 
@@ -47,11 +64,14 @@ def Wiring(
         arguments on its own.
     *parameters
         Variables with ``dims=BLOCKS`` or expressions of them, which may have further dimensions
-        last; numbers or variables of the whole graph; a `CellFactor`.
+        last; numbers or variables of the whole graph; a `CellFactor`; an `AnimalNumber`.
     types : variable
         What `CRP` returned.
     observed : Graph
         If it is undirected, block (m, n) with m <= n serves both ways.
+    rounding : callable, optional
+        For a likelihood that is constant over ranges of values: maps the links' values to one
+        from each range, which keeps its tables small. The trace holds the values as given.
 
     Returns
     -------
@@ -63,14 +83,15 @@ def Wiring(
         raise ModelError(f"{name!r} must observe a graph of the connectome that CRP was given.")
     if any(name == each.name for each in declaration.wirings):
         raise ModelError(f"Two graphs are named {name!r}. Give each Wiring its own name.")
-    cases, tissue = GraphCases(observed, declaration.tissue), declaration.tissue
+    tabled = replace(observed, values=rounding(observed.values)) if rounding else observed
+    cases, tissue = GraphCases(tabled, declaration.tissue), declaration.tissue
     is_factor = [each is not None and each is declaration.factor for each in parameters]
     per_block = _per_unit(name, parameters, is_factor, BLOCKS, types)
 
     distance, factor, value = pt.matrix(DISTANCE), pt.matrix(FACTOR), pt.matrix(VALUE)
-    arguments = [factor if flag else each for each, flag in zip(parameters, is_factor, strict=True)]
+    arguments = _of_pairs(parameters, declaration, factor, pt.lmatrix(ANIMAL))
     distribution = _call(name, likelihood, [distance, *arguments])
-    formula = formula_of(_logp(name, distribution, value), model, DISTANCE, FACTOR, VALUE)
+    formula = formula_of(_logp(name, distribution, value), model, *OF_CASES)
     for operation, _, _ in formula.steps:
         if not isinstance(operation, str):
             raise ModelError(
@@ -81,9 +102,11 @@ def Wiring(
     levels = pt.zeros_like(types) if declaration.levels is None else declaration.levels
     pre, post, case, count = _CountCases(cases, declaration.slots)(types, levels)
     case, product = case // len(tissue.products), case % len(tissue.products)
+    of_cases = (pt.as_tensor(each)[product] for each in (tissue.products, tissue.product_animals))
+    arguments = _of_pairs(parameters, declaration, *of_cases)
     arguments = [
-        pt.as_tensor(tissue.products)[product] if flag else each[pre, post] if varies else each
-        for each, flag, varies in zip(parameters, is_factor, per_block, strict=True)
+        each[pre, post] if varies else each
+        for each, varies in zip(arguments, per_block, strict=True)
     ]
     distances = pt.as_tensor(tissue.binning.distances[cases.bins])[case]
     flat = _call(name, likelihood, [distances, *arguments], closed=True)
@@ -148,6 +171,14 @@ def Feature(
     )
     claim(potential)
     return potential
+
+
+def _of_pairs(
+    parameters: Sequence[Any], declaration: Declaration, factor: Any, animal: Any
+) -> list[Any]:
+    """The parameters, with what describes a pair in place of what was declared for cells."""
+    of_pairs = {id(declaration.factor): factor, id(declaration.animal): animal, id(None): None}
+    return [of_pairs.get(id(each), each) for each in parameters]
 
 
 def _add_to_model(name: str, log_likelihood: TensorVariable) -> TensorVariable:
@@ -281,9 +312,10 @@ class _CountCases(Op):
         tissue = self.cases.tissue
         # Out-of-range labels have no prior mass; clipping only keeps the loops in bounds.
         slots, types = np.unique(np.clip(inputs[0], 0, self.slots - 1), return_inverse=True)
-        levels = np.clip(inputs[1], 0, len(tissue.factors) - 1).astype(np.int64)
+        levels = np.clip(inputs[1], 0, tissue.n_levels - 1).astype(np.int64)
         units = block_units(len(slots), self.cases.graph.directed)
-        counts = self.cases.count(tissue.pairs(types, levels, len(slots)), types, levels, units)
+        pairs = tissue.pairs(types, levels, len(slots), self.cases.ends)
+        counts = self.cases.count(pairs, types, levels, units)
         pre, post = (slots[each[counts.unit]] for each in unit_places(units))
         results = pre, post, counts.case, counts.count
         for output, result in zip(outputs, results, strict=True):

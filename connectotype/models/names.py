@@ -14,7 +14,8 @@ N_TYPES = "n_types"
 TOTAL_LOG_LIKELIHOOD = "total_log_likelihood"
 
 # Inputs of a likelihood's formula that describe the case.
-VALUE, DISTANCE, FACTOR = "@value", "@distance", "@factor"
+VALUE, DISTANCE, FACTOR, ANIMAL = "@value", "@distance", "@factor", "@animal"
+OF_CASES = (VALUE, DISTANCE, FACTOR, ANIMAL)
 
 
 def safe_name(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -206,7 +207,12 @@ def _crp_start(n_types: int, rv: Any, size: Any, alpha: Any, known: Any) -> Tens
 
 
 def CellFactor(
-    name: str, factors: ArrayLike, *, types: TensorVariable, weights: Any = None
+    name: str,
+    factors: ArrayLike,
+    *,
+    types: TensorVariable,
+    weights: Any = None,
+    directed: bool = False,
 ) -> TensorVariable:
     """Degree correction: each cell has one of a few factors, sampled together with its type.
 
@@ -216,16 +222,21 @@ def CellFactor(
     Parameters
     ----------
     name : str
-    factors : (level,) array
+    factors : (factor,) array
         Positive. A geometric series is fastest, as it has few distinct products.
     types : variable
         What `CRP` returned.
     weights : (level,) array or variable, optional
-        Prior probabilities, such as a Dirichlet variable. Equal by default.
+        Prior probabilities, such as a Dirichlet variable. Equal by default. A level is a factor,
+        or if `directed` a pair of them: ``sent * len(factors) + received``.
+    directed : bool
+        Give each cell one factor for what it sends and one for what it receives, kept as
+        ``{name}_sent`` and ``{name}_received``. An undirected graph takes the latter.
 
     Returns
     -------
     (cell,) variable
+        Each cell's factor, or the geometric mean of its two.
     """
     declaration = declaration_of(types)
     values = np.asarray(factors, dtype=float)
@@ -233,15 +244,46 @@ def CellFactor(
         raise ModelError(f"{name!r} must be the only CellFactor, and come before every Wiring.")
     if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
         raise ModelError(f"The factors of {name!r} must be a list of positive numbers.")
-    weights = pt.as_tensor(np.full(len(values), 1 / len(values)) if weights is None else weights)
-    if weights.ndim != 1 or weights.type.shape[0] not in (None, len(values)):
-        raise ModelError(f"{name!r} needs one weight for each of its {len(values)} factors.")
+    tissue = replace(declaration.tissue, factors=values, n_ends=1 + bool(directed))
+    n_levels = tissue.n_levels
+    weights = pt.as_tensor(np.full(n_levels, 1 / n_levels) if weights is None else weights)
+    if weights.ndim != 1 or weights.type.shape[0] not in (None, n_levels):
+        what = "pairs of factors" if directed else "factors"
+        raise ModelError(f"{name!r} needs one weight for each of its {n_levels} {what}.")
     if isinstance(weights, TensorConstant):
         weights = pt.as_tensor(weights.data / weights.data.sum(), dtype="float64")
     levels = pm.Categorical(f"{name}_level", weights, dims=CELL)
-    declaration.levels, declaration.level_weights = levels, weights
-    declaration.factor = pm.Deterministic(name, pt.as_tensor(values)[levels], dims=CELL)
-    declaration.tissue = Tissue(declaration.tissue.binning, values)
-    declaration.store(factor_record(levels.name, values))
+    by_level = values[tissue.rungs]
+    for end, own in zip(("sent", "received"), by_level if directed else (), strict=False):
+        pm.Deterministic(f"{name}_{end}", pt.as_tensor(own)[levels], dims=CELL)
+    overall = pt.as_tensor(by_level.prod(axis=0) ** (1 / tissue.n_ends))
+    declaration.factor = pm.Deterministic(name, overall[levels], dims=CELL)
+    declaration.levels, declaration.level_weights, declaration.tissue = levels, weights, tissue
+    declaration.store(factor_record(levels.name, values, tissue.n_ends))
     claim(levels)
     return declaration.factor
+
+
+def AnimalNumber(*, types: TensorVariable) -> TensorVariable:
+    """The animal of a pair, for a likelihood that differs between animals.
+
+    Pass the result to `Wiring` like a parameter. The likelihood then receives the number of the
+    pair's animal, from 0, with which to index a vector. Declare it before any `Wiring`. The tables
+    of the likelihood grow in step with the number of animals.
+
+    Parameters
+    ----------
+    types : variable
+        What `CRP` returned.
+
+    Returns
+    -------
+    (cell,) int variable
+    """
+    declaration = declaration_of(types)
+    if declaration.animal is None:
+        if declaration.wirings:
+            raise ModelError("AnimalNumber must come before every Wiring.")
+        declaration.tissue = replace(declaration.tissue, by_animal=True)
+        declaration.animal = pt.constant(declaration.tissue.binning.animal, name="animal")
+    return declaration.animal

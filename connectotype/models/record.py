@@ -76,8 +76,8 @@ def _by_own_name(data: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(name).rpartition("::")[2]: data[name] for name in data}
 
 
-def factor_record(levels: str, factors: np.ndarray) -> Arrays:
-    return _stored("factor", {"levels": levels}, values=factors)
+def factor_record(levels: str, factors: np.ndarray, n_ends: int) -> Arrays:
+    return _stored("factor", {"levels": levels, "ends": n_ends}, values=factors)
 
 
 def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula) -> Arrays:
@@ -101,6 +101,7 @@ class Record:
     likelihoods: Mapping[str, Formula]
     levels_name: str | None
     factors: np.ndarray
+    n_ends: int = 1
 
 
 def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
@@ -163,4 +164,5 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         likelihoods,
         factor["levels"] if factor else None,
         array("factor_values", float, np.ones(1)),
+        factor.get("ends", 1) if factor else 1,
     )

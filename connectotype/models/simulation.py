@@ -16,7 +16,7 @@ from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.compiled.terms import Term, Values, WiringTerm, draw_hypers
 from connectotype.models.declaration import find_declaration
 from connectotype.models.formulas.formula import RNG, Formula
-from connectotype.models.names import DISTANCE, FACTOR, VALUE
+from connectotype.models.names import ANIMAL, DISTANCE, FACTOR, VALUE
 from connectotype.models.priors import draw_partition
 
 _PAIRS_AT_ONCE = 2**18
@@ -100,9 +100,9 @@ class Simulator:
         self, term: WiringTerm, sampler: Formula, parameters: Values, rng: np.random.Generator
     ) -> Graph:
         model, binning, n_cells = self.model, self.model.tissue.binning, self.model.n_cells
-        types, factors = parameters[model.types_name], np.ones(n_cells)
-        if model.levels_name is not None:
-            factors = model.tissue.factors[parameters[model.levels_name]]
+        types, tissue = parameters[model.types_name], model.tissue
+        levels = parameters[model.levels_name] if model.levels_name else np.zeros_like(types)
+        sent, received = (tissue.factors[tissue.rungs[end, levels]] for end in term.graph.ends)
         found = []
         for start in range(0, n_cells**2, _PAIRS_AT_ONCE):
             pre, post = np.divmod(
@@ -116,7 +116,8 @@ class Simulator:
             about = {
                 VALUE: np.zeros((len(pre), 1)),
                 DISTANCE: binning.distances[binning.bin_of(pre, post), None],
-                FACTOR: (factors[pre] * factors[post])[:, None],
+                FACTOR: (sent[pre] * received[post])[:, None],
+                ANIMAL: binning.animal[pre, None],
             }
             index = tuple(block if term.directed else np.sort(block, axis=0))
             values = _draw(term, sampler, parameters, index, about, rng)

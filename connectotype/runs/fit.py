@@ -74,7 +74,7 @@ def fit(
         Your own model: a function of the connectome, a file that defines one as ``model``, or a
         model already built.
     features : sequence of str
-        Columns of the cell table that hold a number for each cell, such as soma depth.
+        Columns of the cell table that hold a number or a category for each cell.
     profile, block_prior, curve, degree_correction, bins : optional
         As for `build_model`.
     protocol : {"paper"}, optional

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from connectotype.datasets import numeric_column
+from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.models.counts.binning import require_bins
@@ -78,7 +78,8 @@ class ModelChoice:
                         f"{', '.join(connectome.graphs)}. Write GRAPH=NAME with one of those."
                     )
         for column in self.features:
-            numeric_column(connectome, column)
+            if self.protocol or category_column(connectome, column) is None:
+                numeric_column(connectome, column)
 
     @property
     def is_built(self) -> bool:

@@ -1,8 +1,9 @@
 """All graphs as one list of partners for each cell, so that compiled loops know no graph.
 
 A *side* is a graph seen from one end: an undirected graph has one, a directed graph two. A
-*column* is a case of a side. The first `n_bins` columns stand for every pair in a bin, as if none
-were linked; the others hold what a listed pair adds to that.
+*view* is the sides that take the same ends of the cells' factors. A *column* is a case of a side.
+The first `n_bins` columns of each view stand for every pair in a bin, as if none were linked; the
+others hold what a listed pair adds to that.
 """
 
 from __future__ import annotations
@@ -25,6 +26,8 @@ class Links(NamedTuple):
     offset: np.ndarray  # (side,) the side's first column
     mirror: np.ndarray  # (side,) the same graph from its other end
     wiring: np.ndarray  # (side,) which graph
+    view_of: np.ndarray  # (side,)
+    ends: np.ndarray  # (view, 2) the ends of the cell and of its partner
 
     def entries(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The entries of `cells`, and the position in `cells` that each belongs to."""
@@ -44,13 +47,16 @@ class Links(NamedTuple):
 
 
 def gather_links(model: CompiledModel) -> Links:
-    n_bins = model.tissue.binning.n_bins
+    graphs = [term.graph for term in model.wirings]
+    views = sorted({each.ends[::step] for each in graphs for step in (1, -1)}) or [(0, 0)]
+    n_absent = model.tissue.binning.n_bins * len(views)
     none = np.empty(0, dtype=np.int32)
     cells, partners, columns = [none], [none], [none]
-    opposite, side, value = [np.arange(n_bins)], [np.zeros(n_bins, int)], [np.zeros(n_bins)]
+    opposite, side, value = [np.arange(n_absent)], [np.zeros(n_absent, int)], [np.zeros(n_absent)]
     offset: list[int] = []
     mirror: list[int] = []
     wiring: list[int] = []
+    view: list[int] = []
     for index, term in enumerate(model.wirings):
         graph, first = term.graph, len(offset)
         outgoing = sum(map(len, side))
@@ -65,6 +71,7 @@ def gather_links(model: CompiledModel) -> Links:
             mirror.append(first + (other > own))
             offset.append(own)
             wiring.append(index)
+            view.append(views.index(graph.ends[:: 1 if own == outgoing else -1]))
     cell = np.concatenate(cells)
     order = np.argsort(cell, kind="stable")
     return Links(
@@ -74,5 +81,5 @@ def gather_links(model: CompiledModel) -> Links:
         np.concatenate(opposite),
         np.concatenate(side),
         np.concatenate(value),
-        *(np.array(each, dtype=np.int64) for each in (offset, mirror, wiring)),
+        *(np.array(each, dtype=np.int64) for each in (offset, mirror, wiring, view, views)),
     )

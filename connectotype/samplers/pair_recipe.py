@@ -21,6 +21,7 @@ from connectotype.samplers.kernels.hypers import (
     update_hypers,
 )
 from connectotype.samplers.kernels.known_types import impose_known_types
+from connectotype.samplers.kernels.level_weights import update_level_weights
 from connectotype.samplers.kernels.split_merge import ACCEPTED, split_or_merge
 from connectotype.samplers.links import Links, gather_links
 from connectotype.samplers.search.moves import search_types
@@ -40,8 +41,9 @@ STATISTICS = {
     ACCEPTED: np.bool_,
 }
 
-_EXACT = (impose_known_types, update_blocks, update_hypers, split_or_merge, update_types)
-_SEARCH = (except_every(4, search_types), update_blocks, update_hypers, update_types)
+_PARAMETERS = (update_blocks, update_level_weights, update_hypers)
+_EXACT = (impose_known_types, *_PARAMETERS, split_or_merge, update_types)
+_SEARCH = (except_every(4, search_types), *_PARAMETERS, update_types)
 
 # Search begins without names, which would hold the types of a random start in place. And a
 # dispersion that was free early would grow to explain what the missing types should.
@@ -88,9 +90,10 @@ class PairRecipe:
         values = [
             term.draw(hypers, term.n_units(int(types.max()) + 1), rng) for term in model.terms
         ]
-        # The level that most cells start at stays the usual one. A middle one leaves room for hubs.
-        middle = np.argsort(model.tissue.factors)[len(model.tissue.factors) // 2]
-        levels = np.full(model.n_cells, rng.choice([model.tissue.neutral_level, middle]))
+        # The factor that most cells start at stays the usual one. A lower one leaves room for hubs.
+        tissue = model.tissue
+        rung = rng.choice([tissue.neutral_rung, np.argsort(tissue.factors)[-2:][0]])
+        levels = tissue.level_of(np.full((tissue.n_ends, model.n_cells), rung))
         return State(types, levels, hypers, values)
 
     @contextmanager
@@ -110,6 +113,7 @@ class PairRecipe:
         )
         if hides_levels:
             state.levels = np.zeros_like(levels)
+            skipped |= self.model.level_weights.inputs if self.model.level_weights else set()
         yield replace(conditions, model=model, links=links, skipped=frozenset(skipped))
         if hides_levels:
             state.levels = levels

@@ -80,11 +80,12 @@ def count_cases(
     pool: ThreadPoolExecutor | None = None,
 ) -> list[Counts]:
     n_types = int(types.max()) + 1
-    pairs = model.tissue.pairs(types, levels, n_types, pool) if model.wirings else np.empty(0)
+    wanted = {term.graph.ends for term in model.wirings}
+    pairs = {ends: model.tissue.pairs(types, levels, n_types, ends, pool) for ends in wanted}
 
     def count(term: Term) -> Counts:
         if isinstance(term, WiringTerm):
-            return term.graph.count(pairs, types, levels, term.units(n_types))
+            return term.graph.count(pairs[term.graph.ends], types, levels, term.units(n_types))
         assert isinstance(term, FeatureTerm)
         return term.count(types)
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
+from connectotype.datasets import count_thresholds
 from tests.models.small import dense_pairs, distances_between
 
 
@@ -41,6 +42,29 @@ def geometric(values, height, factor, of):
     return stats.geom.logpmf(values + 1, 1 / (1 + (of("floor") + height) * factor))
 
 
+def burr(median, shape, tail):
+    return stats.burr12(shape, 1 / tail, scale=median / (2**tail - 1) ** (1 / shape))
+
+
+def hurdle(values, bounds, chance, of, animal):
+    log_median = of("log_size") + of("size_slope") * np.log(-np.log1p(-chance))
+    law = burr(
+        np.exp(log_median + of("animal_log_size")[animal]), of("size_shape"), of("size_tail")
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        size = law.logsf(bounds[0]) + np.log(-np.expm1(law.logsf(bounds[1]) - law.logsf(bounds[0])))
+        return np.where(
+            values > 0, np.log(chance / (bounds[1] - bounds[0])) + size, np.log1p(-chance)
+        )
+
+
+def class_bounds(values, links):
+    """The edges of each value's class: a third of a deviation of the links' logarithms wide."""
+    logs = np.log(links)
+    edges = np.exp(logs.mean() + logs.std() / 3 * (np.arange(-99, 99) + 0.5))
+    return edges[np.searchsorted(edges, values) - np.array([[1], [0]])]
+
+
 DISTRIBUTIONS = {
     "geometric": geometric,
     "bernoulli": bernoulli,
@@ -65,13 +89,26 @@ def dense_log_likelihoods(made, graph, drawn, absent=False):
 
     distances = distances_between(connectome.positions)
     length = np.median(np.hstack([distances[g.pre, g.post] for g in connectome.graphs.values()]))
-    (ending,) = (name for name in DISTRIBUTIONS if family.endswith(name))
+    linked_by = "log-logistic-bernoulli" if family.startswith("hurdle") else family
+    (ending,) = (name for name in DISTRIBUTIONS if linked_by.endswith(name))
     if made.options["curve"] == "free":
         knots = made.declared.coords[f"{graph}_knot"]
         pairs = zip(distances[pre, post], of("logit"), strict=True)
         share = expit([np.interp(distance, knots, logits) for distance, logits in pairs])
     else:
-        share = CURVES[family.removesuffix(f"-{ending}")](distances[pre, post], of, length)
-    factors = made.model.tissue.factors[made.state.levels]
+        share = CURVES[linked_by.removesuffix(f"-{ending}")](distances[pre, post], of, length)
+    observed, animal, factors = (
+        connectome.graphs[graph],
+        connectome.animals[pre],
+        made.model.tissue.factors,
+    )
+    sent, received = factors[np.array(np.divmod(made.state.levels, len(factors)))]
+    factor = (sent if observed.directed else received)[pre] * received[post]
+    about = of("height") * share, factor * np.exp(of("animal_log_scale"))[animal], of
     values = np.zeros_like(values) if absent else values
-    return DISTRIBUTIONS[ending](values, of("height") * share, factors[pre] * factors[post], of)
+    if family == linked_by:
+        return DISTRIBUTIONS[ending](values, *about)
+    counted = family == "hurdle-counts"
+    bounds = np.array([values, values + 1]) if counted else class_bounds(values, observed.values)
+    bounds = bounds - count_thresholds(connectome, graph)[animal]
+    return hurdle(values, bounds, -np.expm1(bernoulli(np.zeros(1), *about)), of, animal)

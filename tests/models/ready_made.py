@@ -24,7 +24,7 @@ OPTIONS = {
     "free curve": {**PLAIN, "likelihood": "logistic-poisson", "curve": "free"},
     "degree correction": {
         **PLAIN,
-        "likelihood": {"chemical": "logistic-poisson", "gap": "scaled-logistic-bernoulli"},
+        "likelihood": {"chemical": "hurdle-counts", "gap": "scaled-logistic-bernoulli"},
         "block_prior": "fixed",
         "degree_correction": True,
     },
@@ -56,7 +56,7 @@ class ReadyMade:
                 for each in declared.logp(self._terms, jacobian=jacobian, sum=False)
             ]
             self._logp = declared.compile_fn(outputs, inputs=declared.value_vars)
-        levels = rng.integers(len(model.tissue.factors), size=N_CELLS)
+        levels = rng.integers(model.tissue.n_levels, size=N_CELLS)
         self.state = state = start_at(model, np.arange(N_CELLS) % N_TYPES, rng, levels)
         update_blocks(state, Conditions(model, gather_links(model), rng))
         self.values = with_idle_slots(model, state.hypers, state.values, N_TYPES, SLOTS, rng)

@@ -40,7 +40,10 @@ def test_a_features_likelihood_is_the_sum_over_its_observations():
     drawn, connectome = made.variables(), made.connectome
     terms, types = made.logp_terms(drawn), drawn["types"]
     spread = np.sqrt(drawn["depth_variance"])
-    depth = stats.norm.logpdf(connectome.cells["depth"], drawn["depth_mean"][types], spread[types])
+    given = connectome.cells["depth"]
+    scores = stats.norm.ppf((given.rank() - 0.5) / given.count())
+    normal = given.mean() + given.std(ddof=0) * scores / np.nanstd(scores)
+    depth = stats.norm.logpdf(normal, drawn["depth_mean"][types], spread[types])
     assert terms["depth_likelihood"] == pytest.approx(depth[1:].sum())
 
     own, depths = types[connectome.synapses["cell"]], connectome.synapses[["depth"]].to_numpy()

@@ -174,7 +174,7 @@ def test_the_papers_protocol_anneals_from_64(tiny):
         ({"protocol": "paper", "degree_correction": False}, "--degree-correction would"),
         ({"truth": "depth", "features": ["depth"]}, "would see the answer"),
         ({"truth": "absent"}, "absent"),
-        ({"features": ["type"]}, "type"),
+        ({"features": ["absent"]}, "absent"),
         ({"checkpoint_every": float("nan")}, "--checkpoint-every"),
     ],
 )

@@ -10,14 +10,28 @@ import pytensor.tensor as pt
 from scipy import stats
 from scipy.special import expit
 
-from connectotype.models import BLOCKS, CRP, CellFactor, Grid, Wiring, depth_profile, soma_depth
+from connectotype.models import (
+    BLOCKS,
+    CRP,
+    AnimalNumber,
+    CellFactor,
+    Grid,
+    Wiring,
+    depth_profile,
+    soma_depth,
+)
 from connectotype.models.compiled.model import compile_model
+from connectotype.models.ready.hurdles import WholeNumbers, hurdle
+from tests.models.dense import burr
 from tests.models.small import connectome_of, distances_between, graph_of, observed_pairs
 from tests.samplers.enumeration import integrate, log_restaurant, posterior, quadrature
 
 ALPHA = 1.3
 POSITIONS = np.array([[0.0, 0], [1, 0.5], [0.2, 2], [2.5, 1], [3, 3], [1.5, 1.7]])
 FACTORS, FACTOR_WEIGHTS = np.array([0.4, 1.0]), np.array([0.35, 0.65])
+PAIR_WEIGHTS = np.array([0.1, 0.3, 0.2, 0.4])
+# For each animal.
+SCALES, SIZES, THRESHOLDS = np.array([0.6, 1.5]), np.array([0.0, 1.0]), np.array([1.0, 3.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +49,7 @@ class Counts:
         height = pm.Gamma(f"{name}_height", 1, 0.5, dims=BLOCKS)
         Wiring(name, likelihood, height, factor, types=types, observed=graph)
 
-    def on_nodes(self, values, distances, factors):
+    def on_nodes(self, values, distances, factors, animals):
         (height,), log_weights = quadrature(stats.gamma(1, scale=2))
         return stats.poisson.logpmf(values, height * factors * np.exp(-distances / 4)), log_weights
 
@@ -51,7 +65,7 @@ class Presence(Counts):
         reach = pm.Exponential(f"{name}_reach", scale=6, dims=BLOCKS)
         Wiring(name, likelihood, height, reach, types=types, observed=graph)
 
-    def on_nodes(self, values, distances, factors):
+    def on_nodes(self, values, distances, factors, animals):
         priors = stats.beta(0.5, 0.5), stats.expon(scale=6)
         (height, reach), log_weights = quadrature(*priors, points=32)
         return stats.bernoulli.logpmf(values, height * expit(reach - distances)), log_weights
@@ -66,9 +80,31 @@ class Stepped(Counts):
         rate = gain * pt.as_tensor([0.1, 1.0, 3.0])[index]
         Wiring(name, lambda d, rate: pm.Poisson.dist(rate), rate, types=types, observed=graph)
 
-    def on_nodes(self, values, distances, factors):
+    def on_nodes(self, values, distances, factors, animals):
         rates, weights = np.outer([0.1, 1, 3], [0.5, 1.5]), np.outer([0.5, 0.3, 0.2], [0.25, 0.75])
         return stats.poisson.logpmf(values, rates.ravel()), np.log(weights.ravel())
+
+
+class Hurdle(Counts):
+    """Each block has a hazard and a size, and each animal scales both and has its threshold."""
+
+    def declare(self, name, types, graph, factor):
+        def likelihood(distance, height, size, factor, animal):
+            scale, shift, least = (pt.as_tensor(x)[animal] for x in (SCALES, SIZES, THRESHOLDS))
+            hazard = height * factor * scale * pm.math.exp(-distance / 4)
+            return hurdle(WholeNumbers(), hazard, least, size + shift, 1.7, 0.4)
+
+        height = pm.Gamma(f"{name}_height", 1, 0.5, dims=BLOCKS)
+        size = pm.Normal(f"{name}_size", 0, 1, dims=BLOCKS)
+        parameters = height, size, factor, AnimalNumber(types=types)
+        Wiring(name, likelihood, *parameters, types=types, observed=graph)
+
+    def on_nodes(self, values, distances, factors, animals):
+        (height, size), log_weights = quadrature(stats.gamma(1, scale=2), stats.norm(), points=24)
+        hazard = height * factors * SCALES[animals] * np.exp(-distances / 4)
+        law, past = burr(np.exp(size + SIZES[animals]), 1.7, 0.4), values - THRESHOLDS[animals]
+        linked = -np.expm1(-hazard) * (law.sf(past) - law.sf(past + 1))
+        return np.log(np.where(values > 0, linked, np.exp(-hazard))), log_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +116,7 @@ class Scenario:
     known: list | None = None
     slots: int | None = None
     degree_correction: bool = False
+    sent_and_received: bool = False
     depths: list | None = None
     synapses: list | None = None  # (cell, synapse) depths in 0..1, on the model's grid of 1/200
 
@@ -101,7 +138,8 @@ class Scenario:
             types = CRP("types", ALPHA, connectome, slots=self.slots, bins="exact")
             factor = 1.0
             if self.degree_correction:
-                factor = CellFactor("factor", FACTORS, types=types, weights=FACTOR_WEIGHTS)
+                options = {"weights": self._weights, "directed": self.sent_and_received}
+                factor = CellFactor("factor", FACTORS, types=types, **options)
             for each, (name, graph) in zip(self.graphs, graphs.items(), strict=True):
                 each.declare(name, types, graph, factor)
             if self.depths:
@@ -110,36 +148,45 @@ class Scenario:
                 depth_profile(connectome, types=types, modes=2, scale=0.05)
         return model
 
+    @property
+    def _weights(self):
+        if not self.degree_correction:
+            return np.ones(1)
+        return PAIR_WEIGHTS if self.sent_and_received else FACTOR_WEIGHTS
+
     @cached_property
     def compiled(self):
         return compile_model(self.declare())
 
     @cached_property
     def prior(self):
-        return posterior(self.n_cells, self._log_prior, 1 + self.degree_correction)
+        return posterior(self.n_cells, self._log_prior, len(self._weights))
 
     @cached_property
     def exact(self):
         def log_density(types, levels):
             return self._log_prior(types, levels) + self._log_marginal(types, levels)
 
-        return posterior(self.n_cells, log_density, 1 + self.degree_correction)
+        return posterior(self.n_cells, log_density, len(self._weights))
 
     def _log_prior(self, types, levels):
         named = {(name, types[cell]) for cell, name in enumerate(self.known or ()) if name}
         one_each = all(len(set(side)) == len(named) for side in zip(*named, strict=True))
         if not one_each or types.max() >= (self.slots or self.n_cells):
             return -np.inf
-        return log_restaurant(types, ALPHA) + np.log(FACTOR_WEIGHTS[levels]).sum()
+        return log_restaurant(types, ALPHA) + np.log(self._weights[levels]).sum()
 
     def _log_marginal(self, types, levels):
-        factors = FACTORS[levels] if self.degree_correction else np.ones(self.n_cells)
+        received = FACTORS[levels % 2] if self.degree_correction else np.ones(self.n_cells)
+        sent = FACTORS[levels // 2] if self.sent_and_received else received
+        animals = np.broadcast_to(self.animals or 0, (self.n_cells,) * 2)
         total, distances = 0.0, distances_between(POSITIONS)
         for graph in self.graphs:
             pre, post = observed_pairs(
                 self.n_cells, directed=graph.directed, hidden=graph.hidden, animals=self.animals
             )
-            about = np.array(graph.matrix), distances, np.outer(factors, factors)
+            factors = np.outer(sent if graph.directed else received, received)
+            about = np.array(graph.matrix), distances, factors, animals
             ends = np.stack([types[pre], types[post]])
             blocks = [self.n_cells, 1] @ (ends if graph.directed else np.sort(ends, axis=0))
             on_nodes = graph.on_nodes(*(each[pre, post, None] for each in about))
@@ -184,6 +231,15 @@ SCENARIOS = {
     "two animals": Scenario(6, (Counts(SIX),), animals=[0, 0, 0, 1, 1, 1]),
     "known types": Scenario(5, (Counts(FIVE),), known=["b", None, "a", None, "b"]),
     "cell factor": Scenario(4, (Counts(FOUR),), degree_correction=True),
+    "sent and received": Scenario(
+        3,
+        (Counts([[0, 6, 4], [0, 0, 0], [1, 5, 0]]), Counts([[0, 0, 3], [0, 0, 1], [0] * 3], False)),
+        degree_correction=True,
+        sent_and_received=True,
+    ),
+    "hurdle in two animals": Scenario(
+        6, (Hurdle(SIX + 2 * (SIX > 0) * (np.arange(6) > 2)),), animals=[0, 0, 0, 1, 1, 1]
+    ),
     "three slots": Scenario(4, (Counts(FOUR),), slots=3),
     "discrete blocks": Scenario(4, (Stepped(FOUR),)),
     "soma depth": Scenario(5, depths=[0, 0.3, 2.4, np.nan, 1.6]),

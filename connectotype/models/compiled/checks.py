@@ -164,7 +164,7 @@ def _check_prior(
 
 def _check_support(term: Term, hyper_draws: Sequence[Values], rng: np.random.Generator) -> None:
     observed = term.cases[VALUE]
-    pending = np.arange(term.n_cases)
+    pending = term.graph.possible() if isinstance(term, WiringTerm) else np.arange(term.n_cases)
     for hypers in hyper_draws:
         table = term.table(term.draw(hypers, 32, rng), hypers, 32, pending)
         pending = pending[~np.isfinite(table).any(axis=0)]

@@ -98,7 +98,7 @@ class CompiledModel:
         # Rows of the sweep's table: those of absent pairs, and those that some link needs.
         cases = sum(term.n_cases for term in self.terms)
         products = len(self.tissue.products)
-        zeros = len(self.wirings) * self.tissue.binning.n_bins * products
+        zeros = len(self.wirings) * self.tissue.n_ends * self.tissue.binning.n_bins * products
         tables = n_types * min(n_types * cases, n_types * zeros + links * products)
         return 400_000_000 + 150 * links + 12 * near + 32 * tables
 

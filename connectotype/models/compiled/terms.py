@@ -17,7 +17,7 @@ from scipy import sparse
 from connectotype.models.counts.counting import Counts, GraphCases, Tissue, block_units, unit_places
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.formulas.rewriting import Rows, hoist, of_presence
-from connectotype.models.names import BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE
+from connectotype.models.names import ANIMAL, BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE
 
 Values = dict[str, np.ndarray]
 Inputs = Mapping[str, Any]
@@ -231,6 +231,7 @@ class WiringTerm(Term):
             VALUE: np.repeat(graph.values, len(products)),
             DISTANCE: np.repeat(graph.tissue.binning.distances[graph.bins], len(products)),
             FACTOR: np.tile(products, len(graph.values)),
+            ANIMAL: np.tile(graph.tissue.product_animals, len(graph.values)),
         }
         return {key: each for key, each in cases.items() if key in {VALUE, *self.likelihood.inputs}}
 

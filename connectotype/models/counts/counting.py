@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from scipy import sparse
 from connectotype.datasets import Graph
 from connectotype.jit import jit
 from connectotype.models.counts.binning import Binning
+from connectotype.models.counts.levels import Ends, level_rungs, pair_ends
 
 # With more, counting one group at a time beats sharing the work of a site.
 _GROUPS_IN_CACHE = 40
@@ -28,7 +29,8 @@ class Neighbours(NamedTuple):
     cell: np.ndarray  # (entry,)
     bin: np.ndarray  # (entry,)
     n_bins: int
-    product: np.ndarray  # (level, level) which product of cell factors two levels give
+    rung: np.ndarray  # (end, level) which of the factors a level has at each end
+    product: np.ndarray  # (animal, rung, rung) which product two factors give
 
 
 class Counts(NamedTuple):
@@ -69,24 +71,45 @@ def _renumbered(
     return new_unit[:n], new_case[:n], new_count[:n]
 
 
+@jit(nogil=True, inline="always")
+def product_of(cell: int, other: int, levels: np.ndarray, ends: Ends, near: Neighbours) -> int:
+    """Which product a pair has, where `cell` and `other` take the factors of those `ends`."""
+    own, others = near.rung[ends[0], levels[cell]], near.rung[ends[1], levels[other]]
+    return near.product[near.animal[cell], own, others]  # type: ignore[no-any-return]
+
+
+@jit(nogil=True)
+def by_rung(totals: np.ndarray, rung: np.ndarray) -> np.ndarray:
+    """Cells by (animal, type, rung), from `totals` by (animal, type, level)."""
+    summed = np.zeros((*totals.shape[:2], rung.max() + 1), np.int64)
+    for animal, kind, level in np.ndindex(totals.shape):
+        summed[animal, kind, rung[level]] += totals[animal, kind, level]
+    return summed
+
+
 @jit(nogil=True)
 def count_around(
     cell: int,
     types: np.ndarray,
     levels: np.ndarray,
+    rung: np.ndarray,
     totals: np.ndarray,
     near: Neighbours,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` (type, level, bin) with the cells around `cell`'s site, itself included."""
-    site, n_bins, n_levels = near.site[cell], near.n_bins, out.shape[1]
+    """Fill `out` (type, rung, bin) with the cells around `cell`'s site, itself included.
+
+    `totals` are `by_rung`.
+    """
+    site, n_bins, n_rungs = near.site[cell], near.n_bins, out.shape[1]
     others = near.cell[near.start[site] : near.start[site + 1]]
     bins = near.bin[near.start[site] : near.start[site + 1]]
     flat, in_animal = out.reshape(-1), totals[near.animal[cell]].reshape(-1)
     flat[:] = 0
     for entry in range(len(others)):
         other = np.uint64(others[entry])
-        flat[np.uint64((types[other] * n_levels + levels[other]) * n_bins + bins[entry])] += 1
+        group = types[other] * n_rungs + rung[np.uint64(levels[other])]
+        flat[np.uint64(group * n_bins + bins[entry])] += 1
     for group in range(len(in_animal)):
         row = flat[group * n_bins : (group + 1) * n_bins]
         nearby = np.int32(0)
@@ -102,6 +125,7 @@ def count_pairs(
     n_groups: int,
     types: np.ndarray,
     levels: np.ndarray,
+    ends: Ends,
     totals: np.ndarray,
     near: Neighbours,
 ) -> np.ndarray:
@@ -109,28 +133,31 @@ def count_pairs(
 
     Cells of one site should be adjacent, as they share the work where types are few.
     """
-    (n_animals, n_types, n_levels), n_bins = totals.shape, near.n_bins
+    own_rung, other_rung = near.rung[ends[0]], near.rung[ends[1]]
+    partners = by_rung(totals, other_rung)
+    (n_animals, n_types, n_rungs), n_bins = partners.shape, near.n_bins
     n_products = near.product.max() + 1
     pairs = np.zeros((n_groups, n_types, n_products, n_bins), np.int64)
-    members = np.zeros((n_groups, n_animals, n_levels), np.int64)
-    shared, shared_for = np.empty((n_levels, pairs[0].size), np.int32), np.full(n_levels, -1)
-    offsets, has_offsets = np.empty((n_levels, len(types)), np.uint32), np.zeros(n_levels, np.bool_)
+    members = np.zeros((n_groups, n_animals, n_rungs), np.int64)
+    shared, shared_for = np.empty((n_rungs, pairs[0].size), np.int32), np.full(n_rungs, -1)
+    offsets, has_offsets = np.empty((n_rungs, len(types)), np.uint32), np.zeros(n_rungs, np.bool_)
     for position, cell in enumerate(cells):
-        level, site, target = levels[cell], near.site[cell], pairs[groups[position]].reshape(-1)
-        members[groups[position], near.animal[cell], level] += 1
-        offset, product = offsets[level], near.product[level]
-        for other in range(0 if has_offsets[level] else len(types)):
-            offset[other] = (types[other] * n_products + product[levels[other]]) * n_bins
-        has_offsets[level] = True
+        own, site = own_rung[levels[cell]], near.site[cell]
+        members[groups[position], near.animal[cell], own] += 1
+        offset, target = offsets[own], pairs[groups[position]].reshape(-1)
+        for other in range(0 if has_offsets[own] else len(types)):
+            product = near.product[near.animal[other], own, other_rung[levels[other]]]
+            offset[other] = (types[other] * n_products + product) * n_bins
+        has_offsets[own] = True
         others = near.cell[near.start[site] : near.start[site + 1]]
         bins = near.bin[near.start[site] : near.start[site + 1]]
         if len(others) < len(target):
             for entry in range(len(others)):
                 target[offset[np.uint32(others[entry])] + np.uint32(bins[entry])] += 1
             continue
-        counted = shared[level]
-        if shared_for[level] != site:
-            shared_for[level], counted[:] = site, 0
+        counted = shared[own]
+        if shared_for[own] != site:
+            shared_for[own], counted[:] = site, 0
             for entry in range(len(others)):
                 counted[offset[np.uint32(others[entry])] + np.uint32(bins[entry])] += 1
         for at in range(len(target)):
@@ -143,43 +170,75 @@ def count_pairs(
         row[-1] = -nearby
     for group, animal, own in np.ndindex(members.shape):
         for kind in range(n_types if members[group, animal, own] else 0):
-            for level in range(n_levels):
-                everyone = members[group, animal, own] * totals[animal, kind, level]
-                pairs[group, kind, near.product[own, level], -1] += everyone
+            for rung in range(n_rungs):
+                everyone = members[group, animal, own] * partners[animal, kind, rung]
+                pairs[group, kind, near.product[animal, own, rung], -1] += everyone
     for position, cell in enumerate(cells):
-        itself = near.product[levels[cell], levels[cell]]
+        itself = product_of(cell, cell, levels, ends, near)
         pairs[groups[position], types[cell], itself, near.own_bin[cell]] -= 1
     return pairs
 
 
 @dataclass(frozen=True, eq=False)
 class Tissue:
-    """The cells' distance bins, and the factors that degree correction may give them."""
+    """The cells' distance bins, and what else sets a pair apart: cell factors and the animal.
+
+    The `factors` are a ladder. A cell's *level* names its *rung* on it for each of its *ends*:
+    one end, or with `n_ends` of two, what it sends and what it receives. A *product* is that of
+    a pair's two factors; if `by_animal`, each animal has its own set of them.
+    """
 
     binning: Binning
     factors: np.ndarray
+    n_ends: int = 1
+    by_animal: bool = False
+
+    @cached_property
+    def rungs(self) -> np.ndarray:
+        """(end, level)"""
+        return level_rungs(len(self.factors), self.n_ends)
 
     @property
-    def neutral_level(self) -> int:
+    def n_levels(self) -> int:
+        return int(self.rungs.shape[1])
+
+    def level_of(self, rungs: np.ndarray) -> np.ndarray:
+        """The inverse of `rungs`."""
+        return np.asarray(np.ravel_multi_index(tuple(rungs), (len(self.factors),) * self.n_ends))
+
+    def ends(self, directed: bool) -> Ends:
+        """The ends whose factors a graph takes, of the sending cell and of the receiving one."""
+        return pair_ends(self.n_ends, directed)
+
+    @property
+    def neutral_rung(self) -> int:
         return int(np.abs(np.log(self.factors)).argmin())
 
     def without_factors(self) -> Tissue:
         """The same cells, all with the factor nearest 1."""
         if len(self.factors) == 1:
             return self
-        return Tissue(self.binning, self.factors[[self.neutral_level]])
+        return replace(self, factors=self.factors[[self.neutral_rung]], n_ends=1)
 
     @cached_property
-    def _products(self) -> tuple[np.ndarray, np.ndarray]:
+    def _products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         products = np.outer(self.factors, self.factors)
         keys = np.round(np.log(products), 9)
         _, first, index = np.unique(keys, return_index=True, return_inverse=True)
-        return products.ravel()[first], index.reshape(products.shape)
+        sets = np.arange(self.binning.animal.max() + 1) * self.by_animal
+        animal, product = np.divmod(np.arange((sets[-1] + 1) * len(first)), len(first))
+        index = sets[:, None, None] * len(first) + index.reshape(products.shape)
+        return products.ravel()[first][product], animal, index
 
     @property
     def products(self) -> np.ndarray:
-        """The distinct products of two cells' factors."""
+        """The value of each product."""
         return self._products[0]
+
+    @property
+    def product_animals(self) -> np.ndarray:
+        """The animal of each product."""
+        return self._products[1]
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -187,7 +246,7 @@ class Tissue:
         return np.argsort(self.binning.site, kind="stable")
 
     def __getstate__(self) -> dict[str, object]:
-        return {"binning": self.binning, "factors": self.factors}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def near(self) -> Neighbours:
@@ -198,13 +257,14 @@ class Tissue:
             binning.bin_of(cells, cells),
             *binning.near_cells,
             binning.n_bins,
-            self._products[1],
+            self.rungs,
+            self._products[2],
         )
 
     def totals(self, types: np.ndarray, levels: np.ndarray, n_types: int) -> np.ndarray:
         """Cells by (animal, type, level)."""
         animal = self.binning.animal
-        shape = (int(animal.max()) + 1, n_types, len(self.factors))
+        shape = (int(animal.max()) + 1, n_types, self.n_levels)
         keys = (animal * n_types + types) * shape[2] + levels
         return np.bincount(keys, minlength=int(np.prod(shape))).reshape(shape)
 
@@ -225,6 +285,7 @@ class Tissue:
         types: np.ndarray,
         levels: np.ndarray,
         n_types: int,
+        ends: Ends,
         pool: ThreadPoolExecutor | None = None,
     ) -> np.ndarray:
         """Ordered pairs of cells by (type, type, product, bin)."""
@@ -233,7 +294,8 @@ class Tissue:
         cells, groups = self.grouped(types, np.arange(n_types), n_types)
 
         def count(part: slice) -> np.ndarray:
-            return count_pairs(cells[part], groups[part], n_types, types, levels, totals, near)
+            everyone = types, levels, ends, totals, near
+            return count_pairs(cells[part], groups[part], n_types, *everyone)
 
         if pool is None:
             return count(slice(None))
@@ -270,7 +332,7 @@ class GraphCases:
 
     def __init__(self, graph: Graph, tissue: Tissue) -> None:
         binning = tissue.binning
-        self.graph, self.tissue = graph, tissue
+        self.graph, self.tissue, self.ends = graph, tissue, tissue.ends(graph.directed)
         pre = np.concatenate([graph.pre, graph.unobserved[:, 0]]).astype(np.int64)
         post = np.concatenate([graph.post, graph.unobserved[:, 1]]).astype(np.int64)
         values = np.concatenate([graph.values, np.zeros(len(graph.unobserved))])
@@ -282,15 +344,28 @@ class GraphCases:
         self.case = np.searchsorted(keys, listed)
         self.values, self.bins = distinct[keys // binning.n_bins], keys % binning.n_bins
 
+    def possible(self) -> np.ndarray:
+        """The cases, with their products, that counts can hold: a link stays in its animal."""
+        tissue = self.tissue
+        seen = np.zeros((len(self.values), tissue.product_animals.max() + 1), dtype=bool)
+        seen[: tissue.binning.n_bins] = True
+        seen[self.case, tissue.binning.animal[self.pre] * tissue.by_animal] = True
+        return np.flatnonzero(seen[:, tissue.product_animals])
+
     def count(
         self, pairs: np.ndarray, types: np.ndarray, levels: np.ndarray, units: np.ndarray
     ) -> Counts:
-        """Counts for the blocks numbered by `units`, given `Tissue.pairs` for the same types."""
-        products, listed = self.tissue.near.product, (self.pre, self.post, self.case)
-        directed = self.graph.directed
-        return Counts(
-            *_count_cases(pairs, types, levels, products, units, directed, listed, self.bins)
+        """Counts for the blocks numbered by `units`, given `Tissue.pairs` at this graph's ends."""
+        cells, listed = (
+            (types, levels, self.ends, self.tissue.near),
+            (self.pre, self.post, self.case),
         )
+        counted = _count_cases(pairs, *cells, units, self.graph.directed, listed, self.bins)
+        if np.isin(self.values, (0, 1)).all():
+            return Counts(*counted)
+        # A formula skips the branch for links where a whole stretch of cases has none.
+        order = np.argsort(counted[1] >= np.prod(pairs.shape[2:]), kind="stable")
+        return Counts(*(each[order] for each in counted))
 
 
 @jit(nogil=True)
@@ -298,7 +373,8 @@ def _count_cases(
     pairs: np.ndarray,
     types: np.ndarray,
     levels: np.ndarray,
-    product: np.ndarray,
+    ends: Ends,
+    near: Neighbours,
     units: np.ndarray,
     directed: bool,
     listed: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -313,9 +389,8 @@ def _count_cases(
         start[unit] += start[unit - 1]
     for pair in range(len(pre)):
         unit = units[types[pre[pair]], types[post[pair]]] + 1
-        cases[start[unit]] = (
-            case[pair] * n_products + product[levels[pre[pair]], levels[post[pair]]]
-        )
+        product = product_of(pre[pair], post[pair], levels, ends, near)
+        cases[start[unit]] = case[pair] * n_products + product
         start[unit] += 1
 
     room, n = min(pairs.size, len(types) ** 2) + len(pre) + 1, 0

@@ -2,6 +2,7 @@
 
 choices    the families and options by name, without PyMC
 families   each likelihood family, with its priors over blocks
+hurdles    the families that tell the chance of a link from its size
 building   `build_model`: a family for each graph, scaled to a connectome
 paper      the priors and grids of Jonas and Kording (2015)
 """

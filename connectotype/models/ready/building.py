@@ -3,42 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
 from typing import get_args
 
 import numpy as np
 import pymc as pm
 
-from connectotype.datasets import Connectome, Graph, numeric_column, require_counts
-from connectotype.models.counts.binning import DEFAULT_BINS, Bins, link_distances
+from connectotype.datasets import Connectome, Graph, count_thresholds, require_counts
+from connectotype.models.counts.binning import DEFAULT_BINS, Binning, Bins, link_distances
+from connectotype.models.counts.counting import Tissue
 from connectotype.models.declaration import declaration_of
-from connectotype.models.features import depth_profile, soma_depth
+from connectotype.models.features import column_feature, depth_profile
 from connectotype.models.names import distinct_names
-from connectotype.models.priors import CRP, CellFactor, Grid
-from connectotype.models.ready import families as declarations
+from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
 from connectotype.models.ready.choices import FAMILIES, BlockPrior, CurveShape
-from connectotype.models.ready.families import Context
+from connectotype.models.ready.families import ANIMALS, Context
 from connectotype.options import require_choice
 
 _FACTORS = np.array([0.25, 0.5, 1.0])
+# A cut axon keeps a few per cent of its links.
+_DIRECTED_FACTORS = 2.5 ** np.arange(-4, 1)
+_SCALING_ROUNDS = 5
 _KNOT_QUANTILES = [0.05, 0.35, 0.7, 0.97]
-
-
-def holds_counts(graph: Graph) -> bool:
-    """Whether the values are whole numbers that say more than presence."""
-    return bool((graph.values > 1).any() and not (graph.values % 1).any())
 
 
 def observed_by(family: str, connectome: Connectome, name: str) -> Graph:
     """A graph as a family reads it."""
     if FAMILIES[family].reads == "presence":
         return connectome.graphs[name].presence()
-    require_counts(connectome, name)
+    if FAMILIES[family].reads == "counts":
+        require_counts(connectome, name)
     return connectome.graphs[name]
 
 
 def default_likelihood(graph: Graph) -> str:
-    """Counts are overdispersed in every connectome measured; other values count as presence."""
-    return "logistic-geometric" if holds_counts(graph) else "log-logistic-bernoulli"
+    """A hurdle, unless all links are alike."""
+    if len(np.unique(graph.values)) < 2:
+        return "log-logistic-bernoulli"
+    return "hurdle-counts" if graph.are_counts else "hurdle-weights"
 
 
 def choose_likelihoods(
@@ -76,7 +78,7 @@ def build_model(
     likelihood : str or mapping of graph name to str, optional
         A family for all graphs, or for each. By default it suits the graph's values.
     features : sequence of str
-        Numeric columns of the cell table, each modelled like soma depth.
+        Columns of the cell table that hold a number or a category for each cell.
     profile : bool
         Model the depths in the connectome's table of synapses.
     block_prior : {"learned", "fixed"}
@@ -84,7 +86,8 @@ def build_model(
     curve : {"logistic", "free"}
         The family's own curve against distance, or one of free shape.
     degree_correction : bool
-        Let each cell have fewer links than its type predicts.
+        Let each cell have fewer links than its type predicts: with a directed graph, fewer sent
+        and fewer received, each on its own.
     bins, slots
         As for `CRP`.
     """
@@ -100,9 +103,16 @@ def build_model(
         lengths = lengths if len(lengths) else binning.distances[-1:]
         factor = None
         if degree_correction:
-            weights = pm.Dirichlet("cell_factor_weight", np.ones(len(_FACTORS)))
-            factor = CellFactor("cell_factor", _FACTORS, types=types, weights=weights)
-        sizes = np.bincount(binning.animal)
+            directed = any(graph.directed for graph in connectome.graphs.values())
+            factors = _DIRECTED_FACTORS if directed else _FACTORS
+            weights = pm.Dirichlet("cell_factor_weight", np.ones(len(factors) ** (1 + directed)))
+            factor = CellFactor(
+                "cell_factor", factors, types=types, weights=weights, directed=directed
+            )
+        sizes, animal = np.bincount(binning.animal), None
+        if len(sizes) > 1:
+            model.add_coord(ANIMALS, connectome.animal_names)
+            animal = AnimalNumber(types=types)
         prefixes = distinct_names([*families, *features])
         for (name, family), prefix in zip(families.items(), prefixes, strict=False):
             graph = observed_by(family, connectome, name)
@@ -118,10 +128,28 @@ def build_model(
                 density=min(density, 0.5),
                 learned=block_prior == "learned",
                 factor=factor,
+                animal=animal,
+                animals=binning.animal,
+                thresholds=count_thresholds(connectome, name),
+                log_scales=_log_scales(graph, binning),
             )
-            getattr(declarations, FAMILIES[family].declared_by)(context)
+            resolve_name(f"{__package__}.{FAMILIES[family].declared_by}")(context)
         for column, prefix in zip(features, prefixes[len(families) :], strict=True):
-            soma_depth(prefix, numeric_column(connectome, column), types=types)
+            column_feature(prefix, connectome, column, types=types)
         if profile:
             depth_profile(connectome, types=types)
     return model
+
+
+def _log_scales(graph: Graph, binning: Binning) -> np.ndarray:
+    """How much more each animal is linked than the others at the same distances, as logarithms."""
+    animal, n_animals = binning.animal, int(binning.animal.max()) + 1
+    scales = np.ones(n_animals)
+    if n_animals > 1:
+        tissue = Tissue(binning, np.ones(1))
+        pairs = tissue.pairs(animal, np.zeros_like(animal), n_animals, (0, 0)).sum(axis=(1, 2))
+        in_bin = np.bincount(binning.bin_of(graph.pre, graph.post), minlength=binning.n_bins)
+        links = np.bincount(animal[graph.pre], minlength=n_animals)
+        for _ in range(_SCALING_ROUNDS):
+            scales = (links + 1) / (pairs @ (in_bin / (scales @ pairs + 1e-9)) + 1)
+    return np.log(scales) - np.log(scales).mean()

@@ -12,20 +12,22 @@ Protocol = Literal["paper"]
 
 @dataclass(frozen=True)
 class Family:
-    """A likelihood family. The function `declared_by`, in `families`, gives it its priors."""
+    """A likelihood family. `declared_by` names the module and the function that declare it."""
 
     declared_by: str
-    reads: Literal["presence", "counts"]
+    reads: Literal["presence", "counts", "weights"]
 
 
 FAMILIES = {
-    "block-bernoulli": Family("block_bernoulli", "presence"),
-    "logistic-bernoulli": Family("logistic_bernoulli", "presence"),
-    "scaled-logistic-bernoulli": Family("scaled_logistic_bernoulli", "presence"),
-    "log-logistic-bernoulli": Family("log_logistic_bernoulli", "presence"),
-    "logistic-poisson": Family("logistic_poisson", "counts"),
-    "exponential-poisson": Family("exponential_poisson", "counts"),
-    "logistic-geometric": Family("logistic_geometric", "counts"),
-    "logistic-negative-binomial": Family("logistic_negative_binomial", "counts"),
+    "block-bernoulli": Family("families.block_bernoulli", "presence"),
+    "logistic-bernoulli": Family("families.logistic_bernoulli", "presence"),
+    "scaled-logistic-bernoulli": Family("families.scaled_logistic_bernoulli", "presence"),
+    "log-logistic-bernoulli": Family("families.log_logistic_bernoulli", "presence"),
+    "logistic-poisson": Family("families.logistic_poisson", "counts"),
+    "exponential-poisson": Family("families.exponential_poisson", "counts"),
+    "logistic-geometric": Family("families.logistic_geometric", "counts"),
+    "logistic-negative-binomial": Family("families.logistic_negative_binomial", "counts"),
+    "hurdle-counts": Family("hurdles.hurdle_counts", "counts"),
+    "hurdle-weights": Family("hurdles.hurdle_weights", "weights"),
 }
 LIKELIHOODS = tuple(FAMILIES)

@@ -19,6 +19,9 @@ from connectotype.datasets import Graph
 from connectotype.models.likelihoods import Wiring
 from connectotype.models.names import BLOCKS
 
+ANIMALS = "animal"
+_ANIMAL_SPREAD = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Context:
@@ -34,6 +37,13 @@ class Context:
         Links per observed pair.
     factor : variable or None
         The cells' degree correction.
+    animal : variable or None
+        The `AnimalNumber`, if there are several.
+    animals : (cell,) int array
+    thresholds : (animal,) array
+        The value below which pairs were left out.
+    log_scales : (animal,) array
+        A first guess at how much more each animal is linked than the others.
     """
 
     name: str
@@ -45,6 +55,10 @@ class Context:
     density: float
     learned: bool
     factor: TensorVariable | None
+    animal: TensorVariable | None
+    animals: np.ndarray
+    thresholds: np.ndarray
+    log_scales: np.ndarray
 
     def named(self, what: str) -> str:
         return f"{self.prefix}_{what}"
@@ -53,6 +67,12 @@ class Context:
         """A hyperparameter. A grid would cost a pass over the blocks for each of its points."""
         exponent = pm.Uniform(self.named(f"log_{what}"), np.log(low), np.log(high))
         return pm.Deterministic(self.named(what), pm.math.exp(exponent))
+
+    def by_animal(self, what: str, guesses: np.ndarray) -> TensorVariable | None:
+        """The logarithm of a scale for each animal, if there are several."""
+        if self.animal is None:
+            return None
+        return pm.Normal(self.named(what), guesses, _ANIMAL_SPREAD, dims=ANIMALS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +165,37 @@ def _rate(context: Context) -> TensorVariable:
     return pm.LogNormal(context.named("height"), pm.math.log(median), spread, dims=BLOCKS)
 
 
+@dataclass(frozen=True, eq=False)
+class Level:
+    """What a pair's mean is made of. `parts` gives them from the distance and `parameters`."""
+
+    parts: Callable[..., tuple[Any, Any, Any]]  # floor, height on the curve, factor or None
+    parameters: tuple[Any, ...]
+
+    def hazard(self, distance: Any, *parameters: Any) -> TensorVariable:
+        """Minus the log of the chance of no link, where the height is a chance."""
+        return _hazard(*self.parts(distance, *parameters))
+
+
+def _level(context: Context, height: TensorVariable, curve: Curve) -> Level:
+    floor = context.log_uniform("floor", context.density / 1000, context.density / 2)
+    scales = context.by_animal("animal_log_scale", context.log_scales)
+
+    def parts(
+        distance: Any, factor: Any, animal: Any, scales: Any, floor: Any, height: Any, *rest: Any
+    ) -> tuple[Any, Any, Any]:
+        if animal is not None:
+            factor = pm.math.exp(scales)[animal] * (1 if factor is None else factor)
+        return floor, height * curve.share(distance, *rest), factor
+
+    return Level(parts, (context.factor, context.animal, scales, floor, height, *curve.parameters))
+
+
+def link_chance(context: Context) -> Level:
+    """The chance of a link, as `log_logistic_bernoulli` has it."""
+    return _level(context, _chance(context), _curve(context, _log_logistic))
+
+
 def _declare(
     context: Context,
     distribution: Callable[..., TensorVariable],
@@ -152,22 +203,28 @@ def _declare(
     curve: Curve,
     *others: TensorVariable,
 ) -> None:
-    """Declare `distribution(mean, factor, *others)`, whose mean follows the curve above a floor."""
-    floor = context.log_uniform("floor", context.density / 1000, context.density / 2)
+    """Declare `distribution(floor, height, factor, *others)`, with the height on the curve."""
+    level = _level(context, height, curve)
 
-    def likelihood(distance: Any, factor: Any, floor: Any, height: Any, *rest: Any) -> Any:
-        share = curve.share(distance, *rest[len(others) :])
-        return distribution(floor, height * share, factor, *rest[: len(others)])
+    def likelihood(distance: Any, *rest: Any) -> Any:
+        return distribution(*level.parts(distance, *rest[len(others) :]), *rest[: len(others)])
 
-    parameters = context.factor, floor, height, *others, *curve.parameters
+    parameters = *others, *level.parameters
     Wiring(context.name, likelihood, *parameters, types=context.types, observed=context.graph)
 
 
+def _above_floor(floor: Any, chance: Any) -> Any:
+    return floor + (1 - 2 * floor) * chance
+
+
+def _hazard(floor: Any, chance: Any, factor: Any) -> TensorVariable:
+    return pt.log1p(-_above_floor(floor, chance)) * (-1 if factor is None else -factor)
+
+
 def _bernoulli(floor: Any, chance: Any, factor: Any) -> TensorVariable:
-    chance = floor + (1 - 2 * floor) * chance
-    if factor is not None:
-        chance = -pt.expm1(factor * pt.log1p(-chance))
-    return pm.Bernoulli.dist(chance)
+    if factor is None:
+        return pm.Bernoulli.dist(_above_floor(floor, chance))
+    return pm.Bernoulli.dist(-pt.expm1(-_hazard(floor, chance, factor)))
 
 
 def _mean(floor: Any, rate: Any, factor: Any) -> Any:

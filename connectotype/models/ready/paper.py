@@ -23,7 +23,7 @@ from connectotype.models.features import depth_profile, soma_depth
 from connectotype.models.likelihoods import Wiring
 from connectotype.models.names import BLOCKS, distinct_names
 from connectotype.models.priors import CRP, Grid
-from connectotype.models.ready.building import choose_likelihoods, holds_counts, observed_by
+from connectotype.models.ready.building import choose_likelihoods, observed_by
 from connectotype.models.ready.choices import FAMILIES
 
 _RETINA_REACHES = np.geomspace(1, 80, 40)
@@ -166,7 +166,7 @@ def _choose_families(
     def as_published(graph: Graph) -> str:
         if not has_distance:
             return "block-bernoulli"
-        if holds_counts(graph):
+        if graph.are_counts:
             return "logistic-poisson"
         return "logistic-bernoulli" if len(connectome.graphs) == 1 else "scaled-logistic-bernoulli"
 

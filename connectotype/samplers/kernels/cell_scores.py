@@ -51,16 +51,18 @@ class CellScorer:
                     by_kind = {name: value[by_partner] for name, value in each.items()}
                     self.sides.append(_Side(term, by_kind, absent))
 
-        self.n_rows = n_slots * n_bins
+        n_views = len(links.ends)
+        self.n_rows = n_views * n_slots * n_bins
         row_of = np.full((n_slots, len(links.side)), -1, dtype=np.int32)
-        row_of[:, :n_bins] = np.arange(self.n_rows).reshape(n_slots, n_bins)
+        unlinked = np.arange(self.n_rows).reshape(n_views, n_slots, n_bins)
+        row_of[:, : n_views * n_bins] = np.hstack(list(unlinked))
         self.complete = row_of.size * n_products * n_slots <= _FILLED_AT_ONCE
         # Memory that is never written is never taken, so room to spare is free.
         room = min(row_of.size, self.n_rows + _ROOM // (n_products * n_slots))
         rows = np.empty((room, n_products, n_slots))
         rows[: self.n_rows] = 0
-        for side in self.sides:
-            rows[: self.n_rows] += side.absent.reshape(self.n_rows, n_products, n_slots)
+        for side, view in zip(self.sides, links.view_of, strict=True):
+            rows[: self.n_rows].reshape(n_views, -1, n_slots)[view] += side.absent
         self.table = Table(row_of, rows)
         if self.complete:
             self._add_rows(*np.nonzero(row_of < 0))
@@ -108,18 +110,16 @@ class CellScorer:
     def __call__(
         self, cells: np.ndarray, seating: Seating, pool: ThreadPoolExecutor | None = None
     ) -> np.ndarray:
-        """Scores by (cell, level, slot)."""
+        """Scores by (cell, end, rung, slot). That of a level is the sum over its ends."""
         if not self.complete:
             self._prepare(cells, seating.types)
-        scores, near = (
-            np.empty((len(cells), len(self.tissue.factors), self.n_slots)),
-            self.tissue.near,
-        )
+        scores = np.empty((len(cells), self.tissue.n_ends, len(self.tissue.factors), self.n_slots))
+        near = self.tissue.near
 
         def score(part: slice) -> None:
             score_cells(cells[part], seating, self.table, near, self.links, scores[part])
             for feature in self.features:
-                scores[part] += feature[cells[part], None]
+                scores[part, 0] += feature[cells[part], None]
 
         if pool is None:
             score(slice(None))

@@ -20,6 +20,7 @@ Conditional = Callable[[Values], float]
 
 _STEPS_OUT = 10
 _DRAWS_FOR_START = 31
+_LONGEST_WAIT = 3
 
 
 def conditional(model: CompiledModel, state: State, name: str, temperature: float) -> Conditional:
@@ -53,11 +54,10 @@ def typical_hypers(model: CompiledModel, rng: np.random.Generator) -> Values:
     """A random start near the middle of the prior: the median of a few draws."""
     hypers: Values = {}
     for hyper in model.hypers:
-        draws = np.array([hyper.draw(hypers, rng) for _ in range(_DRAWS_FOR_START)])
-        # An element-wise median could break a vector's constraint.
-        hypers[hyper.name] = np.array(
-            draws[0] if draws.ndim > 1 else np.sort(draws)[len(draws) // 2]
-        )
+        draws = [{**hypers, hyper.name: hyper.draw(hypers, rng)} for _ in range(_DRAWS_FOR_START)]
+        # The median of the values themselves could break a vector's constraint.
+        free = np.median([hyper.unconstrain(each, rng) for each in draws], axis=0)
+        hypers[hyper.name] = np.array(hyper.constrain(np.asarray(free), hypers))
     return hypers
 
 
@@ -74,7 +74,8 @@ def resting(model: CompiledModel, iteration: int) -> set[str]:
     for term in model.terms:
         costly = [name for name in pending if name in term.likelihood.inputs]
         pending = [name for name in pending if name not in costly]
-        names.update(name for turn, name in enumerate(costly) if turn != iteration % len(costly))
+        period = min(len(costly), _LONGEST_WAIT)
+        names.update(name for turn, name in enumerate(costly) if (turn - iteration) % period)
     return names
 
 

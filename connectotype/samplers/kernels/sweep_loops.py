@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.jit import jit
-from connectotype.models.counts.counting import Neighbours, count_around
+from connectotype.models.counts.counting import Neighbours, by_rung, count_around
 from connectotype.samplers.links import Links
 
 
@@ -38,15 +38,15 @@ _SLAB = 24_000
 
 @jit(nogil=True, fastmath={"contract"})
 def _add_rows(score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: np.ndarray) -> None:
-    """Add to `score` (level, slot) each (row, partner's level, count) in `wanted`."""
+    """Add to `score` (rung, slot) each (row, partner's rung, count) in `wanted`."""
     flat, out, (_, n_products, n_slots) = rows.reshape(-1), score.reshape(-1), rows.shape
-    # With factors in a geometric series, a cell's levels meet adjacent products: one long run.
-    n_levels, run = len(score), len(score)
-    for own in range(1, n_levels):
-        for level in range(n_levels):
-            run = run if product[own, level] == product[own - 1, level] + 1 else 1
+    # With factors in a geometric series, a cell's rungs meet adjacent products: one long run.
+    n_rungs, run = len(score), len(score)
+    for own in range(1, n_rungs):
+        for rung in range(n_rungs):
+            run = run if product[own, rung] == product[own - 1, rung] + 1 else 1
     length, last = np.uint64(run * n_slots), len(wanted) - 1
-    for own in range(0, n_levels, run):
+    for own in range(0, n_rungs, run):
         base, both = np.uint64(own * n_slots), product[own]
         # Four rows at a time keep four reads from memory in flight.
         for i in range(0, len(wanted), 4):
@@ -63,32 +63,41 @@ def _add_rows(score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: 
 
 
 @jit(nogil=True)
-def _score_sites(cells: np.ndarray, seating: Seating, table: Table, near: Neighbours) -> np.ndarray:
-    """(cell, level, slot): the log-likelihood of no link to anyone around each cell's site."""
-    (row_of, rows), (_, n_slots, n_levels) = table, seating.totals.shape
-    around = np.empty((n_slots, n_levels, near.n_bins), np.int32)
-    kinds_in_slab = max(1, _SLAB // (near.n_bins * rows.shape[1] * n_slots))
+def _score_sites(
+    cells: np.ndarray, seating: Seating, table: Table, near: Neighbours, links: Links
+) -> np.ndarray:
+    """(cell, end, rung, slot): the log-likelihood of no link to anyone around each cell's site."""
+    (row_of, rows), n_slots, n_rungs = table, seating.totals.shape[1], near.product.shape[1]
+    around = np.empty((n_slots, n_rungs, near.n_bins), np.int32)
+    products_in_use = near.product[0].max() + 1
+    kinds_in_slab = max(1, _SLAB // (near.n_bins * products_in_use * n_slots))
     n_slabs = -(-n_slots // kinds_in_slab)
     wanted = np.empty((len(cells) * around.size + 1, 3), np.int32)
-    ends, n = np.empty((len(cells), n_slabs + 1), np.int64), 0
-    for site in range(len(cells)):
-        count_around(cells[site], seating.types, seating.levels, seating.totals, near, around)
-        ends[site, 0] = n
-        for kind in range(n_slots):
-            for level in range(
-                n_levels if seating.totals[near.animal[cells[site]], kind].any() else 0
-            ):
-                for distance in range(near.n_bins):
-                    count = around[kind, level, distance]
-                    wanted[n, 0], wanted[n, 1], wanted[n, 2] = row_of[kind, distance], level, count
-                    n += count != 0
-            ends[site, kind // kinds_in_slab + 1] = n
-    scores = np.zeros((len(cells), n_levels, n_slots))
-    for slab in range(n_slabs):
-        for site in range(len(cells)):
-            _add_rows(
-                scores[site], rows, near.product, wanted[ends[site, slab] : ends[site, slab + 1]]
-            )
+    stops = np.empty((len(cells), n_slabs + 1), np.int64)
+    scores = np.zeros((len(cells), len(near.rung), n_rungs, n_slots))
+    for view in range(len(links.ends)):
+        own_end, other_rung, n = links.ends[view, 0], near.rung[links.ends[view, 1]], 0
+        totals, absent = by_rung(seating.totals, other_rung), row_of[:, view * near.n_bins :]
+        for site, cell in enumerate(cells):
+            count_around(cell, seating.types, seating.levels, other_rung, totals, near, around)
+            stops[site, 0] = n
+            for kind in range(n_slots):
+                for rung in range(n_rungs):
+                    for distance in range(
+                        near.n_bins * (totals[near.animal[cell], kind, rung] > 0)
+                    ):
+                        count = around[kind, rung, distance]
+                        wanted[n, 0], wanted[n, 1], wanted[n, 2] = (
+                            absent[kind, distance],
+                            rung,
+                            count,
+                        )
+                        n += count != 0
+                stops[site, kind // kinds_in_slab + 1] = n
+        for slab in range(n_slabs):
+            for site, cell in enumerate(cells):
+                in_slab = wanted[stops[site, slab] : stops[site, slab + 1]]
+                _add_rows(scores[site, own_end], rows, near.product[near.animal[cell]], in_slab)
     return scores
 
 
@@ -101,7 +110,7 @@ def score_cells(
     links: Links,
     scores: np.ndarray,
 ) -> None:
-    """Fill `scores` (cell, level, slot) with the log-likelihood of each cell's pairs."""
+    """Fill `scores` (cell, end, rung, slot) with the log-likelihood of each end's pairs."""
     types, levels, (row_of, rows) = seating.types, seating.levels, table
     stand_ins, n_sites, longest = np.empty_like(cells), 0, 0
     for position, cell in enumerate(cells):
@@ -115,19 +124,23 @@ def score_cells(
             site += 1
             if site % _SITES_AT_ONCE == 0:
                 some = stand_ins[site : min(site + _SITES_AT_ONCE, n_sites)]
-                unlinked = _score_sites(some, seating, table, near)
+                unlinked = _score_sites(some, seating, table, near, links)
         score, shared = scores[position].reshape(-1), unlinked[site % _SITES_AT_ONCE].reshape(-1)
         for at in range(len(score)):
             score[at] = shared[at]
-        # The cells around a site include this one, which is no partner of itself.
-        itself, n = row_of[types[cell], near.own_bin[cell]], 1
-        wanted[0, 0], wanted[0, 1], wanted[0, 2] = itself, levels[cell], -1
-        for entry in range(links.start[cell], links.start[cell + 1]):
-            other = links.partner[entry]
-            row = row_of[types[other], links.column[entry]]
-            wanted[n, 0], wanted[n, 1], wanted[n, 2] = row, levels[other], 1
-            n += 1
-        _add_rows(scores[position], rows, near.product, wanted[:n])
+        product = near.product[near.animal[cell]]
+        for view in range(len(links.ends)):
+            own_end, rung = links.ends[view, 0], near.rung[links.ends[view, 1]]
+            # The cells around a site include this one, which is no partner of itself.
+            itself, n = row_of[types[cell], view * near.n_bins + near.own_bin[cell]], 1
+            wanted[0, 0], wanted[0, 1], wanted[0, 2] = itself, rung[levels[cell]], -1
+            for entry in range(links.start[cell], links.start[cell + 1]):
+                other, column = links.partner[entry], links.column[entry]
+                if links.view_of[links.side[column]] == view:
+                    row = row_of[types[other], column]
+                    wanted[n, 0], wanted[n, 1], wanted[n, 2] = row, rung[levels[other]], 1
+                    n += 1
+            _add_rows(scores[position, own_end], rows, product, wanted[:n])
 
 
 class _Batch(NamedTuple):
@@ -135,9 +148,9 @@ class _Batch(NamedTuple):
 
     position: np.ndarray  # (cell,) in the batch, or -1
     last_of_site: np.ndarray  # (position,) the last position of the same site
-    by_cell: np.ndarray  # (position, level, slot)
-    by_site: np.ndarray  # (last position, level, slot)
-    by_animal: np.ndarray  # (animal, level, slot)
+    by_cell: np.ndarray  # (position, end, rung, slot)
+    by_site: np.ndarray  # (last position, end, rung, slot)
+    by_animal: np.ndarray  # (animal, end, rung, slot)
 
 
 @jit(nogil=True)
@@ -155,28 +168,32 @@ def _correct(
 
     Returns False if the table lacks a row for that.
     """
-    (row_of, rows), new, far = table, seating.types[cell], near.n_bins - 1
-    site, after, product = near.site[cell], batch.position[cell], near.product
+    (row_of, rows), new, animal = table, seating.types[cell], near.animal[cell]
+    site, after, product = near.site[cell], batch.position[cell], near.product[animal]
     wanted = np.empty((4, 3), np.int32)
-    for i in range(4):
-        arrives = i % 2 == 0
-        wanted[i, 0] = row_of[new if arrives else old, far]
-        wanted[i, 1] = seating.levels[cell] if arrives else old_level
-        wanted[i, 2] = 1 if arrives == (i < 2) else -1
-    _add_rows(batch.by_animal[near.animal[cell]], rows, product, wanted[:2])
-    for entry in range(near.start[site], near.start[site + 1]):
-        row = batch.position[near.cell[entry]]
-        if row > after and row == batch.last_of_site[row]:
-            wanted[0, 0], wanted[1, 0] = row_of[new, near.bin[entry]], row_of[old, near.bin[entry]]
-            _add_rows(batch.by_site[row], rows, product, wanted)
-    for entry in range(links.start[cell], links.start[cell + 1]):
-        row = batch.position[links.partner[entry]]
-        if row > after:
-            column = links.opposite[links.column[entry]]
-            wanted[0, 0], wanted[1, 0] = row_of[new, column], row_of[old, column]
-            if min(wanted[0, 0], wanted[1, 0]) < 0:
-                return False
-            _add_rows(batch.by_cell[row], rows, product, wanted[:2])
+    for view in range(len(links.ends)):
+        end, rung, first = links.ends[view, 0], near.rung[links.ends[view, 1]], view * near.n_bins
+        if new == old and rung[seating.levels[cell]] == rung[old_level]:
+            continue
+        for i in range(4):
+            arrives = i % 2 == 0
+            wanted[i, 0] = row_of[new if arrives else old, first + near.n_bins - 1]
+            wanted[i, 1] = rung[seating.levels[cell] if arrives else old_level]
+            wanted[i, 2] = 1 if arrives == (i < 2) else -1
+        _add_rows(batch.by_animal[animal, end], rows, product, wanted[:2])
+        for entry in range(near.start[site], near.start[site + 1]):
+            row = batch.position[near.cell[entry]]
+            if row > after and row == batch.last_of_site[row]:
+                column = first + near.bin[entry]
+                wanted[0, 0], wanted[1, 0] = row_of[new, column], row_of[old, column]
+                _add_rows(batch.by_site[row, end], rows, product, wanted)
+        for entry in range(links.start[cell], links.start[cell + 1]):
+            row, column = batch.position[links.partner[entry]], links.opposite[links.column[entry]]
+            if row > after and links.view_of[links.side[column]] == view:
+                wanted[0, 0], wanted[1, 0] = row_of[new, column], row_of[old, column]
+                if min(wanted[0, 0], wanted[1, 0]) < 0:
+                    return False
+                _add_rows(batch.by_cell[row, end], rows, product, wanted[:2])
     return True
 
 
@@ -213,7 +230,7 @@ def seat_cells(
 ) -> int:
     """Gibbs-sample types and levels. Returns for how many: it stops for want of slots or rows."""
     types, levels, totals, auxiliary, unused = seating
-    n_levels, n_slots = scores.shape[1:]
+    n_slots, n_levels = totals.shape[1:]
     sizes = np.zeros(n_slots, np.int64)
     for animal in range(len(totals)):
         for slot in range(n_slots):
@@ -224,7 +241,7 @@ def seat_cells(
         position[cells[row]] = row
         if row + 1 < len(cells) and near.site[cells[row]] == near.site[cells[row + 1]]:
             last[row] = last[row + 1]
-    by_site, by_animal = np.zeros(scores.shape), np.zeros((len(totals), n_levels, n_slots))
+    by_site, by_animal = np.zeros(scores.shape), np.zeros((len(totals), *scores.shape[1:]))
     batch = _Batch(position, last, scores, by_site, by_animal)
     log_prior, log_weights = np.empty(n_slots), np.empty(n_levels * n_slots)
 
@@ -249,12 +266,14 @@ def seat_cells(
             for slot in auxiliary:
                 log_prior[slot] = log_auxiliary_weight
         for level in range(n_levels):
+            own = log_weights[level * n_slots : (level + 1) * n_slots]
             for slot in range(n_slots):
-                moves = by_site[last[row], level, slot] + by_animal[animal, level, slot]
-                fit = (scores[row, level, slot] + moves) / temperature
-                log_weights[level * n_slots + slot] = (
-                    log_prior[slot] + log_level_weights[level] + fit
-                )
+                own[slot] = log_prior[slot] + log_level_weights[level]
+            for end in range(len(near.rung)):
+                rung = near.rung[end, level]
+                for slot in range(n_slots):
+                    moves = by_site[last[row], end, rung, slot] + by_animal[animal, end, rung, slot]
+                    own[slot] += (scores[row, end, rung, slot] + moves) / temperature
         new_level, new = divmod(pick(log_weights, uniforms[row, 1]), n_slots)
 
         for seat in range(len(auxiliary)):

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from connectotype.models.counts.counting import Neighbours, count_around
+from connectotype.models.counts.counting import Neighbours, by_rung, count_around, product_of
 from connectotype.samplers.kernels.sweep_loops import pick
 from connectotype.samplers.links import Links
 from connectotype.samplers.search.collapsed_loops import (
     Evidence,
     NodeTables,
     add,
+    ends_of,
     fast,
     likeliest,
     log_sum_exp,
@@ -25,20 +26,23 @@ def _cell_evidence(
     cell: int, state: Evidence, tables: NodeTables, near: Neighbours, links: Links, own: np.ndarray
 ) -> None:
     """Fill `own` (side, slot, node) with the log-likelihood of one cell's pairs."""
-    types, levels, product = state.types, state.levels, near.product[state.levels[cell]]
-    around = np.empty((*state.totals.shape[1:], near.n_bins), np.int32)
-    count_around(cell, types, levels, state.totals, near, around)
-    around[types[cell], levels[cell], near.own_bin[cell]] -= 1
+    types, levels, animal = state.types, state.levels, near.animal[cell]
+    around = np.empty((own.shape[1], near.product.shape[1], near.n_bins), np.int32)
     own[:] = 0
-    for kind in range(around.shape[0]):
-        for level in range(around.shape[1]):
-            for distance in range(near.n_bins):
-                count = np.float32(around[kind, level, distance])
-                for side in range(len(own) if count else 0):
-                    add(own[side, kind], count, tables.unlinked[side, product[level], distance])
+    for view in range(len(links.ends)):
+        product = near.product[animal, near.rung[links.ends[view, 0], levels[cell]]]
+        rungs = near.rung[links.ends[view, 1]]
+        count_around(cell, types, levels, rungs, by_rung(state.totals, rungs), near, around)
+        around[types[cell], rungs[levels[cell]], near.own_bin[cell]] -= 1
+        for kind, rung, distance in np.ndindex(around.shape):
+            count = np.float32(around[kind, rung, distance])
+            for side in range(len(own) if count else 0):
+                if links.view_of[side] == view:
+                    add(own[side, kind], count, tables.unlinked[side, product[rung], distance])
     for entry in range(links.start[cell], links.start[cell + 1]):
         other, column = links.partner[entry], links.column[entry]
-        added = tables.listed[column, product[levels[other]]]
+        ends = ends_of(links.view_of[links.side[column]], links)
+        added = tables.listed[column, product_of(cell, other, levels, ends, near)]
         add(own[links.side[column], types[other]], np.float32(1), added)
 
 

@@ -135,10 +135,12 @@ class Collapsed:
         """The evidence of `slots`, from their cells' pairs: (side, group, slot, node)."""
         near = self.tissue.near
         cells, groups = self.tissue.grouped(types, slots, self.n_slots)
-        pairs = count_pairs(cells, groups, len(slots), types, levels, totals, near)
-        return group_evidence(
-            cells, slots, pairs, types, levels, self.tables, near.product, self.links
-        )
+        by_view = [
+            count_pairs(cells, groups, len(slots), types, levels, tuple(ends), totals, near)
+            for ends in self.links.ends.tolist()
+        ]
+        pairs = np.stack(by_view) if len(by_view) > 1 else by_view[0][None]
+        return group_evidence(cells, slots, pairs, types, levels, self.tables, near, self.links)
 
     def _proposal(
         self,

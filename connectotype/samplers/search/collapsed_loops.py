@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.jit import jit
-from connectotype.models.counts.counting import Neighbours
+from connectotype.models.counts.counting import Neighbours, by_rung, product_of
+from connectotype.models.counts.levels import Ends
 from connectotype.samplers.links import Links
 
 fast = jit(nogil=True, fastmath=True)
@@ -81,6 +82,11 @@ def add(target: np.ndarray, weight: float | np.float32, source: np.ndarray) -> N
 
 
 @fast
+def ends_of(view: int, links: Links) -> Ends:
+    return links.ends[view, 0], links.ends[view, 1]
+
+
+@fast
 def summarise(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The log marginal likelihood and the likeliest node of each row of evidence."""
     marginal, best = np.empty(len(rows)), np.empty(len(rows), np.int16)
@@ -101,31 +107,33 @@ def group_evidence(
     types: np.ndarray,
     levels: np.ndarray,
     tables: NodeTables,
-    product: np.ndarray,
+    near: Neighbours,
     links: Links,
 ) -> np.ndarray:
-    """Evidence (side, group, slot, node) of the types `slots`, whose members are in `cells`."""
-    n_sides, n_products, n_bins, n_nodes = tables.unlinked.shape
-    n_slots, n_columns = pairs.shape[1], len(links.side)
+    """Evidence (side, group, slot, node) of the types `slots`, whose members are in `cells`.
+
+    `pairs` holds what `count_pairs` gives, for each view.
+    """
+    n_sides, n_products, _, n_nodes = tables.unlinked.shape
+    n_slots, n_columns = pairs.shape[2], len(links.side)
     rows = np.empty((n_sides, len(slots), n_slots, n_nodes), np.float32)
     sums = np.empty((n_sides, n_slots, n_nodes))
     counts = np.zeros(n_slots * n_columns * n_products, np.int32)
     seen = np.empty(len(counts), np.int64)
     for group in range(len(slots)):
         sums[:] = 0.0
-        for kind in range(n_slots):
-            for both in range(n_products):
-                for distance in range(n_bins):
-                    count = pairs[group, kind, both, distance]
-                    for side in range(n_sides if count else 0):
-                        add(sums[side, kind], count, tables.unlinked[side, both, distance])
+        for side, kind, both in np.ndindex(n_sides, n_slots, n_products):
+            for distance, count in enumerate(pairs[links.view_of[side], group, kind, both]):
+                if count:
+                    add(sums[side, kind], count, tables.unlinked[side, both, distance])
         n_seen = 0
         for cell in cells:
             if types[cell] == slots[group]:
                 for entry in range(links.start[cell], links.start[cell + 1]):
-                    other = links.partner[entry]
-                    key = (types[other] * n_columns + links.column[entry]) * n_products
-                    key += product[levels[cell], levels[other]]
+                    other, column = links.partner[entry], links.column[entry]
+                    ends = ends_of(links.view_of[links.side[column]], links)
+                    key = (types[other] * n_columns + column) * n_products
+                    key += product_of(cell, other, levels, ends, near)
                     if counts[key] == 0:
                         seen[n_seen] = key
                         n_seen += 1
@@ -205,40 +213,41 @@ def score_slots(
 def weigh_pairs(
     cells: np.ndarray,
     weights: np.ndarray,
+    ends: Ends,
     types: np.ndarray,
     levels: np.ndarray,
     totals: np.ndarray,
     near: Neighbours,
 ) -> np.ndarray:
     """Sum `weights` (type, product, bin) over all of each cell's pairs: (cell, partner's type)."""
-    (n_types, _, n_bins), (n_animals, _, n_levels) = weights.shape, totals.shape
-    if_far = np.zeros((n_animals, n_levels, n_types))
-    for animal, own, kind, level in np.ndindex(n_animals, n_levels, n_types, n_levels):
-        far = weights[kind, near.product[own, level], -1]
-        if_far[animal, own, kind] += totals[animal, kind, level] * far
-    above_far = np.empty((n_levels, n_types, n_levels, n_bins), np.float32)
-    for own, kind, level in np.ndindex(n_levels, n_types, n_levels):
-        row = weights[kind, near.product[own, level]]
+    own_rung, other_rung = near.rung[ends[0]], near.rung[ends[1]]
+    partners = by_rung(totals, other_rung)
+    (n_types, _, n_bins), (n_animals, _, n_rungs) = weights.shape, partners.shape
+    if_far = np.zeros((n_animals, n_rungs, n_types))
+    above_far = np.empty((n_animals, n_rungs, n_types, n_rungs, n_bins), np.float32)
+    for animal, own, kind, rung in np.ndindex(n_animals, n_rungs, n_types, n_rungs):
+        row = weights[kind, near.product[animal, own, rung]]
+        if_far[animal, own, kind] += partners[animal, kind, rung] * row[-1]
         for distance in range(n_bins):
-            above_far[own, kind, level, distance] = row[distance] - row[-1]
-    result, latest = np.empty((len(cells), n_types)), np.full(n_levels, -1)
+            above_far[animal, own, kind, rung, distance] = row[distance] - row[-1]
+    result, latest = np.empty((len(cells), n_types)), np.full(n_rungs, -1)
     for position, cell in enumerate(cells):
-        own, site, sums = levels[cell], near.site[cell], result[position]
+        own, site, sums = own_rung[levels[cell]], near.site[cell], result[position]
         if latest[own] >= 0 and near.site[cells[latest[own]]] == site:
             for kind in range(n_types):
                 sums[kind] = result[latest[own], kind]
             continue
-        latest[own], table = position, above_far[own].reshape(-1)
+        latest[own], table = position, above_far[near.animal[cell], own].reshape(-1)
         for kind in range(n_types):
             sums[kind] = if_far[near.animal[cell], own, kind]
         others = near.cell[near.start[site] : near.start[site + 1]]
         bins = near.bin[near.start[site] : near.start[site + 1]]
         for entry in range(len(others)):
             other = np.uint64(others[entry])
-            at = (types[other] * n_levels + levels[other]) * n_bins + bins[entry]
-            sums[np.uint64(types[other])] += table[np.uint64(at)]
+            group = types[other] * n_rungs + other_rung[np.uint64(levels[other])]
+            sums[np.uint64(types[other])] += table[np.uint64(group * n_bins + bins[entry])]
     for position, cell in enumerate(cells):
-        itself = near.product[levels[cell], levels[cell]]
+        itself = product_of(cell, cell, levels, ends, near)
         result[position, types[cell]] -= weights[types[cell], itself, near.own_bin[cell]]
     return result
 
@@ -256,20 +265,23 @@ def preferences(
 ) -> np.ndarray:
     """How much better each cell fits the second of two groups, at nodes `best` (side, 2, slot)."""
     n_sides, n_products, n_bins, _ = tables.unlinked.shape
-    unlinked = np.zeros((totals.shape[1], n_products, n_bins))
+    unlinked = np.zeros((len(links.ends), totals.shape[1], n_products, n_bins))
     for side, both, distance in np.ndindex(n_sides, n_products, n_bins):
-        row = tables.unlinked[side, both, distance]
-        for kind in range(len(unlinked)):
-            unlinked[kind, both, distance] += row[best[side, 1, kind]] - row[best[side, 0, kind]]
-    by_type, result = (
-        weigh_pairs(cells, unlinked, types, levels, totals, near),
-        np.empty(len(cells)),
-    )
+        row, own = tables.unlinked[side, both, distance], unlinked[links.view_of[side]]
+        for kind in range(len(own)):
+            own[kind, both, distance] += row[best[side, 1, kind]] - row[best[side, 0, kind]]
+    result = np.zeros(len(cells))
+    for view in range(len(unlinked)):
+        ends = ends_of(view, links)
+        by_type = weigh_pairs(cells, unlinked[view], ends, types, levels, totals, near)
+        for position in range(len(cells)):
+            result[position] += by_type[position].sum()
     for position, cell in enumerate(cells):
-        total = by_type[position].sum()
+        total = result[position]
         for entry in range(links.start[cell], links.start[cell + 1]):
             other, column = links.partner[entry], links.column[entry]
-            side, both = links.side[column], near.product[levels[cell], levels[other]]
+            side = links.side[column]
+            both = product_of(cell, other, levels, ends_of(links.view_of[side], links), near)
             total += tables.listed[column, both, best[side, 1, types[other]]]
             total -= tables.listed[column, both, best[side, 0, types[other]]]
         result[position] = total
@@ -278,11 +290,11 @@ def preferences(
 
 @fast
 def borrowed_fits(rows: np.ndarray, state: Evidence, mirror: np.ndarray) -> np.ndarray:
-    """How well `rows` (side, slot, node) fit at the likeliest nodes of each slot in turn."""
-    fits = np.zeros(len(state.sizes))
+    """How well `rows` (side, slot, node) fit at the likeliest nodes of each slot: (side, slot)."""
+    fits = np.zeros((len(rows), len(state.sizes)))
     for side in range(len(rows)):
         for kind in range(rows.shape[1]):
             row, best = rows[side, kind], state.best[mirror[side], kind]
-            for slot in range(len(fits) if state.sizes[kind] else 0):
-                fits[slot] += row[np.uint64(best[slot])]
+            for slot in range(len(state.sizes) if state.sizes[kind] else 0):
+                fits[side, slot] += row[np.uint64(best[slot])]
     return fits

@@ -121,41 +121,55 @@ def _alike(search: Collapsed) -> list[tuple[int, int]]:
     occupied = np.flatnonzero(held.sizes)
     feature_best = summarised(held.features[:, occupied])[1]
     losses: dict[tuple[int, int], float] = {}
+    end_of = search.links.ends[search.links.view_of, 0]
     for row, slot in enumerate(occupied.tolist()):
         rows = np.ascontiguousarray(held.blocks[:, slot])
-        fit = borrowed_fits(rows, held, search.links.mirror)[occupied]
+        by_side = borrowed_fits(rows, held, search.links.mirror)[:, occupied]
+        fit = by_side.sum(axis=0)
         fit += np.take_along_axis(held.features[:, slot], feature_best, axis=1).sum(axis=0)
-        for other in np.argsort(-fit, kind="stable")[: _MERGE_PARTNERS + 1]:
-            if other != row:
-                losses[min(slot, occupied[other]), max(slot, occupied[other])] = (
-                    fit[row] - fit[other]
-                )
+        others = {*np.argsort(-fit, kind="stable")[: _MERGE_PARTNERS + 1]}
+        # Cells with cut axons are like their type only in what they receive.
+        for end in range(search.tissue.n_ends if search.tissue.n_ends > 1 else 0):
+            others |= {*np.argsort(-by_side[end_of == end].sum(axis=0), kind="stable")[:2]}
+        for other in sorted(others - {row}):
+            losses[min(slot, occupied[other]), max(slot, occupied[other])] = fit[row] - fit[other]
     return sorted(losses, key=lambda pair: losses[pair])
 
 
 def _mergers(search: Collapsed, kept: int, lost: int) -> Iterator[Proposal]:
     """The plain merger, and those in which cell factors take over a difference in degree."""
     yield (plain := search.propose_merge(kept, lost))
-    factors, start = search.tissue.factors, search.links.start
-    if len(factors) == 1:
+    tissue, links = search.tissue, search.links
+    if len(tissue.factors) == 1 or not len(links.view_of):
         return
     halves = [search.members(kept), search.members(lost)]
-    links = np.array([(start[each + 1] - start[each]).sum() for each in halves]) + 0.5
-    exposure = np.array([factors[search.levels[each]].sum() for each in halves])
-    degrees = links / exposure
+    end_of = links.ends[links.view_of[links.side], 0]
+    rungs = tissue.rungs[:, search.levels]
+    # By (half, end).
+    held = [end_of[links.column[links.entries(each)[0]]] for each in halves]
+    n_links = np.array([np.bincount(each, minlength=tissue.n_ends) for each in held]) + 0.5
+    exposure = np.array([tissue.factors[rungs[:, each]].sum(axis=1) for each in halves])
+    degrees = n_links / exposure
     # What the difference in degree alone is worth, were degrees Poisson.
-    at_stake = links @ np.log(degrees * exposure.sum() / links.sum()) / search.temperature
-    if max(degrees) < _UNLIKE_DEGREES * min(degrees) or search.gain(plain) < -2 * at_stake:
+    pooled = n_links.sum(axis=0) / exposure.sum(axis=0)
+    at_stake = (n_links * np.log(degrees / pooled)).sum() / search.temperature
+    gaps = np.log(degrees.max(axis=0) / degrees.min(axis=0))
+    if gaps.max() < np.log(_UNLIKE_DEGREES) or search.gain(plain) < -2 * at_stake:
         return
-    sparse, dense = halves if degrees[0] < degrees[1] else halves[::-1]
-    by_rank, top = np.argsort(factors), len(factors) - 1
-    ranks = np.argsort(by_rank)[search.levels]
-    for steps in range(1, len(factors)):
-        up = min(steps, top - round(ranks[dense].mean()))
-        levels = search.levels.copy()
-        for cells, shift in ((dense, up), (sparse, up - steps)):
-            levels[cells] = by_rank[(ranks[cells] + shift).clip(0, top)]
-        yield search.propose_merge(kept, lost, levels)
+    by_rank, top = np.argsort(tissue.factors), len(tissue.factors) - 1
+    ranks = np.argsort(by_rank)[rungs]
+    gaps *= top / np.ptp(np.log(tissue.factors))
+    tries = {tuple((gaps + bias).astype(int).clip(max=top)) for bias in (0.3, 0.8)}
+    for steps in sorted(tries - {(0,) * tissue.n_ends}):
+        moved = ranks.copy()
+        for end, step in enumerate(steps):
+            sparse, dense = (halves[each] for each in np.argsort(degrees[:, end]))
+            # The denser half rises only as far as the other needs room to fall.
+            up = max(0, step - round(ranks[end, sparse].mean()))
+            up = min(up, top - round(ranks[end, dense].mean()))
+            moved[end, dense] += up
+            moved[end, sparse] += up - step
+        yield search.propose_merge(kept, lost, tissue.level_of(by_rank[moved.clip(0, top)]))
 
 
 def _swapped(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> Iterator[Proposal]:

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from connectotype.models.compiled.terms import Term, Values
+from connectotype.models.compiled.terms import Term, Values, sum_by_unit
 from connectotype.samplers.kernels.hypers import update_hyper
 from connectotype.samplers.search.collapsed import Collapsed
 from connectotype.samplers.search.prior_points import N_DRAWN, Nodes
@@ -27,13 +27,24 @@ class _Reweighted:
     def __init__(self, term: Term, nodes: Nodes, posterior: np.ndarray, hypers: Values) -> None:
         self.term, self.nodes, self.posterior = term, nodes, posterior
         self.parents = {name for each in term.variables for name in each.log_prior.inputs}
+        self._latest: dict[str, tuple[list[bytes], np.ndarray]] = {}
         self._drawn_from = self._log_prior(hypers)
         self._node_weights = np.add.reduceat(nodes.weights, nodes.starts)
 
     def _log_prior(self, hypers: Values) -> np.ndarray:
         n_values = len(self.nodes.weights)
         inputs = self.term.inputs(self.nodes.values, hypers, n_values)
-        return np.broadcast_to(self.term.log_prior(inputs), n_values)
+        total = np.zeros(n_values)
+        for variable in self.term.variables:
+            # One hyperparameter changes at a time, and it leaves most priors as they were.
+            parents = [
+                hypers[name].tobytes() for name in variable.log_prior.inputs if name in hypers
+            ]
+            before = self._latest.get(variable.name)
+            if before is None or parents != before[0]:
+                self._latest[variable.name] = parents, sum_by_unit(variable.log_prior(inputs))
+            total = total + self._latest[variable.name][1]
+        return total
 
     def ratios(self, hypers: Values) -> np.ndarray:
         with np.errstate(invalid="ignore"):

@@ -44,7 +44,10 @@ def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
     state = search.types, search.levels, held.totals, search.tissue.near
     chances = -np.expm1(unlinked, dtype=float)
     expected = np.hstack(
-        [weigh_pairs(cells, np.ascontiguousarray(each), *state) for each in chances]
+        [
+            weigh_pairs(cells, np.ascontiguousarray(each), tuple(ends), *state)
+            for each, ends in zip(chances, links.ends[links.view_of].tolist(), strict=True)
+        ]
     )
     linked = links.tally(cells, search.types, n_slots, links.value > 0)
     expected *= linked.sum(axis=0) / (expected.sum(axis=0) + 1e-9)

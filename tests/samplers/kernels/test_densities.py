@@ -47,6 +47,7 @@ def test_a_cells_scores_differ_as_logp_does(made):
     totals = model.tissue.totals(state.types, state.levels, SLOTS)
     scorer = CellScorer(model, gather_links(model), state.hypers, made.values, SLOTS)
     scores = scorer(np.arange(N_CELLS), Seating(state.types, state.levels, totals, none, none))
+    scores = sum(scores[:, end, rungs] for end, rungs in enumerate(model.tissue.rungs))
     before = made.log_likelihood(made.variables())
     for cell in (1, N_CELLS - 1):
         present = scores[cell, state.levels[cell], state.types[cell]]

@@ -73,7 +73,9 @@ def test_one_auxiliary_class_is_enough():
     )
 
 
-@pytest.mark.parametrize("name", ["undirected", "hot", "known types", "three slots"])
+@pytest.mark.parametrize(
+    "name", ["undirected", "hot", "known types", "three slots", "hurdle in two animals"]
+)
 def test_split_merge_alone_matches_enumeration(name):
     assert_exact(SCENARIOS[name], visit(SCENARIOS[name], split_or_merge, 3000))
 

@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from connectotype.models import BLOCKS, CRP, CellFactor, Wiring
+from connectotype.models import BLOCKS, CRP, AnimalNumber, CellFactor, Wiring
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.counts import binning
 from connectotype.samplers.kernel import Conditions
@@ -23,29 +24,37 @@ from tests.models.small import dense_pairs, random_connectome
 from tests.samplers.starts import start_at
 
 N_CELLS, N_TYPES, N_SLOTS = 60, 4, 30
-FACTORS, WEIGHTS = np.array([0.3, 0.5, 1.0]), np.array([0.2, 0.3, 0.5])
+FACTORS, SCALES = np.array([0.3, 0.5, 1.0]), np.array([1.0, 0.6])
+WEIGHTS = np.arange(1, 10) / 45
+SENT, RECEIVED = FACTORS.repeat(3), np.tile(FACTORS, 3)
+
+
+def factors_of(term, first, second):
+    return (SENT if term.directed else RECEIVED)[first] * RECEIVED[second]
 
 
 class Crowd:
-    """Two graphs in two animals, with degree correction."""
+    """Two graphs in two animals of different scale, with factors for sending and receiving."""
 
     def __init__(self):
         self.connectome = random_connectome(N_CELLS, animals=np.arange(N_CELLS) % 3 // 2)
 
-        def likelihood(distance, height, factor):
-            return pm.Poisson.dist(height * factor * pm.math.exp(-distance / 2))
+        def likelihood(distance, height, factor, animal):
+            scale = pt.as_tensor(SCALES)[animal]
+            return pm.Poisson.dist(height * factor * scale * pm.math.exp(-distance / 2))
 
         with pm.Model() as model:
             types = CRP("types", 2.0, self.connectome, bins=5)
-            factor = CellFactor("factor", FACTORS, types=types, weights=WEIGHTS)
+            factor = CellFactor("factor", FACTORS, types=types, weights=WEIGHTS, directed=True)
+            animal = AnimalNumber(types=types)
             for name, graph in self.connectome.graphs.items():
                 height = pm.Gamma(f"{name}_height", 8, 1, dims=BLOCKS)
-                Wiring(name, likelihood, height, factor, types=types, observed=graph)
+                Wiring(name, likelihood, height, factor, animal, types=types, observed=graph)
         self.model = compile_model(model)
         self.links, self.binning = gather_links(self.model), self.model.tissue.binning
         self.pairs = [dense_pairs(self.connectome, name) for name in self.connectome.graphs]
         rng = np.random.default_rng(0)
-        self.types, self.levels = rng.integers([[N_TYPES], [len(FACTORS)]], size=(2, N_CELLS))
+        self.types, self.levels = rng.integers([[N_TYPES], [len(WEIGHTS)]], size=(2, N_CELLS))
         self.values = [term.draw({}, term.n_units(N_SLOTS), rng) for term in self.model.terms]
 
     def seating(self):
@@ -55,16 +64,17 @@ class Crowd:
 
     def brute_scores(self, cell, types, levels):
         """(level, slot): the log-likelihood of the pairs that include `cell`."""
-        shape = len(FACTORS), N_SLOTS, N_CELLS
-        types, factors = (np.broadcast_to(x, shape).copy() for x in (types, FACTORS[levels]))
-        types[..., cell], factors[..., cell] = np.arange(N_SLOTS), FACTORS[:, None]
+        shape = len(WEIGHTS), N_SLOTS, N_CELLS
+        types, levels = (np.broadcast_to(x, shape).copy() for x in (types, levels))
+        types[..., cell], levels[..., cell] = np.arange(N_SLOTS), np.arange(len(WEIGHTS))[:, None]
         scores = 0.0
         for term, values, pairs in zip(self.model.terms, self.values, self.pairs, strict=True):
             pre, post, counts = (x[(pairs[0] == cell) | (pairs[1] == cell)] for x in pairs)
             heights = values[f"{term.name}_height"][term.units(N_SLOTS)]
-            rates = heights[types[..., pre], types[..., post]] * factors[..., pre]
+            rates = heights[types[..., pre], types[..., post]] * SCALES[self.binning.animal[pre]]
+            rates *= factors_of(term, levels[..., pre], levels[..., post])
             decay = np.exp(-self.binning.distances[self.binning.bin_of(pre, post)] / 2)
-            scores += stats.poisson.logpmf(counts, rates * factors[..., post] * decay).sum(axis=-1)
+            scores += stats.poisson.logpmf(counts, rates * decay).sum(axis=-1)
         return scores
 
 
@@ -94,18 +104,22 @@ def test_counts_match_a_visit_to_every_pair(crowd):
     for term, counts, (pre, post, values) in zip(
         crowd.model.terms, counted, crowd.pairs, strict=True
     ):
-        factors = (FACTORS[levels[pre]] * FACTORS[levels[post]]).round(9)
+        factors = factors_of(term, levels[pre], levels[post]).round(9)
         units, bins = term.units(N_TYPES)[types[pre], types[post]], crowd.binning.bin_of(pre, post)
         case, product = np.divmod(counts.case, len(products))
         about = term.graph.values[case], term.graph.bins[case], products[product].round(9)
+        about += (crowd.model.tissue.product_animals[product],)
         found = dict(zip(zip(counts.unit, *about, strict=True), counts.count, strict=True))
-        assert found == Counter(zip(units, values, bins, factors, strict=True))
+        animals = crowd.binning.animal[pre]
+        assert found == Counter(zip(units, values, bins, factors, animals, strict=True))
 
 
 def test_scores_match_a_visit_to_every_pair(crowd, scorer):
     cells = crowd.model.tissue.order
     expected = [crowd.brute_scores(cell, crowd.types, crowd.levels) for cell in cells]
-    np.testing.assert_allclose(scorer(cells, crowd.seating()), expected, rtol=1e-9)
+    sent, received = scorer(cells, crowd.seating()).swapaxes(0, 1)
+    found = (sent[:, :, None] + received[:, None]).reshape(N_CELLS, len(WEIGHTS), N_SLOTS)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("batch_size", [1, 7, N_CELLS])
