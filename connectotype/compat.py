@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import version
 from os import PathLike
@@ -42,15 +44,15 @@ def trace_groups(trace: Any) -> dict[str, xr.Dataset]:
 
 def save_trace(trace: Any, path: str | PathLike[str]) -> None:
     """Write a compressed netCDF file that both versions of ArviZ open."""
+    from xarray.backends import H5NetCDFStore
+
     for index, (name, group) in enumerate(trace_groups(trace).items()):
         large = [key for key, array in group.data_vars.items() if array.size > 1000]
-        group.drop_encoding().to_netcdf(
-            path,
-            mode="a" if index else "w",
-            group=name,
-            engine="h5netcdf",
-            encoding={key: {"zlib": True, "complevel": 1} for key in large},
-        )
+        encoding = {key: {"zlib": True, "complevel": 1} for key in large}
+        # `to_netcdf` would import all of Dask's cluster code, only to choose a lock.
+        lock = threading.RLock()
+        with H5NetCDFStore.open(path, "a" if index else "w", group=name, lock=lock) as store:
+            group.drop_encoding().dump_to_store(store, encoding=encoding)
 
 
 def load_trace(path: str | PathLike[str], *, for_arviz: bool = True) -> Any:
@@ -59,6 +61,20 @@ def load_trace(path: str | PathLike[str], *, for_arviz: bool = True) -> Any:
 
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         return make_trace(trace_groups(tree.load())) if for_arviz else tree.load()
+
+
+@contextmanager
+def arviz_without_numba() -> Iterator[None]:
+    """ArviZ 0.23 would compile a variance in every process, to take it of a few chain means."""
+    if ARVIZ_1:
+        yield
+        return
+    switch = import_module("arviz.utils").Numba
+    before, switch.numba_flag = switch.numba_flag, False
+    try:
+        yield
+    finally:
+        switch.numba_flag = before
 
 
 def run_in_python(op_class: type) -> None:

@@ -41,6 +41,11 @@ def is_cached(dispatcher: Any) -> bool:
     return False
 
 
+def can_cache(dispatcher: Any) -> bool:
+    """Whether there is a folder in which to keep it."""
+    return dispatcher._cache.files is not None
+
+
 class _Cache(caching.NullCache):
     """Opens its files at the first call, by when every callee is defined."""
 

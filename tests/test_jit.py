@@ -97,3 +97,4 @@ def test_with_nowhere_to_write_it_runs_and_says_so_once(package, monkeypatch, ca
     assert [call(), call()] == [(22, False), (22, False)]
     assert caplog.text.count("NUMBA_CACHE_DIR") == 1
     assert not jit.is_cached(sys.modules["loops.caller"].total)
+    assert not jit.can_cache(sys.modules["loops.caller"].total)

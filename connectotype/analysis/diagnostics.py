@@ -13,6 +13,7 @@ import xarray as xr
 from connectotype.analysis.assignment import CONFIDENT, as_draws, assign_types, types_per_draw
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.partitions import adjusted_rand, spaced_draws
+from connectotype.compat import arviz_without_numba
 from connectotype.models.names import N_TYPES
 from connectotype.models.record import full_slots_warning, stored_slots
 
@@ -125,7 +126,7 @@ def _convergence(variables: xr.Dataset) -> dict[str, dict[str, float | None]]:
         for index in np.ndindex(values.shape[2:]):
             series = values[(..., *index)]
             r_hat = ess = np.nan
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), arviz_without_numba():
                 if series.shape[1] >= _MIN_DRAWS and np.ptp(series) > 0:
                     one = xr.Dataset({"value": (("chain", "draw"), series)})
                     ess = az.ess(one, method="bulk")["value"].item()

@@ -63,8 +63,8 @@ class PooledChains:
 
     def run(self, seed: int, checkpoints: Checkpoints | None = None) -> Outcome:
         """Run every chain behind a progress bar. A chain's seed depends on its place alone."""
-        if self.client is None and not _kernels_are_cached():
-            self.display.note("Compiling the sampler: up to a minute, on the first run only.")
+        if self.client is None and (note := _note_on_compiling()):
+            self.display.note(note)
         settings = self.plan.settings
         jobs = [
             partial(_build_chain, model, settings, seed, (fold, setting, chain))
@@ -107,16 +107,24 @@ def _build_chain(
     return Chain(model, settings, np.random.SeedSequence(seed, spawn_key=place), threads=threads)
 
 
-def _kernels_are_cached() -> bool:
-    """Whether Numba has kept, for this Python, any kernel that a chain uses."""
+def _note_on_compiling() -> str | None:
+    """What to say if no kernel that a chain uses has been kept from an earlier run."""
     from numba.extending import is_jitted
 
-    from connectotype.jit import is_cached
+    from connectotype.jit import can_cache, is_cached
 
-    return any(
-        is_cached(value)
+    kernels = [
+        value
         for name, module in list(sys.modules.items())
         if name.startswith("connectotype.samplers.")
         for value in vars(module).values()
         if is_jitted(value) and value.py_func.__module__ == name
+    ]
+    if any(map(is_cached, kernels)):
+        return None
+    if all(map(can_cache, kernels)):
+        return "Compiling the sampler: up to a minute, on the first run only."
+    return (
+        "Compiling the sampler: up to a minute, on every run until NUMBA_CACHE_DIR names a folder "
+        "that you can write to."
     )
