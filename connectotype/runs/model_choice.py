@@ -50,7 +50,7 @@ class ModelChoice:
         if isinstance(self.model, str | os.PathLike):
             object.__setattr__(self, "model", ModelFile.read(Path(self.model)))
         if self.bins is not None:
-            require_bins("--bins", self.bins)
+            require_bins("--bins", self.bins, least=2)
         for option, choices in _CHOICES.items():
             if (value := getattr(self, option)) is not None:
                 require_choice(flag(option), value, get_args(choices))

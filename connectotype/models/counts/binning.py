@@ -114,10 +114,10 @@ class Binning:
         return np.cumsum(np.concatenate(lengths)), np.concatenate(cells), np.concatenate(bins)
 
 
-def require_bins(name: str, bins: object) -> None:
-    if bins != "exact" and not (isinstance(bins, int | np.integer) and 1 <= bins <= MOST_BINS):
+def require_bins(name: str, bins: object, least: int = 1) -> None:
+    if bins != "exact" and not (isinstance(bins, int | np.integer) and least <= bins <= MOST_BINS):
         raise InputError(
-            f"{name} is {bins!r}. Give a whole number from 1 to {MOST_BINS}, or 'exact'."
+            f"{name} is {bins!r}. Give a whole number from {least} to {MOST_BINS}, or 'exact'."
         )
 
 
