@@ -139,12 +139,15 @@ class Figures:
     def _reference(self, truth: pd.Series, graph: str) -> Image:
         extents, columns = {}, []
         if self.draws.connectome.positions is not None:
-            # Cells with no reference type are pooled under a blank name, which is then dropped.
+            # Cells with no reference type are pooled under a non-character, which is then dropped.
             true = by_cell(truth, cell_index(self.draws))
-            typings = {"found": self.table, "reference": true.map(str).where(true.notna(), "\0")}
+            typings = {
+                "found": self.table,
+                "reference": true.map(str).where(true.notna(), "\uffff"),
+            }
             for name, types in typings.items():
                 extent = spatial_extent(self.draws, types=types, depth=self.depth)
-                extents[name] = extent.drop("\0", errors="ignore")
+                extents[name] = extent.drop("\uffff", errors="ignore")
             columns = list(extents["found"].columns.drop("cells"))
         axes = _axes(3.2, 1 + len(columns))
         chains = score_chains(self.draws, truth, graph=graph)
