@@ -44,11 +44,15 @@ if TYPE_CHECKING:
         simulate,
         soma_depth,
     )
+    from connectotype.models.partners import Coarsening, Partners, Trait
+    from connectotype.models.ready.partners import partner_model
     from connectotype.runs.cross_validation import cross_validate
     from connectotype.runs.explaining import explain
     from connectotype.runs.exporting import export
     from connectotype.runs.fit import fit
+    from connectotype.runs.naming import audit
     from connectotype.runs.questions import compare, match, predict, report
+    from connectotype.runs.refining import refine
     from connectotype.runs.run import Run, open_run
     from connectotype.samplers.step import AnnealedStep
 
@@ -62,16 +66,20 @@ __all__ = [
     "AnimalNumber",
     "AnnealedStep",
     "CellFactor",
+    "Coarsening",
     "Connectome",
     "Feature",
     "Graph",
     "Grid",
     "InputError",
     "ModelError",
+    "Partners",
     "Run",
     "SamplingError",
+    "Trait",
     "Wiring",
     "analysis",
+    "audit",
     "build_model",
     "combine_animals",
     "compare",
@@ -84,8 +92,10 @@ __all__ = [
     "load_dataset",
     "match",
     "open_run",
+    "partner_model",
     "predict",
     "read_connectome",
+    "refine",
     "report",
     "simulate",
     "simulated_tissue",

@@ -115,7 +115,7 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
         name, for cells in new types too.
     """
     draws = as_draws(trace)
-    known_names, known = draws.known_names, _known_labels(draws)
+    known_names, known = draws.known_names, known_labels(draws)
     n_known = len(known_names)
     labels = consensus(draws.types, loss=loss, known=known, n_known=n_known)
     shares = membership(draws.types, labels, n_known)
@@ -136,9 +136,15 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     # The blank at the end is what the label -1 picks.
     names = np.array([*known_names, *_new_names(labels, known_names), ""], dtype=object)
     runner_up, runner_up_share = likeliest(shares, besides=labels)
+    confidence = shares[cells, labels]
+    # The draws may well agree to set cells without links apart, though nothing speaks for them.
+    silent = ~_has_links(draws) & (True if known is None else known < 0)
+    by_chance = np.bincount(labels, ~silent)[labels] / max(np.count_nonzero(~silent), 1)
+    confidence = np.where(silent, np.minimum(confidence, by_chance.clip(max=0.5)), confidence)
+    runner_up_share = np.where(silent, np.minimum(runner_up_share, confidence), runner_up_share)
     columns = {
         "type": names[labels],
-        "confidence": shares[cells, labels].round(4),
+        "confidence": confidence.round(4),
         "runner_up": names[runner_up],
         "runner_up_confidence": runner_up_share.round(4),
         "best_chain_type": _size_ranks(best := compact(_best_draw(draws)))[best],
@@ -195,7 +201,16 @@ def types_per_draw(draws: Draws) -> np.ndarray:
     return np.apply_along_axis(lambda each: np.count_nonzero(np.bincount(each)), 2, draws.types)
 
 
-def _known_labels(draws: Draws) -> np.ndarray | None:
+def _has_links(draws: Draws) -> np.ndarray:
+    """Whether each cell has a link. In a model without any, that is asked of none."""
+    graphs = draws.connectome.graphs.values()
+    linked = np.full(draws.connectome.n_cells, not any(len(graph.pre) for graph in graphs))
+    for graph in graphs:
+        linked[graph.pre] = linked[graph.post] = True
+    return linked
+
+
+def known_labels(draws: Draws) -> np.ndarray | None:
     if not draws.known_names or draws.connectome.known_types is None:
         return None
     return pd.Index(draws.known_names).get_indexer(draws.connectome.known_types)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from connectotype.analysis.partner_pairs import PartnerPairs
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
 from connectotype.models.counts.levels import level_rungs, pair_ends
@@ -52,7 +55,8 @@ class Draws:
         self.label_free = [str(name) for name, each in posterior.items() if each.ndim == 2]
         self.bin_distances, self.bin_edges = record.binning.distances, record.binning.edges
         self.has_distance = record.binning.n_bins > 1
-        self.places_learned = False
+        self.places_learned = record.places_learned
+        self._partner_pairs: dict[str, PartnerPairs] = {}
 
     def _array(self, name: str) -> np.ndarray:
         if name not in self._arrays:
@@ -88,12 +92,23 @@ class Draws:
         pre, post = np.asarray(pre), np.asarray(post)
         if values is None:
             values = self.connectome.graphs[graph].values_at(pre, post)
-        distance = self.bin_distances[self.bin_of(pre, post) if bins is None else bins]
-        types, (sent, received) = self.types[chain, draw], self._factors(graph, chain, draw)
-        about = values, distance, sent[pre] * received[post], self._record.binning.animal[pre]
+        bins = self.bin_of(pre, post) if bins is None else bins
+        types = self.types[chain, draw]
         pre_type = types[pre] if pre_type is None else pre_type
         post_type = types[post] if post_type is None else post_type
+        if derived := self._derived(graph):
+            arrays = pre, post, values, bins, pre_type, post_type
+            return _flatly(partial(derived.log_likelihood, chain, draw), *arrays)
+        (sent, received), animal = self._factors(graph, chain, draw), self._record.binning.animal
+        about = values, self.bin_distances[bins], sent[pre] * received[post], animal[pre]
         return self._evaluate(graph, chain, draw, pre_type, post_type, *about)
+
+    def _derived(self, graph: str) -> PartnerPairs | None:
+        """The figures for pairs, if the graph's model is one of partners."""
+        if self._record.likelihoods[graph] is None and graph not in self._partner_pairs:
+            binning = self._record.binning
+            self._partner_pairs[graph] = PartnerPairs(self.connectome, graph, binning, self.types)
+        return self._partner_pairs.get(graph)
 
     def link_probability(
         self,
@@ -120,6 +135,9 @@ class Draws:
         Under degree correction it holds for cells with their type's mean factor. Where animals
         differ, it holds for the one with the most cells.
         """
+        if derived := self._derived(graph):
+            bins = np.searchsorted(self.bin_edges, distance)
+            return _flatly(partial(derived.curve, chain, draw), pre_type, post_type, bins)
         types = self.types[chain, draw]
         sent, received = (
             np.bincount(types, each) / np.bincount(types).clip(min=1)
@@ -141,6 +159,7 @@ class Draws:
     def _evaluate(self, graph: str, chain: int, draw: int, *arrays: ArrayLike) -> np.ndarray:
         """`arrays` are the two types, the value, distance, product of factors and animal."""
         formula = self._record.likelihoods[graph]
+        assert formula is not None
         broadcast = np.broadcast_arrays(*arrays)
         pre, post, *about = (array.reshape(-1, 1) for array in broadcast)
         if not self.connectome.graphs[graph].directed:
@@ -157,3 +176,9 @@ class Draws:
                 inputs[name] = array[part].astype(int if name == ANIMAL else float)
             result[part] = formula(inputs)
         return result.reshape(broadcast[0].shape)
+
+
+def _flatly(function: Callable[..., np.ndarray], *arrays: ArrayLike) -> np.ndarray:
+    """Call a function of flat arrays on arrays that broadcast."""
+    broadcast = np.broadcast_arrays(*arrays)
+    return function(*(each.ravel() for each in broadcast)).reshape(broadcast[0].shape)

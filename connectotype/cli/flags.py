@@ -100,7 +100,8 @@ PLAN = (
     Flag("--chains N", "Independent chains to pool.", int),
     Flag(
         "--likelihood NAME",
-        "A family for all graphs, or GRAPH=NAME for one. Repeatable. The default suits the data.",
+        "partners, pairs, or a family of pairs for all graphs; GRAPH=NAME for one. Repeatable. "
+        "The default suits the data.",
         list[str],
     ),
     Flag("--model FILE.py", "Your own model(connectome), returning a PyMC model."),
@@ -117,6 +118,7 @@ PLAN = (
         bool,
     ),
     Flag("--bins N|exact", "How finely distances are told apart."),
+    Flag("--places/--no-places", "Learn places from the wiring, where positions say little.", bool),
     Flag(
         f"--protocol {_one_of(Protocol)}",
         "The priors, kernels and iterations of Jonas and Kording (2015).",

@@ -18,6 +18,7 @@ STOPPED = 130
 
 RUN = (
     Flag("--truth COLUMN", "Types to score against; never shown to the sampler."),
+    Flag("--reference RUN", "Name the cells after the types of this earlier run."),
     Flag("--no-report", "Skip report.html.", bool),
     Flag("--overwrite", "Replace the run in --out.", bool),
     Flag("--resume", "Go on from the checkpoints in --out. Repeat the other flags too.", bool),
@@ -44,6 +45,11 @@ def fit(
         raise typer.Exit(STOPPED) from None
     types = "1 type" if summary["n_types"] == 1 else f"{summary['n_types']:,} types"
     print(f"Found {types} among {summary['n_cells']:,} cells (seed {summary['seed']}).")
+    if naming := summary.get("naming"):
+        print(
+            f"Expect about {naming['expected_accuracy']:.0%} of the names to be right, "
+            f"judging by {naming['held_out']:,} labels that were held out."
+        )
     if summary["scores"]:
         print(score_line(summary["scores"]))
     files = [str(out / name) for name in ("types.csv", "report.html") if (out / name).exists()]

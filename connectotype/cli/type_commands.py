@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import connectotype
-from connectotype.cli.input_commands import AsJson
+from connectotype.cli.flags import PLAN, with_flags
+from connectotype.cli.input_commands import RUN, AsJson
 from connectotype.cli.output import print_csv, print_json
 from connectotype.cli.run_commands import Folder, Segmentation, Viewer
 from connectotype.options import ExportFormat, ExportNodes
 
 app = typer.Typer()
+
+_REFINE_OPTIONS = ("seed", "cores", "quiet", "no_report", "overwrite")
 
 
 @app.command()
@@ -43,6 +46,42 @@ def explain(
         print_json(explanation)
     else:
         print(in_words(explanation))
+
+
+@app.command()
+def audit(
+    folder: Folder,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="How many labels to list.")] = 100,
+) -> None:
+    """Print the given labels that the wiring contradicts, likeliest first, as CSV."""
+    print_csv(connectotype.audit(folder, top=top), index=True)
+
+
+@app.command()
+@with_flags(options=tuple(each for each in (*PLAN, *RUN) if each.keyword in _REFINE_OPTIONS))
+def refine(
+    folder: Folder,
+    types: Annotated[
+        list[str], typer.Option(metavar="A,B", help="The types to divide. Repeatable.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR2", help="The folder to write the run to.")],
+    options: dict[str, Any],
+) -> None:
+    """Type the cells of some types again, more finely, and write a run."""
+    from connectotype.analysis.wording import printable
+
+    report = not options.pop("no_report", False)
+    run = connectotype.refine(folder, types, out, report=report, **options)
+    for name, found in run.summary["refined"].items():
+        parts = ", ".join(f"{part} ({cells:,})" for part, cells in found["parts"].items())
+        line = f"{name} stays whole. {found['probability']:.0%} of the draws divide it."
+        if len(found["parts"]) > 1:
+            line = (
+                f"{name} divides into {parts}. {found['probability']:.0%} of the draws divide it, "
+                f"and the parts score {found['log_odds']:+,.0f} nats against the whole."
+            )
+        print(printable(line))
+    print(f"See {out / 'types.csv'}.")
 
 
 @app.command()

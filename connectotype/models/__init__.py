@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from connectotype.models.features import depth_profile, soma_depth
     from connectotype.models.likelihoods import Feature, Wiring
     from connectotype.models.names import BLOCKS, TYPES
+    from connectotype.models.partners import Coarsening, Partners, Trait
     from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
     from connectotype.models.ready.building import build_model
     from connectotype.models.ready.choices import LIKELIHOODS
@@ -36,8 +37,11 @@ __all__ = [
     "TYPES",
     "AnimalNumber",
     "CellFactor",
+    "Coarsening",
     "Feature",
     "Grid",
+    "Partners",
+    "Trait",
     "Wiring",
     "build_model",
     "depth_profile",

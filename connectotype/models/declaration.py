@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,14 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import offer_step
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
+from connectotype.models.compiled.partners import CoarseningTerm, PartnerTerm, TraitTerm
+from connectotype.models.counts.binning import bin_distances
 from connectotype.models.counts.counting import GraphCases, Tissue
+from connectotype.models.counts.places import Places, find_places
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.formulas.translate import translate
 from connectotype.models.names import OF_CASES, SLOT_DIMS
-from connectotype.models.record import Arrays
+from connectotype.models.record import Arrays, places_record
 
 
 class DataWatch:
@@ -83,6 +87,12 @@ class Declaration:
     animal: TensorVariable | None = None
     likelihoods: list[Likelihood] = field(default_factory=list)
     data: Arrays = field(default_factory=dict)
+    # What `Partners`, `Trait` and `Coarsening` leave.
+    integrated: list[PartnerTerm | TraitTerm] = field(default_factory=list)
+    potentials: list[TensorVariable] = field(default_factory=list)
+    partner_graphs: list[str] = field(default_factory=list)
+    coarsening: CoarseningTerm | None = None
+    learns_places: bool = True
     _stored: list[DataWatch] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -91,6 +101,15 @@ class Declaration:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         offer_step()
+
+    @cached_property
+    def places(self) -> Places:
+        """The regions that all graphs share. A map that the wiring gave goes into the trace."""
+        places = find_places(self.connectome, self.learns_places)
+        if places.learned is not None:
+            mapped = replace(self.connectome, positions=places.learned)
+            self.store(places_record(places.learned, bin_distances(mapped)))
+        return places
 
     @property
     def wirings(self) -> list[Likelihood]:

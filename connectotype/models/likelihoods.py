@@ -91,7 +91,7 @@ def Wiring(
     distance, factor, value = pt.matrix(DISTANCE), pt.matrix(FACTOR), pt.matrix(VALUE)
     arguments = _of_pairs(parameters, declaration, factor, pt.lmatrix(ANIMAL))
     distribution = _call(name, likelihood, [distance, *arguments])
-    formula = formula_of(_logp(name, distribution, value), model, *OF_CASES)
+    formula = formula_of(log_density(name, distribution, value), model, *OF_CASES)
     for operation, _, _ in formula.steps:
         if not isinstance(operation, str):
             raise ModelError(
@@ -110,9 +110,9 @@ def Wiring(
     ]
     distances = pt.as_tensor(tissue.binning.distances[cases.bins])[case]
     flat = _call(name, likelihood, [distances, *arguments], closed=True)
-    total = (count * _logp(name, flat, pt.as_tensor(cases.values)[case])).sum()
+    total = (count * log_density(name, flat, pt.as_tensor(cases.values)[case])).sum()
 
-    potential = _add_to_model(name, total)
+    potential = add_to_model(name, total)
     declaration.store(wiring_record(len(declaration.wirings), name, observed, formula))
     declaration.likelihoods.append(
         Likelihood(name, potential, distribution, value, formula, cases=cases)
@@ -152,7 +152,7 @@ def Feature(
         The feature's log-likelihood, already added to the model.
     """
     model, declaration = whole_model(), declaration_of(types)
-    rows, values = _observations(name, observed, cells, declaration.connectome.n_cells)
+    rows, values = observations(name, observed, cells, declaration.connectome.n_cells)
     per_type = _per_unit(name, parameters, [False] * len(parameters), TYPES, types)
 
     def picked(index: Any) -> list[Any]:
@@ -160,12 +160,12 @@ def Feature(
 
     value = pt.tensor(VALUE, shape=(None, None, *values.shape[1:]))
     distribution = _call(name, likelihood, picked((slice(None), None)))
-    logp = _logp(name, distribution, value)
+    logp = log_density(name, distribution, value)
     formula = formula_of(logp.sum(axis=tuple(range(2, logp.ndim))), model, VALUE)
 
     flat = _call(name, likelihood, picked(types[rows]), closed=True)
-    total = _logp(name, flat, pt.as_tensor(values)).sum()
-    potential = _add_to_model(name, total)
+    total = log_density(name, flat, pt.as_tensor(values)).sum()
+    potential = add_to_model(name, total)
     declaration.likelihoods.append(
         Likelihood(name, potential, distribution, value, formula, cells=rows, observed=values)
     )
@@ -181,15 +181,19 @@ def _of_pairs(
     return [of_pairs.get(id(each), each) for each in parameters]
 
 
-def _add_to_model(name: str, log_likelihood: TensorVariable) -> TensorVariable:
+def add_to_model(name: str, log_likelihood: TensorVariable) -> TensorVariable:
     add_signpost(whole_model())
-    model, label = pm.modelcontext(None), f"{safe_name(name)}_likelihood"
+    return pm.Potential(unused_name(f"{safe_name(name)}_likelihood"), log_likelihood)
+
+
+def unused_name(label: str) -> str:
+    model = pm.modelcontext(None)
     while model.name_for(label) in model.named_vars:
         label += "2"
-    return pm.Potential(label, log_likelihood)
+    return label
 
 
-def _observations(
+def observations(
     name: str, observed: ArrayLike, cells: ArrayLike | None, n_cells: int
 ) -> tuple[np.ndarray, np.ndarray]:
     try:
@@ -288,7 +292,7 @@ def _call(
     return distribution
 
 
-def _logp(name: str, distribution: TensorVariable, value: TensorVariable) -> TensorVariable:
+def log_density(name: str, distribution: TensorVariable, value: TensorVariable) -> TensorVariable:
     try:
         return pm.logp(distribution, value, warn_rvs=False)
     except (NotImplementedError, RuntimeError) as error:

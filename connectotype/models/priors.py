@@ -81,6 +81,7 @@ def CRP(
     *,
     slots: int | None = None,
     bins: Bins = DEFAULT_BINS,
+    places: bool = True,
 ) -> TensorVariable:
     """The cells' types, under a Chinese restaurant process. Declare it before any block variable.
 
@@ -98,6 +99,8 @@ def CRP(
         100 beyond the known types; `fit` stores only those in use and by default has 1,000.
     bins : int or "exact"
         How finely the likelihood sees distance.
+    places : bool
+        Whether `Partners` may learn places from the wiring, where positions say little.
 
     Returns
     -------
@@ -130,13 +133,14 @@ def CRP(
         class_name="CRP",
         dims=CELL,
     )
-    pm.Deterministic(N_TYPES, (_sizes(types, n_slots) > 0).sum())
+    pm.Deterministic(N_TYPES, (type_sizes(types, n_slots) > 0).sum())
     binning = bin_distances(connectome, bins)
     declaration = Declaration(
         types, alpha, connectome, Tissue(binning, np.ones(1)), n_slots, slots is not None, known
     )
     declaration.store(cell_record(types.name, connectome, binning, known, names))
     declaration.store(slots_record(n_slots))
+    declaration.learns_places = places
     types.tag.declaration = declaration
     claim(types)
     return types
@@ -150,7 +154,7 @@ def _known_labels(connectome: Connectome) -> tuple[np.ndarray, list[str]]:
     return codes.astype(np.int64), [str(name) for name in names]
 
 
-def _sizes(types: TensorVariable, slots: int) -> TensorVariable:
+def type_sizes(types: TensorVariable, slots: int) -> TensorVariable:
     return pt.inc_subtensor(pt.zeros(slots, dtype="int64")[pt.clip(types, 0, slots - 1)], 1)
 
 
@@ -162,11 +166,11 @@ def _log_restaurant(sizes: TensorVariable, alpha: TensorVariable) -> TensorVaria
 def _crp_logp(
     slots: int, n_known: int, types: TensorVariable, alpha: TensorVariable, known: TensorVariable
 ) -> TensorVariable:
-    sizes = _sizes(types, slots)
+    sizes = type_sizes(types, slots)
     n_types = (sizes > 0).sum()
     # Known types are given, not observed: that each has a label says nothing about alpha.
     partition = _log_restaurant(sizes, alpha) - _log_restaurant(
-        _sizes(known + 1, slots + 1)[1:], alpha
+        type_sizes(known + 1, slots + 1)[1:], alpha
     )
     # Every way of seating the unnamed types in the free slots is equally likely.
     seatings = pt.gammaln(np.float64(slots - n_known + 1)) - pt.gammaln(slots - n_types + 1)

@@ -31,7 +31,6 @@ def _stored(part: str, description: Mapping[str, Any], **arrays: np.ndarray | No
 def cell_record(
     name: str, connectome: Connectome, binning: Binning, known: np.ndarray, names: Sequence[str]
 ) -> Arrays:
-    positions = connectome.positions
     return _stored(
         "cells",
         {
@@ -40,18 +39,37 @@ def cell_record(
             "side_names": list(connectome.side_names),
             "animal_names": list(connectome.animal_names),
         },
-        positions=None if positions is None else np.nan_to_num(positions),
-        placed=None if positions is None else (~np.isnan(positions).any(axis=1)).astype(np.int8),
+        **_position_arrays(connectome.positions),
         known=known if len(names) else None,
         animal=connectome.animals,
         side=connectome.sides,
-        matrix=binning.matrix,
-        bin_edges=binning.edges,
-        bin_distances=binning.distances,
-        site=binning.site,
-        site_centres=binning.centres,
-        site_spreads=binning.spreads,
+        **_binning_arrays(binning),
     )
+
+
+def places_record(places: np.ndarray, binning: Binning) -> Arrays:
+    """Places learned from the wiring. They stand in for the cells' positions."""
+    return _stored(
+        "places", {"learned": True}, **_position_arrays(places), **_binning_arrays(binning)
+    )
+
+
+def _position_arrays(positions: np.ndarray | None) -> dict[str, Any]:
+    if positions is None:
+        return {}
+    placed = ~np.isnan(positions).any(axis=1)
+    return {"positions": np.nan_to_num(positions), "placed": placed.astype(np.int8)}
+
+
+def _binning_arrays(binning: Binning) -> dict[str, Any]:
+    return {
+        "matrix": binning.matrix,
+        "bin_edges": binning.edges,
+        "bin_distances": binning.distances,
+        "site": binning.site,
+        "site_centres": binning.centres,
+        "site_spreads": binning.spreads,
+    }
 
 
 def slots_record(slots: int) -> Arrays:
@@ -80,13 +98,16 @@ def factor_record(levels: str, factors: np.ndarray, n_ends: int) -> Arrays:
     return _stored("factor", {"levels": levels, "ends": n_ends}, values=factors)
 
 
-def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula) -> Arrays:
+def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula | None) -> Arrays:
+    """`likelihood` is None for a graph that `Partners` observes."""
+    formula = None if likelihood is None else likelihood.to_json()
     return _stored(
         f"graph{index}",
-        {"name": name, "directed": graph.directed, "likelihood": likelihood.to_json()},
+        {"name": name, "directed": graph.directed, "likelihood": formula},
         pairs=np.column_stack([graph.pre, graph.post]),
         values=graph.values,
         unobserved=graph.unobserved,
+        min_counts=None if graph.min_counts is None else np.nan_to_num(graph.min_counts, nan=-1),
     )
 
 
@@ -98,9 +119,10 @@ class Record:
     known_names: tuple[str, ...]
     connectome: Connectome
     binning: Binning
-    likelihoods: Mapping[str, Formula]
+    likelihoods: Mapping[str, Formula | None]
     levels_name: str | None
     factors: np.ndarray
+    places_learned: bool
     n_ends: int = 1
 
 
@@ -128,21 +150,25 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         pre, post = array(f"{part}_pairs", np.int64, no_pairs).T.copy()
         values = array(f"{part}_values", float, np.empty(0))
         hidden = array(f"{part}_unobserved", np.int64, no_pairs)
-        graphs[wiring["name"]] = Graph(n_cells, pre, post, values, wiring["directed"], hidden)
-        likelihoods[wiring["name"]] = Formula.from_json(wiring["likelihood"])
+        least = array(f"{part}_min_counts", float)
+        least = None if least is None else np.where(least < 0, np.nan, least)
+        graph = Graph(n_cells, pre, post, values, wiring["directed"], hidden, min_counts=least)
+        graphs[wiring["name"]], formula = graph, wiring["likelihood"]
+        likelihoods[wiring["name"]] = None if formula is None else Formula.from_json(formula)
 
-    positions, known = array("cells_positions", float), array("cells_known", np.int64)
+    where = "places" if description("places") else "cells"
+    positions, known = array(f"{where}_positions", float), array("cells_known", np.int64)
     if positions is not None:
-        positions = np.where(array("cells_placed", bool)[:, None], positions, np.nan)
-    spreads = array("cells_site_spreads", float)
+        positions = np.where(array(f"{where}_placed", bool)[:, None], positions, np.nan)
+    spreads = array(f"{where}_site_spreads", float)
     binning = Binning(
-        edges=array("cells_bin_edges", float, np.empty(0)),
-        distances=array("cells_bin_distances", float),
-        site=array("cells_site", np.int64),
-        centres=array("cells_site_centres", float, np.zeros((len(spreads), 0))),
+        edges=array(f"{where}_bin_edges", float, np.empty(0)),
+        distances=array(f"{where}_bin_distances", float),
+        site=array(f"{where}_site", np.int64),
+        centres=array(f"{where}_site_centres", float, np.zeros((len(spreads), 0))),
         spreads=spreads,
         animal=array("cells_animal", np.int64, np.zeros(n_cells, dtype=np.int64)),
-        matrix=array("cells_matrix", float),
+        matrix=array(f"{where}_matrix", float),
     )
     names = np.array([*cells["known_names"], None], dtype=object)
     connectome = Connectome(
@@ -164,5 +190,6 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         likelihoods,
         factor["levels"] if factor else None,
         array("factor_values", float, np.ones(1)),
+        where == "places",
         factor.get("ends", 1) if factor else 1,
     )

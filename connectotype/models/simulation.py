@@ -12,6 +12,7 @@ import pymc as pm
 
 from connectotype.compat import trace_groups
 from connectotype.datasets import Connectome, Graph
+from connectotype.errors import ModelError
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.compiled.terms import Term, Values, WiringTerm, draw_hypers
 from connectotype.models.declaration import find_declaration
@@ -50,6 +51,11 @@ def simulate(
     Every pair is visited, so time (but not memory) grows with the square of the cells.
     """
     rng, compiled = np.random.default_rng(seed), compile_model(model)
+    if compiled.integrated:
+        raise ModelError(
+            "A model of partners has a composite likelihood, from which no graph can be drawn. "
+            "To check its fit, use analysis.check_fit."
+        )
     parameters = from_prior(compiled, rng) if trace is None else _from_trace(trace, rng)
     return Simulator(model, compiled)(parameters, rng)
 

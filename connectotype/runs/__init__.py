@@ -6,6 +6,9 @@ plan               every choice that can change a result
 model_choice       the part of a plan that declares the model
 model_file         a user's FILE.py
 truth              keeping the types that score a run away from the model
+naming             known types: held-out labels, calibration, and `audit`
+references         naming cells after an earlier run
+refining           `refine`: typing some types' cells again
 pooled_chains      a plan's chains on the chosen cores or cluster
 resources          this machine's cores and memory
 progress           the bar and the notes

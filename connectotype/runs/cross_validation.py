@@ -60,6 +60,7 @@ def cross_validate(
         with plan.choice.collect_warnings() as model_warnings:
             compiled = [plan.choice.compile(split.hide(connectome)) for split in splits]
         display.notes(model_warnings, "Warning")
+        plan = plan.with_effort(connectome, partners=bool(compiled[0][0].integrated))
         pooled = PooledChains(compiled, plan, cores, client, display)
         outcome = pooled.run(seed)
     if outcome.interrupted:

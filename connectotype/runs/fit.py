@@ -6,6 +6,7 @@ import os
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,17 @@ from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
-from connectotype.runs import questions
+from connectotype.runs import naming, questions, references
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest
 from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import PooledChains, open_cluster
 from connectotype.runs.progress import Display
+from connectotype.runs.questions import RunLike
 from connectotype.runs.run import REPORT, Run, open_run
 from connectotype.runs.summary import sum_up
 from connectotype.runs.truth import withhold_truth
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
-from connectotype.samplers.running.dispatch import Outcome
 
 
 def fit(
@@ -40,6 +41,8 @@ def fit(
     curve: str | None = None,
     degree_correction: bool | None = None,
     bins: int | str | None = None,
+    places: bool | None = None,
+    reference: RunLike | None = None,
     protocol: str | None = None,
     tune: int | None = None,
     draws: int | None = None,
@@ -69,7 +72,8 @@ def fit(
     chains : int, optional
         Independent chains to pool.
     likelihood : str or mapping of graph name to str, optional
-        A name in `LIKELIHOODS`. The default suits each graph's values.
+        ``"partners"`` for the model of partners. For a model of pairs, a name in `LIKELIHOODS`, or
+        ``"pairs"`` for the one that suits each graph. The default suits the connectome.
     model : path, callable or pymc.Model, optional
         Your own model: a function of the connectome, a file that defines one as ``model``, or a
         model already built.
@@ -77,6 +81,10 @@ def fit(
         Columns of the cell table that hold a number or a category for each cell.
     profile, block_prior, curve, degree_correction, bins : optional
         As for `build_model`.
+    places : bool, optional
+        Whether the model of partners may learn places from the wiring. By default it does.
+    reference : Run or path, optional
+        An earlier run, after whose types the cells are named. It is left unchanged.
     protocol : {"paper"}, optional
         The priors, kernels, iterations and pooled settings of Jonas and Kording (2015).
     tune, draws : int, optional
@@ -116,6 +124,8 @@ def fit(
     SamplingError
         If every chain fails.
     """
+    if reference is not None:
+        likelihood = references.likelihood_for(reference, out, likelihood, model)
     plan = make_plan(
         connectome,
         likelihood=likelihood,
@@ -126,6 +136,7 @@ def fit(
         curve=curve,
         degree_correction=degree_correction,
         bins=bins,
+        places=places,
         protocol=protocol,
         chains=chains,
         tune=tune,
@@ -148,8 +159,10 @@ def fit(
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder:
         display.notes(folder.notes if folder else ())
-        models = ChosenModels(plan.choice, connectome)
-        identity = _identity(connectome, plan, seed)
+        modelled = connectome if reference is None else references.join(connectome, reference)
+        models = ChosenModels(plan.choice, modelled)
+        plan = plan.with_effort(modelled, partners=models.are_of_partners)
+        identity = _identity(modelled, plan, seed)
         identity["declared_sha256"] = models.digest()
         if folder and folder.holds_finished(identity):
             display.note(f"The run in {folder.path} is complete already.")
@@ -160,15 +173,22 @@ def fit(
                 compiled, model_warnings = models.compiled
                 display.notes(connectome.notes)
                 display.notes(model_warnings, "Warning")
+                held_out = naming.cells_to_hold_out(modelled, compiled[0].known)
+                compiled = [replace(each, held_out=held_out) for each in compiled]
                 pooled = PooledChains([compiled], plan, cores, client, display)
                 checkpoints = folder.begin(identity, checkpoint_every) if folder else None
                 outcome = pooled.run(identity["seed"], checkpoints)
-            _require_a_chain(outcome, folder)
+            if folder and not any(chain.iterations for chain in outcome.chains):
+                folder.discard_checkpoints()  # Nothing to resume, so the next try needs no flag.
+            outcome.require_a_chain()
+            trace = pooled.trace(outcome)
             run = sum_up(
-                pooled.trace(outcome),
+                trace if reference is None else references.own_part(trace, connectome),
                 outcome,
                 connectome,
                 identity,
+                model=compiled[0] if reference is None else None,
+                guesses=pooled.guesses(outcome),
                 truth=true_types,
                 model_warnings=model_warnings,
                 folder=folder.path if folder else None,
@@ -200,13 +220,3 @@ def _settle_seed(identity: dict[str, Any], folder: RunFolder | None, display: Di
         identity["seed"] = seed
     elif identity["seed"] is None:
         identity["seed"] = secrets.randbelow(2**31)
-
-
-def _require_a_chain(outcome: Outcome, folder: RunFolder | None) -> None:
-    if outcome.finished:
-        return
-    if folder and not any(chain.iterations for chain in outcome.chains):
-        folder.discard_checkpoints()  # Nothing to resume, so the next try needs no flag.
-    if outcome.interrupted:
-        raise KeyboardInterrupt
-    raise next(iter(outcome.failures.values())).as_error("Every chain failed")

@@ -8,7 +8,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -17,7 +17,15 @@ from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.models.counts.binning import require_bins
-from connectotype.models.ready.choices import LIKELIHOODS, BlockPrior, CurveShape, Protocol
+from connectotype.models.ready.choices import (
+    LIKELIHOODS,
+    PAIRS,
+    PARTNERS,
+    BlockPrior,
+    CurveShape,
+    Protocol,
+)
+from connectotype.models.ready.suiting import suits_partners
 from connectotype.options import flag, require_choice
 from connectotype.runs.model_file import ModelFile
 
@@ -28,6 +36,7 @@ if TYPE_CHECKING:
 
 _CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
 _PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
+_PARTNER_OPTIONS = ("likelihood", "features", "degree_correction", "places")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +50,7 @@ class ModelChoice:
     curve: str | None = None
     degree_correction: bool | None = None
     bins: int | str | None = None
+    places: bool | None = None
     protocol: str | None = None
     model: Any = None
 
@@ -57,11 +67,21 @@ class ModelChoice:
         by_graph = self.likelihood if isinstance(self.likelihood, Mapping) else None
         for family in by_graph.values() if by_graph is not None else [self.likelihood]:
             if family is not None:
-                require_choice("--likelihood", family, LIKELIHOODS)
+                kinds = (PARTNERS, PAIRS) if by_graph is None else ()
+                require_choice("--likelihood", family, (*LIKELIHOODS, *kinds))
         if self.model is not None:
             self._allow_only(["model"], "--model")
         if self.protocol:
             self._allow_only(_PAPER_OPTIONS, "--protocol paper")
+        if self.likelihood == PARTNERS:
+            self._allow_only(_PARTNER_OPTIONS, "--likelihood partners")
+
+    def settled(self, connectome: Connectome) -> ModelChoice:
+        """With the choice between partners and pairs made, where it was left open."""
+        is_open = self.likelihood is None and set(self._given()) <= set(_PARTNER_OPTIONS)
+        if is_open and suits_partners(connectome):
+            return replace(self, likelihood=PARTNERS)
+        return self
 
     def check(self, connectome: Connectome) -> None:
         """Refuse options that do not suit this connectome."""
@@ -92,8 +112,14 @@ class ModelChoice:
 
         from connectotype.models.ready.building import build_model
         from connectotype.models.ready.paper import paper_models
+        from connectotype.models.ready.partners import partner_model
 
         options = self._given()
+        if self.likelihood in (PARTNERS, PAIRS):
+            del options["likelihood"]
+        if self.likelihood == PARTNERS:
+            return [partner_model(connectome, **options)]
+        options.pop("places", None)
         if options.pop("protocol", None):
             return paper_models(connectome, **options)
         if self.model is None:
@@ -169,6 +195,12 @@ class ChosenModels:
         """The models, and the warnings that declaring them gave."""
         with self.choice.collect_warnings() as texts:
             return self.choice.compile(self.connectome), texts
+
+    @property
+    def are_of_partners(self) -> bool:
+        if self.choice.model is None:
+            return self.choice.likelihood == PARTNERS
+        return bool(self.compiled[0][0].integrated)
 
     def digest(self) -> str | None:
         """A SHA-256 of what the user's own model declares, which its source may not show."""

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from connectotype.datasets.connectome import Connectome
+from connectotype.models.ready.choices import PARTNERS
 from connectotype.options import flag, require_whole_number
 from connectotype.runs.model_choice import ModelChoice, name_of
+from connectotype.samplers.schedule import steady
 from connectotype.samplers.settings import LEAST, PAPER_SETTINGS, Settings
 
 DEFAULT_CHAINS = 8
 PAPER_CHAINS = 20
 # Names come in halfway through tuning, and the cells then need as long again to settle about them.
 TUNE_WITH_NAMES = 60
+# For a model of partners: up to so many links, the chains, the iterations of tuning, those that
+# are enough from a start at many names, and the draws.
+_PARTNER_EFFORT = ((30_000, 8, 20, 20, 10), (300_000, 4, 16, 12, 8), (np.inf, 2, 18, 5, 5))
+_MANY_NAMES = 30
 
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 _DEPRECATED = ("restarts", "replicas")
@@ -31,6 +37,15 @@ class Plan:
     settings: Settings
     chains: int
     notes: tuple[str, ...] = ()
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    def with_effort(self, connectome: Connectome, *, partners: bool) -> Plan:
+        """With the usual effort for that kind of model, wherever none was `given`."""
+        paper = PAPER_SETTINGS, PAPER_CHAINS
+        settings, chains = paper if self.choice.protocol else _usual_effort(connectome, partners)
+        given = dict(self.given)
+        chains = int(given.pop("chains", None) or chains)
+        return replace(self, settings=replace(settings, **given), chains=chains)
 
     def describe(self) -> dict[str, Any]:
         """The plan in JSON's types."""
@@ -53,15 +68,21 @@ def make_plan(connectome: Connectome, *, chains: int | None = None, **options: A
     require_whole_number("--chains", chains, 1)
     choice = ModelChoice(**options)
     choice.check(connectome)
+    plan = Plan(choice.settled(connectome), Settings(), 0, notes, {**given, "chains": chains})
+    return plan.with_effort(connectome, partners=plan.choice.likelihood == PARTNERS)
 
+
+def _usual_effort(connectome: Connectome, partners: bool) -> tuple[Settings, int]:
+    """The settings and the number of chains. They follow the data, and never the machine."""
     known = connectome.known_types
-    partly_named = known is not None and pd.isna(known).any() and pd.notna(known).any()
-    if choice.protocol:
-        settings, usual_chains = PAPER_SETTINGS, PAPER_CHAINS
-    else:
-        settings = Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings()
-        usual_chains = DEFAULT_CHAINS
-    return Plan(choice, replace(settings, **given), int(chains or usual_chains), notes)
+    n_names = 0 if known is None else len(pd.unique(known[pd.notna(known)]))
+    if not partners:
+        partly_named = n_names and pd.isna(known).any()
+        return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
+    links = sum(len(graph.pre) for graph in connectome.graphs.values())
+    chains, tune, named_tune, draws = next(row for most, *row in _PARTNER_EFFORT if links <= most)
+    tune = named_tune if n_names >= _MANY_NAMES else tune
+    return Settings(tune=tune, draws=draws, schedule=steady), chains
 
 
 def _plain(value: Any) -> Any:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from connectotype.models.names import GUESSES
 from connectotype.runs.plan import Plan
 from connectotype.runs.progress import Display
 from connectotype.runs.resources import available_cores, chains_that_fit
@@ -84,6 +85,11 @@ class PooledChains:
 
     def chains_of(self, fold: int) -> range:
         return range(fold * self.chains_per_fold, (fold + 1) * self.chains_per_fold)
+
+    def guesses(self, outcome: Outcome) -> np.ndarray | None:
+        """What the finished chains named the held-out cells: (guess, cell)."""
+        draws = [outcome.chains[each].draws[0] for each in outcome.finished]
+        return np.vstack([each[GUESSES] for each in draws]) if GUESSES in draws[0] else None
 
     def trace(self, outcome: Outcome, fold: int = 0) -> Any:
         """The ArviZ trace of a fold's finished chains."""

@@ -18,7 +18,7 @@ from connectotype.atomic import write_files
 from connectotype.errors import InputError
 
 # Raise this only when older releases would misread a run, and go on reading every earlier one.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TYPES = "types.csv"
 DETAILS = "cell_details.csv"

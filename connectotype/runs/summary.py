@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from connectotype import analysis
 from connectotype.datasets import numeric_column
 from connectotype.datasets.connectome import Connectome
+from connectotype.runs import naming
 from connectotype.runs.run import FORMAT_VERSION, Run
 from connectotype.runs.truth import score_against
 from connectotype.samplers.running.dispatch import Outcome
 
+if TYPE_CHECKING:
+    from connectotype.models.compiled.model import CompiledModel
+
+_LEARNED = (
+    "The wiring has a map, so places were learned from it. They keep types from splitting by "
+    "neighbourhood, and are in cell_details.csv. To do without, give --no-places."
+)
 _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 
 
@@ -25,15 +35,23 @@ def sum_up(
     connectome: Connectome,
     identity: dict[str, Any],
     *,
+    model: CompiledModel | None,
+    guesses: np.ndarray | None,
     truth: pd.Series | None,
     model_warnings: list[str],
     folder: Path | None,
+    amend: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
 ) -> Run:
-    """The run of the chains that finished."""
+    """The run of the chains that finished.
+
+    `model` is the trace's own, if it has just these cells. `amend` may change the reported types.
+    """
     from connectotype.analysis.draws import Draws
 
     draws = Draws(trace)
     types = analysis.assign_types(draws)
+    types, expected = naming.calibrated(types, draws, model, guesses)
+    types = amend(types) if amend else naming.with_doubts(types, draws, model)
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
     warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
@@ -50,8 +68,9 @@ def sum_up(
         "n_cells": len(types),
         "n_types": int(types["type"].nunique()),
         "scores": scores,
+        "naming": expected,
         "warnings": warnings,
-        "notes": [*connectome.notes, *notes],
+        "notes": [*connectome.notes, *notes, *([_LEARNED] if draws.places_learned else [])],
         "diagnostics": diagnostics,
         "chains": {
             "finished": outcome.finished,
@@ -69,6 +88,8 @@ def sum_up(
         # The report draws the first feature as a ring around the types.
         depth = pd.Series(numeric_column(connectome, features[0]), index=connectome.cells.index)
         types = types.assign(depth=depth)
+    if draws.places_learned and (places := draws.connectome.positions) is not None:
+        types = types.assign(place_x=places[:, 0].round(4), place_y=places[:, 1].round(4))
     numbers = types.select_dtypes(["number", "bool"]).dtypes
     summary["number_columns"] = {name: str(dtype) for name, dtype in numbers.items()}
     return Run(trace, types, summary, folder)

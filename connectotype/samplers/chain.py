@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from connectotype.errors import InputError
-from connectotype.models.names import N_TYPES
+from connectotype.models.names import GUESSES, N_TYPES
 from connectotype.models.record import full_slots_warning
 from connectotype.samplers.kernel import Conditions, S, run_kernels
-from connectotype.samplers.links import Links
 from connectotype.samplers.pair_recipe import PairRecipe
+from connectotype.samplers.partner_recipe import PartnerRecipe
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.stages import Stage, stage_at
 
@@ -23,17 +25,20 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _LEAST_CELLS_FOR_THREADS = 5000
+# The shares of tuning between which held-out cells' types are noted. After it they have their own.
+_GUESSING = 0.5, 0.8
+_MOST_GUESSES = 4
 
 
 class Recipe(Protocol[S]):
     """How to sample one kind of state. Nothing in a recipe changes as its chain runs."""
 
     stages: Sequence[Stage[S]]
-    links: Links
+    links: Any
     searches: bool
 
-    def start(self, rng: np.random.Generator) -> S:
-        """A random state."""
+    def start(self, rng: np.random.Generator, known: np.ndarray) -> S:
+        """A random state, which may build on the `known` types."""
 
     def during(
         self, stage: Stage[S], state: S, conditions: Conditions
@@ -55,8 +60,6 @@ class Chain:
 
     Attributes
     ----------
-    current
-        The recipe's state.
     held : set of str
         Hyperparameters that some other step samples.
     """
@@ -67,16 +70,26 @@ class Chain:
         settings: Settings,
         seed: np.random.SeedSequence | np.random.Generator | int,
         threads: int = 1,
-        recipe: Callable[[CompiledModel, Settings], Recipe[Any]] = PairRecipe,
     ) -> None:
         self.model, self.settings, self.rng = model, settings, np.random.default_rng(seed)
-        self.recipe = recipe(model, settings)
+        self.recipe: Recipe[Any] = (PartnerRecipe if model.integrated else PairRecipe)(
+            model, settings
+        )
         self.iteration, self._settled_types = 0, model.n_cells
         self.warnings: list[str] = []
         self.held: frozenset[str] = frozenset()
         large = model.n_cells >= _LEAST_CELLS_FOR_THREADS
         self._pool = ThreadPoolExecutor(threads) if threads > 1 and large else None
-        self.current = self.recipe.start(self.rng)
+        self._trial, self._guesses = model, np.empty((0, 0), np.int64)
+        if model.held_out is not None and self.recipe.searches:
+            self._trial = replace(model, known=model.known.copy())
+            self._trial.known[model.held_out] = -1
+            self._guesses = np.empty((0, len(model.held_out)), np.int64)
+
+    @cached_property
+    def current(self) -> Any:
+        """Made when first asked for, as a chain that goes on from a checkpoint needs no start."""
+        return self.recipe.start(self.rng, self._trial.known)
 
     @property
     def tuning(self) -> bool:
@@ -91,7 +104,7 @@ class Chain:
         progress = self.iteration / max(self.settings.tune - 1, 1) if self.tuning else 1.0
         stage = stage_at(self.recipe.stages, progress)
         whole = Conditions(
-            self.model,
+            self._trial if progress < _GUESSING[1] else self.model,
             self.recipe.links,
             self.rng,
             self._temperature(progress),
@@ -102,6 +115,11 @@ class Chain:
         )
         with self.recipe.during(stage, self.current, whole) as conditions:
             of_kernels = run_kernels(stage.kernels, self.current, conditions)
+        if conditions.model.known is self._trial.known is not self.model.known and (
+            progress >= _GUESSING[0]
+        ):
+            guess = self.current.draw(self._trial)[self.model.types_name][self.model.held_out]
+            self._guesses = np.vstack([self._guesses, guess])[-_MOST_GUESSES:]
         self.iteration += 1
         of_state = self.recipe.statistics(self.current, whole)
         self._watch(stage, int(of_state[N_TYPES]))
@@ -129,16 +147,20 @@ class Chain:
             self.warnings.append(warning)
 
     def draw(self) -> dict[str, np.ndarray]:
-        return self.recipe.draw(self.current)
+        return self.recipe.draw(self.current) | (
+            {GUESSES: self._guesses} if len(self._guesses) else {}
+        )
 
     def state(self) -> dict[str, np.ndarray]:
         """Plain arrays from which `restore` continues bit for bit."""
         numbers = [self.iteration, self._settled_types]
+        arrays = self.recipe.to_arrays(self.current)
         progress = json.dumps([numbers, self.rng.bit_generator.state, self.warnings])
-        return {"progress": np.array(progress), **self.recipe.to_arrays(self.current)}
+        return {"progress": np.array(progress), GUESSES: self._guesses, **arrays}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         numbers, self.rng.bit_generator.state, self.warnings = json.loads(str(state["progress"]))
         # Checkpoints of release 0.1.0 hold a third number, and begin each name with "0 ".
         self.iteration, self._settled_types = numbers[:2]
+        self._guesses = state.get(GUESSES, self._guesses)
         self.current = self.recipe.from_arrays({k.removeprefix("0 "): v for k, v in state.items()})

@@ -8,11 +8,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from connectotype.samplers.links import Links
 from connectotype.samplers.settings import Settings
 
 if TYPE_CHECKING:
@@ -28,7 +27,8 @@ class Conditions:
     Attributes
     ----------
     model, links
-        The model and its graphs, as this stage of tuning sees them.
+        The model and its graphs, as this stage of tuning sees them. A recipe lays out the links
+        for its own kernels: as `Links`, or as `PartnerLinks`.
     temperature : float
         Divides the log-likelihood.
     held : set of str
@@ -40,7 +40,7 @@ class Conditions:
     """
 
     model: CompiledModel
-    links: Links
+    links: Any
     rng: np.random.Generator
     temperature: float = 1.0
     settings: Settings = field(default_factory=Settings)

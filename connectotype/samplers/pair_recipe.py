@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from connectotype.models.names import N_TYPES, SLOT_DIMS
+from connectotype.models.names import N_TYPES
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.kernels.blocks import update_blocks
 from connectotype.samplers.kernels.cell_types import update_types
@@ -81,7 +81,7 @@ class PairRecipe:
         unwanted = () if self.settings.split_merge else (split_or_merge,)
         return replace(stage, kernels=[each for each in stage.kernels if each not in unwanted])
 
-    def start(self, rng: np.random.Generator) -> State:
+    def start(self, rng: np.random.Generator, known: np.ndarray) -> State:
         model = self.model
         most = _STARTING_TYPES if self.settings.search else _STARTING_TYPES_WITHOUT_SEARCH
         labels = rng.integers(min(most, model.slots), size=model.n_cells)
@@ -101,6 +101,8 @@ class PairRecipe:
         self, stage: Stage[State], state: State, conditions: Conditions
     ) -> Iterator[Conditions]:
         model, links = self._simplified if stage.simplified else (self.model, self.links)
+        if conditions.model is not self.model:
+            model = replace(model, known=conditions.model.known)
         # Cells that all have names leave nothing to search for.
         if not stage.named and model.known.min() < 0 <= model.known.max():
             model = replace(model, known=np.full_like(model.known, -1))
@@ -130,21 +132,7 @@ class PairRecipe:
         return {N_TYPES: state.n_types, "log_score": score, "log_likelihood": fit, ACCEPTED: False}
 
     def draw(self, state: State) -> dict[str, np.ndarray]:
-        """Known types take the first labels."""
-        model, known = self.model, self.model.known
-        rank = np.full(state.n_types, model.n_cells)
-        rank[state.types[known >= 0]] = known[known >= 0]
-        order = np.argsort(rank, kind="stable")
-        types = np.argsort(order)[state.types]
-        draw = {model.types_name: types, N_TYPES: np.array(state.n_types), **state.hypers}
-        if model.levels_name is not None:
-            draw[model.levels_name] = state.levels.copy()
-        for term, values in zip(model.terms, state.values, strict=True):
-            units = term.units(state.n_types)
-            units = units[np.ix_(*[order] * units.ndim)]
-            draw |= {name: value[units] for name, value in values.items()}
-        inputs = {**draw, **dict.fromkeys(SLOT_DIMS, np.array(state.n_types))}
-        return draw | {name: np.array(formula(inputs)) for name, formula in model.derived.items()}
+        return state.draw(self.model)
 
     def to_arrays(self, state: State) -> dict[str, np.ndarray]:
         return state.to_arrays()

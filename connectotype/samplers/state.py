@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from connectotype.models.compiled.terms import FeatureTerm, Term, Values, WiringTerm
 from connectotype.models.counts.counting import Counts
+from connectotype.models.names import N_TYPES, SLOT_DIMS
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
+    from connectotype.models.compiled.partners import PartnerTerm, TraitTerm
 
 
 @dataclass(eq=False)
@@ -30,12 +32,16 @@ class State:
     hypers : dict
     values : list of dict
         For each term of the model, its variables by unit.
+    anchors : (cell, anchor) int array or None
+        In a model of partners, the cells whose types a cell is weighed against.
     """
 
     types: np.ndarray
     levels: np.ndarray
     hypers: Values
     values: list[Values]
+    anchors: np.ndarray | None = None
+    _integrated: list[Any] | None = field(default=None, repr=False)
     _counted: tuple[CompiledModel, list[Counts]] | None = field(default=None, repr=False)
 
     @property
@@ -48,6 +54,12 @@ class State:
             self._counted = model, count_cases(model, self.types, self.levels, pool)
         return self._counted[1]
 
+    def integrated(self, model: CompiledModel) -> list[tuple[PartnerTerm | TraitTerm, Any]]:
+        """Each term of a model of partners with its counts, kept until the types change."""
+        if self._integrated is None:
+            self._integrated = [term.count(self.types) for term in model.integrated]
+        return list(zip(model.integrated, self._integrated, strict=True))
+
     def retype(self, model: CompiledModel, types: np.ndarray, values: list[Values]) -> None:
         """Take labels that may leave slots idle, with the values of all slots, and close up."""
         occupied, self.types = np.unique(types, return_inverse=True)
@@ -55,10 +67,29 @@ class State:
             select_types(term, each, occupied)
             for term, each in zip(model.terms, values, strict=True)
         ]
-        self._counted = None
+        self._counted = self._integrated = None
+
+    def draw(self, model: CompiledModel) -> dict[str, np.ndarray]:
+        """Every variable of the model, for the occupied types. Known types come first."""
+        known = model.known
+        rank = np.full(self.n_types, model.n_cells)
+        rank[self.types[known >= 0]] = known[known >= 0]
+        order = np.argsort(rank, kind="stable")
+        types = np.argsort(order)[self.types]
+        draw = {model.types_name: types, N_TYPES: np.array(self.n_types), **self.hypers}
+        if model.levels_name is not None:
+            draw[model.levels_name] = self.levels.copy()
+        for term, values in zip(model.terms, self.values, strict=True):
+            units = term.units(self.n_types)
+            units = units[np.ix_(*[order] * units.ndim)]
+            draw |= {name: value[units] for name, value in values.items()}
+        inputs = {**draw, **dict.fromkeys(SLOT_DIMS, np.array(self.n_types))}
+        return draw | {name: np.array(formula(inputs)) for name, formula in model.derived.items()}
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         arrays = {"types": self.types, "levels": self.levels}
+        if self.anchors is not None:
+            arrays["anchors"] = self.anchors
         for part in (self.hypers, *self.values):
             arrays |= {f"value {name}": value for name, value in part.items()}
         return {name: np.array(array) for name, array in arrays.items()}
@@ -70,7 +101,7 @@ class State:
             for variables in (model.hypers, *(term.variables for term in model.terms))
         )
         types, levels = (np.array(arrays[name]) for name in ("types", "levels"))
-        return cls(types, levels, hypers, values)
+        return cls(types, levels, hypers, values, arrays.get("anchors"))
 
 
 def count_cases(
@@ -150,12 +181,15 @@ def log_cell_prior(model: CompiledModel, state: State, hypers: Values) -> float:
 
 def log_likelihood(model: CompiledModel, state: State) -> float:
     terms = zip(model.terms, state.values, state.counts(model), strict=True)
-    return float(sum(term.total(values, state.hypers, counts) for term, values, counts in terms))
+    total = sum(term.total(values, state.hypers, counts) for term, values, counts in terms)
+    return float(total + sum(term.total(state.hypers, n) for term, n in state.integrated(model)))
 
 
 def log_prior(model: CompiledModel, state: State) -> float:
     """With `log_likelihood`, the model's `logp` less the priors of idle slots."""
     total = log_cell_prior(model, state, state.hypers)
+    if model.coarsening is not None:
+        total += model.coarsening.total(state.types, model.known)
     total += sum(factor(state.hypers).sum() for factor in model.factors)
     for term, values in zip(model.terms, state.values, strict=True):
         total += term.log_prior(

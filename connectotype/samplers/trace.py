@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from connectotype.compat import make_trace
-from connectotype.models.names import SLOT_DIMS
+from connectotype.models.names import GUESSES, SLOT_DIMS
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -21,25 +21,30 @@ def build_trace(
     model: CompiledModel, draws: Chains, stats: Chains, tuning_stats: Chains | None = None
 ) -> Any:
     """Outer lists are chains. Past a draw's occupied types, its blocks hold NaN."""
-    constant = {
-        name: ([f"{name}_dim_{axis}" for axis in range(array.ndim)], array)
-        for name, array in model.data.items()
-    }
     groups = {
         "posterior": _stacked(draws, model.dims, model.coords),
         "sample_stats": _stacked(stats, {}, {}),
-        "constant_data": xr.Dataset(constant),
+        "constant_data": constant_data(model.data),
     }
     if tuning_stats and tuning_stats[0]:
         groups["warmup_sample_stats"] = _stacked(tuning_stats, {}, {})
     return make_trace(groups)
 
 
+def constant_data(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: ([f"{name}_dim_{axis}" for axis in range(array.ndim)], array)
+            for name, array in arrays.items()
+        }
+    )
+
+
 def _stacked(
     chains: Chains, dims: Mapping[str, Sequence[str | None]], coords: Mapping[str, Any]
 ) -> xr.Dataset:
     variables = {}
-    for name in chains[0][0]:
+    for name in (each for each in chains[0][0] if each != GUESSES):
         array = _padded([np.asarray(draw[name]) for chain in chains for draw in chain])
         own = dims.get(name) or [None] * (array.ndim - 1)
         names = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(own)]

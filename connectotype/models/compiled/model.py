@@ -15,6 +15,7 @@ from scipy import sparse
 
 from connectotype.errors import ModelError
 from connectotype.models.compiled.checks import check_chance_of_zero, check_structure, checked_term
+from connectotype.models.compiled.partners import CoarseningTerm, PartnerTerm, TraitTerm
 from connectotype.models.compiled.terms import (
     FREE,
     FeatureTerm,
@@ -53,6 +54,12 @@ class CompiledModel:
         The log-densities that involve hyperparameters alone.
     derived : mapping of name to Formula
         The model's deterministic variables.
+    integrated : tuple
+        The terms of a model of partners, which has no other `terms`.
+    start : (cell,) int array or None
+        The types at which a model of partners begins.
+    held_out : int array or None
+        Cells of known type that most of tuning takes for unknown, to see what it names them.
     """
 
     types_name: str
@@ -70,6 +77,10 @@ class CompiledModel:
     dims: Mapping[str, tuple[str | None, ...]]
     coords: Mapping[str, Any]
     data: Mapping[str, np.ndarray]
+    integrated: tuple[PartnerTerm | TraitTerm, ...] = ()
+    coarsening: CoarseningTerm | None = None
+    start: np.ndarray | None = None
+    held_out: np.ndarray | None = None
 
     @property
     def n_cells(self) -> int:
@@ -91,7 +102,13 @@ class CompiledModel:
         return replace(self, tissue=tissue, terms=terms, level_weights=None)
 
     def estimated_bytes(self) -> int:
-        """Rough peak memory of one chain, if it finds 60 types beyond the known ones."""
+        """Rough peak memory of one chain, if it finds 60 types beyond the known ones.
+
+        A model of partners takes what its links do, however many types it finds.
+        """
+        if self.integrated:
+            channels = [each.channel for each in self.integrated if isinstance(each, PartnerTerm)]
+            return 300_000_000 + 450 * sum(len(each.pre) for each in channels) + 2000 * self.n_cells
         n_types = min(self.slots, int(self.known.max()) + 61)
         links = sum(len(term.graph.pre) for term in self.wirings)
         near = most_near_pairs(self.n_cells)
@@ -113,7 +130,12 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
     in_slots = [name for name in variables if set(dims.get(name, ())) & set(SLOT_DIMS)]
     hypers = tuple(variable for name, variable in variables.items() if name not in in_slots)
 
-    ours = [each.potential for each in declaration.likelihoods]
+    if declaration.potentials and (declaration.likelihoods or declaration.levels is not None):
+        raise ModelError(
+            f"{declaration.potentials[0].name!r} belongs to a model of partners, which cannot also "
+            "have a Wiring, a Feature or a CellFactor. Use Partners and Trait throughout, or not."
+        )
+    ours = [*declaration.potentials, *(each.potential for each in declaration.likelihoods)]
     factors = {hyper.name: hyper.log_prior for hyper in hypers}
     for rv in filterfalse(is_signpost, model.observed_RVs):
         logp = pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False)
@@ -137,7 +159,8 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
             check_chance_of_zero(term, declared.sampler(model), draws)
     slots = declaration.slots
     if not (declaration.slots_given or every_slot_stored):
-        slots = min(len(declaration.known), _SLOTS_UNDER_FIT + int(declaration.known.max()) + 1)
+        most = np.inf if declaration.integrated else _SLOTS_UNDER_FIT + declaration.known.max() + 1
+        slots = int(min(len(declaration.known), most))
     return CompiledModel(
         types_name=declaration.types.name,
         levels_name=None if declaration.levels is None else declaration.levels.name,
@@ -161,6 +184,8 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         dims=dims,
         coords={dim: values for dim, values in model.coords.items() if dim not in SLOT_DIMS},
         data=declaration.data | slots_record(slots),
+        integrated=tuple(declaration.integrated),
+        coarsening=declaration.coarsening,
     )
 
 

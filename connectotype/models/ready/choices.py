@@ -31,3 +31,6 @@ FAMILIES = {
     "hurdle-weights": Family("hurdles.hurdle_weights", "weights"),
 }
 LIKELIHOODS = tuple(FAMILIES)
+
+#: Two further choices of `--likelihood`: the model of partners, and each graph's usual family.
+PARTNERS, PAIRS = "partners", "pairs"

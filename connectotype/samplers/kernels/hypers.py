@@ -34,6 +34,7 @@ def conditional(model: CompiledModel, state: State, name: str, temperature: floa
         if any(name in variable.log_prior.inputs for variable in term.variables)
     ]
     likelihoods = [each for each in terms if name in each[0].likelihood.inputs]
+    integrated = [each for each in state.integrated(model) if name in each[0].likelihood.inputs]
 
     def log_density(hypers: Values) -> float:
         total = float(sum(factor(hypers).sum() for factor in factors))
@@ -45,6 +46,7 @@ def conditional(model: CompiledModel, state: State, name: str, temperature: floa
             total += float(term.log_prior(term.inputs(values, hypers, n_units), about=name).sum())
         for term, values, counts in likelihoods:
             total += term.total(values, hypers, counts) / temperature
+        total += sum(term.total(hypers, counts) for term, counts in integrated) / temperature
         return total if total > -np.inf else -np.inf
 
     return log_density
@@ -63,7 +65,7 @@ def typical_hypers(model: CompiledModel, rng: np.random.Generator) -> Values:
 
 def of_likelihoods(model: CompiledModel) -> set[str]:
     """The hyperparameters that some likelihood uses directly."""
-    used = {name for term in model.terms for name in term.likelihood.inputs}
+    used = {name for term in (*model.terms, *model.integrated) for name in term.likelihood.inputs}
     return {hyper.name for hyper in model.hypers if hyper.name in used}
 
 

@@ -22,9 +22,11 @@ def impose_known_types(state: State, conditions: Conditions) -> Effect:
     if len(set(names)) == len(set(found)) == len(pairs):
         return Effect()
     slot_of: dict[int, int] = {}
+    taken = set()
     for pair in np.lexsort((rng.random(len(votes)), -votes)):
-        if names[pair] not in slot_of and found[pair] not in slot_of.values():
+        if names[pair] not in slot_of and found[pair] not in taken:
             slot_of[names[pair]] = found[pair]
+            taken.add(found[pair])
     n_slots = state.n_types
     for name in sorted(set(names) - set(slot_of)):
         if n_slots < model.slots:

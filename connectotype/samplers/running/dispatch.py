@@ -38,6 +38,14 @@ class Outcome:
     def finished(self) -> list[int]:
         return [number for number, chain in enumerate(self.chains) if chain.done]
 
+    def require_a_chain(self) -> None:
+        """Raise whatever kept every chain from finishing, if none did."""
+        if self.finished:
+            return
+        if self.interrupted:
+            raise KeyboardInterrupt
+        raise next(iter(self.failures.values())).as_error("Every chain failed")
+
     @property
     def warnings(self) -> list[str]:
         """What the user should know of the failures, the checkpoints and the finished chains."""

@@ -1,0 +1,75 @@
+"""The terms of a model of partners, whose blocks and types are integrated out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from connectotype.models.counts.partner_counts import Channel, PartnerCounts
+from connectotype.models.formulas.formula import Formula
+
+#: The inputs under which a `PartnerTerm`'s formula takes its counts.
+COUNTS = tuple(f"@{name}" for name in PartnerCounts._fields)
+#: Stands for minus infinity in a trait's table, which could not be added and taken away again.
+IMPOSSIBLE = -1e6
+#: Loads are whole multiples of one over this.
+LOAD_STEPS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class PartnerTerm:
+    """`parameters` gives the concentration, the discount, and each mark's two spreads in turn."""
+
+    name: str
+    channel: Channel
+    parameters: Formula
+    likelihood: Formula
+    bonus: float
+
+    def count(self, types: np.ndarray) -> PartnerCounts:
+        return self.channel.count(types)
+
+    def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
+        return float(self.likelihood({**hypers, **dict(zip(COUNTS, counts, strict=True))}))
+
+
+@dataclass(frozen=True, eq=False)
+class TraitTerm:
+    """`likelihood` gives a (case, value) table. A cell that was not observed has the case -1."""
+
+    name: str
+    case: np.ndarray
+    likelihood: Formula
+    log_prior: np.ndarray
+
+    def count(self, types: np.ndarray) -> sparse.csr_array:
+        """Cells by (type, case)."""
+        seen = self.case >= 0
+        return sparse.csr_array((np.ones(seen.sum()), (types[seen], self.case[seen])))
+
+    def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
+        scores = counts @ self.likelihood(hypers) + self.log_prior
+        top = scores.max(axis=1, keepdims=True)
+        return float(top.sum() + np.log(np.exp(scores - top).sum(axis=1)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseningTerm:
+    """`Coarsening`'s `strength` and `unnamed`, as (cell,) arrays in units of 1 / `LOAD_STEPS`."""
+
+    loads: np.ndarray
+    doubts: np.ndarray
+    beyond: float
+
+    @property
+    def crowding(self) -> np.ndarray:
+        """What a unit of load adds to the log prior, in a type of each size from 0."""
+        return np.log1p(np.arange(len(self.loads) + 1) / self.beyond) / LOAD_STEPS
+
+    def total(self, types: np.ndarray, known: np.ndarray) -> float:
+        doubt = self.doubts[np.bincount(types, known >= 0)[types] == 0].sum() / LOAD_STEPS
+        return float(self.loads @ self.crowding[np.bincount(types)[types]] - doubt)

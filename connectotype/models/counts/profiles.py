@@ -1,0 +1,131 @@
+"""Profiles: what a cell sends to and receives from each group of cells, wherever it lies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.cluster.vq import vq
+
+from connectotype.jit import jit
+
+_ROLES = (4, 8, 16, 24)
+_K_MEANS_STEPS = 6
+# How much a cell's degrees count beside its profile, which has length 1.
+_DEGREE_WEIGHT = 0.2
+
+
+def indicator(labels: np.ndarray, n_labels: int) -> sparse.csr_array:
+    """(cell, label), with a one for each cell whose label is not negative."""
+    has_one = labels >= 0
+    starts = np.concatenate([[0], np.cumsum(has_one)])
+    ones = np.ones(starts[-1], np.float32)
+    return sparse.csr_array((ones, labels[has_one], starts), (len(labels), n_labels))
+
+
+def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
+    lengths = np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    data = matrix.data / np.repeat(lengths, np.diff(matrix.indptr)).clip(min=1e-30)
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def profiles(views: Sequence[sparse.csr_array], members: sparse.csr_array) -> sparse.csr_array:
+    """(cell, view and group): the roots of totals over `members` (cell, group), at length 1."""
+    return unit_rows(sparse.hstack([view @ members for view in views], format="csr").sqrt())
+
+
+def log_degrees(views: Sequence[sparse.csr_array], animal: np.ndarray) -> np.ndarray:
+    """(cell, measure): links and totals in each view, as multiples of their animal's mean."""
+    columns = []
+    for view in views:
+        links = np.diff(view.indptr)
+        for degree in (links, view.sum(axis=1)):
+            usual = np.bincount(animal, degree) / np.bincount(animal).clip(min=1)
+            columns.append(np.log1p(degree * (links.mean() / usual.clip(min=1e-30))[animal]))
+    return np.column_stack(columns)
+
+
+def k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Labels without gaps for at most `count` groups. They begin where points are many."""
+    shuffled = points[rng.permutation(len(points))[: 8 * count]]
+    centres = shuffled[np.sort(np.unique(shuffled, axis=0, return_index=True)[1])[:count]]
+    for _ in range(_K_MEANS_STEPS):
+        labels = np.unique(vq(points, centres, check_finite=False)[0], return_inverse=True)[1]
+        sums = indicator(labels, labels.max() + 1).T @ points
+        centres = sums / np.bincount(labels)[:, None]
+    return labels
+
+
+def roles(
+    views: Sequence[sparse.csr_array], degrees: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Rough groups, refined from degrees alone. They know nothing of place or of animal."""
+    points = degrees
+    for count in _ROLES:
+        groups = k_means(points, count, rng)
+        profile = profiles(views, indicator(groups, groups.max() + 1))
+        points = np.hstack([profile.toarray(), _DEGREE_WEIGHT * degrees])
+    return groups
+
+
+def best_matches(
+    rows: sparse.csr_array,
+    table: sparse.csr_array,
+    row_terms: np.ndarray,
+    table_terms: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The greatest entries in each row of ``rows @ table + row_terms @ table_terms.T``.
+
+    Only entries that the sparse product touches take part, so the cost follows that product.
+    Its factors are positive. Returns (row, count) columns, padded with -1, and their scores.
+    """
+
+    def parts(matrix: sparse.csr_array) -> tuple[np.ndarray, ...]:
+        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+        return starts, columns, matrix.data.astype(np.float32)
+
+    best = np.full((rows.shape[0], count), -1, np.int64)
+    scores = np.full(best.shape, -np.inf)
+    terms = (np.ascontiguousarray(each, float) for each in (row_terms, table_terms))
+    room = np.zeros(table.shape[1], np.float32), np.empty(table.shape[1] + 1, np.uint32)
+    _keep_best(*parts(rows), *parts(table), *terms, *room, best, scores)
+    return best, scores
+
+
+@jit(nogil=True)
+def _keep_best(
+    row_starts: np.ndarray,
+    row_columns: np.ndarray,
+    row_values: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    row_terms: np.ndarray,
+    table_terms: np.ndarray,
+    sums: np.ndarray,
+    touched: np.ndarray,
+    best: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    for row in range(len(best)):
+        n_touched = 0
+        for entry in range(row_starts[row], row_starts[row + 1]):
+            inner, weight = row_columns[entry], row_values[entry]
+            for at in range(np.uint64(starts[inner]), np.uint64(starts[inner + 1])):
+                column = columns[at]
+                touched[n_touched] = column
+                n_touched += sums[column] == 0
+                sums[column] += weight * values[at] + np.float32(1e-30)
+        for at in range(n_touched):
+            column, place = touched[at], best.shape[1] - 1
+            score, sums[column] = np.float64(sums[column]), 0
+            for term in range(row_terms.shape[1]):
+                score += row_terms[row, term] * table_terms[column, term]
+            if score > scores[row, place]:
+                while place and score > scores[row, place - 1]:
+                    best[row, place] = best[row, place - 1]
+                    scores[row, place] = scores[row, place - 1]
+                    place -= 1
+                best[row, place], scores[row, place] = column, score

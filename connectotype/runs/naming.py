@@ -1,0 +1,154 @@
+"""Fits with known types: how well the other cells are named, and which labels are in doubt."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+from connectotype.options import require_whole_number
+from connectotype.runs.questions import RunLike, as_run
+
+if TYPE_CHECKING:
+    from connectotype.analysis.draws import Draws
+    from connectotype.models.compiled.model import CompiledModel
+
+_LEAST_HELD_OUT, _MOST_HELD_OUT = 10, 400
+# The draws' own shares count for as much as this many held-out cells.
+_TRUST_IN_DRAWS = 5.0
+# The share of labels that are taken to be wrong, before the wiring is seen.
+_WRONG_LABELS = 0.02
+# Pairs to score, past which a model of pairs leaves its audit until it is asked for.
+_MOST_PAIRS_UNASKED = 2_000_000
+_PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
+
+
+def cells_to_hold_out(connectome: Connectome, codes: np.ndarray) -> np.ndarray | None:
+    """A third of the labels that each name can spare, or None if they would tell nothing.
+
+    `codes` numbers the known types, and is -1 elsewhere. Held-out labels tell nothing of
+    an animal or a side that has no label.
+    """
+    if not codes.min() < 0 <= codes.max():
+        return None
+    sides = np.zeros_like(codes) if connectome.sides is None else connectome.sides + 1
+    part = connectome.animal_numbers * (sides.max() + 1) + sides
+    if np.isin(part[codes < 0], part[codes >= 0]).mean() < 0.5:
+        return None
+    # The same cells in every chain and for every seed, so that the chains' guesses pool.
+    order = np.random.default_rng(0).permutation(np.flatnonzero(codes >= 0))
+    spare = order[pd.Series(codes[order]).duplicated(keep="last").to_numpy()]
+    count = min(len(spare) // 3, _MOST_HELD_OUT)
+    return np.sort(spare[:count]) if count >= _LEAST_HELD_OUT else None
+
+
+def calibrated(
+    types: pd.DataFrame, draws: Draws, model: CompiledModel | None, guesses: np.ndarray | None
+) -> tuple[pd.DataFrame, dict[str, Any] | None]:
+    """Lower each confidence to the share of such held-out cells that were named rightly.
+
+    Returns the table, and what summary.json says of the naming.
+    """
+    from scipy.optimize import isotonic_regression
+
+    if model is None or model.held_out is None or guesses is None:
+        return types, None
+    truth = model.known[model.held_out]
+    named = np.where(guesses < len(draws.known_names), guesses, -1)
+    votes = (named[:, None] == named).mean(axis=1)
+    chosen = named[votes.argmax(axis=0), np.arange(len(truth))]
+    right, stated = chosen == truth, votes.max(axis=0)
+
+    grid = np.linspace(0, 1, 11)
+    nearest = np.rint(stated * 10).astype(int)
+    weights = np.bincount(nearest, minlength=len(grid)) + _TRUST_IN_DRAWS / len(grid)
+    hits = np.bincount(nearest, right, len(grid)) + grid * _TRUST_IN_DRAWS / len(grid)
+    curve = np.minimum(isotonic_regression(hits / weights, weights=weights).x, grid)
+    free, table = model.known < 0, types.copy()
+    # One factor for each cell keeps its probabilities in their order.
+    own = table["confidence"].to_numpy()
+    factor = np.where(free, np.interp(own, grid, curve) / own.clip(min=1e-9), 1.0)
+    for column in (each for each in _PROBABILITIES if each in table):
+        table[column] = (table[column] * factor).round(4)
+    summary = {
+        "expected_accuracy": float(right.mean()),
+        "held_out": len(truth),
+        "calibrated": bool((curve < grid).any()),
+    }
+    return table, summary
+
+
+def with_doubts(
+    types: pd.DataFrame, draws: Draws, model: CompiledModel | None, *, asked: bool = False
+) -> pd.DataFrame:
+    """Add, for each labelled cell, the likeliest other type and the chance that the label is wrong.
+
+    A name with one label is defined by it, so nothing can contradict that one.
+    """
+    from connectotype.analysis.assignment import known_labels
+
+    known = known_labels(draws)
+    if known is None or known.max() < 0:
+        return types
+    cells = np.flatnonzero((known >= 0) & (np.bincount(known + 1)[known + 1] > 1))
+    labels, names = pd.factorize(types["type"])
+    if model is not None and model.integrated:
+        from connectotype.samplers.search.partner_doubts import weigh_cells
+
+        last = draws.groups["posterior"].isel(chain=0, draw=-1)
+        hypers = {each.name: last[each.name].to_numpy() for each in model.hypers}
+        rivals, fits = weigh_cells(model, labels, hypers, cells)
+    elif asked or len(cells) * len(known) <= _MOST_PAIRS_UNASKED:
+        from connectotype.analysis.second_opinion import weigh_by_pairs
+
+        rivals, fits = weigh_by_pairs(draws, labels, cells)
+    else:
+        return types
+    sizes = np.bincount(labels)
+    with np.errstate(invalid="ignore"):
+        lead = fits[:, 1:] - fits[:, :1] + np.log(sizes[rivals[:, 1:]] / sizes[rivals[:, :1]])
+    lead = np.nan_to_num(lead, nan=-np.inf, neginf=-np.inf) + np.log(_WRONG_LABELS / len(names))
+    best = rivals[np.arange(len(cells)), 1 + lead.argmax(axis=1)]
+    odds, suggested = np.full(len(known), np.nan), np.full(len(known), "", dtype=object)
+    odds[cells] = np.logaddexp.reduce(lead, axis=1).clip(min=-99)
+    suggested[cells] = np.where(odds[cells] > -99, np.asarray(names, dtype=object)[best], "")
+    return types.assign(
+        given=np.where(known >= 0, types["type"], ""),
+        suggested=suggested,
+        suggested_probability=(1 / (1 + np.exp(-odds))).round(4),
+        suggested_log_odds=odds.round(2),
+    )
+
+
+def audit(run: RunLike, *, top: int = 100) -> pd.DataFrame:
+    """The given labels that the wiring contradicts, likeliest first. None of them was changed.
+
+    Parameters
+    ----------
+    run : Run or path
+        Fitted with known types.
+    top : int
+        The most rows. Where few labels are in doubt, the last rows have small probabilities.
+
+    Returns
+    -------
+    DataFrame
+        By ``cell_id``: the ``given`` label, the ``suggested`` type, and the ``probability`` that
+        the label is wrong, if one label in fifty is.
+    """
+    from connectotype.analysis.draws import Draws
+
+    require_whole_number("--top", top, 1)
+    run = as_run(run)
+    table = run.types
+    if "suggested_log_odds" not in table:
+        table = with_doubts(table, Draws(run.trace), None, asked=True)
+    if "suggested_log_odds" not in table:
+        raise InputError("This run was given no labels to audit. Fit with --known-types COLUMN.")
+    doubted = table[table["suggested"].fillna("") != ""]
+    doubted = doubted.sort_values("suggested_log_odds", ascending=False, kind="stable")[:top]
+    columns = ["given", "suggested", "suggested_probability"]
+    return doubted[columns].rename(columns={"suggested_probability": "probability"})

@@ -1,0 +1,201 @@
+"""Type the cells of some types again, more finely, with all other cells held as they are."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from connectotype import __version__
+from connectotype.datasets import Connectome, Graph
+from connectotype.errors import InputError
+from connectotype.models.ready.choices import PARTNERS
+from connectotype.options import require_whole_number
+from connectotype.runs import questions, references
+from connectotype.runs.folder import claim_folder, data_digest
+from connectotype.runs.plan import make_plan
+from connectotype.runs.pooled_chains import PooledChains
+from connectotype.runs.progress import Display
+from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.run import Run
+from connectotype.runs.summary import sum_up
+
+if TYPE_CHECKING:
+    from connectotype.analysis.draws import Draws
+    from connectotype.models.compiled.model import CompiledModel
+
+_CHAINS, _TUNE, _DRAWS = 4, 8, 5
+# Of the usual coarsening. With none, any large type would be divided by its cells' sizes.
+_COARSENING = 0.3
+
+
+def refine(
+    run: RunLike,
+    types: str | Sequence[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    seed: int | None = None,
+    cores: int | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    quiet: bool = False,
+) -> Run:
+    """Type the cells of some types again under the model of partners, asking for less evidence.
+
+    Parameters
+    ----------
+    run : Run or path
+        It is left unchanged.
+    types : str or sequence of str
+        The types whose cells may move, among themselves alone. Commas may join several.
+    out, seed, cores, overwrite, report, quiet : optional
+        As for `fit`.
+
+    Returns
+    -------
+    Run
+        Of all cells. The parts of a type ``A`` are ``A.1``, ``A.2`` and so on, and one that stays
+        whole keeps its name. For each type, ``summary["refined"]`` has its ``parts`` with their
+        cells, the ``probability`` of a split (its share of the draws) and the ``log_odds`` of the
+        parts against the whole, in nats.
+    """
+    from connectotype.analysis.assignment import read_typing
+    from connectotype.analysis.draws import Draws
+
+    require_whole_number("--seed", seed, 0)
+    require_whole_number("--cores", cores, 1)
+    references.require_elsewhere(run, out)
+    parent = as_run(run)
+    earlier, given = Draws(parent.trace), parent.types["type"].to_numpy(dtype=object)
+    typing, asked = read_typing(earlier, parent.types), [types] if isinstance(types, str) else types
+    # A name may hold a comma itself.
+    split = ([each] if each in typing.names else str(each).split(",") for each in asked)
+    labels = (typing.label_of(name.strip()) for names in split for name in names if name.strip())
+    chosen = [typing.names[label] for label in dict.fromkeys(labels)]
+    if not chosen:
+        raise InputError("No type is named. Give --types one or more, such as A,B.")
+    free = pd.Series(given).isin(chosen).to_numpy()
+    whole = replace(earlier.connectome, known_types=np.where(free, None, given))
+    near, rows = _around(whole, free)
+    plan = make_plan(near, likelihood=PARTNERS, chains=_CHAINS, tune=_TUNE, draws=_DRAWS)
+    identity = {
+        "seed": secrets.randbelow(2**31) if seed is None else int(seed),
+        "settings": plan.describe(),
+        "data_sha256": data_digest(whole, ()),
+        "version": __version__,
+    }
+    display = Display(quiet=quiet)
+    with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
+        model = _model(near, given[rows])
+        pooled = PooledChains([[model]], plan, cores, None, display)
+        outcome = pooled.run(identity["seed"])
+        outcome.require_a_chain()
+        drawn = Draws(pooled.trace(outcome))
+        trace = _whole_trace(drawn, earlier, whole, rows)
+        result = sum_up(
+            trace,
+            outcome,
+            whole,
+            identity,
+            model=None,
+            guesses=None,
+            truth=parent.types.get("truth") if parent.summary.get("scores") else None,
+            model_warnings=[],
+            folder=folder.path if folder else None,
+            amend=lambda table: _renamed(table, parent.types, free),
+        )
+        found = result.types["type"].to_numpy(dtype=object)
+        result.summary["refined"] = {
+            name: _support(model, drawn, found[rows], given[rows] == name) for name in chosen
+        }
+        if folder:
+            folder.store(result)
+            if report:
+                questions.report(result)
+    return result
+
+
+def _around(connectome: Connectome, free: np.ndarray) -> tuple[Connectome, np.ndarray]:
+    """The free cells with their links and partners, and their rows. The rest cannot change."""
+    graphs, involved = {}, free.copy()
+    for name, graph in connectome.graphs.items():
+        keep = free[graph.pre] | free[graph.post]
+        links = graph.pre[keep], graph.post[keep], graph.values[keep]
+        graphs[name] = Graph(graph.n_cells, *links, graph.directed, min_counts=graph.min_counts)
+        involved[links[0]] = involved[links[1]] = True
+    rows = np.flatnonzero(involved)
+    return replace(connectome, graphs=graphs).subset(rows), rows
+
+
+def _model(connectome: Connectome, given: np.ndarray) -> CompiledModel:
+    import pymc as pm
+
+    from connectotype.models.compiled.model import compile_model
+    from connectotype.models.partners import Trait
+    from connectotype.models.ready.partners import partner_model
+
+    free = pd.isna(connectome.known_types)
+    with partner_model(connectome, coarsening=_COARSENING, new_type_cost=0.0) as model:
+        # A type holds free cells or held ones, and never both.
+        Trait("free", pm.Bernoulli.dist, [0, 1], types=model["types"], observed=free)
+    return replace(compile_model(model), start=pd.factorize(given)[0])
+
+
+def _whole_trace(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarray) -> Any:
+    held, names = pd.factorize(whole.known_types, sort=True)
+    types = np.tile(held, (*drawn.types.shape[:2], 1))
+    free = held[rows] < 0
+    types[..., rows[free]] = drawn.types[..., free] - len(drawn.known_names) + len(names)
+    places = whole.positions if earlier.places_learned else None
+    whole = whole if places is None else replace(whole, positions=None)
+    return references.retyped(drawn, whole, types, list(names), places)
+
+
+def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.DataFrame:
+    """Name each part after the type that most of it comes from. Held cells keep their rows."""
+    pairs = pd.DataFrame({"part": table["type"], "type": before["type"]})[free]
+    parents = pairs.value_counts().reset_index().drop_duplicates("part")
+    taken, names = set(before["type"]), {}
+    for parent, parts in parents.groupby("type")["part"]:
+        numbered = (f"{parent}.{number}" for number in range(1, len(taken) + len(parts) + 1))
+        unused = [parent] if len(parts) == 1 else (n for n in numbered if n not in taken)
+        names |= dict(zip(parts, unused, strict=False))
+    shared = ["confidence", "runner_up", "runner_up_confidence"]
+    table = table[["type", *shared, "best_chain_type"]].copy()
+    for column in ("type", "runner_up"):
+        table[column] = [names.get(each, each) for each in table[column]]
+    table.loc[~free, shared] = before.loc[~free, shared]
+    table["runner_up"] = table["runner_up"].where(table["runner_up"].isin(table["type"]), "")
+    return table
+
+
+def _support(
+    model: CompiledModel, drawn: Draws, found: np.ndarray, cells: np.ndarray
+) -> dict[str, Any]:
+    """How strongly the data speak for the way in which `cells`, once one type, are now divided."""
+    from connectotype.samplers.state import State, log_likelihood, log_prior
+
+    last = drawn.groups["posterior"].isel(chain=0, draw=-1)
+    hypers = {each.name: last[each.name].to_numpy() for each in model.hypers}
+
+    def log_score(labels: np.ndarray) -> float:
+        types = np.unique(labels, return_inverse=True)[1]
+        state = State(types, np.zeros_like(types), hypers, [])
+        return log_likelihood(model, state) + log_prior(model, state)
+
+    labels, parts = pd.factorize(found)[0], pd.Series(found[cells]).value_counts()
+    joined = np.where(cells, labels[cells][found[cells] == parts.index[0]][0], labels)
+    # A stray cell or two is no split.
+    largest = np.apply_along_axis(lambda each: np.bincount(each).max(), 2, drawn.types[..., cells])
+    return {
+        "parts": {name: int(size) for name, size in parts.items()},
+        "probability": float((largest < 0.95 * cells.sum()).mean()),
+        "log_odds": round(log_score(labels) - log_score(joined), 1),
+    }
