@@ -28,7 +28,8 @@ def weigh_by_pairs(
     rivals = best_matches(profile[cells], centres, *none, _RIVALS + 1)[0]
     own = labels[cells, None]
     rivals = np.hstack([own, np.where(rivals == own, -1, rivals)])
-    used, fits = spaced_draws(*draws.types.shape[:2], _DRAWS)[:_DRAWS], np.zeros(rivals.shape)
+    n_chains, n_draws, _ = draws.types.shape
+    used, fits = spaced_draws(n_chains, n_draws, _DRAWS)[:_DRAWS], np.zeros(rivals.shape)
     step = max(1, _PAIRS_AT_ONCE // len(labels))
     for chain, draw in used:
         drawn = draws.types[chain, draw]

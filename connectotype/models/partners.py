@@ -107,7 +107,7 @@ def Partners(
     total, stacked = pt.constant(0.0, dtype="float64"), pt.stack(parameters)
     for links in (each for each in (seen & ~crossing, seen & crossing) if each.any()):
         channel = Channel(pre[links], post[links], observed.directed, values[links], places)
-        counts = PartnerCounts(*_CountPartners(channel)(types))
+        counts: Any = PartnerCounts(*_CountPartners(channel)(types))
         blanks = PartnerCounts(*(c.type(name=key) for c, key in zip(counts, COUNTS, strict=True)))
         formula = formula_of(_log_likelihood(channel, blanks, parameters, bonus), model, *COUNTS)
         declaration.integrated.append(

@@ -82,10 +82,10 @@ def refine(
     if not chosen:
         raise InputError("No type is named. Give --types one or more, such as A,B.")
     free = pd.Series(given).isin(chosen).to_numpy()
-    whole = replace(earlier.connectome, known_types=np.where(free, None, given))
+    whole = replace(earlier.connectome, known_types=np.where(free, np.array(None), given))
     near, rows = _around(whole, free)
     plan = make_plan(near, likelihood=PARTNERS, chains=_CHAINS, tune=_TUNE, draws=_DRAWS)
-    identity = {
+    identity: dict[str, Any] = {
         "seed": secrets.randbelow(2**31) if seed is None else int(seed),
         "settings": plan.describe(),
         "data_sha256": data_digest(whole, ()),
@@ -162,7 +162,8 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
     """Name each part after the type that most of it comes from. Held cells keep their rows."""
     pairs = pd.DataFrame({"part": table["type"], "type": before["type"]})[free]
     parents = pairs.value_counts().reset_index().drop_duplicates("part")
-    taken, names = set(before["type"]), {}
+    taken = set(before["type"])
+    names: dict[str, str] = {}
     for parent, parts in parents.groupby("type")["part"]:
         numbered = (f"{parent}.{number}" for number in range(1, len(taken) + len(parts) + 1))
         unused = [parent] if len(parts) == 1 else (n for n in numbered if n not in taken)

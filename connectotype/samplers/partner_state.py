@@ -60,7 +60,8 @@ class PartnerLinks:
 
     @cached_property
     def _coarsening(self) -> CoarseningTerm:
-        return self.model.coarsening or CoarseningTerm(*np.zeros((2, self.model.n_cells), int), 1)
+        none = np.zeros(self.model.n_cells, int)
+        return self.model.coarsening or CoarseningTerm(none, none, 1.0)
 
     @cached_property
     def _n_regions(self) -> int:
@@ -90,7 +91,10 @@ class PartnerLinks:
             n_cases += trait.case.max() + 1
         return Wires(
             np.append(0, np.cumsum(np.bincount(table[:, 0], minlength=self.model.n_cells))),
-            *(np.ascontiguousarray(table[:, at]) for at in (1, 2, 3, slice(4, None))),
+            table[:, 1].copy(),
+            table[:, 2].copy(),
+            table[:, 3].copy(),
+            table[:, 4:].copy(),
             np.array(mirror, np.int64),
             cases,
             self._coarsening.loads,

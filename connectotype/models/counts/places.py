@@ -64,7 +64,9 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     """Divide each side of each animal into regions."""
     # Regions are part of the model, so they do not follow the sampler's seed.
     rng, views = np.random.default_rng(0), adjacency(connectome)
-    near = sum(view.sqrt() for view in views)
+    near = sum(
+        (view.sqrt() for view in views), sparse.csr_array((connectome.n_cells,) * 2, dtype="f4")
+    )
     given = filled_positions(connectome) if connectome.distances is None else None
     sides = np.zeros(connectome.n_cells, int) if connectome.sides is None else connectome.sides + 1
     part = np.unique(connectome.animal_numbers * (sides.max() + 1) + sides, return_inverse=True)[1]

@@ -31,8 +31,9 @@ _VALUES = 20
 _LINKS_FOR_COARSENING = 12
 _MOST_COARSENING = 6.0
 _COARSENING_BEYOND = 100.0
-# The bonus of a block: a part that any sharing of partners earns, and a part in proportion to it.
-_BONUS, _SHARING_FOR_BONUS, _BONUS_PER_SHARING = 0.8, 0.3, 0.6
+# See `_bonus`.
+_BONUS, _SHARING_FOR_BONUS = 0.75, 0.3
+_BONUS_PER_SHARING, _BONUS_PER_LOCAL_SHARING = 0.65, 1.15
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.
@@ -96,11 +97,20 @@ def _wiring(connectome: Connectome, name: str, prefix: str, types: TensorVariabl
         marks.append((sizes, pm.Uniform(f"{prefix}_size_spread", 0.6, 1.1), _BETWEEN_BLOCKS))
     if graph.directed and len(graph.pre) and places.precise:
         marks.append((_directions(connectome, graph), _DIRECTION_SPREAD, _BETWEEN_BLOCKS))
-    shared = shared_partners(graph, places.regions)
-    bonus = _BONUS * min(shared / _SHARING_FOR_BONUS, 1) + _BONUS_PER_SHARING * shared
+    bonus = _bonus(graph, places.regions)
     concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
     discount = pm.Beta(f"{prefix}_discount", 2, 5)
     Partners(name, concentration, discount, types=types, observed=graph, marks=marks, bonus=bonus)
+
+
+def _bonus(graph: Graph, regions: np.ndarray) -> float:
+    """The more that cells share partners, the less of a surprise is a first link with a type.
+
+    A random graph earns none, and nor does sharing that neighbourhood explains.
+    """
+    anywhere, locally = shared_partners(graph, regions)
+    in_proportion = min(_BONUS_PER_SHARING * anywhere, _BONUS_PER_LOCAL_SHARING * locally)
+    return _BONUS * min(locally / _SHARING_FOR_BONUS, 1) + in_proportion
 
 
 def _standardised(values: np.ndarray, animal: np.ndarray) -> np.ndarray:

@@ -69,9 +69,9 @@ def _places(links: PartnerLinks, types: np.ndarray, rng: np.random.Generator) ->
         else:
             matrix, steps = (
                 profiles(views, indicator(types, n_types)),
-                rng.integers(*_PROFILE_STEPS),
+                int(rng.integers(*_PROFILE_STEPS)),
             )
-        places[cells] = _leading(matrix, types[cells], int(steps), by_partners, rng)
+        places[cells] = _leading(matrix, types[cells], steps, by_partners, rng)
     return _centred(places, types)
 
 
