@@ -58,12 +58,15 @@ def k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
 
 
 def roles(
-    views: Sequence[sparse.csr_array], degrees: np.ndarray, rng: np.random.Generator
+    views: Sequence[sparse.csr_array],
+    degrees: np.ndarray,
+    rng: np.random.Generator,
+    most: int = _ROLES[-1],
 ) -> np.ndarray:
     """Rough groups, refined from degrees alone. They know nothing of place or of animal."""
     points = degrees
     for count in _ROLES:
-        groups = k_means(points, count, rng)
+        groups = k_means(points, min(count, most), rng)
         profile = profiles(views, indicator(groups, groups.max() + 1))
         points = np.hstack([profile.toarray(), _DEGREE_WEIGHT * degrees])
     return groups

@@ -55,7 +55,8 @@ def split_types(state: State, conditions: Conditions) -> Effect:
 def _places(links: PartnerLinks, types: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each cell's place along some direction in which its type's cells differ, about their mean."""
     n_types, measures = int(types.max()) + 1, links.measures
-    lot = rng.random(n_types)[types]
+    # The fewer types there are, the less profiles can tell.
+    lot = (rng.random(n_types) - 0.4 / n_types)[types]
     places = measures[np.arange(len(types)), rng.integers(measures.shape[1], size=n_types)[types]]
     for cells, by_partners in (
         (np.flatnonzero(lot < _BY_PARTNERS), True),

@@ -16,6 +16,8 @@ from connectotype.models.counts.profiles import (
 from connectotype.samplers.partner_state import PartnerLinks
 
 _ROUNDS, _ROUNDS_ALL_GUESSED = 12, 6
+# With more groups than types, the spare ones would drift apart by animal or by side.
+_CELLS_IN_ROLE = 80
 _GUESSES = 3
 # In units of the cosine between two profiles.
 _SOFTNESS = 0.02
@@ -31,8 +33,9 @@ def starting_types(links: PartnerLinks, known: np.ndarray, rng: np.random.Genera
     if not views or known.min() >= 0:
         return np.where(known < 0, known.max() + 1, known)
     degrees = log_degrees(views, model.tissue.binning.animal)
-    groups = roles(views, degrees, rng)
-    return groups if known.max() < 0 else _spread_names(views, degrees, groups, known)
+    if known.max() >= 0:
+        return _spread_names(views, degrees, roles(views, degrees, rng), known)
+    return roles(views, degrees, rng, most=max(2, len(known) // _CELLS_IN_ROLE))
 
 
 def _spread_names(
