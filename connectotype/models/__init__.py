@@ -2,6 +2,7 @@
 
 priors        `CRP`, `Grid`, `CellFactor` and `AnimalNumber`
 likelihoods   `Wiring` for a graph, `Feature` for single cells
+partners      `Partners`, `Trait` and `Coarsening`, whose blocks are integrated out
 features      soma depth and depth profiles, written with `Feature`
 simulation    a connectome drawn from any model
 declaration   what those leave on a PyMC model

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype import analysis
-from connectotype.datasets import numeric_column
+from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.runs import naming
 from connectotype.runs.run import FORMAT_VERSION, Run
@@ -84,9 +84,10 @@ def sum_up(
     }
     if truth is not None:
         types = types.assign(truth=truth)
-    if features := identity["settings"]["features"]:
-        # The report draws the first feature as a ring around the types.
-        depth = pd.Series(numeric_column(connectome, features[0]), index=connectome.cells.index)
+    features = identity["settings"]["features"]
+    if measured := [each for each in features if category_column(connectome, each) is None]:
+        # The report draws the first measurement as a ring around the types.
+        depth = pd.Series(numeric_column(connectome, measured[0]), index=connectome.cells.index)
         types = types.assign(depth=depth)
     if draws.places_learned and (places := draws.connectome.positions) is not None:
         types = types.assign(place_x=places[:, 0].round(4), place_y=places[:, 1].round(4))

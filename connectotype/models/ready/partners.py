@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,8 @@ _DIRECTION_SPREAD = 0.6
 _OWN_PLACE = 0.3
 # A cut cell keeps this share of its links on average, and often next to none.
 _CUT_SHARE, _CUT_SHAPE = 1 / 3, 0.5
+_CROSSING_SHARES = (0.003, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98)
+_CROSSING_FIRMNESS = 15.0
 _PURITIES = (0.6, 0.95)
 
 
@@ -140,32 +142,30 @@ def _directions(connectome: Connectome, graph: Graph) -> np.ndarray:
     return offsets[:, spread > 1e-9] / spread[spread > 1e-9]
 
 
-def _ends(connectome: Connectome, graph: Graph) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Each kind of degree: its name, and the cell at that end of each link and hidden pair."""
-    crossing, hidden = crosses(connectome, graph.pre, graph.post), graph.unobserved.T
-    for kind, links in (("", ~crossing), ("crossing_", crossing)):
-        if graph.directed:
-            yield f"{kind}sent", graph.pre[links], hidden[0]
-            yield f"{kind}received", graph.post[links], hidden[1]
-        else:
-            yield f"{kind}links", np.append(graph.pre[links], graph.post[links]), hidden.ravel()
+def _ends(graph: Graph, pre: np.ndarray, post: np.ndarray) -> dict[str, np.ndarray]:
+    """For each kind of degree, how many of these pairs each cell has."""
+    sent, received = (np.bincount(end, minlength=graph.n_cells) for end in (pre, post))
+    return {"sent": sent, "received": received} if graph.directed else {"links": sent + received}
 
 
 def _degrees(
     connectome: Connectome, graph: Graph, prefix: str, types: TensorVariable, may_be_cut: bool
 ) -> None:
-    """How many links a cell sends and receives, on its animal's scale."""
+    """How many links a cell sends and receives, on its animal's scale, and how many cross."""
     if not len(graph.pre):
         return
     animal = connectome.animal_numbers
     sizes = np.bincount(animal)
     shape = pm.Uniform(f"{prefix}_degree_shape", 1, 8)
     cut = pm.Uniform(f"{prefix}_cut_share", 0.03, 0.6) if may_be_cut else None
-    for kind, cells, hidden in _ends(connectome, graph):
-        if not len(cells):
-            continue
-        degree = np.bincount(cells, minlength=len(animal))
-        seen = 1 - np.bincount(hidden, minlength=len(animal)) / (sizes[animal] - 1).clip(min=1)
+    hidden, over = _ends(graph, *graph.unobserved.T), crosses(connectome, graph.pre, graph.post)
+    crossing = _ends(graph, graph.pre[over], graph.post[over])
+    for kind, degree in _ends(graph, graph.pre, graph.post).items():
+        if over.any():
+            # As a share of the degree, so that a cut cell has its type's.
+            name = f"{prefix}_{kind}_crossing"
+            Trait(name, _crossing, _CROSSING_SHARES, degree, types=types, observed=crossing[kind])
+        seen = 1 - hidden[kind] / (sizes[animal] - 1).clip(min=1)
         scale = (np.bincount(animal, degree) / sizes.clip(min=1))[animal] / degree.mean()
         exposure = np.round(seen * scale, 2)
         usual = degree[exposure > 0] / exposure[exposure > 0]
@@ -184,6 +184,12 @@ def _degrees(
             observed=np.where(exposure > 0, degree, np.nan),
             weights=weights + 0.1 * weights.mean(),
         )
+
+
+def _crossing(share: Any, degree: Any) -> TensorVariable:
+    return pm.BetaBinomial.dist(
+        _CROSSING_FIRMNESS * share, _CROSSING_FIRMNESS * (1 - share), degree
+    )
 
 
 def _degree(mean: Any, exposure: Any, shape: Any, cut: Any) -> TensorVariable:
