@@ -224,7 +224,7 @@ def read_connectome(
             synapses = read_synapse_depths(synapse_depths, reader, index, hidden)
     if matrix is None and table.positions is None:
         notes.append(
-            "The cells have no positions, so the model ignores distance. To use it, give --cells "
+            "The cells have no positions. To use their distances, give --cells "
             "with columns x, y, z, or name them with --position-columns."
         )
     return replace(

@@ -43,7 +43,7 @@ _OWN_PLACE = 0.3
 # A cut cell keeps this share of its links on average, and often next to none.
 _CUT_SHARE, _CUT_SHAPE = 1 / 3, 0.5
 _CROSSING_SHARES = (0.003, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98)
-_CROSSING_FIRMNESS = 15.0
+_CROSSING_FIRMNESS = 80.0
 _PURITIES = (0.6, 0.95)
 
 
