@@ -25,7 +25,7 @@ def test_forms(content, write):
     connectome = read(write(content, "d.csv"))
     assert connectome.distances.tolist() == EXPECTED
     assert describe(connectome)["max_distance"] == 4
-    assert not noted(connectome, "ignores distance")
+    assert not noted(connectome, "have no positions")
 
 
 def test_array():

@@ -14,7 +14,7 @@ def test_rows_are_summed_before_the_least_count(write):
     assert connectome.graphs["edges"].self_pairs == 1
     assert noted(connectome, "1 self-pair")
     assert noted(connectome, "1 pair below")
-    assert noted(connectome, "ignores distance")
+    assert noted(connectome, "have no positions")
 
 
 def test_undirected_listed_once_or_both_ways(write):
