@@ -3,4 +3,11 @@
 binning    the distance between two cells as one of a few dozen bins
 levels     how a cell's level names its factors
 counting   how often each block holds each value in each bin
+
+For a model of partners:
+
+partner_counts   totals for the blocks that hold a link
+places           regions, from positions or from the wiring
+profiles         a cell's totals by group of partners
+sharing          how far cells share partners
 """

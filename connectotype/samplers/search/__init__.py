@@ -9,4 +9,11 @@ splitting         proposals to divide some cells in two
 partner_groups    groups of cells with like partners
 cell_moves        moving single cells
 redraw_blocks     the end of a round: from the partition back to a full state
+
+For a model of partners:
+
+partner_start     the first types, from degrees or from known names
+partner_splits    dividing every type in two
+partner_moves     moving cells and names, and merging types
+partner_doubts    weighing labelled cells as if they had no label
 """
