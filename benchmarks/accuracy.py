@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks import specimens
 from benchmarks.fits import add_run_flags, report_options, run_options, timed_fit
-from benchmarks.peers.asking import PEERS, as_question
+from benchmarks.peers.asking import PEERS, as_question, rehearsal
 from benchmarks.peers.exchange import Question
 from benchmarks.records import (
     Record,
@@ -24,7 +24,7 @@ from benchmarks.records import (
     skipping,
 )
 from benchmarks.specimens import Specimen
-from benchmarks.tasks import OURS, TASKS, Task, agreement, naming
+from benchmarks.tasks import OURS, TASKS, Task, agreement
 from connectotype import analysis
 
 _CUT = "connectotype-cut"
@@ -58,7 +58,7 @@ def gather_cases(tasks: Sequence[str], data: Sequence[str], seeds: Sequence[int]
     for task, name in product(tasks, data):
         with skipping(name):
             for seed in seeds if name in TASKS[task].data else ():
-                yield Case(task, name, seed, TASKS[task].prepare(specimens.load(name, seed), seed))
+                yield Case(task, name, seed, specimens.load(name, seed))
 
 
 def measure_ours(cases: Sequence[Case], options: dict[str, Any]) -> Iterator[Record]:
@@ -67,8 +67,6 @@ def measure_ours(cases: Sequence[Case], options: dict[str, Any]) -> Iterator[Rec
         run, times = timed_fit(specimen.connectome, seed=case.seed, **options)
         types, shared = run.types["type"], {**case.key, **times, "options": options}
         scores = TASKS[case.task].score(specimen, types)
-        if case.task == "named":
-            scores["nearest_named"] = naming(specimen, run.types["known_type"])["named"]
         yield {"method": OURS, **shared, **scores}
         if case.data == "larva":  # Its labels are broad classes, each of many types.
             n_groups = min(specimen.truth.nunique(), types.nunique())
@@ -83,11 +81,9 @@ def measure_peer(method: str, cases: Sequence[Case]) -> Iterator[Record]:
         for case in cases
         for values in ("presence", "counts")[: 1 + case.specimen.has_counts]
     ]
-    rehearsals = [_rehearsal(task) for task in {case.task for case in cases}]
     questions = [case.question(counts=values == "counts") for case, values in trials]
-    answers = PEERS[method].ask([*rehearsals, *questions])
-    for _ in rehearsals:
-        next(answers)
+    answers = PEERS[method].ask([rehearsal(questions[0]), *questions])
+    next(answers)
     for (case, values), answer in zip(trials, answers, strict=True):
         task, ids = TASKS[case.task], case.specimen.truth.index
         scores = [task.score(case.specimen, pd.Series(each, ids)) for each in answer.pop("typings")]
@@ -95,13 +91,6 @@ def measure_peer(method: str, cases: Sequence[Case]) -> Iterator[Record]:
         offered = scores[:1] if case.specimen.truth.nunique() == 1 else scores
         best = max(offered, key=lambda each: each[task.main_score])
         yield {"method": method, **case.key, "values": values, **answer, **best}
-
-
-def _rehearsal(task: str) -> Question:
-    """A small question that is not timed, so that no peer is charged for compiling."""
-    specimen = TASKS[task].prepare(specimens.load("no-distance", 0), 0)
-    small = specimen.connectome.subset(range(100))
-    return as_question(small, 3, 0, counts=False)
 
 
 def _rows(records: Records, name: str, task: Task) -> Iterator[list[str]]:
@@ -114,8 +103,6 @@ def _rows(records: Records, name: str, task: Task) -> Iterator[list[str]]:
         if not found:
             continue
         values = max(by_values, key=lambda each: mean(by_values[each], task.main_score))
-        if method == "ntac" and name != "types":
-            label = "NTAC, seeded"
         if method == "graph-tool" and data == "no-types":
             label = "graph-tool, finest level"
         label += f", on {values}" if len(by_values) > 1 else ""

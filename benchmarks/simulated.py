@@ -1,8 +1,4 @@
-"""Small connectomes made by a rule that none of the package's models follows.
-
-Each cell chooses its partners, so they compete for it and pairs are not independent. Types have
-unequal sizes, and the pull of a partner fades as a Gaussian of distance.
-"""
+"""Connectomes made by rules that none of the package's models follows."""
 
 from __future__ import annotations
 
@@ -13,6 +9,10 @@ from connectotype import Connectome, Graph
 
 _CELLS = 400
 _PARTNERS = 15
+# Repeats are dropped, which leaves FlyWire's 18 or so.
+_LINKS_TRIED = 20
+_PARTNER_TYPES = 36
+_LEAST_COUNT = 5
 
 
 def chosen_partners(
@@ -25,6 +25,9 @@ def chosen_partners(
     animal: int = 0,
 ) -> Connectome:
     """Cells on a unit square, with one directed graph of presence and a ``type`` column.
+
+    Each cell chooses its partners, so they compete for it and pairs are not independent. Types have
+    unequal sizes, and the pull of a partner fades as a Gaussian of distance.
 
     Parameters
     ----------
@@ -57,3 +60,34 @@ def chosen_partners(
     ids = pd.Index(np.arange(_CELLS).astype(str), name="cell_id")
     graph = Graph.from_pairs(_CELLS, pre[kept], post[kept])
     return Connectome(pd.DataFrame({"type": types}, ids), {"synapses": graph}, positions)
+
+
+def fly_brain(n_cells: int, n_types: int, seed: int) -> Connectome:
+    """Counts at FlyWire's density, with a ``type`` column and no positions.
+
+    About half the types have one or two cells, and a few have hundreds. A type sends to a few dozen
+    others, each with a share of its links and a mean count. Types and cells differ in degree.
+    """
+    rng = np.random.default_rng(seed)
+    weights = rng.lognormal(0, 2.7, n_types)
+    weights = weights.clip(max=np.quantile(weights, 0.99))
+    sizes = 1 + rng.multinomial(n_cells - n_types, weights / weights.sum())
+    types, first_cells = np.repeat(np.arange(n_types), sizes), np.cumsum(sizes) - sizes
+
+    # A type's size is shared between how often it is a partner and how many links it then gets.
+    roots, blocks = np.sqrt(sizes), (n_types, _PARTNER_TYPES)
+    partners = rng.choice(n_types, blocks, p=roots / roots.sum())
+    shares = roots[partners] * rng.lognormal(0, 1, blocks)
+    extra_synapses = rng.lognormal(1.3, 0.9, blocks)
+    vigour = rng.lognormal(0, 0.5, n_types)[types] * rng.lognormal(0, 0.3, n_cells)
+    degrees = rng.poisson(_LINKS_TRIED * vigour / vigour.mean())
+    links = rng.multinomial(degrees, (shares / shares.sum(axis=1, keepdims=True))[types])
+
+    pre, slot = np.divmod(np.repeat(np.arange(links.size), links.ravel()), _PARTNER_TYPES)
+    target = partners[types[pre], slot]
+    post = first_cells[target] + rng.integers(sizes[target])
+    counts = _LEAST_COUNT - 1 + rng.geometric(1 / (1 + extra_synapses[types[pre], slot]))
+    once = ~pd.Index(pre * n_cells + post).duplicated()
+    graph = Graph.from_pairs(n_cells, pre[once], post[once], counts[once])
+    ids = pd.Index(np.arange(n_cells).astype(str), name="cell_id")
+    return Connectome(pd.DataFrame({"type": types}, ids), {"synapses": graph})

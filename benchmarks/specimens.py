@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,11 @@ import pandas as pd
 
 import connectotype as ct
 from benchmarks.records import Skipped
-from benchmarks.simulated import chosen_partners
+from benchmarks.simulated import chosen_partners, fly_brain
+
+FLYWIRE = ("columns_patch", "columns", "optic_lobe", "hemisphere")
+BRAINS = {"brain-1400": (1400, 80), "brain-14000": (14_000, 800), "brain-140000": (140_000, 8000)}
+_SIDES = ("left", "right")
 
 
 @dataclass(frozen=True)
@@ -34,15 +38,20 @@ class Specimen:
     def has_counts(self) -> bool:
         return any((graph.values > 1).any() for graph in self.connectome.graphs.values())
 
-    def labelled(self, seed: int, withheld: str | None = None) -> Specimen:
-        """Make a tenth of each type known, one cell at least, and take those out of `truth`."""
-        rng = np.random.default_rng(seed)
-        known = np.zeros(len(self.truth), dtype=bool)
-        for name in sorted(set(self.truth.dropna())):
-            cells = np.flatnonzero(self.truth == name)
-            known[rng.choice(cells, max(1, round(len(cells) / 10)), False)] = name != withheld
+    def revealing(self, known: np.ndarray) -> Specimen:
+        """Make these cells' types known, and take them out of `truth`."""
+        known = known & self.truth.notna().to_numpy()
         known_types = np.where(known, self.truth.to_numpy(object), np.array(None))
         return Specimen(replace(self.connectome, known_types=known_types), self.truth.mask(known))
+
+    def labelled(self, seed: int, share: float = 0.1, withheld: Collection[str] = ()) -> Specimen:
+        """Reveal a share of each type that is not `withheld`, and one cell at least."""
+        rng = np.random.default_rng(seed)
+        known = np.zeros(len(self.truth), dtype=bool)
+        for name, cells in sorted(self.truth.groupby(self.truth).indices.items()):
+            count = max(1, round(len(cells) * share))
+            known[rng.choice(cells, count, False)] = name not in withheld
+        return self.revealing(known)
 
 
 def _data_folder(name: str) -> Path:
@@ -57,6 +66,25 @@ def _from_tables(name: str, seed: int) -> ct.Connectome:
     return ct.read_connectome(edges=folder / "synapses.csv", cells=folder / "cells.csv")
 
 
+def larval_twins() -> pd.DataFrame:
+    """The ids of each ``left`` cell and its ``right`` twin. No cell is in two rows."""
+    twins = pd.read_csv(_data_folder("larva") / "pairs.csv", dtype=str)
+    repeated = twins.stack().duplicated(keep=False).unstack().any(axis=1)
+    return twins[~repeated]
+
+
+def _larva_with_sides(seed: int) -> ct.Connectome:
+    larva, twins = _from_tables("larva", seed), larval_twins()
+    sides = np.select([larva.cells.index.isin(twins[side]) for side in _SIDES], [0, 1], -1)
+    return replace(larva, sides=sides, side_names=_SIDES)
+
+
+@cache
+def flywire(table: str) -> ct.Connectome:
+    folder = _data_folder("flywire")
+    return ct.read_connectome(edges=folder / "synapses.csv.gz", cells=folder / f"{table}.csv.gz")
+
+
 def _retina(seed: int) -> ct.Connectome:
     _data_folder("retina")
     return ct.load_dataset("retina")
@@ -66,6 +94,9 @@ _SOURCES: dict[str, Callable[[int], ct.Connectome]] = {
     "retina": _retina,
     "worm": lambda seed: ct.load_dataset("celegans"),
     "larva": partial(_from_tables, "larva"),
+    "larva-sides": _larva_with_sides,
+    **{table: lambda seed, table=table: flywire(table) for table in FLYWIRE},
+    **{name: partial(fly_brain, *size) for name, size in BRAINS.items()},
     "h01": partial(_from_tables, "h01"),
     "no-distance": partial(chosen_partners, spatial=False),
     "heavy-tails": partial(chosen_partners, heavy_tailed=True),

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from benchmarks.peers.asking import PEERS
 from benchmarks.specimens import Specimen
@@ -22,7 +25,7 @@ class Task:
     Attributes
     ----------
     score : callable
-        Given the prepared specimen and the types found, by cell id.
+        Given the specimen and the types found, by cell id.
     columns : mapping of score to (heading, format)
         The first is the one that ranks a peer's answers.
     """
@@ -30,7 +33,6 @@ class Task:
     title: str
     data: tuple[str, ...]
     methods: tuple[str, ...]
-    prepare: Callable[[Specimen, int], Specimen]
     score: Callable[[Specimen, pd.Series], Scores]
     columns: Mapping[str, tuple[str, str]]
 
@@ -44,28 +46,15 @@ def agreement(specimen: Specimen, types: pd.Series) -> Scores:
     return {"ari": scores["ari"], "ami": scores["ami"], "n_types": types.nunique()}
 
 
-def naming(specimen: Specimen, types: pd.Series) -> Scores:
-    """A cell put in a new type counts as wrongly named."""
+def matched(specimen: Specimen, types: pd.Series) -> float:
+    """The share of cells that are right under the best one-to-one naming of the types."""
     truth = specimen.truth.dropna()
-    return {"named": float((types[truth.index] == truth).mean()), "n_types": types.nunique()}
-
-
-def _without_largest_type(specimen: Specimen, seed: int) -> Specimen:
-    return specimen.labelled(seed, withheld=specimen.truth.mode().iloc[0])
-
-
-def _discovery(specimen: Specimen, types: pd.Series) -> Scores:
-    truth = specimen.truth.dropna()
-    names = list(pd.Series(specimen.connectome.known_types).dropna())
-    found, withheld = types[truth.index], ~truth.isin(names)
-    is_new = ~found.isin(names)
-    home = found == found[withheld].mode().iloc[0]
-    return {
-        "withheld_in_new": float(is_new[withheld].mean()),
-        "others_in_new": float(is_new[~withheld].mean()),
-        "overlap": float((home & withheld).sum() / (home | withheld).sum()),
-        "named": float((found == truth)[~withheld].mean()),
-    }
+    true, found = (pd.factorize(each)[0] for each in (truth, types[truth.index]))
+    shared = sparse.csr_array((np.ones(len(true)), (true, found)))
+    # The solver must match every row, so each gets a spare column, and every match a point.
+    weights = sparse.hstack([shared + shared.sign(), sparse.eye(shared.shape[0])], format="csr")
+    rows, columns = min_weight_full_bipartite_matching(sparse.csr_matrix(weights), maximize=True)
+    return float(weights[rows, columns].sum() - len(rows)) / len(true)
 
 
 def _matching(specimen: Specimen, types: pd.Series) -> Scores:
@@ -82,40 +71,13 @@ TASKS = {
         "Types found with no labels",
         ("retina", "worm", "larva", "no-distance", "heavy-tails", "lost-edges", "no-types"),
         (OURS, *PEERS),
-        lambda specimen, seed: specimen,
         agreement,
         {**_ARI, "ami": ("AMI", ".2f"), **_TYPES},
-    ),
-    "named": Task(
-        "Names, with a tenth of each type labelled",
-        ("retina", "worm"),
-        (OURS, "ntac"),
-        Specimen.labelled,
-        naming,
-        {
-            "named": ("Named rightly", ".2f~"),
-            "nearest_named": ("By the likeliest known name", ".2f"),
-            **_TYPES,
-        },
-    ),
-    "withheld": Task(
-        "The same, with the largest type's labels withheld",
-        ("retina", "worm", "lost-edges"),
-        (OURS,),
-        _without_largest_type,
-        _discovery,
-        {
-            "withheld_in_new": ("Its cells in new types", ".2f~"),
-            "others_in_new": ("Other cells in new types", ".2f"),
-            "overlap": ("Jaccard with its main type", ".2f"),
-            "named": ("Others named rightly", ".2f"),
-        },
     ),
     "animals": Task(
         "Two simulated animals in one fit",
         ("two-animals",),
         (OURS,),
-        lambda specimen, seed: specimen,
         _matching,
         {"carried": ("Second animal named rightly from the first", ".2f~"), **_ARI, **_TYPES},
     ),

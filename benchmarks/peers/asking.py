@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from benchmarks import specimens
 from benchmarks.peers.exchange import UNLABELLED, Question
-from benchmarks.processes import ONE_THREAD, ROOT
+from benchmarks.processes import ONE_THREAD, ROOT, Limits, measure
 from benchmarks.records import Skipped
 from connectotype import Connectome
 
@@ -34,6 +35,14 @@ def as_question(connectome: Connectome, n_types: int, seed: int, *, counts: bool
         np.array(labels.where(labels.notna(), UNLABELLED).tolist()),
         seed,
     )
+
+
+def rehearsal(like: Question) -> Question:
+    """A small question that is not timed, so that no peer is charged for compiling."""
+    specimen = specimens.load("no-distance", 0)
+    if (like.labels != UNLABELLED).any():
+        specimen = specimen.labelled(0)
+    return as_question(specimen.connectome.subset(range(100)), 3, 0, counts=False)
 
 
 @dataclass(frozen=True)
@@ -59,18 +68,28 @@ class Peer:
                 f"{self.python} has no {self.package}. Set {self.variable} to a Python that has."
             ) from None
 
+    def _command(self, questions: Sequence[Question], folder: str) -> list[str]:
+        self.require()
+        paths = [Path(folder, f"{number}.npz") for number in range(len(questions))]
+        for question, path in zip(questions, paths, strict=True):
+            question.save(path)
+        return [self.python, "-m", f"benchmarks.peers.{self.script}", *map(str, paths)]
+
+    def ask_within(self, question: Question, cores: int, limits: Limits) -> dict[str, Any]:
+        """One answer, with its process's peak memory as ``gib``. Raises `CutOff` at the limits."""
+        with tempfile.TemporaryDirectory() as folder:
+            command = self._command([rehearsal(question), question], folder)
+            usage = measure(command, cores, limits=limits)
+        return json.loads(usage.stdout.strip().splitlines()[-1]) | {"gib": usage.gib}
+
     def ask(self, questions: Sequence[Question]) -> Iterator[dict[str, Any]]:
         """Each answer as it comes. One process gives all, because some take long to start."""
-        self.require()
         with tempfile.TemporaryDirectory() as folder:
-            paths = [Path(folder, f"{number}.npz") for number in range(len(questions))]
-            for question, path in zip(questions, paths, strict=True):
-                question.save(path)
             log = Path(folder, "log")
             with (
                 log.open("w") as errors,
                 subprocess.Popen(
-                    [self.python, "-m", f"benchmarks.peers.{self.script}", *paths],
+                    self._command(questions, folder),
                     cwd=ROOT,
                     env=os.environ | ONE_THREAD,
                     stdout=subprocess.PIPE,

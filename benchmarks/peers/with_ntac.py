@@ -8,7 +8,7 @@ from benchmarks.peers.exchange import UNLABELLED, Question, answer_all
 
 _STEPS = 15
 
-# Every tool gets one CPU core, and NTAC's own test for a GPU raises an error where there is none.
+# Every tool runs on the CPU, and NTAC's own test for a GPU raises an error where there is none.
 problem.is_cuda_available = lambda: False
 
 

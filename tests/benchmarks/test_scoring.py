@@ -1,14 +1,17 @@
 """The benchmarks' figures are only as honest as their scoring."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import specimens
+from benchmarks import flies, naming, specimens
 from benchmarks.peers.asking import PEERS, as_question
 from benchmarks.peers.exchange import UNLABELLED
+from benchmarks.processes import CutOff, Limits, measure
 from benchmarks.records import Records, Skipped
-from benchmarks.tasks import TASKS
+from benchmarks.tasks import TASKS, matched
 
 
 def test_a_specimen_is_shuffled_and_holds_no_true_type():
@@ -29,14 +32,59 @@ def test_labelled_cells_are_not_scored_and_a_peer_sees_only_those():
     assert (posed.truth.isna() == given).all()
 
 
-def test_a_withheld_type_counts_as_found_only_under_a_new_name():
-    task, whole = TASKS["withheld"], specimens.load("lost-edges", 1)
-    posed, largest = task.prepare(whole, 1), whole.truth.value_counts().idxmax()
-    assert largest not in posed.connectome.known_types
-    found = task.score(posed, whole.truth.replace(largest, "new-01"))
-    assert found == {"withheld_in_new": 1, "others_in_new": 0, "overlap": 1, "named": 1}
-    other = whole.truth.value_counts().idxmin()
-    assert task.score(posed, whole.truth.replace(largest, other))["withheld_in_new"] == 0
+def test_a_withheld_type_comes_back_only_under_a_new_name_of_its_own():
+    whole = specimens.load("lost-edges", 1)
+    first, second, *_, last = whole.truth.value_counts().index
+    posed = whole.labelled(1, withheld=[first, second])
+    assert not {first, second} & set(posed.connectome.known_types)
+
+    def came_back(names):
+        return naming.discovery(posed, whole.truth.replace(names))["came_back"]
+
+    assert came_back({first: "new-01", second: "new-02"}) == 2
+    assert came_back({first: "new-01", second: "new-01"}) == 1
+    assert came_back({first: last, second: last}) == 0
+
+
+def test_matching_gives_each_name_to_one_type():
+    ids = list("abcdefgh")
+    specimen = specimens.Specimen(None, pd.Series([*"AAAAABB", None], ids))
+    # Giving 1 to A, which it shares most with, would leave three right.
+    assert matched(specimen, pd.Series([*"11122113"], ids)) == pytest.approx(4 / 7)
+    assert matched(specimen, pd.Series("1", ids)) == pytest.approx(5 / 7)
+
+
+def test_twins_share_a_type_no_more_than_by_chance_if_there_is_one():
+    twins = pd.DataFrame({"left": ["a", "b"], "right": ["A", "B"]})
+    ids = list("aAbB")
+    assert flies.twinning(pd.Series([1, 1, 2, 2], ids), twins) == {"twins": 1, "by_chance": 0.5}
+    assert flies.twinning(pd.Series([1, 2, 1, 2], ids), twins) == {"twins": 0, "by_chance": 0}
+    assert flies.twinning(pd.Series(1, ids), twins) == {"twins": 1, "by_chance": 1}
+
+
+def test_every_swapped_label_is_wrong_and_no_other():
+    whole = specimens.load("lost-edges", 1)
+    posed = naming.swapped(whole, 1)
+    wrong = posed.connectome.known_types != whole.truth
+    assert wrong.sum() == 8
+    pd.testing.assert_series_equal(posed.truth, whole.truth.where(wrong))
+
+
+def test_a_simulated_brain_is_as_dense_as_flywire():
+    brain = specimens.load("brain-14000", 1)
+    graph, sizes = brain.connectome.graphs["synapses"], brain.truth.value_counts()
+    assert len(sizes) == 800
+    assert 16 < len(graph.values) / 14_000 < 20
+    assert graph.values.min() == 5
+    assert 0.4 < (sizes <= 2).mean() < 0.7
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Commands are pinned to cores.")
+def test_a_command_is_cut_off_at_its_limits():
+    waiting = [sys.executable, "-c", "import time; time.sleep(60)"]
+    for limits in (Limits(seconds=0.1), Limits(gib=0.001)):
+        with pytest.raises(CutOff, match="cut off after"):
+            measure(waiting, 1, limits=limits)
 
 
 def test_types_that_differ_by_animal_do_not_match():
