@@ -22,6 +22,7 @@ from connectotype.datasets import Graph
 from connectotype.errors import ModelError
 from connectotype.models.compiled.partners import (
     COUNTS,
+    DOUBT_FADES,
     IMPOSSIBLE,
     LOAD_STEPS,
     CoarseningTerm,
@@ -201,7 +202,8 @@ def Coarsening(
     beyond : float
         The size of type at which it sets in.
     unnamed : float or (cell,) array
-        The nats that a cell pays for being in a type that holds no cell of known type.
+        The nats that a cell pays for being in a type that holds no cell of known type. In a
+        type of n cells it pays ``exp(-n / 50)`` of that.
     """
     declaration, given = declaration_of(types), [np.asarray(x, float) for x in (strength, unnamed)]
     shape, known = declaration.known.shape, declaration.known >= 0
@@ -215,7 +217,8 @@ def Coarsening(
     declaration.coarsening = CoarseningTerm(loads, doubts, beyond)
     slots = pt.clip(types, 0, declaration.slots - 1)
     sizes, named = (type_sizes(each, declaration.slots)[slots] for each in (types, types[known]))
-    total = (loads * pt.log1p(sizes / np.float64(beyond)) - doubts * pt.eq(named, 0)).sum()
+    unnamed_share = pt.eq(named, 0) * pt.exp(-sizes / np.float64(DOUBT_FADES))
+    total = (loads * pt.log1p(sizes / np.float64(beyond)) - doubts * unnamed_share).sum()
     total /= LOAD_STEPS
     declaration.potentials.append(pm.Potential(unused_name("coarsening"), total))
     return declaration.potentials[-1]

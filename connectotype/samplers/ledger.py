@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.jit import jit
-from connectotype.models.compiled.partners import LOAD_STEPS
 
 #: For loops that Python never calls. Without wrappers they compile in a third of the time.
 inner = jit(fastmath=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -64,6 +63,7 @@ class Tables(NamedTuple):
     trait_prior: np.ndarray  # (value,)
     seating: np.ndarray  # (cells + 1,) the log prior of a type of each size
     crowding: np.ndarray  # (cells + 1,) what each unit of load adds to that
+    fading: np.ndarray  # (cells + 1,) what each unit of doubt takes from it, if it has no name
 
 
 class Ledger(NamedTuple):
@@ -384,8 +384,9 @@ def prior_gain(tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> flo
     more, heavier = size + bundle.lengths[_CELLS], load + bundle.lengths[_LOAD]
     before = tables.seating[size] + load * tables.crowding[size]
     if not ledger.n_named[slot]:
-        spared = ledger.doubts[slot] if bundle.lengths[_NAMED] else -bundle.lengths[_DOUBT]
-        before -= spared / LOAD_STEPS
+        before -= ledger.doubts[slot] * tables.fading[size]
+        if not bundle.lengths[_NAMED]:
+            before += (ledger.doubts[slot] + bundle.lengths[_DOUBT]) * tables.fading[more]
     return tables.seating[more] + heavier * tables.crowding[more] - before
 
 

@@ -172,6 +172,7 @@ class PartnerLinks:
             np.concatenate([np.empty(0), *(trait.log_prior for trait in self._traits)]),
             seating,
             self._coarsening.crowding,
+            self._coarsening.fading,
         )
 
     def open(self, types: np.ndarray, hypers: Values, known: np.ndarray) -> Books:

@@ -18,6 +18,9 @@ COUNTS = tuple(f"@{name}" for name in PartnerCounts._fields)
 IMPOSSIBLE = -1e6
 #: Loads are whole multiples of one over this.
 LOAD_STEPS = 16
+#: The size of unnamed type at which its cost has fallen by a factor of e. A large one that paid in
+#: full would take the name of any stray labelled cell.
+DOUBT_FADES = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,13 @@ class CoarseningTerm:
         """What a unit of load adds to the log prior, in a type of each size from 0."""
         return np.log1p(np.arange(len(self.loads) + 1) / self.beyond) / LOAD_STEPS
 
+    @property
+    def fading(self) -> np.ndarray:
+        """What a unit of doubt takes from the log prior, in an unnamed type of each size."""
+        return np.exp(-np.arange(len(self.loads) + 1) / DOUBT_FADES) / LOAD_STEPS
+
     def total(self, types: np.ndarray, known: np.ndarray) -> float:
-        doubt = self.doubts[np.bincount(types, known >= 0)[types] == 0].sum() / LOAD_STEPS
-        return float(self.loads @ self.crowding[np.bincount(types)[types]] - doubt)
+        sizes, unnamed = np.bincount(types)[types], np.bincount(types, known >= 0)[types] == 0
+        return float(
+            self.loads @ self.crowding[sizes] - self.doubts @ (unnamed * self.fading[sizes])
+        )

@@ -123,11 +123,15 @@ def move_names(state: State, conditions: Conditions) -> Effect:
 
     A few labels hold a type only loosely. Its other cells can drift until it is another one.
     """
-    known, types = conditions.model.known, state.types
+    known = conditions.model.known
     if known.max() < 0 or known.min() >= 0:
         return Effect()
     books, labelled = open_books(state, conditions), np.flatnonzero(known >= 0)
     order, bounds = runs_of(known[labelled])
+    # First, labelled cells leave a type that has gathered around them though it is another.
+    move(books, labelled[order], np.empty((len(bounds) - 1, 0)), OWN | NEW, bounds=bounds)
+    state.retype(conditions.model, books.ledger.types, [])
+    books, types = open_books(state, conditions), state.types
     asked = labelled[members_of(known[labelled], np.arange(len(bounds) - 1), conditions.rng)]
     rivals = rival_types(conditions.links, books, types, asked)[0]
     anchors = members_of(types, rivals, conditions.rng)
