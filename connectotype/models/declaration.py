@@ -102,6 +102,10 @@ class Declaration:
         vars(self).update(state)
         offer_step()
 
+    @property
+    def n_graphs(self) -> int:
+        return len(self.wirings) + len(self.partner_graphs)
+
     @cached_property
     def places(self) -> Places:
         """The regions that all graphs share. A map that the wiring gave goes into the trace."""

@@ -113,7 +113,7 @@ def Wiring(
     total = (count * log_density(name, flat, pt.as_tensor(cases.values)[case])).sum()
 
     potential = add_to_model(name, total)
-    declaration.store(wiring_record(len(declaration.wirings), name, observed, formula))
+    declaration.store(wiring_record(declaration.n_graphs, name, observed, formula))
     declaration.likelihoods.append(
         Likelihood(name, potential, distribution, value, formula, cases=cases)
     )

@@ -99,6 +99,13 @@ def Partners(
     parameters += [pt.as_tensor(each, dtype="float64") for each in spreads]
     if any(each.ndim for each in parameters):
         raise ModelError(f"The parameters of {name!r} must be single numbers or scalar variables.")
+    limits = [np.inf, 1, *[np.inf] * len(spreads)]
+    for value, limit in zip([concentration, discount, *spreads], limits, strict=True):
+        if not isinstance(value, TensorVariable) and not 0 < value < limit:
+            raise ModelError(
+                f"{name!r} was given {value}. Its discount must lie strictly between 0 and 1, and "
+                "its concentration and spreads above 0."
+            )
     _require_shared(name, parameters, types)
     places = declaration.places.regions if regions is None else _regions(name, regions, observed)
 
@@ -115,7 +122,7 @@ def Partners(
             PartnerTerm(name, channel, formula_of(stacked, model), formula, bonus)
         )
         total += _log_likelihood(channel, counts, parameters, bonus)
-    declaration.store(wiring_record(len(declaration.partner_graphs), name, observed, None))
+    declaration.store(wiring_record(declaration.n_graphs, name, observed, None))
     declaration.partner_graphs.append(name)
     claim(stacked)
     return _declare(name, total, declaration)

@@ -65,7 +65,9 @@ def calibrated(
     grid = np.linspace(0, 1, 11)
     nearest = np.rint(stated * 10).astype(int)
     weights = np.bincount(nearest, minlength=len(grid)) + _TRUST_IN_DRAWS / len(grid)
-    hits = np.bincount(nearest, right, len(grid)) + grid * _TRUST_IN_DRAWS / len(grid)
+    # A confidence that few held-out cells had is taken to be as far too high as the others were.
+    expected = grid * min(1.0, right.mean() / stated.mean())
+    hits = np.bincount(nearest, right, len(grid)) + expected * _TRUST_IN_DRAWS / len(grid)
     curve = np.minimum(isotonic_regression(hits / weights, weights=weights).x, grid)
     free, table = model.known < 0, types.copy()
     # One factor for each cell keeps its probabilities in their order.

@@ -57,6 +57,7 @@ def join(connectome: Connectome, reference: RunLike) -> Connectome:
         both = [replace(each, positions=None) for each in both]
     if any(each.sides is None for each in both):
         both = [replace(each, sides=None) for each in both]
+    both = [replace(each, side_names=()) for each in both]  # Only whether a link crosses matters.
     rows = [
         np.flatnonzero(c.animal_numbers == n) for c in both for n in np.unique(c.animal_numbers)
     ]

@@ -20,7 +20,7 @@ from connectotype.models.declaration import DataWatch
 from connectotype.models.names import SLOT_DIMS, TOTAL_LOG_LIKELIHOOD
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.pair_recipe import STATISTICS
-from connectotype.samplers.schedule import Schedule
+from connectotype.samplers.schedule import Schedule, steady
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
 
@@ -49,8 +49,9 @@ class AnnealedStep(StartsChains, BlockedStep):
         By default, all that the block model involves.
     auxiliary : int
         Algorithm 8's auxiliary classes.
-    schedule : callable
-        The temperature, given the share of annealing done (0 to 1).
+    schedule : callable, optional
+        The temperature, given the share of annealing done (0 to 1). By default a model of pairs
+        starts hot, and a model of partners stays at 1.
     anneal : int, optional
         Iterations of annealing. By default all of tuning on PyMC 6, and 24 on PyMC 5, which
         does not tell a step how long tuning is.
@@ -70,7 +71,7 @@ class AnnealedStep(StartsChains, BlockedStep):
         vars: Any = None,
         *,
         auxiliary: int = Settings.auxiliary,
-        schedule: Schedule = Settings.schedule,
+        schedule: Schedule | None = None,
         anneal: int | None = None,
         search: bool = True,
         split_merge: bool = True,
@@ -93,9 +94,10 @@ class AnnealedStep(StartsChains, BlockedStep):
         self._keys = {rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs}
         self._held = {rv.name for rv in model.free_RVs if model.rvs_to_values[rv] not in self.vars}
         self._anneal = anneal
+        usual = steady if self._model.integrated else Settings.schedule
         self._settings = Settings(
             auxiliary=auxiliary,
-            schedule=schedule,
+            schedule=usual if schedule is None else schedule,
             search=search,
             split_merge=split_merge,
             presence_first=presence_first,
@@ -139,6 +141,10 @@ class AnnealedStep(StartsChains, BlockedStep):
         if self._chain is None:
             self._chain = Chain(self._model, self._settings, self.rng)
             self._chain.held, self._chain.current = frozenset(self._held), self._read(point)
+            if self._model.integrated and self._has_default_types(point):
+                # Groups dealt at random would merge, and one type has no partners to split it by.
+                start = self._chain.recipe.start(self.rng, self._model.known)
+                self._chain.current.retype(self._model, start.types, [])
         chain = self._chain
         chain.current.hypers = self._read_hypers(point, chain.current.hypers)
         if not self.tune:
@@ -148,6 +154,10 @@ class AnnealedStep(StartsChains, BlockedStep):
         for message in set(chain.warnings) - set(warned):
             warnings.warn(message, stacklevel=2)
         return {**point, **self._write(chain)}, [_renamed(stats)]
+
+    def _has_default_types(self, point: Point) -> bool:
+        key = self._keys[self._model.types_name]
+        return np.array_equal(point[key], self._declared.initial_point(random_seed=0)[key])
 
     def _constrained(self, variable: Variable, point: Point, inputs: Values) -> np.ndarray:
         value = np.asarray(point[self._keys[variable.name]])
