@@ -1,0 +1,111 @@
+"""Fits with known types, and `audit`."""
+
+import io
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import connectotype as ct
+from connectotype.runs.naming import cells_to_hold_out
+from tests import wired
+from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+TYPES = wired.shuffled_types(40, 35, 30, 30)
+TISSUE = connectome_of(counts_of(TYPES))
+GIVEN = (np.arange(len(TYPES)) % 2 == 0) & (TYPES != 3)
+SWAPPED = [3, 50, 101]
+
+
+def with_swaps():
+    labels = TYPES.copy()
+    labels[SWAPPED] = (labels[SWAPPED] + 2) % 4
+    return labelled(TISSUE, labels, True)
+
+
+@pytest.fixture(scope="module")
+def named(tmp_path_factory):
+    return fit(labelled(TISSUE, TYPES, GIVEN), tmp_path_factory.mktemp("named") / "run")
+
+
+def test_cells_are_named_and_a_withheld_type_comes_back_as_new(named, tmp_path):
+    found = named.types["type"].to_numpy(dtype=object)
+    assert list(found[TYPES != 3]) == list(NAMES[TYPES[TYPES != 3]])
+    (new,) = set(found[TYPES == 3])
+    assert new not in NAMES
+    assert (named.types["known_type_probability"][TYPES == 3] < 0.1).all()
+    wired.assert_answers_questions(named, tmp_path)
+
+
+def test_held_out_labels_give_the_expected_accuracy_and_are_back_in_every_draw(named):
+    assert named.summary["naming"]["held_out"] == (GIVEN.sum() - 3) // 3
+    assert named.summary["naming"]["expected_accuracy"] == 1
+    assert (named.trace["posterior"]["types"].to_numpy()[..., GIVEN] == TYPES[GIVEN]).all()
+    assert (named.types["confidence"][GIVEN] == 1).all()
+
+
+def test_a_model_of_pairs_holds_labels_out_too():
+    run = fit(labelled(TISSUE, TYPES, GIVEN), likelihood="pairs", chains=1, tune=16)
+    assert run.summary["naming"]["expected_accuracy"] == 1
+    assert (run.trace["posterior"]["types"].to_numpy()[..., GIVEN] == TYPES[GIVEN]).all()
+
+
+def test_names_that_the_wiring_cannot_tell_apart_get_a_low_expected_accuracy():
+    types = wired.shuffled_types(30, 30, 30, 30)
+    given = np.arange(120) % 4 > 0
+    tissue = labelled(connectome_of(counts_of(types // 2)), types, given)
+    run = fit(tissue, tune=14, draws=5)
+    assert 0.25 < run.summary["naming"]["expected_accuracy"] < 0.75
+    assert run.types["confidence"][~given].mean() < 0.75
+    assert list(run.types["type"][given]) == list(NAMES[types[given]])
+
+
+def test_a_name_keeps_a_label_and_an_unlabelled_animal_holds_none_out():
+    codes = np.r_[np.arange(20), np.zeros(60, int), np.full(55, -1)]
+    held = cells_to_hold_out(TISSUE, codes)
+    assert len(held) == 20
+    assert set(np.delete(codes, held)) == set(codes)
+    assert cells_to_hold_out(replace(TISSUE, animals=(codes < 0).astype(int)), codes) is None
+
+
+@pytest.mark.parametrize("likelihood", ["partners", "pairs"])
+def test_swapped_labels_come_first_in_an_audit_and_stay_as_given(likelihood, tmp_path):
+    tissue = with_swaps()
+    run = fit(tissue, tmp_path / "run", likelihood=likelihood, tune=4, draws=3)
+    assert list(run.types["type"]) == list(tissue.known_types)
+    doubts = ct.audit(run)
+    first = doubts[:3].loc[TISSUE.cell_ids[SWAPPED]]
+    assert list(first["given"]) == list(tissue.known_types[SWAPPED])
+    assert list(first["suggested"]) == list(NAMES[TYPES[SWAPPED]])
+    assert (first["probability"] > 0.9).all()
+    assert (doubts["probability"][3:] < 0.1).all()
+    assert ct.audit(run.folder).to_csv() == doubts.to_csv()
+
+    (run.folder / "cell_details.csv").unlink()
+    assert set(ct.audit(run.folder, top=3).index) == set(first.index)
+
+
+def test_a_run_of_format_1_can_be_audited(tmp_path):
+    doubts = ct.audit(shutil.copytree(FORMAT_1, tmp_path / "run"))
+    assert list(doubts) == ["given", "suggested", "probability"]
+    assert (doubts["probability"] < 0.1).all()
+
+
+def test_an_audit_needs_labels(tiny_run):
+    with pytest.raises(ct.InputError, match="--known-types"):
+        ct.audit(tiny_run)
+
+
+def test_the_commands_name_and_audit(tmp_path, capsys):
+    labels = np.where(np.arange(len(TYPES)) % 4 == 0, "?", with_swaps().known_types)
+    flags = [*wired.write_tables(tmp_path, TISSUE, label=labels), "--known-types", "label"]
+    printed_by(capsys, "fit", *flags, "--out", tmp_path / "run", "--chains=2", "--cores=1")
+    found = pd.read_csv(tmp_path / "run" / "types.csv")["type"]
+    assert list(found) == list(np.where(labels == "?", NAMES[TYPES], labels))
+    doubts = pd.read_csv(io.StringIO(printed_by(capsys, "audit", tmp_path / "run", "--top=3")))
+    assert list(doubts) == ["cell_id", "given", "suggested", "probability"]
+    assert set(doubts["cell_id"]) == set(TISSUE.cell_ids[SWAPPED])

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import connectotype as ct
+from tests import wired
+from tests.tiny import contents
+from tests.wired import connectome_of, counts_of, fit, labelled, printed_by
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+TYPES = wired.shuffled_types(35, 30, 30, 25, 40)
+# The labels join two planted types as "granule".
+JOINED = np.where(TYPES == 3, 1, TYPES)
+QUIET = {"seed": 1, "cores": 1, "quiet": True, "report": False}
+
+
+@pytest.fixture(scope="module")
+def coarse(tmp_path_factory):
+    tissue = labelled(connectome_of(counts_of(TYPES)), JOINED, True)
+    return fit(tissue, tmp_path_factory.mktemp("coarse") / "run", chains=1, tune=2, draws=2)
+
+
+def test_the_command_divides_a_joined_type_and_no_uniform_one(coarse, tmp_path, capsys):
+    before, flags = contents(coarse.folder), ["--seed=1", "--cores=1", "--out", tmp_path / "run"]
+    said = printed_by(capsys, "refine", coarse.folder, "--types=granule,tufted", *flags)
+    assert "granule divides into granule.1 (30), granule.2 (25)" in said
+    assert "tufted stays whole" in said
+    assert contents(coarse.folder) == before
+
+    run = ct.open_run(tmp_path / "run")
+    names = np.array(["basket", "granule.1", "mitral", "granule.2", "tufted"])
+    assert list(run.types["type"]) == list(names[TYPES])
+    divided, whole = (run.summary["refined"][name] for name in ("granule", "tufted"))
+    assert (divided["probability"], whole["log_odds"]) == (1, 0)
+    assert divided["log_odds"] > 20
+    assert whole["probability"] < 0.2
+    wired.assert_answers_questions(run, tmp_path)
+
+    again = ct.refine(run.folder, "granule.1", **QUIET)
+    assert list(again.types["type"]) == list(names[TYPES])
+
+
+def test_held_cells_keep_their_type_even_where_it_is_wrong():
+    labels = JOINED.copy()
+    labels[np.flatnonzero(TYPES == 3)[:4]] = 0
+    labels[np.flatnonzero(TYPES == 2)[:5]] = 1
+    earlier = fit(labelled(connectome_of(counts_of(TYPES)), labels, True), tune=2, draws=2)
+    run, held = ct.refine(earlier, "granule", **QUIET), labels != 1
+    columns = ["type", "confidence"]
+    assert run.types.loc[held, columns].equals(earlier.types.loc[held, columns])
+    assert run.types["type"][~held].str.startswith("granule.").all()
+    wired.assert_planted(run.types["type"][~held], TYPES[~held])
+
+
+def test_every_type_of_an_unlabelled_run_can_be_refined_at_once():
+    earlier = fit(connectome_of(counts_of(TYPES)))
+    run = ct.refine(earlier, list(earlier.types["type"].unique()), **QUIET)
+    assert list(run.types["type"]) == list(earlier.types["type"])
+
+
+def test_a_run_of_format_1_can_be_refined(tmp_path):
+    run = ct.refine(FORMAT_1, "second", tmp_path / "run", **QUIET)
+    assert list(run.types["type"]) == list(ct.open_run(FORMAT_1).types["type"])
+    assert run.summary["refined"]["second"]["parts"] == {"second": 12}
+    wired.assert_answers_questions(run, tmp_path)
+
+
+def test_a_type_of_one_cell_without_links_stays_whole():
+    tissue = connectome_of(np.pad(counts_of(TYPES), (0, 1)))
+    earlier = fit(labelled(tissue, np.r_[JOINED, 3], True), tune=2, draws=2)
+    assert ct.refine(earlier, "stellate", **QUIET).summary["refined"] == {
+        "stellate": {"parts": {"stellate": 1}, "probability": 0, "log_odds": 0}
+    }
+
+
+def test_bad_requests_are_refused_before_anything_is_written(coarse, tmp_path):
+    for types, out, cause in [
+        ("granul", tmp_path / "run", "granule"),
+        (" , ", tmp_path / "run", "No type is named"),
+        ("granule", coarse.folder, "another --out"),
+    ]:
+        with pytest.raises(ct.InputError, match=cause):
+            ct.refine(coarse, types, out, overwrite=True, **QUIET)
+    assert not contents(tmp_path)

@@ -1,0 +1,152 @@
+"""The compiled gains of a model of partners are its density's, and kept draws its posterior's."""
+
+import io
+from dataclasses import replace
+
+import cloudpickle
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+import connectotype as ct
+from connectotype.models.compiled.model import compile_model
+from connectotype.samplers import partner_state
+from connectotype.samplers.chain import Chain
+from connectotype.samplers.kernels import partner_types
+from connectotype.samplers.kernels.hypers import typical_hypers
+from connectotype.samplers.kernels.partner_types import NEW, OWN, WEIGH, move
+from connectotype.samplers.partner_state import PartnerLinks
+from connectotype.samplers.schedule import steady
+from connectotype.samplers.settings import Settings
+from connectotype.samplers.state import State, log_likelihood, log_prior
+from tests import wired
+from tests.models.link_by_link import CASES, EVERYTHING, PRIORS, Case
+from tests.samplers import enumeration
+from tests.samplers.monte_carlo import assert_means
+
+N_DRAWS = 3000
+
+
+def log_score(model, types, hypers):
+    types = np.unique(types, return_inverse=True)[1]
+    state = State(types, 0 * types, hypers, [])
+    return log_likelihood(model, state) + log_prior(model, state)
+
+
+def assert_gains_are_exact(model, types, n_moves):
+    """Moves go on in one ledger, so that whatever an earlier one left wrong would show."""
+    rng = np.random.default_rng(0)
+    hypers = typical_hypers(model, rng)
+    books, free = PartnerLinks(model).open(types, hypers, model.known), model.known < 0
+    for _ in range(n_moves):
+        types = books.ledger.types.copy()
+        mates = rng.permutation(
+            np.flatnonzero((types == types[rng.choice(np.flatnonzero(free))]) & free)
+        )
+        cells = mates[: rng.choice([1, 1, 3, len(mates)])]
+        anchors, noise = rng.integers(len(types), size=(1, 4)), 1e4 * rng.random((1, 6))
+        slots, scores = move(books, cells, anchors, OWN | NEW, 1, noise, np.array([0, len(cells)]))
+        weighed, inside = np.isfinite(scores[0]), np.isin(np.arange(len(types)), cells)
+        exact = [log_score(model, np.where(inside, at, types), hypers) for at in slots[0, weighed]]
+        np.testing.assert_allclose(np.diff(scores[0, weighed]), np.diff(exact), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_gains_are_differences_of_the_log_score(name):
+    for types in CASES[name].typings(3):
+        assert_gains_are_exact(CASES[name].compiled, types, 25)
+
+
+def test_gains_hold_for_counts_past_the_tables(monkeypatch):
+    monkeypatch.setattr(partner_state, "_TABLE_LENGTH", 2)
+    assert_gains_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 40)
+
+
+def test_gains_hold_in_the_ready_made_model():
+    tissue = ct.simulated_tissue(90, 3, seed=0, mean_synapses=4)
+    tissue = wired.labelled(tissue, np.arange(90) % 2, np.arange(90) < 4)
+    cells = tissue.cells.assign(size=np.r_[np.nan, np.arange(89.0)], kind=["a", "b", "c"] * 30)
+    tissue = replace(tissue, cells=cells, sides=np.arange(90) % 3 - 1).hide([5, 6], [7, 8])
+    model = compile_model(ct.partner_model(tissue, features=["size", "kind"]))
+    assert_gains_are_exact(model, np.arange(90) % 2, 40)
+
+
+def test_weighing_moves_nothing_though_a_cell_is_in_the_wrong_type():
+    types = next(EVERYTHING.typings(1))
+    model, cells = EVERYTHING.compiled, np.arange(len(types))
+    books = PartnerLinks(model).open(
+        types, typical_hypers(model, np.random.default_rng(0)), model.known
+    )
+    scores = move(books, cells, np.tile(cells, (len(cells), 1)), OWN | WEIGH)[1]
+    assert scores.argmax(axis=1).any()
+    np.testing.assert_array_equal(books.ledger.types, types)
+
+
+SMALL = {
+    "directed": Case(4, free=()),
+    "undirected, in three slots": Case(4, ((False, 1),), slots=3, free=()),
+    "everything": replace(EVERYTHING, n_cells=5, graphs=((True, 1),), known=("a", "b"), free=()),
+}
+
+
+def assert_enumerated(case, tune):
+    chain, states = Chain(case.compiled, Settings(tune=tune, draws=N_DRAWS, schedule=steady), 0), []
+    while chain.tuning:
+        chain.advance()
+    assert (chain.current.anchors is not None) == (tune > 0)
+    while not chain.done:
+        chain.advance()
+        states.append((enumeration.canonical(chain.current.types), (0,) * case.n_cells))
+    exact = enumeration.posterior(case.n_cells, lambda types, _: case.log_density(types))
+    assert set(states) <= set(exact)
+    assert_means(enumeration.series_of(states), *enumeration.moments(exact, N_DRAWS))
+
+
+@pytest.mark.parametrize(
+    ("name", "tune"), [("directed", 0), ("undirected, in three slots", 6), ("everything", 6)]
+)
+def test_kept_draws_follow_the_enumerated_posterior(name, tune):
+    assert_enumerated(SMALL[name], tune)
+
+
+def test_the_enumeration_would_catch_a_cell_that_leaves_a_type_it_was_not_offered(monkeypatch):
+    monkeypatch.setattr(partner_types, "NEW", NEW | OWN)
+    with pytest.raises(AssertionError, match="Standard errors"):
+        assert_enumerated(SMALL["directed"], 0)
+
+
+def test_hyperparameters_follow_their_posterior_by_quadrature():
+    """With every type known, so that the density is a sum of a term for each."""
+    case = replace(EVERYTHING, graphs=((True, 1),), known=tuple("aabbbcccc"))
+    chain, types = Chain(case.compiled, Settings(tune=0, draws=500), 0), case.compiled.known
+    draws = [chain.advance() and chain.draw() for _ in range(500)]
+    means = {}
+    for names in (["alpha"], ["concentration", "discount"], ["within"], ["spread"]):
+        priors = [PRIORS[name][1] for name in names]
+        nodes, log_weights = enumeration.quadrature(*priors, points=32 // len(names))
+        points = [dict(zip(names, each, strict=True)) for each in zip(*nodes, strict=True)]
+        weights = softmax(log_weights + [case.log_density(types, **each) for each in points])
+        means |= {name: weights @ np.log(each) for name, each in zip(names, nodes, strict=True)}
+    assert_means({name: np.log([each[name] for each in draws]) for name in means}, means)
+
+
+def saved(chain):
+    file = io.BytesIO()
+    np.savez(file, **chain.state())
+    return dict(np.load(io.BytesIO(file.getvalue()), allow_pickle=False))
+
+
+def test_a_chain_with_held_out_labels_continues_bit_for_bit_from_any_iteration():
+    types = wired.shuffled_types(15, 15, 15)
+    tissue = wired.connectome_of(wired.counts_of(types, wired.ring_of(3, 0.2, 0.08)))
+    model = compile_model(ct.partner_model(wired.labelled(tissue, types, np.arange(45) < 20)))
+    model, settings = replace(model, held_out=np.arange(5)), Settings(tune=10, draws=2)
+    chain, steps = Chain(model, settings, 0), []
+    while not chain.done:
+        steps.append((saved(chain), chain.advance(), chain.draw(), saved(chain)))
+
+    elsewhere = cloudpickle.loads(cloudpickle.dumps(model))
+    for before, *expected in steps:
+        other = Chain(elsewhere, settings, 1)
+        other.restore(before)
+        np.testing.assert_equal([other.advance(), other.draw(), saved(other)], expected)
