@@ -138,7 +138,8 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     runner_up, runner_up_share = likeliest(shares, besides=labels)
     confidence = shares[cells, labels]
     # The draws may well agree to set cells without links apart, though nothing speaks for them.
-    silent = ~_has_links(draws) & (True if known is None else known < 0)
+    degrees = draws.connectome.degrees
+    silent = (degrees == 0) & degrees.any() & (True if known is None else known < 0)
     by_chance = np.bincount(labels, ~silent)[labels] / max(np.count_nonzero(~silent), 1)
     confidence = np.where(silent, np.minimum(confidence, by_chance.clip(max=0.5)), confidence)
     runner_up_share = np.where(silent, np.minimum(runner_up_share, confidence), runner_up_share)
@@ -199,15 +200,6 @@ def type_count(trace: Any) -> pd.Series:
 def types_per_draw(draws: Draws) -> np.ndarray:
     """The number of occupied types: (chain, draw)."""
     return np.apply_along_axis(lambda each: np.count_nonzero(np.bincount(each)), 2, draws.types)
-
-
-def _has_links(draws: Draws) -> np.ndarray:
-    """Whether each cell has a link. In a model without any, that is asked of none."""
-    graphs = draws.connectome.graphs.values()
-    linked = np.full(draws.connectome.n_cells, not any(len(graph.pre) for graph in graphs))
-    for graph in graphs:
-        linked[graph.pre] = linked[graph.post] = True
-    return linked
 
 
 def known_labels(draws: Draws) -> np.ndarray | None:

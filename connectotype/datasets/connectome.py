@@ -225,6 +225,12 @@ class Connectome:
         return len(self.cells)
 
     @property
+    def degrees(self) -> np.ndarray:
+        """Each cell's number of links, sent or received, in all graphs."""
+        ends = [end for graph in self.graphs.values() for end in (graph.pre, graph.post)]
+        return np.bincount(np.concatenate([np.empty(0, np.int64), *ends]), minlength=self.n_cells)
+
+    @property
     def cell_ids(self) -> np.ndarray:
         return self.cells.index.to_numpy(dtype=object)
 

@@ -21,6 +21,8 @@ _LEAST_HELD_OUT, _MOST_HELD_OUT = 10, 400
 _TRUST_IN_DRAWS = 5.0
 # The share of labels that are taken to be wrong, before the wiring is seen.
 _WRONG_LABELS = 0.02
+# A cell's links do not err independently. However many it has, they count as this many at most.
+_TELLING_LINKS = 8
 # Pairs to score, past which a model of pairs leaves its audit until it is asked for.
 _MOST_PAIRS_UNASKED = 2_000_000
 _PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
@@ -112,6 +114,7 @@ def with_doubts(
     sizes = np.bincount(labels)
     with np.errstate(invalid="ignore"):
         lead = fits[:, 1:] - fits[:, :1] + np.log(sizes[rivals[:, 1:]] / sizes[rivals[:, :1]])
+    lead *= _TELLING_LINKS / draws.connectome.degrees[cells, None].clip(min=_TELLING_LINKS)
     lead = np.nan_to_num(lead, nan=-np.inf, neginf=-np.inf) + np.log(_WRONG_LABELS / len(names))
     best = rivals[np.arange(len(cells)), 1 + lead.argmax(axis=1)]
     odds, suggested = np.full(len(known), np.nan), np.full(len(known), "", dtype=object)

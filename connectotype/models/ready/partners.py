@@ -32,8 +32,8 @@ _LINKS_FOR_COARSENING = 12
 _MOST_COARSENING = 6.0
 _COARSENING_BEYOND = 100.0
 # See `_bonus`.
-_BONUS, _SHARING_FOR_BONUS = 0.75, 0.3
-_BONUS_PER_SHARING, _BONUS_PER_LOCAL_SHARING = 0.65, 1.15
+_BONUS, _SHARING_FOR_BONUS = 1.05, 0.3
+_BONUS_PER_SHARING, _BONUS_PER_LOCAL_SHARING = 0.57, 1.0
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.
@@ -72,11 +72,8 @@ def partner_model(
     new_type_cost : float
         With known types: the nats for each link that a cell pays to be in a type without a name.
     """
-    n_cells, graphs = connectome.n_cells, connectome.graphs
+    n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
     prefixes = distinct_names([*graphs, *features])
-    links = np.zeros(n_cells)
-    for end in (end for graph in graphs.values() for end in (graph.pre, graph.post)):
-        links += np.bincount(end, minlength=n_cells)
     with pm.Model() as model:
         alpha = Grid("alpha", np.geomspace(0.1, max(300, n_cells / 10), 40))
         types = CRP("types", alpha, connectome, slots=n_cells, places=places)
