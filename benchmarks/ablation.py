@@ -1,4 +1,4 @@
-"""What each default contributes, what each option does, and how far search falls short."""
+"""In the model of pairs: what each default and option does, and how far search falls short."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from benchmarks.records import (
     print_table,
     skipping,
 )
-from benchmarks.search_gap import measure_gap
+from benchmarks.search_gap import PAIRS, measure_gap
 from benchmarks.specimens import Specimen
 from benchmarks.tasks import agreement
 from connectotype import analysis, build_model
@@ -54,7 +54,8 @@ class Change:
 
 
 CHANGES = {
-    "defaults": Change("Defaults"),
+    "defaults": Change("Pairs, with its defaults"),
+    "partners": Change("Partners", {"likelihood": "partners"}),
     "no-search": Change("No search", switches={"search": False}),
     "no-presence": Change("No presence first", switches={"presence_first": False}, data=("worm",)),
     "no-annealing": Change("No annealing", {"schedule": lambda progress: 1.0}),
@@ -85,7 +86,7 @@ def measure_change(
 ) -> Record:
     """One fit with a tenth of the pairs hidden gives both the agreement and the held-out score."""
     fold = analysis.split_folds(specimen.connectome, _FOLDS, seed=seed)[0]
-    plan = make_plan(specimen.connectome, **options | change.options)
+    plan = make_plan(specimen.connectome, **PAIRS | options | change.options)
     plan = replace(plan, settings=replace(plan.settings, **change.switches))
     with stopwatch() as times:
         compiled = plan.choice.compile(fold.hide(specimen.connectome))

@@ -17,6 +17,7 @@ from connectotype.samplers.chain import Chain
 from connectotype.samplers.search.moves import collapse
 from connectotype.samplers.state import State, log_level_weights
 
+PAIRS: dict[str, Any] = {"likelihood": "pairs"}
 _SETTLING = 15
 _SCORED_DRAWS = 5
 
@@ -47,7 +48,7 @@ def _finish(chain: Chain) -> float:
 
 def measure_gap(specimen: Specimen, seed: int, options: dict[str, Any]) -> dict[str, float]:
     """Scores of one chain from a random start, one held at the true types, and one let go there."""
-    plan = make_plan(specimen.connectome, **options)
+    plan = make_plan(specimen.connectome, **PAIRS | options)
     (model,), settings = plan.choice.compile(specimen.connectome), plan.settings
     truth = pd.factorize(specimen.truth)[0]
     seeds = np.random.SeedSequence(seed).spawn(3)
