@@ -35,7 +35,9 @@ def report_options(records: list[dict[str, Any]]) -> None:
 @cache
 def warm_up() -> None:
     """Import PyMC and load the kernels, which the first timed fit would otherwise pay for."""
-    ct.fit(ct.synthetic_graph(1, 0), seed=0, chains=1, tune=6, draws=2, cores=1, quiet=True)
+    brief = {"seed": 0, "chains": 1, "tune": 6, "draws": 2, "cores": 1, "quiet": True}
+    for likelihood in ("pairs", "partners"):
+        ct.fit(ct.synthetic_graph(1, 0), likelihood=likelihood, **brief)
 
 
 @contextmanager
