@@ -23,17 +23,26 @@ from connectotype.samplers.search.partner_moves import (
     move_cells,
     move_names,
 )
+from connectotype.samplers.search.partner_regrouping import regroup_types
 from connectotype.samplers.search.partner_splits import split_types
 from connectotype.samplers.search.partner_start import starting_types
 from connectotype.samplers.settings import Settings
-from connectotype.samplers.stages import Stage
+from connectotype.samplers.stages import Stage, except_every
 from connectotype.samplers.state import State, log_likelihood, log_prior
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _EXACT = (impose_known_types, update_partner_types, fix_anchors, update_hypers)
-_SEARCH = (impose_known_types, split_types, move_cells, move_names, merge_types, update_hypers)
+_SEARCH = (
+    impose_known_types,
+    except_every(2, regroup_types),
+    split_types,
+    move_cells,
+    move_names,
+    merge_types,
+    update_hypers,
+)
 
 # While types are coarse, many a cell fits none, and would open one of its own. And spreads that
 # were free early would grow to explain what the missing types should.
@@ -42,6 +51,7 @@ STAGES: Sequence[Stage[State]] = (
         0.0,
         (
             impose_known_types,
+            regroup_types,
             split_types,
             partial(move_cells, opens_types=False),
             move_names,

@@ -27,7 +27,7 @@ _REGULARISATION = 0.3
 _MOST_KURTOSIS = 8.0
 _MOST_EXPLAINED_BY_ROLES = 0.2
 # Correlations between the two ends of a link.
-_SMOOTH, _FAIRLY_SMOOTH = 0.75, 0.3
+_SMOOTH, _FAIRLY_SMOOTH, _SMOOTH_IN_PATCHES = 0.75, 0.3, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ def _map_of(
         return None
     # Communities are smooth too, but within each of them the modes are noise.
     patches = k_means(modes[:, usable], 2 * _MODES, rng)
-    if _smoothness(near, _residuals(modes[:, usable], patches)) < _FAIRLY_SMOOTH:
+    if _smoothness(near, _residuals(modes[:, usable], patches)) < _SMOOTH_IN_PATCHES:
         return None
     # A cell lies where its partners do, which takes its own degree out of its place.
     places = (near @ modes[:, usable]) / degree.clip(min=1e-30)[:, None]

@@ -12,8 +12,9 @@ redraw_blocks     the end of a round: from the partition back to a full state
 
 For a model of partners:
 
-partner_start     the first types, from degrees or from known names
-partner_splits    dividing every type in two
-partner_moves     moving cells and names, and merging types
-partner_doubts    weighing labelled cells as if they had no label
+partner_start        the first types, from degrees or from known names
+partner_splits       dividing every type in two
+partner_regrouping   dividing all types at once, and matching animals
+partner_moves        moving cells and names, and merging types
+partner_doubts       weighing labelled cells as if they had no label
 """

@@ -58,22 +58,22 @@ def _places(links: PartnerLinks, types: np.ndarray, rng: np.random.Generator) ->
     # The fewer types there are, the less profiles can tell.
     lot = (rng.random(n_types) - 0.4 / n_types)[types]
     places = measures[np.arange(len(types)), rng.integers(measures.shape[1], size=n_types)[types]]
-    for cells, by_partners in (
-        (np.flatnonzero(lot < _BY_PARTNERS), True),
-        (np.flatnonzero(lot > _BY_PARTNERS + _BY_MEASURE), False),
-    ):
-        if not len(cells) or not links.sized:
-            continue
-        views = [view[cells] for view in links.sized]
-        if by_partners:
-            matrix, steps = unit_rows(sparse.hstack(views, format="csr").sqrt()), _PARTNER_STEPS
-        else:
-            matrix, steps = (
-                profiles(views, indicator(types, n_types)),
-                int(rng.integers(*_PROFILE_STEPS)),
-            )
-        places[cells] = _leading(matrix, types[cells], steps, by_partners, rng)
+    if links.sized and len(cells := np.flatnonzero(lot < _BY_PARTNERS)):
+        places[cells] = places_by_partners([each[cells] for each in links.sized], types[cells], rng)
+    if links.sized and len(cells := np.flatnonzero(lot > _BY_PARTNERS + _BY_MEASURE)):
+        matrix = profiles([each[cells] for each in links.sized], indicator(types, n_types))
+        places[cells] = _leading(
+            matrix, types[cells], int(rng.integers(*_PROFILE_STEPS)), False, rng
+        )
     return _centred(places, types)
+
+
+def places_by_partners(
+    views: list[sparse.csr_array], types: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Each cell's place along a leading direction of its type's single partners."""
+    matrix = unit_rows(sparse.hstack(views, format="csr").sqrt())
+    return _centred(_leading(matrix, types, _PARTNER_STEPS, True, rng), types)
 
 
 def _centred(places: np.ndarray, types: np.ndarray) -> np.ndarray:

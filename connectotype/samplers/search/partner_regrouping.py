@@ -1,0 +1,82 @@
+"""Search in a model of partners with few types: changes that pay only when made all at once.
+
+Two halves of a type may differ only in which half of another they link with, so neither split pays
+alone. And an animal may have the right types under the wrong labels.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import quadratic_assignment
+
+from connectotype.models.counts.profiles import indicator
+from connectotype.samplers.kernel import Conditions, Effect
+from connectotype.samplers.kernels.known_types import impose_known_types
+from connectotype.samplers.search.partner_moves import merge_types, move_cells
+from connectotype.samplers.search.partner_splits import places_by_partners
+from connectotype.samplers.state import State, log_likelihood, log_prior
+
+# For each animal. With more types, single splits have partners enough to tell cells apart.
+_MOST_TYPES = 12
+_SHARPENINGS = 2
+_MATCHINGS = 8
+
+
+def regroup_types(state: State, conditions: Conditions) -> Effect:
+    """Divide every type of every animal, let the parts settle and merge, and keep it if better."""
+    model, rng = conditions.model, conditions.rng
+    animal = model.tissue.binning.animal
+    groups = np.unique(state.types * (animal.max() + 1) + animal, return_inverse=True)[1]
+    n_parts = 2 * (int(groups.max()) + 1)
+    if state.n_types > _MOST_TYPES * (animal.max() + 1) or n_parts > model.slots:
+        return Effect()
+    if not conditions.links.sized or model.known.min() >= 0:
+        return Effect()
+    trial = replace(state)
+    halves = places_by_partners(conditions.links.sized, groups, rng) > 0
+    trial.retype(model, 2 * groups + halves, [])
+    # Names would pull their cells together again before the parts had sharpened.
+    unnamed = replace(conditions, model=replace(model, known=np.full_like(model.known, -1)))
+    for _ in range(_SHARPENINGS):
+        move_cells(trial, unnamed, opens_types=False)
+    merge_types(trial, unnamed)
+    if animal.any():
+        merge_types(trial, unnamed)
+        trial.retype(
+            model, _aligned(sum(conditions.links.counted[::2]), trial.types, animal, rng), []
+        )
+    impose_known_types(trial, conditions)
+    move_cells(trial, conditions, opens_types=False)
+    merge_types(trial, conditions)
+    before, after = (
+        log_likelihood(model, each) / conditions.temperature + log_prior(model, each)
+        for each in (state, trial)
+    )
+    if after > before:
+        state.retype(model, trial.types, [])
+    return Effect()
+
+
+def _aligned(
+    links: sparse.csr_array, types: np.ndarray, animal: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Label each animal's types as those of the first whose circuit they match best."""
+    cells = [np.flatnonzero(animal == each) for each in np.unique(animal)]
+    own = [np.unique(types[each], return_inverse=True)[1] for each in cells]
+    size, circuits = max(int(each.max()) + 1 for each in own), []
+    for rows, labels in zip(cells, own, strict=True):
+        members = indicator(labels, size)
+        blocks = (members.T @ links[rows][:, rows] @ members).toarray()
+        circuits.append(np.sqrt(blocks / max(blocks.sum(), 1)))
+    aligned = np.empty_like(types)
+    aligned[cells[0]] = own[0]
+    for rows, labels, circuit in list(zip(cells, own, circuits, strict=True))[1:]:
+        options = {"maximize": True, "P0": "randomized", "rng": rng}
+        tries = (
+            quadratic_assignment(circuit, circuits[0], options=options) for _ in range(_MATCHINGS)
+        )
+        aligned[rows] = max(tries, key=lambda each: each.fun).col_ind[labels]
+    return aligned

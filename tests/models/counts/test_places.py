@@ -1,0 +1,78 @@
+"""Places are learned from the wiring where it has a map, and nowhere else."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import cdist
+
+import connectotype as ct
+from connectotype.models.counts.places import find_places
+from tests import wired
+from tests.wired import connectome_of, counts_of, printed_by
+
+TYPES = wired.shuffled_types(225, 225, 225)
+SITES = np.empty((len(TYPES), 2))
+SITES[np.argsort(TYPES, kind="stable")] = np.tile(np.indices((15, 15)).reshape(2, -1).T, (3, 1))
+LATTICE = connectome_of(counts_of(TYPES, wired.ring_of(3, 0.8)) * (cdist(SITES, SITES) < 2.1))
+
+
+def explained(sites, places):
+    """The share of the sites' variance that is linear in the places."""
+    fitted = np.linalg.lstsq(np.column_stack([places, np.ones(len(places))]), sites)
+    return 1 - fitted[1].sum() / (len(sites) * sites.var(axis=0).sum())
+
+
+def test_a_lattice_gives_its_map_and_regions_that_mix_the_types():
+    places = find_places(LATTICE)
+    assert explained(SITES, places.learned) > 0.8
+    assert pd.crosstab(places.regions, TYPES, normalize="index").max(axis=1).mean() < 0.5
+
+
+@pytest.mark.parametrize(
+    "chance",
+    [np.array([[0.02]]), *(np.where(np.eye(n), 0.02 * n, 0.001) for n in (2, 4, 10, 30))],
+    ids=len,
+)
+def test_communities_and_a_random_graph_give_no_map(chance):
+    places = find_places(connectome_of(counts_of(np.arange(600) % len(chance), chance)))
+    assert places.learned is None
+    assert not places.regions.any()
+
+
+def test_positions_are_kept_if_links_are_short_in_them_and_else_give_way():
+    assert find_places(replace(LATTICE, positions=SITES)).precise
+    places = find_places(replace(LATTICE, positions=np.random.default_rng(0).permutation(SITES)))
+    assert not places.precise
+    assert explained(SITES, places.learned) > 0.8
+
+
+def test_hidden_pairs_never_reach_the_places():
+    fold = ct.analysis.split_folds(LATTICE, 5)[0]
+    hidden, counts = fold.pairs["edges"], LATTICE.graphs["edges"].to_sparse().toarray()
+    counts[hidden.pre, hidden.post] = 50 * (counts[hidden.pre, hidden.post] == 0)
+    ours, altered = (find_places(fold.hide(each)) for each in (LATTICE, connectome_of(counts)))
+    np.testing.assert_array_equal(ours.learned, altered.learned)
+    np.testing.assert_array_equal(ours.regions, altered.regions)
+    assert not np.array_equal(ours.learned, find_places(LATTICE).learned)
+
+
+def test_a_run_says_that_it_learned_places_and_a_flag_turns_that_off(tmp_path, capsys):
+    flags = [*wired.write_tables(tmp_path, LATTICE), "--seed=1", "--cores=1", "--no-report"]
+    printed_by(capsys, "fit", *flags, "--chains=2", "--out", tmp_path / "with")
+    run = ct.open_run(tmp_path / "with")
+    wired.assert_planted(run, TYPES)
+    assert any("--no-places" in note for note in run.summary["notes"])
+    assert explained(SITES, run.types[["place_x", "place_y"]].to_numpy()) > 0.8
+
+    named = wired.fit(LATTICE.shuffled(0), reference=run, chains=1)
+    assert (named.types["type"] == run.types["type"][named.types.index]).mean() > 0.95
+    whole = ct.refine(run, "1", seed=1, cores=1, quiet=True)
+    assert whole.summary["n_types"] == 3
+
+    brief = ["--chains=1", "--tune=2", "--draws=2", "--no-places"]
+    printed_by(capsys, "fit", *flags, *brief, "--out", tmp_path / "without")
+    run = ct.open_run(tmp_path / "without")
+    assert "place_x" not in run.types
+    assert not any("--no-places" in note for note in run.summary["notes"])
