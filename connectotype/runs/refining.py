@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
 # Of the usual coarsening. With none, any large type would be divided by its cells' sizes.
 _COARSENING = 0.3
+# A type stays whole if this share of it keeps together: a stray cell or two is no split.
+_WHOLE = 0.95
 
 
 def refine(
@@ -161,19 +164,25 @@ def _whole_trace(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarr
 def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.DataFrame:
     """Name each part after the type that most of it comes from. Held cells keep their rows."""
     pairs = pd.DataFrame({"part": table["type"], "type": before["type"]})[free]
-    parents = pairs.value_counts().reset_index().drop_duplicates("part")
+    sizes = pairs.value_counts().reset_index()
+    parents = sizes.drop_duplicates("part")
+    whole = sizes["type"][
+        sizes["count"] >= _WHOLE * sizes.groupby("type")["count"].transform("sum")
+    ]
     taken = set(before["type"])
     names: dict[str, str] = {}
     for parent, parts in parents.groupby("type")["part"]:
         numbered = (f"{parent}.{number}" for number in range(1, len(taken) + len(parts) + 1))
-        unused = [parent] if len(parts) == 1 else (n for n in numbered if n not in taken)
+        is_whole = len(parts) == 1 or parent in whole.values
+        unused = repeat(parent) if is_whole else (n for n in numbered if n not in taken)
         names |= dict(zip(parts, unused, strict=False))
     shared = ["confidence", "runner_up", "runner_up_confidence"]
     table = table[["type", *shared, "best_chain_type"]].copy()
     for column in ("type", "runner_up"):
         table[column] = [names.get(each, each) for each in table[column]]
     table.loc[~free, shared] = before.loc[~free, shared]
-    table["runner_up"] = table["runner_up"].where(table["runner_up"].isin(table["type"]), "")
+    is_other = table["runner_up"].isin(table["type"]) & (table["runner_up"] != table["type"])
+    table["runner_up"] = table["runner_up"].where(is_other, "")
     return table
 
 
@@ -193,10 +202,9 @@ def _support(
 
     labels, parts = pd.factorize(found)[0], pd.Series(found[cells]).value_counts()
     joined = np.where(cells, labels[cells][found[cells] == parts.index[0]][0], labels)
-    # A stray cell or two is no split.
     largest = np.apply_along_axis(lambda each: np.bincount(each).max(), 2, drawn.types[..., cells])
     return {
         "parts": {name: int(size) for name, size in parts.items()},
-        "probability": float((largest < 0.95 * cells.sum()).mean()),
+        "probability": float((largest < _WHOLE * cells.sum()).mean()),
         "log_odds": round(log_score(labels) - log_score(joined), 1),
     }
