@@ -52,11 +52,9 @@ def join(connectome: Connectome, reference: RunLike) -> Connectome:
         )
     both = [connectome, replace(earlier, graphs=graphs)]
     axes = {None if each.positions is None else each.positions.shape[1] for each in both}
-    # Directions and crossing links can be compared only if both have them.
+    # Directions can be compared only if both have them.
     if len(axes) > 1 or draws.places_learned:
         both = [replace(each, positions=None) for each in both]
-    if any(each.sides is None for each in both):
-        both = [replace(each, sides=None) for each in both]
     both = [replace(each, side_names=()) for each in both]  # Only whether a link crosses matters.
     rows = [
         np.flatnonzero(c.animal_numbers == n) for c in both for n in np.unique(c.animal_numbers)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
 from connectotype.models.compiled.partners import CoarseningTerm, PartnerTerm, TraitTerm
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _TABLE_LENGTH = 2**14
+# Of the largest piece.
+_LEAST_PIECE = 0.2
 
 
 class Books(NamedTuple):
@@ -116,6 +119,16 @@ class PartnerLinks:
     @cached_property
     def counted(self) -> list[sparse.csr_array]:
         return self.matrices(self.wires.sums[:, loops.LINKS])
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """(cell,): the large pieces that only crossing links join, such as animals and sides."""
+        # A graph's crossing links are its second channel.
+        first = {term.name: view for view, term in reversed(list(enumerate(self._views)))}
+        piece = connected_components(sum(self.counted[view] for view in first.values()))[1]
+        sizes = np.bincount(piece)
+        piece[sizes[piece] < _LEAST_PIECE * sizes.max()] = sizes.argmax()
+        return np.unique(piece, return_inverse=True)[1]
 
     @cached_property
     def sized(self) -> list[sparse.csr_array]:

@@ -158,10 +158,11 @@ def _degrees(
     hidden, over = _ends(graph, *graph.unobserved.T), crosses(connectome, graph.pre, graph.post)
     crossing = _ends(graph, graph.pre[over], graph.post[over])
     for kind, degree in _ends(graph, graph.pre, graph.post).items():
-        if over.any():
+        if connectome.sides is not None and over.any():
             # As a share of the degree, so that a cut cell has its type's.
             name = f"{prefix}_{kind}_crossing"
-            Trait(name, _crossing, _CROSSING_SHARES, degree, types=types, observed=crossing[kind])
+            observed = np.where(connectome.sides < 0, np.nan, crossing[kind])
+            Trait(name, _crossing, _CROSSING_SHARES, degree, types=types, observed=observed)
         seen = 1 - hidden[kind] / (sizes[animal] - 1).clip(min=1)
         scale = (np.bincount(animal, degree) / sizes.clip(min=1))[animal] / degree.mean()
         exposure = np.round(seen * scale, 2)

@@ -1,7 +1,7 @@
 """Search in a model of partners with few types: changes that pay only when made all at once.
 
 Two halves of a type may differ only in which half of another they link with, so neither split pays
-alone. And an animal may have the right types under the wrong labels.
+alone. And an animal or a side may have the right types under the wrong labels.
 """
 
 from __future__ import annotations
@@ -19,21 +19,21 @@ from connectotype.samplers.search.partner_moves import merge_types, move_cells
 from connectotype.samplers.search.partner_splits import places_by_partners
 from connectotype.samplers.state import State, log_likelihood, log_prior
 
-# For each animal. With more types, single splits have partners enough to tell cells apart.
+# For each piece. With more types, single splits have partners enough to tell cells apart.
 _MOST_TYPES = 12
 _SHARPENINGS = 2
-_MATCHINGS = 8
+_MATCHINGS, _MATCHED_SHARE = 8, 0.8
 
 
 def regroup_types(state: State, conditions: Conditions) -> Effect:
-    """Divide every type of every animal, let the parts settle and merge, and keep it if better."""
+    """Divide every type of every piece, let the parts settle and merge, and keep it if better."""
     model, rng = conditions.model, conditions.rng
-    animal = model.tissue.binning.animal
-    groups = np.unique(state.types * (animal.max() + 1) + animal, return_inverse=True)[1]
-    n_parts = 2 * (int(groups.max()) + 1)
-    if state.n_types > _MOST_TYPES * (animal.max() + 1) or n_parts > model.slots:
-        return Effect()
     if not conditions.links.sized or model.known.min() >= 0:
+        return Effect()
+    piece = conditions.links.pieces
+    groups = np.unique(state.types * (piece.max() + 1) + piece, return_inverse=True)[1]
+    n_parts = 2 * (int(groups.max()) + 1)
+    if state.n_types > _MOST_TYPES * (piece.max() + 1) or n_parts > model.slots:
         return Effect()
     trial = replace(state)
     halves = places_by_partners(conditions.links.sized, groups, rng) > 0
@@ -43,10 +43,11 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     for _ in range(_SHARPENINGS):
         move_cells(trial, unnamed, opens_types=False)
     merge_types(trial, unnamed)
-    if animal.any():
+    # Pieces need not hold the same types, so some trials leave them as they are.
+    if piece.any() and rng.random() < _MATCHED_SHARE:
         merge_types(trial, unnamed)
         trial.retype(
-            model, _aligned(sum(conditions.links.counted[::2]), trial.types, animal, rng), []
+            model, _aligned(sum(conditions.links.counted[::2]), trial.types, piece, rng), []
         )
     impose_known_types(trial, conditions)
     move_cells(trial, conditions, opens_types=False)
@@ -61,10 +62,10 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
 
 
 def _aligned(
-    links: sparse.csr_array, types: np.ndarray, animal: np.ndarray, rng: np.random.Generator
+    links: sparse.csr_array, types: np.ndarray, piece: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Label each animal's types as those of the first whose circuit they match best."""
-    cells = [np.flatnonzero(animal == each) for each in np.unique(animal)]
+    """Label each piece's types as those of the first whose circuit they match best."""
+    cells = [np.flatnonzero(piece == each) for each in np.unique(piece)]
     own = [np.unique(types[each], return_inverse=True)[1] for each in cells]
     size, circuits = max(int(each.max()) + 1 for each in own), []
     for rows, labels in zip(cells, own, strict=True):
