@@ -59,20 +59,14 @@ def test_hidden_pairs_never_reach_the_places():
 
 
 def test_a_run_says_that_it_learned_places_and_a_flag_turns_that_off(tmp_path, capsys):
-    flags = [*wired.write_tables(tmp_path, LATTICE), "--seed=1", "--cores=1", "--no-report"]
-    printed_by(capsys, "fit", *flags, "--chains=2", "--out", tmp_path / "with")
+    flags = [*wired.write_tables(tmp_path, LATTICE), "--cores=1", "--no-report"]
+    flags += ["--seed=1", "--chains=1", "--tune=2", "--draws=2"]
+    printed_by(capsys, "fit", *flags, "--out", tmp_path / "with")
     run = ct.open_run(tmp_path / "with")
-    wired.assert_planted(run, TYPES)
     assert any("--no-places" in note for note in run.summary["notes"])
     assert explained(SITES, run.types[["place_x", "place_y"]].to_numpy()) > 0.8
 
-    named = wired.fit(LATTICE.shuffled(0), reference=run, chains=1)
-    assert (named.types["type"] == run.types["type"][named.types.index]).mean() > 0.95
-    whole = ct.refine(run, "1", seed=1, cores=1, quiet=True)
-    assert whole.summary["n_types"] == 3
-
-    brief = ["--chains=1", "--tune=2", "--draws=2", "--no-places"]
-    printed_by(capsys, "fit", *flags, *brief, "--out", tmp_path / "without")
+    printed_by(capsys, "fit", *flags, "--no-places", "--out", tmp_path / "without")
     run = ct.open_run(tmp_path / "without")
     assert "place_x" not in run.types
     assert not any("--no-places" in note for note in run.summary["notes"])

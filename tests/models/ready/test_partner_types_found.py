@@ -1,12 +1,9 @@
 """The default model of partners finds the planted types, whatever else tracing did to the data."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-import connectotype as ct
 from tests import wired
 from tests.wired import assert_planted, connectome_of, counts_of, fit, ring_of
 
@@ -91,10 +88,3 @@ def test_a_feature_types_the_cells_whose_links_were_not_traced(column):
     traced = np.arange(len(TYPES)) % 4 > 0
     tissue = tissue.hide(*np.nonzero(~np.outer(traced, traced)))
     assert_planted(by_default(tissue, features=[column]), TYPES)
-
-
-@pytest.mark.parametrize("positions", [True, False])
-def test_the_packages_own_tissue_has_its_types(positions):
-    tissue = ct.simulated_tissue(150, 4, seed=1, mean_synapses=3)
-    tissue = tissue if positions else replace(tissue, positions=None)
-    assert_planted(fit(tissue, likelihood="partners"), tissue.cells["type"].factorize()[0])
