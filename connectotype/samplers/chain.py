@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -70,11 +70,11 @@ class Chain:
         settings: Settings,
         seed: np.random.SeedSequence | np.random.Generator | int,
         threads: int = 1,
+        recipe: Callable[[CompiledModel, Settings], Recipe[Any]] | None = None,
     ) -> None:
         self.model, self.settings, self.rng = model, settings, np.random.default_rng(seed)
-        self.recipe: Recipe[Any] = (PartnerRecipe if model.integrated else PairRecipe)(
-            model, settings
-        )
+        usual = PartnerRecipe if model.integrated else PairRecipe
+        self.recipe: Recipe[Any] = (recipe or usual)(model, settings)
         self.iteration, self._settled_types = 0, model.n_cells
         self.warnings: list[str] = []
         self.held: frozenset[str] = frozenset()
@@ -115,9 +115,7 @@ class Chain:
         )
         with self.recipe.during(stage, self.current, whole) as conditions:
             of_kernels = run_kernels(stage.kernels, self.current, conditions)
-        if conditions.model.known is self._trial.known is not self.model.known and (
-            progress >= _GUESSING[0]
-        ):
+        if whole.model is not self.model and stage.named and progress >= _GUESSING[0]:
             guess = self.current.draw(self._trial)[self.model.types_name][self.model.held_out]
             self._guesses = np.vstack([self._guesses, guess])[-_MOST_GUESSES:]
         self.iteration += 1

@@ -34,7 +34,7 @@ class Notebook:
     def __init__(self, model, settings):
         pass
 
-    def start(self, rng):
+    def start(self, rng, known):
         return []
 
     def during(self, stage, state, conditions):
