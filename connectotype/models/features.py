@@ -18,6 +18,7 @@ from connectotype.models.priors import Grid
 
 _MOST_SYNAPSES = 1024
 _DEPTH_STEPS = 200
+_BEYOND_CHANCE = 4.0  # standard errors
 _MOST_CATEGORIES = 32
 _LEAST_PSEUDO_COUNT = 0.02
 
@@ -27,13 +28,33 @@ def column_feature(
 ) -> TensorVariable:
     """A column of the cell table, as categories or as measurements.
 
-    Either way one type fits the column's spread over all cells. So to divide cells by the column
-    alone gains no more than the restaurant process charges for it.
+    One type fits the spread of categories over all cells, and that of measurements which have
+    nothing to do with wiring. To divide cells by such a column alone gains no more than the
+    restaurant process charges for it.
     """
     categories = category_column(connectome, column)
     if categories is None:
-        return soma_depth(name, _made_normal(numeric_column(connectome, column)), types=types)
+        values = numeric_column(connectome, column)
+        observed = values if _goes_with_wiring(connectome, values) else _made_normal(values)
+        return soma_depth(name, observed, types=types)
     return _category(name, column, *categories, types)
+
+
+def _goes_with_wiring(connectome: Connectome, values: np.ndarray) -> bool:
+    """Whether cells' values correlate with their degrees, or with their partners' values."""
+    known = ~np.isnan(values)
+    if len(np.unique(values[known])) < 2:
+        return False
+    scores = np.where(known, (values - np.nanmean(values)) / np.nanstd(values), 0)
+    for graph in connectome.graphs.values():
+        links = graph.presence().to_sparse()
+        for end in (links, links.T):
+            degree = end.sum(axis=1)
+            for other in (degree[known], (end @ scores / degree.clip(min=1))[known]):
+                error = max(other.std(), 1e-6) * known.sum() ** 0.5
+                if abs(scores[known] @ other) > _BEYOND_CHANCE * error:
+                    return True
+    return False
 
 
 def _made_normal(values: np.ndarray) -> np.ndarray:
