@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -30,7 +30,7 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
         return functools.partial(jit, **options)
     dispatcher: Any = numba.njit(**options)(function)
     if numba.extending.is_jitted(dispatcher):
-        dispatcher._cache = _Cache(dispatcher)
+        cast(Any, dispatcher)._cache = _Cache(dispatcher)
     return dispatcher
 
 
@@ -109,7 +109,7 @@ def _fields(types: Any) -> Iterator[tuple[str, ...]]:
     for each in types:
         yield tuple(getattr(each, "fields", ()))
         if isinstance(each, numba.types.BaseTuple):
-            yield from _fields(each.types)
+            yield from _fields(cast(Any, each).types)
         elif isinstance(getattr(each, "dtype", None), numba.types.BaseTuple):
             yield from _fields([each.dtype])
 

@@ -82,7 +82,7 @@ class Channel:
             row_blocks.append(np.bincount(in_blocks, minlength=n_types)[used])
             offers = distinct(types[cell] * n_regions + region, n_types * n_regions)[1]
             offered = np.bincount(offers, links)
-            choices += row_blocks[-1] @ np.log(totals[used] / totals.sum())
+            choices += float(row_blocks[-1] @ np.log(totals[used] / totals.sum()))
             choices += xlogy(links, links).sum() - xlogy(offered, offered).sum()
         marks = np.array([np.bincount(block, each) for each in self.marks.T]) / MARK_STEPS
         return PartnerCounts(

@@ -52,7 +52,7 @@ def k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
     centres = shuffled[np.sort(np.unique(shuffled, axis=0, return_index=True)[1])[:count]]
     for _ in range(_K_MEANS_STEPS):
         labels = np.unique(vq(points, centres, check_finite=False)[0], return_inverse=True)[1]
-        sums = indicator(labels, labels.max() + 1).T @ points
+        sums = indicator(labels, int(labels.max()) + 1).T @ points
         centres = sums / np.bincount(labels)[:, None]
     return labels
 
