@@ -60,7 +60,7 @@ def test_a_hurdle_finds_types_that_differ_only_in_area(rng):
     found = of_first_two_cells(posterior, "log_median")
     assert found == pytest.approx(log_medians[:2, :2], abs=0.15)
     assert float(posterior["spread"].mean()) == pytest.approx(0.5, abs=0.05)
-    assert fit(None, areas)[1] < 0.2
+    assert fit(None, (areas > 0).astype(float))[1] < 0.2
 
 
 def test_a_hierarchy_centres_on_its_blocks(rng):
