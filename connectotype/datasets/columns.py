@@ -12,6 +12,7 @@ import pandas as pd
 from connectotype.datasets.connectome import Connectome
 from connectotype.datasets.origin import CellOrigin
 from connectotype.datasets.readers import names
+from connectotype.datasets.readers.ids import near_twins
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
 from connectotype.datasets.readers.text import TextColumn, encode_series, matching
 from connectotype.errors import InputError
@@ -102,6 +103,14 @@ def blank_label_notes(connectome: Connectome, column: str) -> list[str]:
         f"{names.counted(len(words), 'cell')}. To choose the words that mean none, list them in "
         "--blank-labels."
     ]
+
+
+def label_notes(connectome: Connectome, column: str) -> list[str]:
+    """Notes on a column of types: the words read as blank, and two spellings of one label."""
+    notes = blank_label_notes(connectome, column)
+    if twins := near_twins(sorted(filter(None, set(label_column(connectome, column))))):
+        notes.append(f"Column {column!r}: {twins[0]!r} and {twins[1]!r} were read as two types.")
+    return notes
 
 
 def category_column(connectome: Connectome, column: str) -> Categories | None:

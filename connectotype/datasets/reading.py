@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from connectotype.datasets.columns import blank_label_notes, cell_place, label_column
+from connectotype.datasets.columns import cell_place, label_column, label_notes
 from connectotype.datasets.connectome import Connectome, Graph
 from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.cell_tables import CellTable, read_cell_table
@@ -23,6 +23,8 @@ from connectotype.datasets.readers.ids import (
     check_ids,
     natural_order,
     near_twins,
+    plain_numbers,
+    restored,
     without_unicode_twins,
     words_for_none,
 )
@@ -39,6 +41,7 @@ from connectotype.datasets.readers.pairs import HiddenPairs, read_pair_list
 from connectotype.datasets.readers.sources import Reader, graph_name
 from connectotype.datasets.readers.synapse_depths import read_synapse_depths
 from connectotype.datasets.readers.tables import FrameTable
+from connectotype.datasets.readers.text import TextColumn
 from connectotype.datasets.sides import read_sides
 from connectotype.datasets.thresholds import with_thresholds
 from connectotype.errors import InputError
@@ -253,11 +256,15 @@ def read_pairs(source: Any, connectome: Connectome) -> tuple[np.ndarray, np.ndar
         # An id that is found needs no check for rounding, and one that is not is refused.
         reader = Reader(Options(keep_all_rows=True, exact_ids=True), [], cleanup)
         listing = read_pair_list(source, "pairs", reader, index)
-    pre, post = index.locate([listing.pre, listing.post], listing.source, [])
+    ends = [
+        end if index.count_among(end) == len(end.values) else restored(end)
+        for end in (listing.pre, listing.post)
+    ]
+    pre, post = index.locate(ends, listing.source, [])
     unknown = (pre < 0) | (post < 0)
     if unknown.any():
         row = unknown.argmax()
-        end = listing.pre if pre[row] < 0 else listing.post
+        end = ends[0 if pre[row] < 0 else 1]
         check_ids(end.take(np.array([row])), listing.source, listing.rows[row:], exact=False)
         problem = f"there is no cell {end[row]!r}" if end[row] else "the id is blank"
         raise InputError(
@@ -362,14 +369,19 @@ def _cells_of_edges(inputs: list[_Input], index: CellIndex, reader: Reader) -> C
             f"{index.source}: among ids that are numbers, {names.listed(absent)} was read as no "
             "cell, and its rows dropped. If it is a cell, give --exact-ids."
         )
+    nodes = [each.listing.nodes for each in inputs if each.listing.nodes is not None]
     named = set(index.ids.to_pylist()) - set(absent)
-    ids = natural_order(named if reader.options.exact_ids else without_unicode_twins(named))
+    if not reader.options.exact_ids:
+        named = without_unicode_twins(named)
+        if not nodes:  # which are read as a cell table below
+            column = TextColumn.from_texts("", sorted(named))
+            named = set(plain_numbers(column, index.source, reader.notes).values.to_pylist())
+    ids = natural_order(named)
     if not reader.options.exact_ids and (twins := near_twins(ids)):
         reader.notes.append(
             f"{index.source}: {twins[0]!r} and {twins[1]!r} were read as two cells. If they are "
             "one, list it once in --cells."
         )
-    nodes = [each.listing.nodes for each in inputs if each.listing.nodes is not None]
     cells = pd.DataFrame(index=pd.Index(ids, name="cell_id"))
     if not nodes or not ids:
         return CellTable(cells)
@@ -406,12 +418,9 @@ def _with_animals(connectome: Connectome, column: str) -> Connectome:
 
 def _known_types(connectome: Connectome, column: str, notes: list[str]) -> np.ndarray:
     labels = label_column(connectome, column)
-    found = sorted({label for label in labels if label is not None})
-    notes.extend(blank_label_notes(connectome, column))
-    if not found:
+    notes.extend(label_notes(connectome, column))
+    if pd.isna(labels).all():
         notes.append(f"Column {column!r} is blank, so no type is known.")
-    if twins := near_twins(found):
-        notes.append(f"Column {column!r}: {twins[0]!r} and {twins[1]!r} were read as two types.")
     return labels
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from connectotype.datasets.columns import blank_label_notes, column_name, label_column
+from connectotype.datasets.columns import column_name, label_column, label_notes
 from connectotype.datasets.connectome import Connectome
+from connectotype.datasets.readers.ids import plain_number
 from connectotype.errors import InputError
 
 
@@ -29,7 +30,7 @@ def withhold_truth(
     truth = pd.Series(labels, index=connectome.cells.index, dtype=object, name=name)
     if connectome.known_types is not None:
         truth = truth.where(pd.isna(connectome.known_types), None)
-    notes = tuple(dict.fromkeys([*connectome.notes, *blank_label_notes(connectome, column)]))
+    notes = tuple(dict.fromkeys([*connectome.notes, *label_notes(connectome, column)]))
     return replace(connectome, cells=connectome.cells.drop(columns=name), notes=notes), truth
 
 
@@ -47,5 +48,7 @@ def score_against(
     scores = {"column": str(truth.name), **score_types(types, scored)}
     if not has_known:
         return scores, []
-    scores["named_rightly"] = float((types[scored.index] == scored).mean())
+    # pandas saves numbered types as 1.0 in a column with gaps, and as 1 in a full one.
+    given, true = (each.astype(str).map(plain_number) for each in (types[scored.index], scored))
+    scores["named_rightly"] = float((given == true).mean())
     return scores, [f"Scores cover only the {len(scored):,} cells whose type was not given."]

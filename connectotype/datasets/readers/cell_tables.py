@@ -75,6 +75,12 @@ def read_cell_table(
                 f"{source}: the animals share ids, so each id starts with its animal: "
                 f"{cell_ids[0]!r}."
             )
+    if not options.exact_ids:
+        said: list[str] = []
+        plain = ids.plain_numbers(cell_ids, source, said)
+        if len(plain.values) == len(cell_ids.values):  # A table with 7 and 7.0 lists two cells.
+            cell_ids = plain
+            reader.notes.extend(said)
     cell_of_row, _ = pd.factorize(cell_ids.codes)
     first_rows = np.unique(cell_of_row, return_index=True)[1]
     index = pd.Index(cell_ids.texts()[first_rows], name="cell_id")

@@ -52,7 +52,7 @@ def find_position_columns(
         elif (match := _VECTOR_NAME.fullmatch(names.key(column.name))) and _holds_vectors(column):
             groups[f"{match[0]} vector"].append(("", "", i))
     if "" in groups and (
-        reason := _why_no_position([columns[i] for *_, i in groups[""]], headings)
+        reason := _why_no_position([i for *_, i in groups[""]], columns, id_column)
     ):
         aside = names.listed([headings[i] for *_, i in groups.pop("")])
         reader.notes.append(
@@ -88,18 +88,22 @@ def find_position_columns(
     return list(chosen)
 
 
-def _why_no_position(axes: Sequence[TextColumn], headings: Sequence[str]) -> str | None:
+def _why_no_position(
+    axes: Sequence[int], columns: Sequence[TextColumn], id_column: int
+) -> str | None:
     """Why columns that are called only x, y or z are something else."""
-    first, keys = axes[0], set(map(names.key, headings))
+    first, keys = columns[axes[0]], {names.key(column.name) for column in columns}
     if len(axes) == 1 and not any(map(is_number, first.values[:1000].to_pylist())):
         return "it holds no numbers"
-    distinct = len(first.values) == len(first)
-    if (
-        len(axes) == 1
-        and first.name == "X"
-        and distinct
-        and first.matches(r"^[1-9]\d*(\.0)?$").all()
-    ):
+    # Headings may have been put in lower case since. R's new row numbers then stand before it.
+    from_r = first.name == "X" or (
+        axes[0] == 1
+        and id_column != 0
+        and names.is_invented(columns[0].name)
+        and columns[0].texts().tolist() == [str(row + 1) for row in range(len(first))]
+    )
+    numbers_rows = len(first.values) == len(first) and first.matches(r"^[1-9]\d*(\.0)?$").all()
+    if len(axes) == 1 and first.name in ("X", "x") and from_r and numbers_rows:
         return "R calls old row numbers so"
     if len(axes) == 2 and any(marks <= keys for marks in _DRAWING):
         return "the columns beside it show the layout of a drawing"

@@ -228,7 +228,7 @@ _DOCUMENTS: dict[str, tuple[bytes, Callable[[bytes], Any]]] = {
     "GML": (rb"\A(\s*+(#|Creator\b|Version\b).*+)*+\s*graph\s*\[", _gml),
     "Pajek": (rb"(?i)\A(\s*+(%|\*network).*+)*+\s*\*vertices\s+\d", _pajek),
     "Matrix Market": (rb"(?i)\A\s*%%MatrixMarket", _matrix_market),
-    "node-link JSON": (rb'\A\s*\{\s*"', _json),
+    "node-link JSON": (rb'\A(\s*+(//|```).*+)*+\s*\{\s*"', _json),
     "NetworkX adjacency list": (rb"\A#.*\n# GMT ", _adjacency_list),
     "NetworkX edge list": (rb"\A[^\s,;]+[ \t][^\s,;]+[ \t]\{('.*)?\}\r?\n", _edge_list),
 }

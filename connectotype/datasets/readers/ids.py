@@ -20,6 +20,11 @@ _WAS_A_FLOAT = r"^([0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]{2}|[0
 _SPREADSHEET_DIGITS = 15
 _SAMPLE = 1000
 _GROUPING = "[,.' \u00a0\u202f]"
+# 4.107 and 4 107 are left out, as they may be names. So is 007.
+_WHOLE_NUMBER = (
+    "^(0|[1-9\uff11-\uff19][0-9\uff10-\uff19]*|(0|[1-9][0-9]{0,14})[.,]00?"
+    "|[1-9][0-9]{0,2}(([,\u00a0\u202f][0-9]{3})+|([.][0-9]{3}){2,}))$"
+)
 
 
 def restored(column: TextColumn, *, exact: bool = False) -> TextColumn:
@@ -83,6 +88,24 @@ def unformatted(column: TextColumn, partner: TextColumn) -> TextColumn:
     return plain if fits and len(plain.values) == len(column.values) else column
 
 
+def plain_number(text: str) -> str:
+    """A whole number in bare digits, if it was 4107.0, 4,107 or the like. Other text is kept."""
+    return canonical(text) if re.match(_WHOLE_NUMBER, text) else text
+
+
+def plain_numbers(column: TextColumn, source: str, notes: list[str]) -> TextColumn:
+    """All the ids of a connectome without their number format, if all are whole numbers."""
+    formatted = ~matching(column.values, "^[0-9]*$")
+    if not formatted.any() or not matching(column.values, f"{_WHOLE_NUMBER}|^$").all():
+        return column
+    text = column.values[int(formatted.argmax())].as_py()
+    notes.append(
+        f"{source}: the ids are whole numbers, so {text!r} was read as {plain_number(text)!r}. "
+        "--exact-ids keeps them as they are."
+    )
+    return column.respelt(plain_number)
+
+
 def without_unicode_twins(ids: set[str]) -> set[str]:
     """Leave out ids that are another one with its accents or widths coded differently."""
     plain = {each: unicodedata.normalize("NFKC", each) for each in ids if not each.isascii()}
@@ -116,6 +139,7 @@ def check_ids(
         )
     if exact:
         return
+    column = plain_numbers(column, source, [])
     suspect = matching(column.values, _WAS_A_FLOAT)
     if not suspect.any():
         suspect = matching(column.values, "^[1-9][0-9]{15,19}$")
@@ -162,6 +186,7 @@ def near_twins(ids: Iterable[str]) -> tuple[str, str] | None:
     seen: dict[str, str] = {}
     for each in ids:
         word = each if each.isascii() and each.isdecimal() and each[0] != "0" else canonical(each)
+        word = word.rstrip(".,;")
         if seen.setdefault(word, each) != each:
             return seen[word], each
     return None

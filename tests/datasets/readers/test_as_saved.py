@@ -14,7 +14,7 @@ import pytest
 import connectotype
 from connectotype.analysis.spreadsheet import to_csv
 from connectotype.cli.flags import read_input
-from connectotype.datasets import read_connectome
+from connectotype.datasets import read_connectome, read_pairs
 from connectotype.datasets.readers import delimited
 from tests.datasets.samples import lacking, noted, pairs, refusal
 
@@ -63,6 +63,9 @@ def test_one_graph_however_it_was_saved(text):
         ",type\n71,a\n72,a\n73,b",
         '"","X","bodyid","type"\n"1",4,71,"a"\n"2",9,72,"a"\n"3",2,73,"b"',
         '"","X","type"\n"1",71,"a"\n"2",72,"a"\n"3",73,"b"',
+        ",x,bodyid,type\n1,4,71,a\n2,9,72,a\n3,2,73,b",
+        "id,type\n71.0,a\n72.0,a\n73.0,b",
+        "id,type\n\uff171,a\n72,a\n73,b",
         "Unnamed: 0,name,type\n71,Ann,a\n72,Bo,a\n73,Cy,b",
         ",name,type\n71,Ann,a\n72,Bo,a\n73,Cy,b",
         '"id","type"\n71,"a"\nNA,NA\n72,"a"\n73,"b"',
@@ -88,6 +91,12 @@ def test_true_positions_beside_r_row_numbers():
     lone = "id,X\n71,2\n72,9\n73,4"
     assert noted(read(cells=lone), "'X'", "--position-columns")
     assert read(cells=lone, position_columns="X").positions.tolist() == [[2], [9], [4]]
+    for edges, cells in [
+        (EDGES, lone.lower()),
+        (EDGES, ",x,id\n0,2,71\n1,9,72\n2,4,73"),
+        ("pre,post\n1,2\n2,3", ",x\n1,2\n2,9\n3,4"),
+    ]:
+        assert read(edges, cells).positions.tolist() == [[2], [9], [4]]
 
 
 def test_row_numbers_are_not_taken_for_ids_that_only_overlap():
@@ -140,12 +149,48 @@ def test_a_matrix_that_r_gave_column_names():
         "pre,post,n,remark\n4107.0,[4108],[3],seen twice\n4108.0,[4107],[1],",
         "pre,post,n\n\uff14107,4108,3\n4108,4107,1\n#REF!,4107,8",
         ",4107.0,4108.0\n4107,0,3\n4108,1,0",
+        ",4107.0,4108.0\n4107.0,0,3\n4108.0,1,0",
+        "pre,post,n\n4107.0,4108.0,3\n4108.0,4107.0,1\nNA,4107.0,8",
+        "pre,post,n\n4107.0,4108.0,3\n4108,4107,1",
+        "pre;post;n\n4\xa0107;4\xa0108;3\n4\xa0108;4\xa0107;1",
+        "pre,post,n\n\uff14107,4108,3\n4108,\uff14107,1",
+        '{"nodes": [{"id": "4107.0"}, {"id": "4108.0"}], "links": [{"source": "4107.0", "target": '
+        '"4108.0", "weight": 3}, {"source": "4108.0", "target": "4107.0", "weight": 1}]}',
     ],
 )
 def test_ids_under_a_number_format(text):
     connectome = read(text)
     assert pairs(connectome) == {("4107", "4108"): 3, ("4108", "4107"): 1}
     assert connectome.n_cells == 2
+
+
+def test_a_number_format_goes_only_if_every_cell_has_a_whole_number():
+    edges = "pre,post\n1.0,2.0\n2.0,3.0\n"
+    assert noted(read(edges), "'1.0' was read as '1'", "--exact-ids")
+    assert noted(read("pre,post\n1,2\n", "id\n1.0\n2.0"), "'1.0' was read as '1'")
+    assert list(read(edges, exact_ids=True).cell_ids) == ["1.0", "2.0", "3.0"]
+    kept = {("1.0", "2.0"): 1, ("2.0", "3.0"): 1}
+    assert pairs(read(f"{edges}3.0,3.1")) == {**kept, ("3.0", "3.1"): 1}
+    assert pairs(read(edges, "id\n1.0\n2.0\n3.0\n3")) == kept
+    animals = "id,animal\n1.0,a\n2.0,a\n1.0,b\n2.0,b"
+    two = read("pre,post,animal\n1.0,2.0,a\n2.0,1.0,b", animals, animal_column="animal")
+    assert pairs(two) == {("a:1.0", "a:2.0"): 1, ("b:2.0", "b:1.0"): 1}
+    rounded = "pre;post\n720,575,940,612,345,000;720,575,940,623,456,000\n"
+    assert "rounded" in refusal(read, rounded)
+
+
+def test_pairs_to_predict_as_r_writes_them():
+    connectome = read("pre,post\n7,100000\n")
+    found = read_pairs(io.StringIO('"pre","post"\n1e+05,7\n'), connectome)
+    assert [each.tolist() for each in found] == [[1], [0]]
+
+
+def test_a_stray_full_stop_is_pointed_out():
+    assert noted(read("pre,post\nA,B\nB.,A\n"), "'B' and 'B.'")
+
+
+def test_json_below_a_comment_is_not_taken_for_a_table():
+    assert "not valid node-link JSON" in refusal(read, '// mine\n{"nodes": [], "links": []}')
 
 
 def test_column_labels_in_another_case():
