@@ -15,7 +15,7 @@ from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
 from connectotype.runs import naming, questions, references
-from connectotype.runs.folder import RunFolder, claim_folder, data_digest
+from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
 from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import PooledChains, open_cluster
@@ -210,6 +210,7 @@ def _identity(connectome: Connectome, plan: Plan, seed: int | None) -> dict[str,
         "seed": None if seed is None else int(seed),
         "settings": plan.describe(),
         "data_sha256": data_digest(connectome, columns),
+        "schedule_sha256": schedule_digest(plan.settings),
         "version": __version__,
     }
 

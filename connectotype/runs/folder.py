@@ -29,9 +29,16 @@ from connectotype.runs.run import (
     writing,
 )
 from connectotype.samplers.running.checkpoint import Checkpoints
+from connectotype.samplers.settings import Settings
 
 # Long enough for the workers of a killed fit, which share its lock, to notice and end.
 LOCK_SECONDS = 5.0
+# What may differ under the same settings. Older runs lack these digests.
+_UNSEEN_CHANGES = {
+    "declared_sha256": "the model differs in a likelihood, a prior or a value that they use, "
+    "or was declared under another version of PyMC",
+    "schedule_sha256": "the schedule gives other temperatures",
+}
 
 
 def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
@@ -57,12 +64,20 @@ def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
     return digest.hexdigest()
 
 
+def schedule_digest(settings: Settings) -> str:
+    """A SHA-256 of the temperatures of tuning, which a schedule's name does not show."""
+    shares = [step / max(settings.tune - 1, 1) for step in range(settings.tune)]
+    # Processors differ in the last bits of a power.
+    temperatures = [f"{float(settings.schedule(share)):.6g}" for share in shares]
+    return hashlib.sha256(" ".join(temperatures).encode()).hexdigest()
+
+
 @dataclass(frozen=True)
 class RunFolder:
     """A folder that one fit holds. Get one from `claim_folder`.
 
-    A run's *identity* is what decides its result: ``seed``, ``settings``, ``data_sha256`` and
-    ``declared_sha256``, with the ``version`` of this package.
+    A run's *identity* is what decides its result: ``seed``, ``settings``, ``data_sha256``,
+    ``declared_sha256`` and ``schedule_sha256``, with the ``version`` of this package.
     """
 
     path: Path
@@ -159,14 +174,14 @@ class RunFolder:
             for name, value in now.items()
             if before.get(name) != value
         ]
-        declared = identity.get("declared_sha256")
         if earlier.get("data_sha256") != identity["data_sha256"]:
             changes.append("the data differ")
-        elif not changes and earlier.get("declared_sha256", declared) != declared:
-            changes.append(
-                "the model differs in a likelihood, a prior or a value that they use, "
-                "or was declared under another version of PyMC"
-            )
+        elif not changes:
+            changes = [
+                text
+                for name, text in _UNSEEN_CHANGES.items()
+                if name in earlier and earlier[name] != identity.get(name)
+            ]
         if changes:
             raise InputError(
                 f"The run in {self.path} cannot be resumed: {'; '.join(changes)}. Repeat its own "

@@ -209,3 +209,13 @@ def test_resuming_sees_a_change_that_the_source_does_not_show(tiny, tmp_path, bu
     assert run(20).summary == run(20).summary
     with pytest.raises(InputError, match="the model differs in a likelihood"):
         run(30)
+
+
+def test_resuming_sees_an_edited_schedule(tiny, tmp_path):
+    def run(hottest):
+        options = QUICK | {"tune": 3, "chains": 1, "resume": True}
+        return fit(tiny, tmp_path, schedule=lambda share: hottest ** (1 - share), **options)
+
+    assert run(8).summary == run(8).summary
+    with pytest.raises(InputError, match="the schedule gives other temperatures"):
+        run(9)
