@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 ARVIZ_1 = not version("arviz").startswith("0.")
+_HINT = ("not stored for each pair", "call connectotype.analysis.with_log_likelihood first")
+_LOOK_UP = (
+    ("arviz_stats.loo.loo_helper", "get_log_likelihood")
+    if ARVIZ_1
+    else ("arviz.stats.stats", "_get_log_likelihood")
+)
 
 
 def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -24,8 +31,7 @@ def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
     if "log_likelihood" not in groups and "log_likelihood" in groups.get("sample_stats", ()):
         # Without this group `az.loo` would score each draw's total as one observation. With two
         # variables in it, it raises an error that quotes their names.
-        hint = ("not stored for each pair", "call connectotype.analysis.with_log_likelihood first")
-        groups = {**groups, "log_likelihood": xr.Dataset(dict.fromkeys(hint, float("nan")))}
+        groups = {**groups, "log_likelihood": xr.Dataset(dict.fromkeys(_HINT, float("nan")))}
     if ARVIZ_1:
         return xr.DataTree.from_dict(dict(groups))
     with warnings.catch_warnings():
@@ -33,6 +39,29 @@ def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
         import arviz as az
 
     return cast(Any, az).InferenceData(**groups)
+
+
+@functools.cache
+def refuse_totals(mark: str) -> None:
+    """Keep `az.loo` from scoring a total as one observation, where `sample_stats` holds `mark`.
+
+    Without a ``log_likelihood`` group ArviZ falls back on the statistic of that name, and a step
+    method can add no group to what `pm.sample` returns. So ArviZ's look-up is wrapped.
+    """
+    home, name = _LOOK_UP
+    try:
+        module = import_module(home)
+        look_up = getattr(module, name)
+    except (ImportError, AttributeError):
+        return  # ArviZ still warns that there is a single observation.
+
+    @functools.wraps(look_up)
+    def checked(trace: Any, *args: Any, **options: Any) -> Any:
+        if not hasattr(trace, "log_likelihood") and mark in getattr(trace, "sample_stats", ()):
+            raise TypeError(f"The log likelihood is {': '.join(_HINT)}.")
+        return look_up(trace, *args, **options)
+
+    setattr(module, name, checked)
 
 
 def trace_groups(trace: Any) -> dict[str, xr.Dataset]:

@@ -12,7 +12,7 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
 
-from connectotype.compat import StartsChains
+from connectotype.compat import StartsChains, refuse_totals
 from connectotype.errors import ModelError
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.compiled.terms import Term, Values, Variable
@@ -32,9 +32,9 @@ def _bounds(variable: Variable) -> frozenset[str]:
     return frozenset() if variable.forward is None else variable.forward.inputs - {variable.name}
 
 
-def _renamed(statistics: Mapping[str, Any]) -> dict[str, Any]:
-    """`az.loo` would score a statistic named ``log_likelihood`` as if it were one observation."""
-    return {TOTAL_LOG_LIKELIHOOD if k == "log_likelihood" else k: v for k, v in statistics.items()}
+def _marked(statistics: Mapping[str, Any]) -> dict[str, Any]:
+    """With a second name for ``log_likelihood``, by which `refuse_totals` knows it for a sum."""
+    return {**statistics, TOTAL_LOG_LIKELIHOOD: statistics["log_likelihood"]}
 
 
 class AnnealedStep(StartsChains, BlockedStep):
@@ -61,7 +61,7 @@ class AnnealedStep(StartsChains, BlockedStep):
 
     name = "annealed_step"
     default_blocked = True
-    stats_dtypes_shapes: Any = _renamed({name: (dtype, []) for name, dtype in STATISTICS.items()})
+    stats_dtypes_shapes: Any = _marked({name: (dtype, []) for name, dtype in STATISTICS.items()})
 
     def __new__(cls, vars: Any = None, **options: Any) -> AnnealedStep:
         return super().__new__(cls, *([] if vars is None else [vars]), **options)
@@ -84,6 +84,7 @@ class AnnealedStep(StartsChains, BlockedStep):
     ) -> None:
         self._declared = model = pm.modelcontext(model).root
         self._compile()
+        refuse_totals(TOTAL_LOG_LIKELIHOOD)
         ours = [model.rvs_to_values[rv] for rv in model.free_RVs if self.competence(rv, False)]
         self.vars = ours if vars is None else get_value_vars_from_user_vars(vars, model)
         for value in (each for each in ours if each not in self.vars):
@@ -153,7 +154,7 @@ class AnnealedStep(StartsChains, BlockedStep):
         stats = chain.advance()
         for message in set(chain.warnings) - set(warned):
             warnings.warn(message, stacklevel=2)
-        return {**point, **self._write(chain)}, [_renamed(stats)]
+        return {**point, **self._write(chain)}, [_marked(stats)]
 
     def _has_default_types(self, point: Point) -> bool:
         key = self._keys[self._model.types_name]

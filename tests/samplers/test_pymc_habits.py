@@ -39,11 +39,12 @@ def sampled():
 
 
 def test_arviz_never_scores_a_total_as_one_observation(sampled, tiny_run):
-    with pytest.raises(TypeError, match="log likelihood not found"):
-        az.loo(sampled[1])
-    for trace in (tiny_run.trace, az.from_netcdf(tiny_run.folder / "posterior.nc")):
+    for trace in (sampled[1], tiny_run.trace, az.from_netcdf(tiny_run.folder / "posterior.nc")):
         with pytest.raises(TypeError, match="with_log_likelihood"):
             az.loo(trace)
+        assert trace.sample_stats["log_likelihood"].dims == ("chain", "draw")
+    with pytest.raises(TypeError):
+        az.compare({"one": sampled[1], "other": sampled[1]})
     assert "log_likelihood" in analysis.label_free(sampled[1])
 
 

@@ -106,7 +106,7 @@ def test_statistics_and_draws_agree_with_the_stored_variables(bare):
         expected = stats.poisson.logpmf(values, rates)
         assert draws.log_likelihood("gap", 0, draw, post, pre) == pytest.approx(expected)
         assert draws.link_probability("gap", 0, draw, pre, post) == pytest.approx(-np.expm1(-rates))
-        total = groups["sample_stats"]["total_log_likelihood"].values[0, draw]
+        total = groups["sample_stats"]["log_likelihood"].values[0, draw]
         assert total == pytest.approx(expected.sum())
 
 
