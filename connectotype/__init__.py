@@ -9,12 +9,13 @@ analysis    answers from a trace
 runs        `fit`, its plan, the run and its folder, cross-validation
 cli         the commands
 
-`atomic`, `compat`, `errors`, `jit`, `lazy`, `memory` and `options` serve them all. The public names
-are in an `__all__`. Each is loaded when first used, so that reading does not wait for PyMC.
+`atomic`, `caches`, `compat`, `errors`, `jit`, `lazy`, `memory` and `options` serve them all. The
+public names are in an `__all__`. Each is loaded when first used, so reading does not wait for PyMC.
 """
 
 from typing import TYPE_CHECKING
 
+from connectotype.caches import lend_caches
 from connectotype.lazy import lazy_names
 
 if TYPE_CHECKING:
@@ -103,4 +104,5 @@ __all__ = [
     "synthetic_graph",
 ]
 
+lend_caches()
 __getattr__, __dir__ = lazy_names(__name__)

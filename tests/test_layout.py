@@ -9,7 +9,7 @@ import connectotype
 
 ROOT = Path(connectotype.__file__).parent
 LAYERS = ("datasets", "models", "samplers", "analysis", "runs", "cli")
-SHARED = ("atomic", "compat", "errors", "jit", "lazy", "memory", "options", "__version__")
+SHARED = ("atomic", "caches", "compat", "errors", "jit", "lazy", "memory", "options", "__version__")
 
 
 def imports(part):
