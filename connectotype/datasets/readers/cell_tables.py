@@ -144,8 +144,12 @@ def _find_id_column(
     if (wanted := reader.options.id_column) is not None:
         return names.require_column(header.names, wanted, table.name, "--id-column")
 
+    def plain(i: int) -> TextColumn:
+        column = ids.restored(columns[i])
+        return column if reader.options.exact_ids else ids.plain_numbers(column, "", [])
+
     def shared(i: int) -> int:
-        return edge_ids.count_among(ids.restored(columns[i]))
+        return max(map(edge_ids.count_among, (ids.restored(columns[i]), plain(i))))
 
     candidates = [i for i, name in enumerate(header.names) if names.is_id(name)]
     candidates.sort(key=lambda i: names.id_rank(header.names[i]))
@@ -156,9 +160,8 @@ def _find_id_column(
     for i, name in enumerate(header.names):
         is_index = (names.is_invented(name) or name == "X") and (named is not None or name)
         if is_index and not numbered and (named is None or not shared(named)):
-            could_count = matching(columns[i].values, "^[0-9]*$").all() and {"0", "1"} & set(
-                columns[i].texts()
-            )
+            index = plain(i)
+            could_count = matching(index.values, "^[0-9]*$").all() and index.matches("^[01]$").any()
             if shared(i) >= max(1, len(edge_ids) if could_count else 0):
                 reader.notes.append(
                     f"{table.name}: ids are from column {i + 1}, as the edges show."

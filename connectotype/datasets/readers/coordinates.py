@@ -95,19 +95,26 @@ def _why_no_position(
     first, keys = columns[axes[0]], {names.key(column.name) for column in columns}
     if len(axes) == 1 and not any(map(is_number, first.values[:1000].to_pylist())):
         return "it holds no numbers"
-    # Headings may have been put in lower case since. R's new row numbers then stand before it.
-    from_r = first.name == "X" or (
-        axes[0] == 1
-        and id_column != 0
-        and names.is_invented(columns[0].name)
-        and columns[0].texts().tolist() == [str(row + 1) for row in range(len(first))]
-    )
-    numbers_rows = len(first.values) == len(first) and first.matches(r"^[1-9]\d*(\.0)?$").all()
-    if len(axes) == 1 and first.name in ("X", "x") and from_r and numbers_rows:
+    if len(axes) == 1 and _numbers_rows(axes[0], columns, id_column):
         return "R calls old row numbers so"
     if len(axes) == 2 and any(marks <= keys for marks in _DRAWING):
         return "the columns beside it show the layout of a drawing"
     return None
+
+
+def _numbers_rows(axis: int, columns: Sequence[TextColumn], id_column: int) -> bool:
+    """Whether a lone axis holds the row numbers that R's ``read.csv`` calls X."""
+    column = columns[axis]
+    if len(column.values) < len(column) or not column.matches(r"^[1-9][0-9]*(\.0)?$").all():
+        return False
+    if column.name != "x":
+        return column.name == "X"
+    # Once put in lower case, it shows by its place: at the very left, or after new row numbers.
+    if axis >= id_column:
+        return False
+    if axis == 1 and names.is_invented(columns[0].name):
+        return columns[0].texts().tolist() == [str(row + 1) for row in range(len(column))]
+    return axis == 0
 
 
 def read_positions(

@@ -160,7 +160,8 @@ def _as_pairs(listing: Listing, reader: Reader, *, repeats: bool) -> Listing:
         _refuse_grouped_rows(listing)
     if not options.exact_ids:
         listing = partners.one_partner_a_row(listing, notes)
-    listing = _drop_cellless_rows(kinds.without_redundant_rows(listing, options, notes), notes)
+    # A row of totals has no kind, and would make the others' kinds look unfamiliar.
+    listing = kinds.without_redundant_rows(_drop_cellless_rows(listing, notes), options, notes)
     ends = [(listing.pre, listing.post), (listing.post, listing.pre)]
     for end, other in ends:
         ids.check_ids(end, listing.source, listing.rows, exact=options.exact_ids, partner=other)

@@ -119,8 +119,9 @@ def _parsing(name: str, kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # these parsers let through whatever a damaged file leads to
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(
-            f"{name} is cut off or damaged, or is not valid {kind} ({str(error)[:200]}). Mend it, "
+            f"{name} is cut off or damaged, or is not valid {kind} ({cause[:200]}). Mend it, "
             "or export it again."
         ) from None
 

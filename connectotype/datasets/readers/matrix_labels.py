@@ -74,7 +74,7 @@ def _fitness(
         counts = ([str(number + first) for number in range(len(row_labels))] for first in (0, 1))
         fits = certain or row_labels not in counts
     else:
-        numbered = all(re.fullmatch(r"X?\d+", label) for label in labels)
+        numbered = all(re.fullmatch(r"X?\d+(\.0)?", label) for label in labels)
         plainly_ids = certain or numbered or (shared and not any(map(names.is_familiar, labels)))
         fits = bool(names.is_id(corner) and plainly_ids) or _rows_receive(corner) is not None
         fits |= certain and not all(map(is_number, labels))

@@ -44,7 +44,8 @@ def oriented(listing: Listing, notes: list[str]) -> Listing:
         return listing
     # In the natverse, prepost is 0 for a partner upstream and 1 for one downstream.
     coded = {"0": True, "1": False} if names.key(direction.name) == "prepost" else {}
-    meanings = [coded.get(w, _partner_sends(names.key(w))) for w in direction.values.to_pylist()]
+    words = map(ids.plain_number, direction.values.to_pylist())
+    meanings = [coded.get(word, _partner_sends(names.key(word))) for word in words]
     if None in meanings:
         row = (direction.codes == meanings.index(None)).argmax()
         raise InputError(

@@ -47,6 +47,9 @@ def read(edges=EDGES, cells=None, **keywords):
         "post ↓ pre →,71,72,73\n71,0,0,4\n72,3,0,0\n73,0,1,0",
         "post → / pre ↓,71,72,73\n71,0,3,0\n72,0,0,1\n73,4,0,0",
         "partner,skeleton_id,relation,n\n72,71,outgoing,3\n72,73,incoming,1\n71,73,outgoing,4",
+        "bodyid,partner,prepost,weight\n71,72,1.0,3\n73,72,0.0,1\n73,71,1.0,4",
+        "Neuron 1,Neuron 2,Type,Nbr\n71,72,S,3\n72,71,R,3\n72,73,Sp,1\n73,71,S,4\nTotal,,,11",
+        "Neuron 1,Neuron 2,Type,Nbr\n,,,-\n71,72,S,3\n72,73,Sp,1\n73,71,S,4\n73,NMJ,NMJ,7",
         'pre,post,weight\n71,c(72),c(3)\n72,"(73,)","(1,)"\n73,[np.int64(71)],[4]\n71,[],[]',
         "pre,post,weight\n71,72,1.5\n71,72,1.5\n72,73,1\n73,71,4",
     ],
@@ -64,6 +67,8 @@ def test_one_graph_however_it_was_saved(text):
         '"","X","bodyid","type"\n"1",4,71,"a"\n"2",9,72,"a"\n"3",2,73,"b"',
         '"","X","type"\n"1",71,"a"\n"2",72,"a"\n"3",73,"b"',
         ",x,bodyid,type\n1,4,71,a\n2,9,72,a\n3,2,73,b",
+        "x,bodyid,type\n1,71,a\n2,72,a\n3,73,b",
+        ",name,type\n71.0,Ann,a\n72.0,Bo,a\n73.0,Cy,b",
         "id,type\n71.0,a\n72.0,a\n73.0,b",
         "id,type\n\uff171,a\n72,a\n73,b",
         "Unnamed: 0,name,type\n71,Ann,a\n72,Bo,a\n73,Cy,b",
@@ -100,8 +105,8 @@ def test_true_positions_beside_r_row_numbers():
 
 
 def test_row_numbers_are_not_taken_for_ids_that_only_overlap():
-    message = refusal(read, "pre,post\n1,2\n2,3", ",name\n0,Ann\n1,Bo\n2,Cy")
-    assert "no id in common" in message
+    for cells in (",name\n0,Ann\n1,Bo\n2,Cy", ",name\n0.0,Ann\n1.0,Bo\n2.0,Cy"):
+        assert "no id in common" in refusal(read, "pre,post\n1,2\n2,3", cells)
 
 
 def test_na_among_numbers_is_a_cell_if_the_user_says_so():
@@ -130,6 +135,7 @@ def test_ids_that_were_rounded_to_hundreds(share):
 def test_a_rectangular_matrix_under_the_name_of_its_ids():
     expected = {("1", "5"): 3, ("2", "6"): 4}
     assert pairs(read("bodyId,5,6,7\n1,3,0,0\n2,0,4,0")) == expected
+    assert pairs(read("bodyId,5.0,6.0,7.0\n1,3,0,0\n2,0,4,0")) == expected
     assert pairs(read('"","X5","X6","X7"\n"1",3,0,0\n"2",0,4,0', layout="matrix")) == expected
     assert "--layout matrix" in refusal(read, "id,parent,child,size\n1,3,0,0\n2,0,4,0")
 
@@ -392,6 +398,10 @@ def test_a_link_to_a_node_that_is_not_listed():
         {"nodes": [{"id": "A"}, {"id": "B"}], "links": [{"source": "A", "target": "b"}]}
     )
     assert "names 'b'" in refusal(read, text)
+
+
+def test_a_link_that_lacks_an_end():
+    assert "'source' is missing" in refusal(read, '{"nodes": [], "links": [{"target": "A"}]}')
 
 
 def test_an_adjacency_list_is_no_edge_list():
