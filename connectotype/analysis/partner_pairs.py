@@ -16,16 +16,20 @@ from scipy.special import log_ndtr, ndtr
 from connectotype.datasets import Connectome, count_thresholds
 from connectotype.models.counts.binning import Binning
 from connectotype.models.counts.partner_counts import crosses, distinct, log_sizes
-from connectotype.models.counts.profiles import indicator, k_means
+from connectotype.models.counts.profiles import k_means
 
 # A block's curve is the graph's, raised to one of these powers. The usual one is likeliest.
 _POWERS = np.array([0.0, 0.35, 0.7, 1.0, 1.4])
 _POWER_PRIOR = np.log([0.05, 0.1, 0.2, 0.45, 0.2])
+_USUAL = 3
 _TILES = 48
 _PAIRS_FOR_TILES = 200
 # In links: how far a cell's degree is drawn to its type's, and a block's size to the graph's.
 _DEGREE_PRIOR, _SIZE_PRIOR = 8.0, 1.5
-_CHUNK = 65_536
+_CHUNK = 8_192
+# Links x draws. Counting a draw is slow, and a report asks about the same few many times.
+_KEPT_LINKS = 40_000_000
+_MOST_KEPT = 32
 
 
 class _Blocks(NamedTuple):
@@ -34,7 +38,8 @@ class _Blocks(NamedTuple):
     keys: np.ndarray
     links: np.ndarray
     sizes: np.ndarray  # sums of standard scores
-    power: np.ndarray  # positions in `_POWERS`
+    nearness: np.ndarray  # sums of the log of the graph's curve
+    power: np.ndarray  # positions in `_POWERS`; -1 until a block is first asked about
 
 
 class _Draw(NamedTuple):
@@ -43,7 +48,7 @@ class _Draw(NamedTuple):
     share: np.ndarray  # (end, cell) of its type's links
     cells: np.ndarray  # (type,)
     degrees: np.ndarray  # (end, type)
-    tiles: np.ndarray  # (end, type, tile) the shares of a type's links
+    tiles: np.ndarray  # (type, tile) the shares of the links that a type receives
     reached: np.ndarray  # (kind, power, type, tile) the mean curve from a type to a tile
     escape: np.ndarray  # (end, type) the chance that a link goes to a type not met before
     discount: float
@@ -78,7 +83,9 @@ class PartnerPairs:
         centred = logs - self.size_mean[animal]
         self.size_scale = np.sqrt(np.bincount(animal, centred**2, len(cells)) / links).clip(0.05)
         self.scores = centred / self.size_scale[animal]
-        self._draw = lru_cache(maxsize=2)(self._count)
+        self.has_sizes, self.are_counts = bool((graph.values != 1).any()), graph.are_counts
+        kept = int(np.clip(_KEPT_LINKS // max(len(self.pre), 1), 2, _MOST_KEPT))
+        self._draw = lru_cache(maxsize=kept)(self._count)
 
     @cached_property
     def _geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -107,6 +114,11 @@ class PartnerPairs:
         kinds = np.array([together & ~crossing, together & crossing])[: self.n_kinds]
         return tile, curves, kinds[:, None] * means
 
+    @cached_property
+    def _nearness(self) -> np.ndarray:
+        """The log of the graph's curve at each link."""
+        return np.log(self._geometry[1][_USUAL])[self.bins]
+
     def _keys(
         self, n_types: int, kind: np.ndarray, pre: np.ndarray, post: np.ndarray
     ) -> np.ndarray:
@@ -115,7 +127,7 @@ class PartnerPairs:
         return (kind * n_types + pre.astype(np.int64)) * n_types + post
 
     def _count(self, chain: int, draw: int) -> _Draw:
-        types, (tile, curves, between) = self.types[chain, draw].astype(np.int64), self._geometry
+        types, (tile, _, between) = self.types[chain, draw].astype(np.int64), self._geometry
         n_types = int(types.max()) + 1
         keys = self._keys(n_types, self.kinds, types[self.pre], types[self.post])
         keys, block = distinct(keys, self.n_kinds * n_types**2)
@@ -124,17 +136,14 @@ class PartnerPairs:
         degrees = np.array([np.bincount(types, each) for each in self.degrees])
         drawn = (self.degrees + _DEGREE_PRIOR) / (degrees / cells + _DEGREE_PRIOR)[:, types]
         share = drawn / cells[types]
-        members, by_tile = indicator(types, n_types).T, indicator(tile, int(tile.max()) + 1)
-        tiles = np.array([(members @ by_tile.multiply(s[:, None])).toarray() for s in share])
-        reached = (tiles[0] @ between).astype(np.float32)
+        shape = n_types, between.shape[-1]
+        sent, tiles = (
+            np.bincount(types * shape[1] + tile, each, np.prod(shape)).reshape(shape)
+            for each in share
+        )
+        reached, tiles = (each.astype(np.float32) for each in (sent @ between, tiles))
 
-        kind, pre, post = np.unravel_index(keys, (self.n_kinds, n_types, n_types))
-        fits = [
-            np.bincount(block, np.log(curve)[self.bins])
-            - links * np.log(_dot(reached[:, at], tiles[1], kind, pre, post))
-            for at, curve in enumerate(curves)
-        ]
-        power = np.argmax(np.array(fits) + _POWER_PRIOR[:, None], axis=0)
+        _, pre, post = np.unravel_index(keys, (self.n_kinds, n_types, n_types))
         # As Good and Turing, and Kneser and Ney: blocks of one link tell of those with none yet.
         once, twice = np.count_nonzero(links == 1), np.count_nonzero(links == 2)
         discount = float(np.clip(once / (once + 2 * twice + 1), 0.05, 0.8))
@@ -145,7 +154,8 @@ class PartnerPairs:
             np.append(keys, np.iinfo(np.int64).max),
             np.append(links, 0),
             np.append(sizes, 0.0),
-            np.append(power, _POWER_PRIOR.argmax()),
+            np.append(np.bincount(block, self._nearness), 0.0),
+            np.append(np.full(len(keys), -1, np.int8), np.int8(_USUAL)),
         )
         escape = (discount * met + 0.5) / (degrees + 0.5)
         spread = float(np.sqrt(max(1 - explained, 0.05)))
@@ -166,11 +176,13 @@ class PartnerPairs:
         kind, pre, post = np.unravel_index(keys, (self.n_kinds, n_types, n_types))
         row = np.searchsorted(blocks.keys, keys)
         row[blocks.keys[row] != keys] = -1
+        new = np.flatnonzero(blocks.power[row] < 0)
+        blocks.power[row[new]] = _best_powers(held, row[new], kind[new], pre[new], post[new])
         power, sent, received = blocks.power[row], held.degrees[0, pre], held.degrees[1, post]
         by_chance = (sent + 0.5) * (received + 0.5) / (self.degrees[0].sum() + 1)
         unmet = by_chance * np.sqrt(held.escape[0, pre] * held.escape[1, post]) / self.n_kinds
         reached = held.reached.reshape(-1, *held.reached.shape[2:])
-        mean = _dot(reached, held.tiles[1], kind * len(_POWERS) + power, pre, post)
+        mean = _dot(reached, held.tiles, kind * len(_POWERS) + power, pre, post)
         # Within a type no cell pairs with itself, and an undirected pair has two ends to count.
         room = np.where(pre == post, 1 - 1 / held.cells[pre].clip(min=2), 1.0)
         room /= np.where((pre == post) & (not self.graph.directed), 2, 1)
@@ -208,7 +220,7 @@ class PartnerPairs:
         hazard = _hazard(rate)
         result, linked = -hazard, np.flatnonzero(values > 0)
         result[linked] = np.log(-np.expm1(-hazard[linked]))
-        if len(linked) and (self.graph.values != 1).any():
+        if len(linked) and self.has_sizes:
             row, animal, own = row[linked], self.animal[pre[linked]], left_out[linked]
             links = held.blocks.links[row] - own + _SIZE_PRIOR
             taken = self._scores(np.where(own, observed[linked], values[linked]), animal)
@@ -218,7 +230,9 @@ class PartnerPairs:
         return result
 
     def _scores(self, values: np.ndarray, animal: np.ndarray) -> np.ndarray:
-        logs = log_sizes(self.graph, values, self._thresholds[animal])
+        # As `log_sizes`, which would look through the whole graph at each call.
+        past = (values - self._thresholds[animal] + 1).clip(min=0.5) if self.are_counts else values
+        logs = np.log(past)
         return (logs - self.size_mean[animal]) / self.size_scale[animal]
 
     @cached_property
@@ -229,7 +243,7 @@ class PartnerPairs:
         self, values: np.ndarray, animal: np.ndarray, mean: np.ndarray, spread: np.ndarray
     ) -> np.ndarray:
         """Log-normal. A count takes the mass that rounds to it, and the least count all below."""
-        if not self.graph.are_counts:
+        if not self.are_counts:
             gap = (self._scores(values, animal) - mean) / spread
             scale = spread * self.size_scale[animal] * values
             return -(gap**2) / 2 - np.log(scale * np.sqrt(2 * np.pi))
@@ -244,6 +258,15 @@ class PartnerPairs:
 def _hazard(rate: np.ndarray) -> np.ndarray:
     """Minus the log chance of no link. A pair holds one link at most, so high rates level off."""
     return -np.log1p(-0.98 * np.tanh(rate.clip(min=1e-300) / 0.98))
+
+
+def _best_powers(
+    held: _Draw, row: np.ndarray, kind: np.ndarray, pre: np.ndarray, post: np.ndarray
+) -> np.ndarray:
+    """The likeliest power of the curve for each of these blocks, given where its links lie."""
+    means = [_dot(each, held.tiles, kind, pre, post) for each in held.reached.swapaxes(0, 1)]
+    fits = _POWERS[:, None] * held.blocks.nearness[row] - held.blocks.links[row] * np.log(means)
+    return np.argmax(fits + _POWER_PRIOR[:, None], axis=0)
 
 
 def _dot(
