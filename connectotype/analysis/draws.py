@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from connectotype.analysis.partner_pairs import PartnerPairs
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
 from connectotype.models.counts.levels import level_rungs, pair_ends
 from connectotype.models.names import ANIMAL, BLOCKS, CELL, OF_CASES, TOTAL_LOG_LIKELIHOOD
 from connectotype.models.record import read_record
+
+if TYPE_CHECKING:
+    from connectotype.analysis.partner_pairs import PartnerPairs
 
 _CHUNK = 32_768
 
@@ -36,6 +38,8 @@ class Draws:
         The scalar posterior variables, which do not depend on how types are labelled.
     places_learned : bool
         Whether the connectome's positions were learned from the wiring, and not given.
+    of_partners : bool
+        Whether the model is one of partners, so that figures for pairs are derived from its types.
     """
 
     def __init__(self, trace: Any) -> None:
@@ -53,9 +57,12 @@ class Draws:
         self.connectome = record.connectome
         self.known_names = record.known_names
         self.label_free = [str(name) for name, each in posterior.items() if each.ndim == 2]
+        self.binning = record.binning
         self.bin_distances, self.bin_edges = record.binning.distances, record.binning.edges
         self.has_distance = record.binning.n_bins > 1
         self.places_learned = record.places_learned
+        self.corrects_degrees = record.levels_name is not None
+        self.of_partners = any(each is None for each in record.likelihoods.values())
         self._partner_pairs: dict[str, PartnerPairs] = {}
 
     def _array(self, name: str) -> np.ndarray:
@@ -66,10 +73,10 @@ class Draws:
         return self._arrays[name]
 
     def distance(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
-        return self._record.binning.distance(np.asarray(pre), np.asarray(post))
+        return self.binning.distance(np.asarray(pre), np.asarray(post))
 
     def bin_of(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
-        return self._record.binning.bin_of(np.asarray(pre), np.asarray(post))
+        return self.binning.bin_of(np.asarray(pre), np.asarray(post))
 
     def log_likelihood(
         self,
@@ -99,15 +106,17 @@ class Draws:
         if derived := self._derived(graph):
             arrays = pre, post, values, bins, pre_type, post_type
             return _flatly(partial(derived.log_likelihood, chain, draw), *arrays)
-        (sent, received), animal = self._factors(graph, chain, draw), self._record.binning.animal
+        (sent, received), animal = self._factors(graph, chain, draw), self.binning.animal
         about = values, self.bin_distances[bins], sent[pre] * received[post], animal[pre]
         return self._evaluate(graph, chain, draw, pre_type, post_type, *about)
 
     def _derived(self, graph: str) -> PartnerPairs | None:
         """The figures for pairs, if the graph's model is one of partners."""
         if self._record.likelihoods[graph] is None and graph not in self._partner_pairs:
-            binning = self._record.binning
-            self._partner_pairs[graph] = PartnerPairs(self.connectome, graph, binning, self.types)
+            from connectotype.analysis.partner_pairs import PartnerPairs  # It loads Numba.
+
+            derived = PartnerPairs(self.connectome, graph, self.binning, self.types)
+            self._partner_pairs[graph] = derived
         return self._partner_pairs.get(graph)
 
     def link_probability(
@@ -144,7 +153,7 @@ class Draws:
             for each in self._factors(graph, chain, draw)
         )
         factor = sent[pre_type] * received[post_type]  # type: ignore[index]
-        about = 0.0, distance, factor, np.bincount(self._record.binning.animal).argmax()
+        about = 0.0, distance, factor, np.bincount(self.binning.animal).argmax()
         return -np.expm1(self._evaluate(graph, chain, draw, pre_type, post_type, *about))
 
     def _factors(self, graph: str, chain: int, draw: int) -> np.ndarray:

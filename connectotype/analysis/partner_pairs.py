@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from connectotype.datasets import Connectome, count_thresholds
@@ -130,18 +131,18 @@ class PartnerPairs:
         types, (tile, _, between) = self.types[chain, draw].astype(np.int64), self._geometry
         n_types = int(types.max()) + 1
         keys = self._keys(n_types, self.kinds, types[self.pre], types[self.post])
-        keys, block = distinct(keys, self.n_kinds * n_types**2)
+        block, keys = pd.factorize(keys, sort=True)
         links, sizes = np.bincount(block), np.bincount(block, self.scores)
         cells = np.bincount(types).clip(min=1)
         degrees = np.array([np.bincount(types, each) for each in self.degrees])
         drawn = (self.degrees + _DEGREE_PRIOR) / (degrees / cells + _DEGREE_PRIOR)[:, types]
         share = drawn / cells[types]
         shape = n_types, between.shape[-1]
-        sent, tiles = (
+        sent, received = (
             np.bincount(types * shape[1] + tile, each, np.prod(shape)).reshape(shape)
             for each in share
         )
-        reached, tiles = (each.astype(np.float32) for each in (sent @ between, tiles))
+        reached, tiles = (each.astype(np.float32) for each in (sent @ between, received))
 
         _, pre, post = np.unravel_index(keys, (self.n_kinds, n_types, n_types))
         # As Good and Turing, and Kneser and Ney: blocks of one link tell of those with none yet.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -17,8 +18,15 @@ def to_csv(frame: pd.DataFrame, *, index: bool = True) -> str:
     All other text, ``-5`` and ``007`` included, is written exactly as given.
     """
     table = frame.reset_index() if index else frame
-    columns = [[name, *table.iloc[:, at].tolist()] for at, name in enumerate(table.columns)]
-    return "".join(",".join(map(_field, row)) + "\n" for row in zip(*columns, strict=True))
+    columns = [[_field(name), *_fields(table.iloc[:, at])] for at, name in enumerate(table.columns)]
+    return "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
+
+
+def _fields(column: pd.Series) -> list[str]:
+    if column.dtype.kind in "fiub" and not column.hasnans:
+        return list(map(str, column.tolist()))
+    of_text = cache(_field)  # Most columns of text repeat a few names.
+    return [of_text(each) if isinstance(each, str) else _field(each) for each in column.tolist()]
 
 
 def _field(value: Any) -> str:

@@ -121,7 +121,7 @@ def read_run(folder: Path, *, for_arviz: bool) -> Run:
         raise _damaged(folder / POSTERIOR, error) from None
     if (folder / DETAILS).exists():
         numbers = summary.get("number_columns", _NUMBER_COLUMNS)
-        return Run(trace, _read_details(folder / DETAILS, list(ids), numbers), summary, folder)
+        return Run(trace, _read_details(folder / DETAILS, ids.tolist(), numbers), summary, folder)
     return Run(trace, analysis.assign_types(trace), summary, folder)
 
 
@@ -161,19 +161,26 @@ def _read_details(path: Path, ids: list[str], numbers: dict[str, str]) -> pd.Dat
 
     try:
         text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
-        table = text.map(lambda entry: unguard(entry) or None)
-        for name in (name for name in numbers if name in table):
-            entries = [_TRUTHS.get(str(entry).lower(), entry) for entry in table[name]]
-            table[name] = pd.Series(entries, dtype=object).astype(float).astype(numbers[name])
+        table = pd.DataFrame(index=text.index)
+        for name, column in text.items():
+            codes, entries = pd.factorize(column, use_na_sentinel=False)
+            values: list[Any] = [unguard(entry) or None for entry in entries.tolist()]
+            if name in numbers:
+                values = [_TRUTHS.get(str(each).lower(), each) for each in values]
+                table[name] = pd.Series(values, dtype=object).astype(float).to_numpy()[codes]
+                table[name] = table[name].astype(numbers[name])
+            else:
+                table[name] = pd.Series(values).array[codes]
         table = table.set_index("cell_id")
-        if len(table) != len(ids) or table.loc[ids, ["type", "confidence"]].isna().any(axis=None):
+        n_rows, table = len(table), table.loc[ids]
+        if n_rows != len(ids) or table[["type", "confidence"]].isna().any(axis=None):
             raise ValueError("its cells are not the run's")
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{path} is no longer as `connectotype fit` wrote it. Restore it, or remove it to have "
             f"the types worked out again from {POSTERIOR}."
         ) from None
-    return table.loc[ids]
+    return table
 
 
 def _damaged(path: Path, cause: object) -> InputError:

@@ -12,7 +12,7 @@ from connectotype.analysis.explanations.types import rounded, units
 from connectotype.analysis.pairs import is_observed
 from connectotype.analysis.partitions import spaced_draws
 
-_EVALUATIONS = 600_000  # cells x draws
+_EVALUATIONS = 300_000  # cells x draws
 _CANDIDATES = 3  # like types that are weighed when no draw offers a runner-up
 _LEAST_LOG = float(np.log(np.finfo(float).tiny))
 

@@ -17,6 +17,7 @@ from connectotype.analysis.partitions import compact, thin
 from connectotype.datasets.connectome import Graph
 
 _DRAWS = 8  # from which the doubt about the types is taken
+_LINKS_FOR_DRAWS = 10_000_000  # ends of links x draws
 _CHUNK = 500  # types compared with the others at once
 
 
@@ -183,7 +184,9 @@ class Profiles:
         """The mean square by which the listed means change under the types of single draws."""
         draws, among = self.draws, table["own"].unique()
         squares, counted = np.zeros((2, len(table)))
-        for draw in map(compact, thin(draws.types, _DRAWS)):
+        ends = sum(len(each.cell) for each in self.channels)
+        limit = int(np.clip(_LINKS_FOR_DRAWS // max(ends, 1), 2, _DRAWS))
+        for draw in map(compact, thin(draws.types, limit)):
             labels = counterparts(draw, self.typing.labels)[0][draw]
             totals = np.zeros(len(table))
             for number, channel in enumerate(self.channels):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from scipy import sparse
 
 from connectotype.analysis.assignment import Typing, as_draws, by_cell, cell_index, read_typing
 from connectotype.analysis.draws import Draws
@@ -56,6 +57,10 @@ class Layout:
     def crowded(self) -> bool:
         """Whether there are more types than a picture can name."""
         return len(self.typing.names) > CROWDED
+
+    @cached_property
+    def matrices(self) -> dict[str, sparse.csr_array]:
+        return {name: each.to_sparse() for name, each in self.draws.connectome.graphs.items()}
 
     @cached_property
     def colours(self) -> np.ndarray:

@@ -118,21 +118,22 @@ def plot_block_curves(
     return axes
 
 
-def _block_counts(layout: Layout, name: str, pre: int, post: int) -> tuple[np.ndarray, np.ndarray]:
+def _block_counts(
+    layout: Layout, name: str, pre: int, post: int, most: int = _MAX_PAIRS
+) -> tuple[np.ndarray, np.ndarray]:
     """A block's observed pairs and links, by distance bin."""
     draws, labels = layout.draws, layout.typing.labels
     graph, n_bins = draws.connectome.graphs[name], len(draws.bin_distances)
     first, second = np.flatnonzero(labels == pre), np.flatnonzero(labels == post)
     size = len(first) * len(second)
-    picked = np.random.default_rng(0).choice(size, min(size, _MAX_PAIRS), replace=False)
+    picked = np.random.default_rng(0).choice(size, min(size, most), replace=False)
     rows, columns = first[picked // len(second)], second[picked % len(second)]
     seen = is_observed(draws.connectome, name, rows, columns)
     weight = size / len(picked) / (2 if pre == post and not graph.directed else 1)
     pairs = np.bincount(draws.bin_of(rows[seen], columns[seen]), minlength=n_bins) * weight
-    inside = (labels == pre)[graph.pre] & (labels == post)[graph.post]
-    if not graph.directed:
-        inside |= (labels == post)[graph.pre] & (labels == pre)[graph.post]
-    links = np.bincount(draws.bin_of(graph.pre[inside], graph.post[inside]), minlength=n_bins)
+    inside = layout.matrices[name][first][:, second].tocoo()
+    links = np.bincount(draws.bin_of(first[inside.row], second[inside.col]), minlength=n_bins)
+    links //= 2 if pre == post and not graph.directed else 1
     return np.maximum(pairs, links), links
 
 
@@ -144,7 +145,7 @@ def _rich_blocks(layout: Layout, name: str, pool: np.ndarray, count: int) -> lis
     pre, post, worth = pre[richest], post[richest], links[richest].astype(float)
     for at, block in enumerate(zip(pre, post, strict=True)):
         # A block shows its curve only if its pairs lie at many distances.
-        pairs = np.bincount(pool, _block_counts(layout, name, *block)[0])[:_POOLS]
+        pairs = np.bincount(pool, _block_counts(layout, name, *block, _MAX_PAIRS // 10)[0])[:_POOLS]
         worth[at] *= np.count_nonzero(pairs >= 4) + 1
     chosen: list[tuple[int, int]] = []
     while len(chosen) < count and worth.any():

@@ -45,17 +45,17 @@ def main_partners(pages: dict[str, Any]) -> dict[int, list[tuple[str, int]]]:
 
 def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
     return {
-        str(name): column.tolist() if column.dtype.kind == "i" else list(map(_short, column))
+        str(name): column.tolist() if column.dtype.kind == "i" else _short(column.to_numpy())
         for name, column in table.items()
     }
 
 
-def _short(value: float) -> float | None:
+def _short(values: np.ndarray) -> list[float | None]:
     """Three digits, in the form that JSON writes most briefly."""
-    if value != value:
-        return None
-    short = round(value, 0) if value >= 100 else float(f"{value:.3g}")
-    return int(short) if short.is_integer() else short
+    size = np.floor(np.log10(np.nan_to_num(np.abs(values)).clip(min=1e-18)))
+    scale = 10.0 ** (2 - size).clip(min=0)
+    short = (np.round(values * scale) / scale).tolist()
+    return [None if each != each else int(each) if each.is_integer() else each for each in short]
 
 
 def _map(positions: np.ndarray | None) -> dict[str, list[int]] | None:
