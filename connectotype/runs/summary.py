@@ -46,6 +46,7 @@ def sum_up(
 
     `model` is the trace's own, if it has just these cells. `amend` may change the reported types.
     """
+    from connectotype.analysis.checks.verdict import misfit_warnings
     from connectotype.analysis.draws import Draws
 
     draws = Draws(trace)
@@ -55,7 +56,7 @@ def sum_up(
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
     warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
-    warnings = list(dict.fromkeys([*warnings, *analysis.check_fit(draws).attrs["warnings"]]))
+    warnings = list(dict.fromkeys([*warnings, *misfit_warnings(draws)]))
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
         remedy = " Repeat the command with --resume to run the rest." if folder else ""

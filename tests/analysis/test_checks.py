@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import stats
 from connectotype import Graph, analysis
 from connectotype.analysis.checks import links
 from connectotype.analysis.draws import Draws
+from tests import wired
 from tests.analysis.planted import distances, planted, planted_connectome
 
 
@@ -67,6 +69,31 @@ def test_links_that_ignore_distance_are_found(tissue):
     graph = tissue.graphs["edges"]
     far = distances(moved)[graph.pre, graph.post] > 3
     assert "distance" in warned(checked(moved, values=graph.values * far))
+
+
+def test_a_model_of_partners_is_warned_of_its_sizes_alone_and_of_no_flag_of_pairs():
+    rng, types = np.random.default_rng(0), np.arange(160) % 2
+    # Every cell has the same degree, which chances for single pairs cannot reproduce.
+    ring = sum(np.roll(np.eye(160), step, axis=1) for step in range(1, 17, 2))
+    tissue = wired.connectome_of(ring * rng.choice([1, 50], ring.shape))
+    run = wired.fit(wired.labelled(tissue, types, True), chains=1, tune=1, draws=1)
+    table = analysis.check_fit(run.trace)
+    assert table.query("check == 'degree'")["misfit"].min() > 0.5
+    assert warned(table) == {"size"}
+    (warning,) = (each for each in run.summary["warnings"] if "does not reproduce" in each)
+    assert [warning] == table.attrs["warnings"]
+    assert re.findall(r"--[\w-]+", warning) == ["--animal-column"]
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_degree_correction_is_advised_only_where_it_is_off(tissue, corrected):
+    graph = tissue.graphs["edges"]
+    cut = Graph.from_pairs(160, graph.pre, graph.post, graph.values * (graph.pre % 3 > 0))
+    draws = Draws(planted(replace(tissue, graphs={"edges": cut}), noise=0).trace)
+    draws.corrects_degrees = corrected
+    warnings = " ".join(analysis.check_fit(draws).attrs["warnings"])
+    assert "how many links the cells have" in warnings
+    assert ("--degree-correction" in warnings) != corrected
 
 
 def test_presence_without_positions_has_only_degrees():

@@ -11,11 +11,13 @@ from connectotype.analysis.assignment import as_draws
 from connectotype.analysis.checks.links import tally_links
 from connectotype.analysis.checks.sizes import tally_sizes
 from connectotype.analysis.checks.tally import Tally
+from connectotype.analysis.draws import Draws
 from connectotype.analysis.pairs import links
 from connectotype.analysis.partitions import spaced_draws
 from connectotype.analysis.wording import amount
 
 _DRAWS = 8
+_LINKS_FOR_DRAWS = 3_000_000  # links x draws; in a large tissue the draws hardly differ
 _LARGE_MISFIT = 0.15
 _COLUMNS = [
     "graph",
@@ -28,22 +30,16 @@ _COLUMNS = [
     "misfit",
     "warning",
 ]
-# What is compared, how one range is put, and the remedy.
+# What is compared, and how one range is put.
 _WORDS = {
-    "size": (
-        "the sizes of links",
-        "{observed} of links have a size of {range}",
-        "Try another --likelihood, and rank the runs with `connectotype compare`.",
-    ),
+    "size": ("the sizes of links", "{observed} of links have a size of {range}"),
     "degree": (
         "how many links the cells have",
         "{observed} of cells have {range} links in one direction",
-        "Try --degree-correction or another --likelihood, or leave out partly traced cells.",
     ),
     "distance": (
         "how links fall off with distance",
         "{observed} of links span a distance of {range}",
-        "Check the positions, or try --curve free or more --bins.",
     ),
 }
 
@@ -66,25 +62,36 @@ def check_fit(trace: Any) -> pd.DataFrame:
         data drawn from the model, and ``lower`` and ``upper`` hold 90% of those. ``misfit``, from
         0 to 1, is the share that the check finds in the wrong range, less what chance would put
         there. ``warning`` says whether that is over 0.15 and beyond chance, and
-        ``attrs["warnings"]`` lists those checks in words.
+        ``attrs["warnings"]`` lists those checks in words. A model of partners predicts no single
+        pairs, so only its sizes can warn: its other checks are of figures derived from the types.
     """
-    draws, tables, warnings = as_draws(trace), [], []
-    used = spaced_draws(draws.types.shape[0], draws.types.shape[1], _DRAWS)[: 2 * _DRAWS]
+    return _checked(as_draws(trace), of_links=True)
+
+
+def misfit_warnings(draws: Draws) -> list[str]:
+    """The warnings of `check_fit`, without the checks that cannot give one."""
+    return _checked(draws, of_links=not draws.of_partners).attrs["warnings"]
+
+
+def _checked(draws: Draws, *, of_links: bool) -> pd.DataFrame:
+    tables, warnings = [], []
+    n_links = sum(len(graph.pre) for graph in draws.connectome.graphs.values())
+    limit = int(np.clip(_LINKS_FOR_DRAWS // max(n_links, 1), 2, _DRAWS))
+    used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)[: 2 * limit]
     for name in draws.connectome.graphs:
         if not len(links(draws.connectome, name).pre):
             continue
         rng = np.random.default_rng(0)
         tallies = {
             "size": tally_sizes(draws, name, used, rng),
-            **tally_links(draws, name, used, rng),
+            **(tally_links(draws, name, used, rng) if of_links else {}),
         }
         for check, tally in tallies.items():
             if tally is not None:
                 tables.append(table := _table(tally).assign(graph=name, check=check))
+                table["warning"] &= check == "size" or not draws.of_partners
                 if table["warning"].any():
-                    warnings.append(
-                        _warning(table, name, check, draws.connectome.graphs[name].directed)
-                    )
+                    warnings.append(_warning(table, name, check, draws))
     result = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
     result = result[_COLUMNS]
     result.attrs["warnings"] = warnings
@@ -124,13 +131,30 @@ def _span(start: float, end: float, whole: bool) -> str:
     return f"{amount(start)}–{amount(end)}" if start else f"under {amount(end)}"
 
 
-def _warning(table: pd.DataFrame, graph: str, check: str, directed: bool) -> str:
-    subject, finding, remedy = _WORDS[check]
+def _warning(table: pd.DataFrame, graph: str, check: str, draws: Draws) -> str:
+    (subject, finding), directed = _WORDS[check], draws.connectome.graphs[graph].directed
     worst = table.loc[(table["observed"] - table["expected"]).abs().idxmax()]
     finding = finding.format(observed=f"{worst['observed']:.0%}", range=worst["range"])
     finding = finding if directed else finding.removesuffix(" in one direction")
     return (
         f"The model does not reproduce {subject} in {graph!r}: {finding}, where it expects "
         f"{worst['expected']:.0%}. A model that misses the data may make up for it with types "
-        f"that are not there. {remedy}"
+        f"that are not there. {_remedy(check, draws)}"
     )
+
+
+def _remedy(check: str, draws: Draws) -> str:
+    """Flags that this kind of model takes, and that it does not have already."""
+    if draws.of_partners:
+        return (
+            "It takes the sizes between two types to be log-normal. If they come from several "
+            "animals or in several units, keep those apart with --animal-column. Otherwise fit "
+            "again with every size set to 1, and trust the types that both fits find."
+        )
+    if check == "distance":
+        return "Check the positions, or try --curve free or more --bins."
+    other = "another --likelihood (in a --model of your own, another law)"
+    if check == "size":
+        return f"Try {other}, and rank the runs with `connectotype compare`."
+    corrected = "" if draws.corrects_degrees else "--degree-correction or "
+    return f"Try {corrected}{other}, or leave out partly traced cells."
