@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from bisect import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PADDING = re.compile(r"(?<!\d)0+(?=\d)")
 _MAX_COMPARED = 10_000
+_MAX_PARTS = 8
 
 
 def counted(count: int, noun: str) -> str:
@@ -19,6 +21,20 @@ def counted(count: int, noun: str) -> str:
 def amount(value: float) -> str:
     """Three digits, and no exponent for a large number."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
+    """What `refine` did with one type, from its entry in ``summary["refined"]``."""
+    parts, share = found["parts"], f"{found['probability']:.0%} of the draws divide it"
+    if len(parts) == 1:
+        return f"{name} stays whole. {share}."
+    listed = ", ".join(f"{part} ({cells:,})" for part, cells in list(parts.items())[:_MAX_PARTS])
+    rest = f" and {len(parts) - _MAX_PARTS:,} more" * (len(parts) > _MAX_PARTS)
+    return (
+        f"{name} divides into {listed}{rest}. {share}, and the parts score "
+        f"{found['log_odds']:+,.0f} nats against the whole, or "
+        f"{found['log_odds'] / sum(parts.values()):.2g} for each cell."
+    )
 
 
 def printable(text: str) -> str:

@@ -138,6 +138,8 @@ def report(
         notes=run.summary.get("notes", ()),
         warnings=run.summary.get("warnings", ()),
         naming=run.summary.get("naming"),
+        refined=run.summary.get("refined"),
+        diagnostics=run.summary.get("diagnostics"),
         viewer=viewer,
         segmentation=segmentation,
     )

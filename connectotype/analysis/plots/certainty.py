@@ -105,7 +105,8 @@ def plot_traces(
             ax.plot(values, color=PALETTE[chain % len(PALETTE)], linewidth=1.1, marker=marker)
         words = "number of types" if name == "n_types" else name.replace("_", " ")
         ax.set(xlabel="draw", ylabel=literal(words))
-        ax.ticklabel_format(useOffset=False)
+        ax.ticklabel_format(useOffset=False, scilimits=(-4, 12))
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         if name == "n_types":
             ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         tidy(ax)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from connectotype.analysis.assignment import as_draws
 from connectotype.analysis.checks.verdict import check_fit
@@ -48,6 +48,7 @@ def plot_fit_checks(
         ax.scatter(at, rows["expected"], 16, ACCENT, zorder=3, label="model")
         ax.set_xticks(at, rows["range"], rotation=45, ha="right", rotation_mode="anchor")
         ax.set(xlabel=_AXES[check][0], ylabel=f"share of {_AXES[check][1]}")
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
         title = f"misfit {rows['misfit'].iloc[0]:.0%}" + (": too large" if warned else "")
         ax.set_title(title, fontsize=9, color="#a0410d" if warned else INK)

@@ -56,6 +56,8 @@ class Figures:
         """Images by the name that the page uses. Those that do not apply are left out."""
         draws, graphs = self.draws, list(self.draws.connectome.graphs)[:_MAX_GRAPHS]
         has_positions, crowded = draws.connectome.positions is not None, self.layout.crowded
+        # Learned places have no unit, and were chosen to make links short.
+        has_curves = draws.has_distance and not draws.places_learned
         with style.context(["default", {"font.size": 9}]), warnings.catch_warnings():
             # The tables show every script; a name in a picture may lack a glyph.
             warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -63,7 +65,7 @@ class Figures:
                 "sizes": self._sizes() if crowded else None,
                 "matrices": list(map(self._type_matrix if crowded else self._matrices, graphs)),
                 "rings": [self._rings(graph) for graph in graphs if not crowded],
-                "curves": [self._curves(graph) for graph in graphs if draws.has_distance],
+                "curves": [self._curves(graph) for graph in graphs if has_curves],
                 "coassignment": None if crowded else self._coassignment(),
                 "certainty": self._certainty(),
                 "positions": self._positions() if has_positions else None,

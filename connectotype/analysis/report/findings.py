@@ -10,7 +10,9 @@ import pandas as pd
 from connectotype.analysis.assignment import CONFIDENT
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.plots.layout import CROWDED
-from connectotype.analysis.wording import counted
+from connectotype.analysis.wording import counted, refined_in_words
+
+_MAX_REFINED = 4
 
 
 def findings(
@@ -19,6 +21,7 @@ def findings(
     diagnostics: dict[str, Any],
     scores: dict[str, float] | None,
     naming: dict[str, Any] | None,
+    refined: dict[str, Any] | None,
 ) -> list[str]:
     """How many types, how far to trust them, and how they compare with a reference."""
     sizes, n_types = table["type"].value_counts(), diagnostics["n_types"]
@@ -37,7 +40,14 @@ def findings(
         sentences[0] += f", and {tiny:,} have only one or two." if tiny > 1 else "."
 
     free = table
-    if draws.known_names:
+    if refined:
+        n_free = sum(sum(each["parts"].values()) for each in refined.values())
+        sentences.append(
+            f"This run typed {counted(n_free, 'cell')} of an earlier one again, and held the rest. "
+            + " ".join(refined_in_words(*each) for each in list(refined.items())[:_MAX_REFINED])
+            + " The others are in summary.json." * (len(refined) > _MAX_REFINED)
+        )
+    elif draws.known_names:
         known = draws.connectome.known_types
         free = table if known is None else table[pd.isna(known)]
         sentences.append(_named(len(table) - len(free), free["type"], draws.known_names))
@@ -49,13 +59,14 @@ def findings(
         )
     if len(free):
         sure = int((free["confidence"] >= CONFIDENT).sum())
-        unsure = int((free["confidence"] < 0.5).sum())
+        unsure = int((free["confidence"] <= 0.5).sum())
         sentences.append(
             f"{sure:,} of the {len(free):,} {'unlabelled ' * (len(free) < len(table))}cells "
             f"({sure / len(free):.0%}) are placed with a confidence of {CONFIDENT:.0%} or more. "
-            + (f"For {unsure:,} it is below 50%." if unsure else "None is below 50%.")
+            + (f"For {unsure:,} it is 50% or less." if unsure else "All are above 50%.")
         )
-        if (between := diagnostics["agreement"]["between_chains"]) is not None:
+        between = diagnostics["agreement"]["between_chains"]
+        if between is not None and not refined:
             sentences[-1] += f" Independent fits agree at {between:.2f}, where 1 is identical."
     if scores is not None:
         sentences.append(

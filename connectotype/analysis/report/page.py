@@ -36,6 +36,8 @@ def render_report(
     warnings: Sequence[str] = (),
     best_chain: bool = False,
     naming: dict[str, Any] | None = None,
+    refined: dict[str, Any] | None = None,
+    diagnostics: dict[str, Any] | None = None,
     viewer: str | None = None,
     segmentation: str | None = None,
 ) -> str:
@@ -57,6 +59,10 @@ def render_report(
         A run with known types always shows the consensus, which keeps their names.
     naming : dict, optional
         A run's ``summary["naming"]``: how well it named the labels that it held out.
+    refined : dict, optional
+        A run's ``summary["refined"]``: what `refine` found.
+    diagnostics : dict, optional
+        The result of `diagnose`, to save computing it again.
     viewer, segmentation : str, optional
         A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
     """
@@ -69,7 +75,9 @@ def render_report(
     table = _best_draw_table(draws, table) if best_chain else table
     table = table.assign(runner_up=table["runner_up"].fillna(""))
     truth, depth = (_given(column, ids) for column in (truth, depth))
-    layout, diagnostics = Layout.of(draws, table), diagnose(draws, types=table)
+    if diagnostics is None or best_chain:
+        diagnostics = diagnose(draws, types=table)
+    layout = Layout.of(draws, table)
     profiles, checks = Profiles(draws, layout.typing), check_fit(draws)
     scores = None if truth is None else score_types(table, truth)
     rows, circuit = contents.type_rows(layout, table, truth), contents.circuit_data(layout)
@@ -77,10 +85,10 @@ def render_report(
         graph["name"]: circuit["thresholds"][graph["threshold"]] for graph in circuit["graphs"]
     }
     pages = type_pages(layout, profiles)
-    data = {
+    data: dict[str, Any] = {
         "types": rows,
         "circuit": circuit,
-        "cells": contents.cell_columns(layout, table, truth),
+        "cells": contents.cell_columns(layout, table, truth) | ({"given": []} if refined else {}),
         "doubtful": contents.doubtful_labels(layout, table),
         "match": contents.match_data(layout),
         "pages": pages,
@@ -95,17 +103,18 @@ def render_report(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"counted": counted, "figure": _figure}
+    environment.filters |= {"counted": counted, "figure": _figure, "chance": _chance}
     return environment.get_template("page.html").render(
         title=title,
-        findings=findings(draws, table, diagnostics, scores, naming),
+        findings=findings(draws, table, diagnostics, scores, naming, refined),
         warnings=list(
-            dict.fromkeys([*warnings, *diagnostics["warnings"], *checks.attrs["warnings"]])
+            dict.fromkeys([*warnings, *diagnostics.get("warnings", ()), *checks.attrs["warnings"]])
         ),
         notes=notes,
         best_chain=best_chain,
         connectome=draws.connectome,
         has_distance=draws.has_distance,
+        of_partners=draws.of_partners,
         has_depth=depth is not None,
         diagnostics=diagnostics,
         scores=scores,
@@ -140,6 +149,12 @@ def _best_draw_table(draws: Draws, table: pd.DataFrame) -> pd.DataFrame:
         runner_up=names[runner_up],
         runner_up_confidence=share,
     )
+
+
+def _chance(probability: float) -> str:
+    if probability >= 0.01:
+        return f"{probability:.1%}"
+    return f"1 in {float(f'{1 / probability:.2g}'):,.0f}" if probability > 1e-9 else "next to none"
 
 
 def _figure(value: float | None, pattern: str = ".2f") -> str:

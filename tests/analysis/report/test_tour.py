@@ -123,6 +123,7 @@ def test_pictures_and_the_table_keep_to_the_largest_types(page):
     assert page.locator("#type-table tbody tr").count() == 150
     assert page.locator("img[alt^='The connections between the largest']").count() == 1
     assert page.locator("img[alt^='How often each two cells']").count() == 0
+    assert page.locator("img[alt^='Chance of a link against']").count() == 0
     page.click("text=List all 164 types")
     arrive(page, "All 164 types")
     assert page.locator("#page tbody tr").count() == 164

@@ -102,7 +102,7 @@ const typePage = (() => {
       types[label].cells > 1
         ? "The first figure is the mean for one cell of this type. Its 90% range allows for differences between the cells and doubt about the types. Share is its part of all that the type has in that direction. Cells is how many of them have such a link."
         : "Share is a partner's part of all that the cell has in that direction.",
-      rows.some((row) => row.reach !== null) ? " Reach is the median distance that those links span." : "",
+      rows.some((row) => row.reach !== null) ? ` Reach is the median distance that those links span${data.placesLearned ? " on the learned map" : ""}.` : "",
     ];
     return section("type-partners", "Main partners", html("div", { class: "columns" }, ...tables), aside(...key));
   }
@@ -180,7 +180,7 @@ const typePage = (() => {
     }
     const unplaced = members.filter((row) => x[row] < 0).length;
     const key = [
-      data.placesLearned ? "Places learned from the wiring." : height ? "Positions on the first two axes." : "Positions along one axis.",
+      data.placesLearned ? "Places learned from the wiring. Cells that are off this map gather at its centre." : height ? "Positions on the first two axes." : "Positions along one axis.",
       chosen === undefined ? " Other cells are grey." : " Other cells are grey, and the chosen cell is ringed.",
       unplaced ? ` No position is known for ${counted(unplaced, "cell")}.` : "",
     ];
