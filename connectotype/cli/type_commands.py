@@ -68,19 +68,15 @@ def refine(
     options: dict[str, Any],
 ) -> None:
     """Type the cells of some types again, more finely, and write a run."""
-    from connectotype.analysis.wording import printable
+    from connectotype.analysis.wording import printable, refined_in_words
 
-    report = not options.pop("no_report", False)
-    run = connectotype.refine(folder, types, out, report=report, **options)
+    wants_report = not options.pop("no_report", False)
+    run = connectotype.refine(folder, types, out, report=False, **options)
+    # The answer comes first, as the report of a large run takes as long again.
     for name, found in run.summary["refined"].items():
-        parts = ", ".join(f"{part} ({cells:,})" for part, cells in found["parts"].items())
-        line = f"{name} stays whole. {found['probability']:.0%} of the draws divide it."
-        if len(found["parts"]) > 1:
-            line = (
-                f"{name} divides into {parts}. {found['probability']:.0%} of the draws divide it, "
-                f"and the parts score {found['log_odds']:+,.0f} nats against the whole."
-            )
-        print(printable(line))
+        print(printable(refined_in_words(name, found)), flush=True)
+    if wants_report:
+        connectotype.report(run)
     print(f"See {out / 'types.csv'}.")
 
 

@@ -9,6 +9,7 @@ truth              keeping the types that score a run away from the model
 naming             known types: held-out labels, calibration, and `audit`
 references         naming cells after an earlier run
 refining           `refine`: typing some types' cells again
+refining_model     the model of those cells alone
 pooled_chains      a plan's chains on the chosen cores or cluster
 resources          this machine's cores and memory
 progress           the bar and the notes

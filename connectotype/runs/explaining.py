@@ -62,6 +62,7 @@ def explain(
                 f"{nearest_names(cell, ids, 3)}."
             )
         result = explain_cell(Profiles(draws, typing), table, ids.get_loc(cell), top)
+        result["given"] &= "refined" not in run.summary  # `refine` holds cells as known ones.
         peers = ids[table["type"] == result["type"]].drop(cell)
         layers = {f"cell {cell}": [cell], result["type"]: peers}
     else:

@@ -15,9 +15,12 @@ import numpy as np
 import pandas as pd
 
 from connectotype import __version__
-from connectotype.datasets import Connectome, Graph
+from connectotype.compat import make_trace
+from connectotype.datasets import Connectome
 from connectotype.errors import InputError
+from connectotype.models.names import CELL, N_TYPES
 from connectotype.models.ready.choices import PARTNERS
+from connectotype.models.record import cell_record, places_record, wiring_record
 from connectotype.options import require_whole_number
 from connectotype.runs import questions, references
 from connectotype.runs.folder import claim_folder, data_digest
@@ -27,14 +30,13 @@ from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.run import Run
 from connectotype.runs.summary import sum_up
+from connectotype.samplers.trace import constant_data
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
     from connectotype.models.compiled.model import CompiledModel
 
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
-# Of the usual coarsening. With none, any large type would be divided by its cells' sizes.
-_COARSENING = 0.3
 # A type stays whole if this share of it keeps together: a stray cell or two is no split.
 _WHOLE = 0.95
 
@@ -86,8 +88,7 @@ def refine(
         raise InputError("No type is named. Give --types one or more, such as A,B.")
     free = pd.Series(given).isin(chosen).to_numpy()
     whole = replace(earlier.connectome, known_types=np.where(free, np.array(None), given))
-    near, rows = _around(whole, free)
-    plan = make_plan(near, likelihood=PARTNERS, chains=_CHAINS, tune=_TUNE, draws=_DRAWS)
+    plan = make_plan(whole, likelihood=PARTNERS, chains=_CHAINS, tune=_TUNE, draws=_DRAWS)
     identity: dict[str, Any] = {
         "seed": secrets.randbelow(2**31) if seed is None else int(seed),
         "settings": plan.describe(),
@@ -96,7 +97,9 @@ def refine(
     }
     display = Display(quiet=quiet)
     with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
-        model = _model(near, given[rows])
+        from connectotype.runs.refining_model import local_model  # It loads PyMC.
+
+        model, rows = local_model(earlier, given, free)
         pooled = PooledChains([[model]], plan, cores, None, display)
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
@@ -121,44 +124,33 @@ def refine(
         if folder:
             folder.store(result)
             if report:
+                display.note("Drawing the report.")
                 questions.report(result)
     return result
 
 
-def _around(connectome: Connectome, free: np.ndarray) -> tuple[Connectome, np.ndarray]:
-    """The free cells with their links and partners, and their rows. The rest cannot change."""
-    graphs, involved = {}, free.copy()
-    for name, graph in connectome.graphs.items():
-        keep = free[graph.pre] | free[graph.post]
-        links = graph.pre[keep], graph.post[keep], graph.values[keep]
-        graphs[name] = Graph(graph.n_cells, *links, graph.directed, min_counts=graph.min_counts)
-        involved[links[0]] = involved[links[1]] = True
-    rows = np.flatnonzero(involved)
-    return replace(connectome, graphs=graphs).subset(rows), rows
-
-
-def _model(connectome: Connectome, given: np.ndarray) -> CompiledModel:
-    import pymc as pm
-
-    from connectotype.models.compiled.model import compile_model
-    from connectotype.models.partners import Trait
-    from connectotype.models.ready.partners import partner_model
-
-    free = pd.isna(connectome.known_types)
-    with partner_model(connectome, coarsening=_COARSENING, new_type_cost=0.0) as model:
-        # A type holds free cells or held ones, and never both.
-        Trait("free", pm.Bernoulli.dist, [0, 1], types=model["types"], observed=free)
-    return replace(compile_model(model), start=pd.factorize(given)[0])
-
-
 def _whole_trace(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarray) -> Any:
+    """The draws with the held cells around them, on the earlier run's bins of distance."""
     held, names = pd.factorize(whole.known_types, sort=True)
     types = np.tile(held, (*drawn.types.shape[:2], 1))
     free = held[rows] < 0
     types[..., rows[free]] = drawn.types[..., free] - len(drawn.known_names) + len(names)
-    places = whole.positions if earlier.places_learned else None
-    whole = whole if places is None else replace(whole, positions=None)
-    return references.retyped(drawn, whole, types, list(names), places)
+    data = {}
+    if earlier.places_learned and whole.positions is not None:
+        data, whole = (
+            places_record(whole.positions, earlier.binning),
+            replace(whole, positions=None),
+        )
+    data |= cell_record("types", whole, earlier.binning, held, list(names))
+    for index, (name, graph) in enumerate(whole.graphs.items()):
+        data |= wiring_record(index, name, graph, None)
+    posterior = drawn.groups["posterior"].drop_dims(CELL)
+    posterior[N_TYPES] = posterior[N_TYPES] - len(drawn.known_names) + len(names)
+    posterior = posterior.assign(types=(("chain", "draw", CELL), types))
+    posterior = posterior.assign_coords({CELL: list(whole.cell_ids)})
+    return make_trace(
+        {**drawn.groups, "posterior": posterior, "constant_data": constant_data(data)}
+    )
 
 
 def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.DataFrame:
@@ -169,7 +161,7 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
     whole = sizes["type"][
         sizes["count"] >= _WHOLE * sizes.groupby("type")["count"].transform("sum")
     ]
-    taken = set(before["type"])
+    taken = set(before["type"].unique())
     names: dict[str, str] = {}
     for parent, parts in parents.groupby("type")["part"]:
         numbered = (f"{parent}.{number}" for number in range(1, len(taken) + len(parts) + 1))
@@ -179,9 +171,11 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
     shared = ["confidence", "runner_up", "runner_up_confidence"]
     table = table[["type", *shared, "best_chain_type"]].copy()
     for column in ("type", "runner_up"):
-        table[column] = [names.get(each, each) for each in table[column]]
+        table[column] = [names.get(each, each) for each in table[column].tolist()]
     table.loc[~free, shared] = before.loc[~free, shared]
-    is_other = table["runner_up"].isin(table["type"]) & (table["runner_up"] != table["type"])
+    is_other = table["runner_up"].isin(table["type"].unique()) & (
+        table["runner_up"] != table["type"]
+    )
     table["runner_up"] = table["runner_up"].where(is_other, "")
     return table
 

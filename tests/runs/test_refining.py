@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 
 import connectotype as ct
 from tests import wired
+from tests.models.counts.test_places import LATTICE
+from tests.models.counts.test_places import TYPES as LATTICE_TYPES
 from tests.tiny import contents
 from tests.wired import connectome_of, counts_of, fit, labelled, printed_by
 
@@ -26,6 +29,9 @@ def test_the_command_divides_a_joined_type_and_no_uniform_one(coarse, tmp_path, 
     said = printed_by(capsys, "refine", coarse.folder, "--types=granule,tufted", *flags)
     assert "granule divides into granule.1 (30), granule.2 (25)" in said
     assert "tufted stays whole" in said
+    page = (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert "typed 95 cells of an earlier one again" in page
+    assert said.splitlines()[0] in page
     assert contents(coarse.folder) == before
 
     run = ct.open_run(tmp_path / "run")
@@ -35,7 +41,8 @@ def test_the_command_divides_a_joined_type_and_no_uniform_one(coarse, tmp_path, 
     assert (divided["probability"], whole["log_odds"]) == (1, 0)
     assert divided["log_odds"] > 20
     assert whole["probability"] < 0.2
-    wired.assert_answers_questions(run, tmp_path)
+    assert not ct.explain(run, cell=run.types.index[TYPES == 0][0])["given"]
+    assert (run.trace["posterior"]["n_types"] >= 5).all()
 
     again = ct.refine(run.folder, "granule.1", **QUIET)
     assert list(again.types["type"]) == list(names[TYPES])
@@ -57,6 +64,27 @@ def test_every_type_of_an_unlabelled_run_can_be_refined_at_once():
     earlier = fit(connectome_of(counts_of(TYPES)))
     run = ct.refine(earlier, list(earlier.types["type"].unique()), **QUIET)
     assert list(run.types["type"]) == list(earlier.types["type"])
+
+
+def test_a_type_that_tiles_a_learned_map_is_not_divided_by_place():
+    earlier = fit(labelled(LATTICE, LATTICE_TYPES, True), chains=1, tune=1, draws=1)
+    # This type links to its own neighbours, so without regions it would fall into patches.
+    run = ct.refine(earlier, "basket", **QUIET)
+    assert run.summary["refined"]["basket"]["parts"] == {"basket": 225}
+    assert run.types[["place_x", "place_y"]].equals(earlier.types[["place_x", "place_y"]])
+
+
+def test_uniform_types_of_real_tissue_stay_whole_and_joined_ones_part(real_data):
+    fly = real_data / "flywire"
+    tissue = ct.read_connectome(fly / "synapses.csv.gz", cells=fly / "columns_patch.csv.gz")
+    true = tissue.cells["type"]
+    tissue = replace(tissue, known_types=true.replace("Tm2", "Tm1").to_numpy(dtype=object))
+    earlier = fit(tissue, chains=1, tune=2, draws=2)
+    for name in ("L1", "C2"):
+        assert list(ct.refine(earlier, name, **QUIET).summary["refined"][name]["parts"]) == [name]
+    joined = true.isin(["Tm1", "Tm2"]).to_numpy()
+    found = ct.refine(earlier, "Tm1", **QUIET).types["type"]
+    wired.assert_planted(found[joined], true[joined].factorize()[0])
 
 
 def test_a_run_of_format_1_can_be_refined(tmp_path):

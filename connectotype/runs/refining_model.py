@@ -1,0 +1,129 @@
+"""The model of partners for a few cells, on their own links alone.
+
+Those links are no fair sample of the tissue. So regions, marks and hyperparameters come from the
+whole, and a block is priced as it would be there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import sparse
+
+from connectotype.analysis.circuits import link_counts
+from connectotype.analysis.draws import Draws
+from connectotype.datasets import Connectome, Graph, count_thresholds
+from connectotype.models.compiled.model import CompiledModel, compile_model
+from connectotype.models.counts.partner_counts import log_sizes
+from connectotype.models.counts.places import Places, find_places
+from connectotype.models.counts.profiles import k_means
+from connectotype.models.names import distinct_names
+from connectotype.models.partners import Coarsening, Partners, Trait
+from connectotype.models.priors import CRP
+from connectotype.models.ready import partners as ready
+
+# Of the usual coarsening. With none, any large type would be divided by its cells' sizes.
+_COARSENING = 0.75
+# As when the places were learned. Finer regions would hide types whose cells are sparse.
+_CELLS_IN_REGION, _MOST_REGIONS = 30, 128
+# The middles of their priors, for a run that has not inferred them.
+_USUAL = {"concentration": 2.7, "discount": 0.27, "size_spread": 0.85}
+
+
+def local_model(
+    earlier: Draws, given: np.ndarray, free: np.ndarray
+) -> tuple[CompiledModel, np.ndarray]:
+    """The model of the `free` cells and their partners, begun at the `given` types; their rows."""
+    whole, labels = earlier.connectome, pd.factorize(given)[0]
+    places = _places(earlier)
+    kept = {name: free[each.pre] | free[each.post] for name, each in whole.graphs.items()}
+    graphs = {name: _part(whole.graphs[name], links) for name, links in kept.items()}
+    near = replace(whole, graphs=graphs, known_types=np.where(free, np.array(None), given))
+    rows = np.flatnonzero(free | (near.degrees > 0))
+    near = replace(near, positions=None, distances=None).subset(rows)
+
+    def held(name: str, usual: float) -> float:
+        value = float(earlier.groups["posterior"].get(name, np.array(usual)).mean())
+        pm.Deterministic(name, pm.math.constant(value, dtype="float64"))
+        return value
+
+    with pm.Model() as model:
+        types = CRP("types", held("alpha", 1.0), near, slots=len(rows))
+        strength = (near.degrees / ready._LINKS_FOR_COARSENING - 1).clip(0, ready._MOST_COARSENING)
+        Coarsening(_COARSENING * strength, types=types)
+        for name, prefix in zip(graphs, distinct_names(list(graphs)), strict=True):
+            graph, links, marks = whole.graphs[name], kept[name], []
+            concentration, discount, spread = (held(f"{prefix}_{k}", v) for k, v in _USUAL.items())
+            if (sizes := _sizes(whole, name)).any():
+                marks.append((sizes[links], spread, ready._BETWEEN_BLOCKS))
+            if graph.directed and links.any() and places.precise:
+                directions = ready._directions(whole, graph)[links]
+                marks.append((directions, ready._DIRECTION_SPREAD, ready._BETWEEN_BLOCKS))
+            bonus = ready._bonus(graph, places.regions)
+            blocks = (link_counts(each, labels) for each in (graph, graphs[name]))
+            bonus -= _cheapening(*blocks, concentration=concentration, discount=discount)
+            Partners(
+                name,
+                concentration,
+                discount,
+                types=types,
+                observed=near.graphs[name],
+                marks=marks,
+                regions=places.regions[rows],
+                bonus=bonus,
+            )
+            ready._degrees(near, near.graphs[name], prefix, types, True)
+        # A type holds free cells or held ones, and never both.
+        Trait("free", pm.Bernoulli.dist, [0, 1], types=types, observed=free[rows])
+    return replace(compile_model(model), start=pd.factorize(labels[rows])[0]), rows
+
+
+def _places(earlier: Draws) -> Places:
+    whole = earlier.connectome
+    if not earlier.places_learned or whole.positions is None:
+        return find_places(whole, learn=not earlier.of_partners)
+    sides = 0 if whole.sides is None else whole.sides + 1
+    part, regions = 3 * whole.animal_numbers + sides, np.zeros(whole.n_cells, int)
+    for cells in (np.flatnonzero(part == each) for each in np.unique(part)):
+        count = int(np.clip(len(cells) // _CELLS_IN_REGION, 1, _MOST_REGIONS))
+        labels = k_means(np.nan_to_num(whole.positions[cells]), count, np.random.default_rng(0))
+        regions[cells] = regions.max() + 1 + labels
+    # Directions between learned places would only tell neighbourhoods apart.
+    return Places(regions - 1, None, precise=False)
+
+
+def _part(graph: Graph, links: np.ndarray) -> Graph:
+    ends = graph.pre[links], graph.post[links], graph.values[links]
+    return Graph(graph.n_cells, *ends, graph.directed, min_counts=graph.min_counts)
+
+
+def _sizes(connectome: Connectome, name: str) -> np.ndarray:
+    graph = connectome.graphs[name]
+    animal = connectome.animal_numbers[graph.pre]
+    logs = log_sizes(graph, graph.values, count_thresholds(connectome, name)[animal])
+    return ready._standardised(logs, animal)
+
+
+def _cheapening(
+    whole: sparse.csr_array, part: sparse.csr_array, *, concentration: float, discount: float
+) -> float:
+    """How many nats less a new block costs among the links of `part` than among all.
+
+    Both are (type, type) links. A block counts by its chance of becoming two when a type is halved.
+    """
+    blocks = part.tocoo()
+    weights = 1 - 0.5 ** (blocks.data - 1.0)
+    if not weights.any():
+        return 0.0
+
+    def log_chance(links: sparse.csr_array) -> np.ndarray:
+        total = np.zeros(len(weights))
+        for axis, types in ((1, blocks.row), (0, blocks.col)):
+            novelty = concentration + discount * (links > 0).sum(axis=axis)
+            total += np.log((novelty * links.sum(axis=axis) / links.sum())[types]) / 2
+        return total
+
+    return float(np.average(log_chance(part) - log_chance(whole), weights=weights))
