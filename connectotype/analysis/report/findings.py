@@ -32,12 +32,13 @@ def findings(
         spread = f"Nearly all of the model's draws have {counted(n_types['low'], 'type')}."
     else:
         spread = f"Single draws of the model have {n_types['low']:,} to {n_types['high']:,} types."
-    sentences = [f"{opening}. {spread}"]
+    opening += "."
     if len(sizes) > CROWDED:
         half = int(np.searchsorted(sizes.cumsum(), len(table) / 2)) + 1
-        sentences[0] += f" The {half:,} largest hold half of the cells"
+        opening += f" The {half:,} largest hold half of the cells"
         tiny = int((sizes <= 2).sum())
-        sentences[0] += f", and {tiny:,} have only one or two." if tiny > 1 else "."
+        opening += f", and {tiny:,} have only one or two." if tiny > 1 else "."
+    sentences = [f"{opening} {spread}"]
 
     free = table
     if refined:

@@ -84,7 +84,7 @@
     if (chosen === null) {
       const both = ({ pre, post }) => [...named(pre), directed ? " → " : " – ", ...named(post)];
       const busiest = [...blocks].sort((a, b) => b.links * b.chance - a.links * a.chance).slice(0, 15);
-      const summary = `${blocks.length} drawn. ${directed ? "Lines have the colour of the sender." : ""}`;
+      const summary = `Those with many links come first. ${blocks.length} drawn. ${directed ? "Lines have the colour of the sender." : ""}`;
       return [...partnerTable("Main connections", busiest, both), html("p", { class: "aside" }, summary)];
     }
     const type = data.types[chosen];
