@@ -12,6 +12,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PADDING = re.compile(r"(?<!\d)0+(?=\d)")
 _MAX_COMPARED = 10_000
 _MAX_PARTS = 8
+_SLIGHT = 1.0  # nats a cell
 
 
 def counted(count: int, noun: str) -> str:
@@ -28,13 +29,18 @@ def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
     parts, share = found["parts"], f"{found['probability']:.0%} of the draws divide it"
     if len(parts) == 1:
         return f"{name} stays whole. {share}."
-    listed = ", ".join(f"{part} ({cells:,})" for part, cells in list(parts.items())[:_MAX_PARTS])
-    rest = f" and {len(parts) - _MAX_PARTS:,} more" * (len(parts) > _MAX_PARTS)
+    shown = min(max(sum(cells > 1 for cells in parts.values()), 2), _MAX_PARTS)
+    listed = ", ".join(f"{part} ({cells:,})" for part, cells in list(parts.items())[:shown])
+    rest = f" and {counted(len(parts) - shown, 'other part')}" * (len(parts) > shown)
+    for_each = found["log_odds"] / sum(parts.values())
+    caution = (
+        " That is slight: the parts may be the well and the poorly traced cells of one type. "
+        "Compare them with `connectotype explain`."
+    )
     return (
         f"{name} divides into {listed}{rest}. {share}, and the parts score "
-        f"{found['log_odds']:+,.0f} nats against the whole, or "
-        f"{found['log_odds'] / sum(parts.values()):.2g} for each cell."
-    )
+        f"{found['log_odds']:+,.0f} nats against the whole, or {for_each:,.2f} for each cell."
+    ) + caution * (for_each < _SLIGHT)
 
 
 def printable(text: str) -> str:

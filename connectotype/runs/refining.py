@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
 # A type stays whole if this share of it keeps together: a stray cell or two is no split.
 _WHOLE = 0.95
+_EARLIER = "From the run that was refined: "
 
 
 def refine(
@@ -121,12 +122,19 @@ def refine(
         result.summary["refined"] = {
             name: _support(model, drawn, found[rows], given[rows] == name) for name in chosen
         }
+        result.summary["warnings"] += _inherited(parent, result)
         if folder:
             folder.store(result)
             if report:
                 display.note("Drawing the report.")
                 questions.report(result)
     return result
+
+
+def _inherited(parent: Run, result: Run) -> list[str]:
+    """The earlier run's warnings, as the held types are no surer than they were."""
+    earlier = (each.removeprefix(_EARLIER) for each in parent.summary.get("warnings", ()))
+    return [_EARLIER + each for each in earlier if each not in result.summary["warnings"]]
 
 
 def _whole_trace(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarray) -> Any:

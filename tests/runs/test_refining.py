@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import connectotype as ct
+from connectotype.analysis.wording import refined_in_words
 from tests import wired
 from tests.models.counts.test_places import LATTICE
 from tests.models.counts.test_places import TYPES as LATTICE_TYPES
@@ -58,6 +59,22 @@ def test_held_cells_keep_their_type_even_where_it_is_wrong():
     assert run.types.loc[held, columns].equals(earlier.types.loc[held, columns])
     assert run.types["type"][~held].str.startswith("granule.").all()
     wired.assert_planted(run.types["type"][~held], TYPES[~held])
+
+
+def test_the_earlier_warnings_are_kept_through_two_refinements(coarse):
+    run = replace(coarse, summary=coarse.summary | {"warnings": ["The chains disagree."]})
+    for _ in range(2):
+        run = ct.refine(run, "tufted", **QUIET)
+        kept = [each for each in run.summary["warnings"] if "disagree" in each]
+        assert kept == ["From the run that was refined: The chains disagree."]
+
+
+@pytest.mark.parametrize(("log_odds", "slight"), [(40.0, True), (400.0, False)])
+def test_a_slight_split_is_called_so_and_stray_cells_are_not_listed(log_odds, slight):
+    parts = {"A.1": 80, "A.2": 18, "A.3": 1, "A.4": 1}
+    said = refined_in_words("A", {"parts": parts, "probability": 1.0, "log_odds": log_odds})
+    assert said.startswith("A divides into A.1 (80), A.2 (18) and 2 other parts.")
+    assert ("That is slight" in said) == slight
 
 
 def test_every_type_of_an_unlabelled_run_can_be_refined_at_once():

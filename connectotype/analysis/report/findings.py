@@ -38,7 +38,8 @@ def findings(
         opening += f" The {half:,} largest hold half of the cells"
         tiny = int((sizes <= 2).sum())
         opening += f", and {tiny:,} have only one or two." if tiny > 1 else "."
-    sentences = [f"{opening} {spread}"]
+    # The draws of a refined run vary in the chosen cells alone.
+    sentences = [opening if refined else f"{opening} {spread}"]
 
     free = table
     if refined:
