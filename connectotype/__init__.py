@@ -45,7 +45,8 @@ if TYPE_CHECKING:
         simulate,
         soma_depth,
     )
-    from connectotype.models.partners import Coarsening, Partners, Trait
+    from connectotype.models.partner_priors import Coarsening, Resemblance
+    from connectotype.models.partners import Partners, Trait
     from connectotype.models.ready.partners import partner_model
     from connectotype.runs.cross_validation import cross_validate
     from connectotype.runs.explaining import explain
@@ -75,6 +76,7 @@ __all__ = [
     "InputError",
     "ModelError",
     "Partners",
+    "Resemblance",
     "Run",
     "SamplingError",
     "Trait",

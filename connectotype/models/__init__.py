@@ -2,7 +2,7 @@
 
 priors        `CRP`, `Grid`, `CellFactor` and `AnimalNumber`
 likelihoods   `Wiring` for a graph, `Feature` for single cells
-partners      `Partners`, `Trait` and `Coarsening`, whose blocks are integrated out
+partners      `Partners` and `Trait`, whose blocks are integrated out; see also `partner_priors`
 features      soma depth and depth profiles, written with `Feature`
 simulation    a connectome drawn from any model
 declaration   what those leave on a PyMC model
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from connectotype.models.features import depth_profile, soma_depth
     from connectotype.models.likelihoods import Feature, Wiring
     from connectotype.models.names import BLOCKS, TYPES
-    from connectotype.models.partners import Coarsening, Partners, Trait
+    from connectotype.models.partner_priors import Coarsening, Resemblance
+    from connectotype.models.partners import Partners, Trait
     from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
     from connectotype.models.ready.building import build_model
     from connectotype.models.ready.choices import LIKELIHOODS
@@ -42,6 +43,7 @@ __all__ = [
     "Feature",
     "Grid",
     "Partners",
+    "Resemblance",
     "Trait",
     "Wiring",
     "build_model",

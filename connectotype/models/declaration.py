@@ -17,7 +17,12 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import offer_step
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
-from connectotype.models.compiled.partners import CoarseningTerm, PartnerTerm, TraitTerm
+from connectotype.models.compiled.partners import (
+    CoarseningTerm,
+    NameTerm,
+    PartnerTerm,
+    TraitTerm,
+)
 from connectotype.models.counts.binning import bin_distances
 from connectotype.models.counts.counting import GraphCases, Tissue
 from connectotype.models.counts.places import Places, find_places
@@ -87,11 +92,12 @@ class Declaration:
     animal: TensorVariable | None = None
     likelihoods: list[Likelihood] = field(default_factory=list)
     data: Arrays = field(default_factory=dict)
-    # What `Partners`, `Trait` and `Coarsening` leave.
+    # What `Partners`, `Trait`, `Coarsening` and `Resemblance` leave.
     integrated: list[PartnerTerm | TraitTerm] = field(default_factory=list)
     potentials: list[TensorVariable] = field(default_factory=list)
     partner_graphs: list[str] = field(default_factory=list)
     coarsening: CoarseningTerm | None = None
+    name_prior: NameTerm | None = None
     learns_places: bool = True
     _stored: list[DataWatch] = field(default_factory=list)
 

@@ -1,4 +1,4 @@
-"""Declare a model of partners: `Partners` for a graph, `Trait` for single cells, `Coarsening`.
+"""Declare a model of partners: `Partners` for a graph, and `Trait` for single cells.
 
 Their blocks and types are integrated out, so they need no variable with `BLOCKS` or `TYPES`.
 """
@@ -20,15 +20,7 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
 from connectotype.errors import ModelError
-from connectotype.models.compiled.partners import (
-    COUNTS,
-    DOUBT_FADES,
-    IMPOSSIBLE,
-    LOAD_STEPS,
-    CoarseningTerm,
-    PartnerTerm,
-    TraitTerm,
-)
+from connectotype.models.compiled.partners import COUNTS, IMPOSSIBLE, PartnerTerm, TraitTerm
 from connectotype.models.counts.partner_counts import MARK_STEPS, Channel, PartnerCounts, crosses
 from connectotype.models.declaration import (
     Declaration,
@@ -37,9 +29,8 @@ from connectotype.models.declaration import (
     formula_of,
     whole_model,
 )
-from connectotype.models.likelihoods import add_to_model, log_density, observations, unused_name
+from connectotype.models.likelihoods import add_to_model, log_density, observations
 from connectotype.models.names import SLOT_DIMS
-from connectotype.models.priors import type_sizes
 from connectotype.models.record import wiring_record
 
 _LARGEST_MARK = 1000.0
@@ -190,45 +181,6 @@ def Trait(
     )
     claim(table)
     return _declare(name, pm.math.logsumexp(by_slot + log_prior, axis=1).sum(), declaration)
-
-
-def Coarsening(
-    strength: ArrayLike, *, types: TensorVariable, beyond: float = 100.0, unnamed: ArrayLike = 0.0
-) -> TensorVariable:
-    """Ask for more evidence to divide a large type, in a model of `Partners`.
-
-    With hundreds of cells to a type, any flaw in a model is worth a split. This multiplies the
-    prior by ``(1 + n / beyond) ** strength`` for each cell, where n is the size of its type.
-
-    Parameters
-    ----------
-    strength : float or (cell,) array
-        0 or more. A very large type divides only for ``1 + strength`` times the usual evidence.
-    types : variable
-        What `CRP` returned.
-    beyond : float
-        The size of type at which it sets in.
-    unnamed : float or (cell,) array
-        The nats that a cell pays for being in a type that holds no cell of known type. In a
-        type of n cells it pays ``exp(-n / 50)`` of that.
-    """
-    declaration, given = declaration_of(types), [np.asarray(x, float) for x in (strength, unnamed)]
-    shape, known = declaration.known.shape, declaration.known >= 0
-    usable = (x.shape in ((), shape) and ((x >= 0) & (x < np.inf)).all() for x in given)
-    if declaration.coarsening or not all(usable) or not beyond > 0:
-        raise ModelError(
-            "A model takes one Coarsening, with `beyond` above 0. Its `strength` and `unnamed` "
-            "are 0 or more: one number, or one for each cell."
-        )
-    loads, doubts = (np.round(np.broadcast_to(x, shape) * LOAD_STEPS).astype(int) for x in given)
-    declaration.coarsening = CoarseningTerm(loads, doubts, beyond)
-    slots = pt.clip(types, 0, declaration.slots - 1)
-    sizes, named = (type_sizes(each, declaration.slots)[slots] for each in (types, types[known]))
-    unnamed_share = pt.eq(named, 0) * pt.exp(-sizes / np.float64(DOUBT_FADES))
-    total = (loads * pt.log1p(sizes / np.float64(beyond)) - doubts * unnamed_share).sum()
-    total /= LOAD_STEPS
-    declaration.potentials.append(pm.Potential(unused_name("coarsening"), total))
-    return declaration.potentials[-1]
 
 
 def _declare(name: str, log_likelihood: TensorVariable, declaration: Declaration) -> TensorVariable:

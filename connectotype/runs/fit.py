@@ -14,7 +14,7 @@ from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
-from connectotype.runs import naming, questions, references
+from connectotype.runs import questions, references
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
 from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import Plan, make_plan
@@ -173,7 +173,10 @@ def fit(
                 compiled, model_warnings = models.compiled
                 display.notes(connectome.notes)
                 display.notes(model_warnings, "Warning")
-                held_out = naming.cells_to_hold_out(modelled, compiled[0].known)
+                # Imported late, as it loads Numba.
+                from connectotype.models.counts.labels import cells_to_hold_out
+
+                held_out = cells_to_hold_out(modelled, compiled[0].known)
                 compiled = [replace(each, held_out=held_out) for each in compiled]
                 pooled = PooledChains([compiled], plan, cores, client, display)
                 checkpoints = folder.begin(identity, checkpoint_every) if folder else None

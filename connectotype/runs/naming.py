@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
 from connectotype.runs.questions import RunLike, as_run
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
     from connectotype.models.compiled.model import CompiledModel
 
-_LEAST_HELD_OUT, _MOST_HELD_OUT = 10, 400
 # The draws' own shares count for as much as this many held-out cells.
 _TRUST_IN_DRAWS = 5.0
 # The share of labels that are taken to be wrong, before the wiring is seen.
@@ -26,25 +24,6 @@ _TELLING_LINKS = 8
 # Pairs to score, past which a model of pairs leaves its audit until it is asked for.
 _MOST_PAIRS_UNASKED = 2_000_000
 _PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
-
-
-def cells_to_hold_out(connectome: Connectome, codes: np.ndarray) -> np.ndarray | None:
-    """A third of the labels that each name can spare, or None if they would tell nothing.
-
-    `codes` numbers the known types, and is -1 elsewhere. Held-out labels tell nothing of
-    an animal or a side that has no label.
-    """
-    if not codes.min() < 0 <= codes.max():
-        return None
-    sides = np.zeros_like(codes) if connectome.sides is None else connectome.sides + 1
-    part = connectome.animal_numbers * (sides.max() + 1) + sides
-    if np.isin(part[codes < 0], part[codes >= 0]).mean() < 0.5:
-        return None
-    # The same cells in every chain and for every seed, so that the chains' guesses pool.
-    order = np.random.default_rng(0).permutation(np.flatnonzero(codes >= 0))
-    spare = order[pd.Series(codes[order]).duplicated(keep="last").to_numpy()]
-    count = min(len(spare) // 3, _MOST_HELD_OUT)
-    return np.sort(spare[:count]) if count >= _LEAST_HELD_OUT else None
 
 
 def calibrated(

@@ -29,7 +29,9 @@ TYPE_BITS = 25
 # The places in `Ledger.tops`.
 REUSABLE_ROW, LAST_ROW, N_IDLE = 0, 1, 2
 # The places in `Bundle.lengths`.
-_GROUPS, _REGIONS, _CELLS, _LOAD, _DOUBT, _NAMED = range(6)
+_GROUPS, _REGIONS, _CELLS, _TIES = range(4)
+#: What is summed over a type's cells for the prior: see `CoarseningTerm` and `NameTerm`.
+LOAD, DOUBT, NAMED, STAKE, EXEMPLAR = TALLIES = range(5)
 
 
 class Wires(NamedTuple):
@@ -42,9 +44,10 @@ class Wires(NamedTuple):
     sums: np.ndarray  # (entry, 1 + mark)
     mirror: np.ndarray  # (view,) the same channel from its other end
     case: np.ndarray  # (cell, trait) the row in `Tables.traits`, or -1
-    load: np.ndarray  # (cell,) see `CoarseningTerm`
-    doubt: np.ndarray  # (cell,)
-    named: np.ndarray  # (cell,)
+    tallies: np.ndarray  # (cell, tally)
+    tie_start: np.ndarray  # (cell + 1,) a tie joins a cell and a name's exemplar, and is in both
+    tied_to: np.ndarray  # (tie,)
+    tie_lead: np.ndarray  # (tie,)
 
 
 class Tables(NamedTuple):
@@ -64,14 +67,13 @@ class Tables(NamedTuple):
     seating: np.ndarray  # (cells + 1,) the log prior of a type of each size
     crowding: np.ndarray  # (cells + 1,) what each unit of load adds to that
     fading: np.ndarray  # (cells + 1,) what each unit of doubt takes from it, if it has no name
+    step: float  # the nats in a unit of stake or of lead
 
 
 class Ledger(NamedTuple):
     types: np.ndarray  # (cell,)
     sizes: np.ndarray  # (slot,)
-    loads: np.ndarray  # (slot,)
-    doubts: np.ndarray  # (slot,)
-    n_named: np.ndarray  # (slot,)
+    tallies: np.ndarray  # (slot, tally)
     idle: np.ndarray  # (slot,) a stack of the empty ones
     tops: np.ndarray
     buckets: np.ndarray  # (bucket,) the first row in each. Row 0 is all zeros, and ends a bucket
@@ -97,6 +99,8 @@ class Bundle(NamedTuple):
     degrees: np.ndarray  # (view,)
     born: np.ndarray  # (view,) scratch
     traits: np.ndarray  # (value,)
+    tallies: np.ndarray  # (tally,)
+    ties: np.ndarray  # (tie, 2) the type at the other end of each that leaves it, and its lead
 
 
 @inner
@@ -136,11 +140,17 @@ def gather(
         bundle.traits[value] = 0
     for at in range(len(cells)):
         bundle.inside[cells[at]] = True
-    n_groups = n_regions = load = doubt = n_named = 0
+    for tally in range(len(bundle.tallies)):
+        bundle.tallies[tally] = 0
+    n_groups = n_regions = n_ties = 0
     for at in range(len(cells)):
         cell = cells[at]
-        load, doubt = load + wires.load[cell], doubt + wires.doubt[cell]
-        n_named += wires.named[cell]
+        for tally in range(len(bundle.tallies)):
+            bundle.tallies[tally] += wires.tallies[cell, tally]
+        for tie in range(wires.tie_start[cell], wires.tie_start[cell + 1]):
+            bundle.ties[n_ties, 0] = types[wires.tied_to[tie]]
+            bundle.ties[n_ties, 1] = wires.tie_lead[tie]
+            n_ties += not bundle.inside[wires.tied_to[tie]]
         for trait in range(wires.case.shape[1]):
             case, first = wires.case[cell, trait], tables.trait_start[trait]
             for value in range(tables.trait_start[trait + 1] - first if case >= 0 else 0):
@@ -171,8 +181,7 @@ def gather(
     for at in range(len(cells)):
         bundle.inside[cells[at]] = False
     bundle.lengths[_GROUPS], bundle.lengths[_REGIONS] = n_groups, n_regions
-    bundle.lengths[_CELLS], bundle.lengths[_LOAD] = len(cells), load
-    bundle.lengths[_DOUBT], bundle.lengths[_NAMED] = doubt, n_named
+    bundle.lengths[_CELLS], bundle.lengths[_TIES] = len(cells), n_ties
 
 
 @inner
@@ -200,9 +209,8 @@ def _shift(
     """Add the bundle to a slot, or take it away."""
     blocks, buckets, tops = ledger.blocks, ledger.buckets, ledger.tops
     ledger.sizes[slot] += sign * bundle.lengths[_CELLS]
-    ledger.loads[slot] += sign * bundle.lengths[_LOAD]
-    ledger.doubts[slot] += sign * bundle.lengths[_DOUBT]
-    ledger.n_named[slot] += sign * bundle.lengths[_NAMED]
+    for tally in range(len(bundle.tallies)):
+        ledger.tallies[slot, tally] += sign * bundle.tallies[tally]
     for view in range(len(mirror)):
         ledger.degrees[slot, view] += sign * bundle.degrees[view]
     for at in range(bundle.lengths[_REGIONS]):
@@ -380,14 +388,17 @@ def gain(mirror: np.ndarray, tables: Tables, ledger: Ledger, bundle: Bundle, slo
 
 @inner
 def prior_gain(tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> float:
-    size, load = ledger.sizes[slot], ledger.loads[slot]
-    more, heavier = size + bundle.lengths[_CELLS], load + bundle.lengths[_LOAD]
-    before = tables.seating[size] + load * tables.crowding[size]
-    if not ledger.n_named[slot]:
-        before -= ledger.doubts[slot] * tables.fading[size]
-        if not bundle.lengths[_NAMED]:
-            before += (ledger.doubts[slot] + bundle.lengths[_DOUBT]) * tables.fading[more]
-    return tables.seating[more] + heavier * tables.crowding[more] - before
+    held, added, size = ledger.tallies, bundle.tallies, ledger.sizes[slot]
+    more, heavier = size + bundle.lengths[_CELLS], held[slot, LOAD] + added[LOAD]
+    before = tables.seating[size] + held[slot, LOAD] * tables.crowding[size]
+    if not held[slot, NAMED]:
+        before -= held[slot, DOUBT] * tables.fading[size]
+        if not added[NAMED]:
+            before += (held[slot, DOUBT] + added[DOUBT]) * tables.fading[more]
+    lead = -added[STAKE] * held[slot, EXEMPLAR] - held[slot, STAKE] * added[EXEMPLAR]
+    for tie in range(bundle.lengths[_TIES]):
+        lead += bundle.ties[tie, 1] * (bundle.ties[tie, 0] == slot)
+    return tables.seating[more] + heavier * tables.crowding[more] - before + lead * tables.step
 
 
 @outer

@@ -11,7 +11,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
-from connectotype.models.compiled.partners import CoarseningTerm, PartnerTerm, TraitTerm
+from connectotype.models.compiled.partners import (
+    LOAD_STEPS,
+    CoarseningTerm,
+    PartnerTerm,
+    TraitTerm,
+)
 from connectotype.models.compiled.terms import Values
 from connectotype.models.counts.partner_counts import MARK_STEPS
 from connectotype.samplers import ledger as loops
@@ -92,6 +97,13 @@ class PartnerLinks:
         for column, trait in zip(cases.T, self._traits, strict=True):
             column[:] = np.where(trait.case < 0, -1, trait.case + n_cases)
             n_cases += trait.case.max() + 1
+        tallies = np.zeros((self.model.n_cells, len(loops.TALLIES)), np.int64)
+        tallies[:, loops.LOAD] = self._coarsening.loads
+        tallies[:, loops.DOUBT] = self._coarsening.doubts
+        ties = sparse.csr_array((self.model.n_cells,) * 2, dtype=np.int64)
+        if (names := self.model.name_prior) is not None:
+            tallies[:, loops.STAKE], tallies[names.exemplars, loops.EXEMPLAR] = names.stakes, 1
+            ties = names.ties()
         return Wires(
             np.append(0, np.cumsum(np.bincount(table[:, 0], minlength=self.model.n_cells))),
             table[:, 1].copy(),
@@ -100,25 +112,21 @@ class PartnerLinks:
             table[:, 4:].copy(),
             np.array(mirror, np.int64),
             cases,
-            self._coarsening.loads,
-            self._coarsening.doubts,
-            self.model.known >= 0,
+            tallies,
+            *(each.astype(np.int64) for each in (ties.indptr, ties.indices, ties.data)),
         )
 
-    def matrices(self, values: np.ndarray) -> list[sparse.csr_array]:
-        """For each view, the (cell, partner) matrix of `values` (entry,)."""
+    @cached_property
+    def counted(self) -> list[sparse.csr_array]:
+        """For each view, the (cell, partner) matrix of its links."""
         wires, shape = self.wires, (self.model.n_cells,) * 2
         matrices = []
         for view in range(len(wires.mirror)):
             chosen = wires.seen_in == view
             starts = np.append(0, np.cumsum(chosen))[wires.start].astype(np.int32)
-            parts = values[chosen].astype(np.float32), wires.partner[chosen], starts
+            parts = np.ones(starts[-1], np.float32), wires.partner[chosen], starts
             matrices.append(sparse.csr_array(parts, shape))
         return matrices
-
-    @cached_property
-    def counted(self) -> list[sparse.csr_array]:
-        return self.matrices(self.wires.sums[:, loops.LINKS])
 
     @cached_property
     def pieces(self) -> np.ndarray:
@@ -132,10 +140,7 @@ class PartnerLinks:
 
     @cached_property
     def sized(self) -> list[sparse.csr_array]:
-        """For profiles. The first mark is taken for a log size, and strong links count for more."""
-        sums = self.wires.sums
-        size = sums[:, loops.MARKS] / MARK_STEPS if sums.shape[1] > loops.MARKS else 0 * sums[:, 0]
-        return self.matrices(np.exp(0.7 * size.clip(-4, 4)))
+        return [view for term in dict.fromkeys(self._views) for view in term.channel.sized_views()]
 
     @cached_property
     def measures(self) -> np.ndarray:
@@ -186,11 +191,13 @@ class PartnerLinks:
             seating,
             self._coarsening.crowding,
             self._coarsening.fading,
+            1 / LOAD_STEPS,
         )
 
     def open(self, types: np.ndarray, hypers: Values, known: np.ndarray) -> Books:
         """Books in which `types`, from 0 without gaps, are the first slots."""
-        wires = self.wires._replace(named=known >= 0)
+        wires = self.wires._replace(tallies=self.wires.tallies.copy())
+        wires.tallies[:, loops.NAMED] = known >= 0
         tables, n_cells = self.tables(hypers), self.model.n_cells
         (n_entries, n_sums), n_views = wires.sums.shape, len(wires.mirror)
         n_slots, n_values = self.model.slots, len(tables.trait_prior)
@@ -199,9 +206,7 @@ class PartnerLinks:
         ledger = Ledger(
             types=np.full(n_cells, -1),
             sizes=np.zeros(n_slots, np.int64),
-            loads=np.zeros(n_slots, np.int64),
-            doubts=np.zeros(n_slots, np.int64),
-            n_named=np.zeros(n_slots, np.int64),
+            tallies=np.zeros((n_slots, len(loops.TALLIES)), np.int64),
             idle=np.arange(n_slots)[::-1].copy(),
             tops=np.array([0, 0, n_slots]),
             buckets=np.zeros(1 << min(n_entries // 2, 2 * n_types**2 + 512).bit_length(), np.int32),
@@ -214,7 +219,7 @@ class PartnerLinks:
         )
         n_groups = min(n_entries, n_views * (n_slots + 1))
         bundle = Bundle(
-            lengths=np.zeros(6, np.int64),
+            lengths=np.zeros(4, np.int64),
             inside=np.zeros(n_cells, bool),
             group_at=np.full((n_views, n_slots + 1), -1),
             group_view=np.zeros(n_groups, np.int64),
@@ -225,6 +230,8 @@ class PartnerLinks:
             degrees=np.zeros(n_views, np.int64),
             born=np.zeros(n_views, np.int64),
             traits=np.zeros(n_values),
+            tallies=np.zeros(len(loops.TALLIES), np.int64),
+            ties=np.zeros((len(wires.tied_to) + 1, 2), np.int64),
         )
         books = Books(wires, tables, ledger, bundle)
         loops.fill(*books, *runs_of(types))

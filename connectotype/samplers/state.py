@@ -190,6 +190,8 @@ def log_prior(model: CompiledModel, state: State) -> float:
     total = log_cell_prior(model, state, state.hypers)
     if model.coarsening is not None:
         total += model.coarsening.total(state.types, model.known)
+    if model.name_prior is not None:
+        total += model.name_prior.total(state.types)
     total += sum(factor(state.hypers).sum() for factor in model.factors)
     for term, values in zip(model.terms, state.values, strict=True):
         total += term.log_prior(

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.compiled.partners import DOUBT_FADES
+from connectotype.models.compiled.partners import DOUBT_FADES, LOAD_STEPS
 from tests.samplers.enumeration import log_restaurant
 from tests.wired import connectome_of, graph_of
 
@@ -58,6 +58,7 @@ class Case:
     n_regions: int = 1
     trait: bool = False
     coarsening: bool = False
+    resemblance: float = 0.0
     known: tuple = ()
     free: tuple = tuple(PRIORS)
     slots: int | None = None
@@ -122,6 +123,8 @@ class Case:
                 ct.Trait("second", pm.Normal.dist, MEANS[:2], 2.0 + self.regions, **about)
             if self.coarsening:
                 ct.Coarsening(self.loads[0], types=types, beyond=BEYOND, unnamed=self.loads[1])
+            if self.resemblance:
+                ct.Resemblance(self.resemblance, types=types)
         return model
 
     @cached_property
@@ -155,7 +158,17 @@ class Case:
                 strength, unnamed = self.loads[:, cells].sum(axis=1)
                 unnamed *= np.exp(-cells.sum() / DOUBT_FADES)
                 total += strength * np.log(1 + cells.sum() / BEYOND) - unnamed * (kind not in kinds)
-        return total
+        return total - (self._shortfall(types) if self.resemblance else 0)
+
+    def _shortfall(self, types):
+        """By how much the names of the cells' types fall short of their likeliest ones."""
+        term, known, total = self.compiled.name_prior, self.compiled.known, 0
+        assert term.leads.any()
+        name_of = dict(zip(types[known >= 0], known[known >= 0], strict=True))
+        for cell in np.flatnonzero(np.isin(types, list(name_of))):
+            leads = dict(zip(term.names[cell], term.leads[cell], strict=True))
+            total += max(leads.values()) - leads.get(name_of[types[cell]], 0)
+        return total / LOAD_STEPS
 
     def _log_links(self, links, directed, marks, types, at):
         back, process = [link[::-1] for link in links], (at["concentration"], at["discount"])
@@ -180,6 +193,7 @@ EVERYTHING = Case(
     n_regions=2,
     trait=True,
     coarsening=True,
+    resemblance=10.0,
     known=("a", "b", None, "a"),
 )
 CASES = {

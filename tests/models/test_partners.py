@@ -1,4 +1,4 @@
-"""What `Partners`, `Trait` and `Coarsening` declare, and what they refuse."""
+"""What `Partners`, `Trait` and their priors declare, and what they refuse."""
 
 import numpy as np
 import pymc as pm
@@ -7,6 +7,7 @@ from scipy.special import gammaln
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
+from connectotype.models.counts.labels import cells_to_hold_out
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from tests import wired
 from tests.models.link_by_link import CASES, PRIORS
@@ -90,6 +91,8 @@ REFUSALS = {
     "a positive weight": lambda t: trait(t, 1.0, weights=[1, 0]),
     "one Coarsening": lambda t: [ct.Coarsening(1, types=t), ct.Coarsening(1, types=t)],
     "0 or more": lambda t: ct.Coarsening(-1, types=t),
+    "after its Partners": lambda t: ct.Resemblance(1, types=t),
+    "Its `strength` is 0 or more": lambda t: [partners(t), ct.Resemblance([1, 2], types=t)],
     "cannot also have a Wiring": with_wiring,
     "between 0 and 1": lambda t: partners(t, discount=0.0),
     "above 0": lambda t: partners(t, marks=[(GRAPH.values, 0.0, 1.0)]),
@@ -105,3 +108,26 @@ def test_a_model_that_cannot_be_sampled_is_refused(cause):
 
     with pytest.raises(ct.ModelError, match=cause):
         compiled()
+
+
+def leads_of(tissue):
+    with pm.Model() as model:
+        types = ct.CRP("types", 1.0, tissue)
+        partners(types)
+        ct.Resemblance(10.0, types=types)
+    return compile_model(model).name_prior
+
+
+def test_resemblance_favours_the_planted_name_and_ignores_labels_that_are_held_out():
+    is_labelled = np.arange(len(TYPES)) < 50
+    tissue = wired.labelled(TISSUE, TYPES, is_labelled)
+    term, known = leads_of(tissue), compile_model(ct.partner_model(tissue)).known
+    name_of_type = known[np.unique(TYPES, return_index=True)[1]]
+    np.testing.assert_array_equal(term.names[:, 0], name_of_type[TYPES])
+    assert term.stakes[~is_labelled].all()
+
+    misleading, held_out = TYPES.copy(), cells_to_hold_out(tissue, known)
+    misleading[held_out[held_out > term.exemplars.max()]] = 0
+    assert (misleading != TYPES).any()
+    misled = leads_of(wired.labelled(TISSUE, misleading, is_labelled))
+    np.testing.assert_array_equal(misled.leads, term.leads)

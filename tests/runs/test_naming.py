@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.runs.naming import cells_to_hold_out
+from connectotype.models.counts.labels import cells_to_hold_out
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
 

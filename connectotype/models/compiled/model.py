@@ -15,7 +15,12 @@ from scipy import sparse
 
 from connectotype.errors import ModelError
 from connectotype.models.compiled.checks import check_chance_of_zero, check_structure, checked_term
-from connectotype.models.compiled.partners import CoarseningTerm, PartnerTerm, TraitTerm
+from connectotype.models.compiled.partners import (
+    CoarseningTerm,
+    NameTerm,
+    PartnerTerm,
+    TraitTerm,
+)
 from connectotype.models.compiled.terms import (
     FREE,
     FeatureTerm,
@@ -79,6 +84,7 @@ class CompiledModel:
     data: Mapping[str, np.ndarray]
     integrated: tuple[PartnerTerm | TraitTerm, ...] = ()
     coarsening: CoarseningTerm | None = None
+    name_prior: NameTerm | None = None
     start: np.ndarray | None = None
     held_out: np.ndarray | None = None
 
@@ -186,6 +192,7 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         data=declaration.data | slots_record(slots),
         integrated=tuple(declaration.integrated),
         coarsening=declaration.coarsening,
+        name_prior=declaration.name_prior,
     )
 
 

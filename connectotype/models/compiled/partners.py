@@ -83,3 +83,39 @@ class CoarseningTerm:
         return float(
             self.loads @ self.crowding[sizes] - self.doubts @ (unnamed * self.fading[sizes])
         )
+
+
+@dataclass(frozen=True, eq=False)
+class NameTerm:
+    """What `Resemblance` takes from the log prior, in units of 1 / `LOAD_STEPS`.
+
+    A cell in a named type pays its stake, which is its greatest lead, less that name's lead.
+
+    Attributes
+    ----------
+    exemplars : (name,) int array
+        The labelled cell whose type has that name. Search moves labelled cells apart for a while.
+    names, leads : (cell, guess) int arrays
+        The likeliest name comes first. A name of -1 has no lead.
+    """
+
+    exemplars: np.ndarray
+    names: np.ndarray
+    leads: np.ndarray
+
+    @property
+    def stakes(self) -> np.ndarray:
+        return self.leads[:, 0]
+
+    def ties(self) -> sparse.csr_array:
+        """(cell, cell): each lead, between its cell and its name's exemplar, both ways."""
+        cell, guess = np.nonzero(self.leads)
+        ends = cell, self.exemplars[self.names[cell, guess]]
+        ties = sparse.csr_array((self.leads[cell, guess], ends), (len(self.names),) * 2)
+        return (ties + ties.T).tocsr()
+
+    def total(self, types: np.ndarray) -> float:
+        of_names = types[self.exemplars]
+        n_names = np.bincount(of_names, minlength=types.max() + 1)[types]
+        leads = self.leads[of_names[self.names] == types[:, None]].sum()
+        return float(leads - self.stakes @ n_names) / LOAD_STEPS

@@ -7,12 +7,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import xlogy
 
 from connectotype.datasets import Connectome, Graph
 
 #: Marks are whole multiples of one over this, so that their sums are exact in any order.
 MARK_STEPS = 1024
+# In a profile, strong links count for more.
+_SIZE_POWER = 0.7
 
 
 class PartnerCounts(NamedTuple):
@@ -52,6 +55,14 @@ class Channel:
     def n_ends(self) -> int:
         """The links as one end sees them: an undirected one belongs to both of its cells."""
         return len(self.pre) * (1 if self.directed else 2)
+
+    def sized_views(self) -> list[sparse.csr_array]:
+        """(cell, partner) from each end, for profiles. The first mark is taken for a log size."""
+        size = self.marks[:, :1].sum(axis=1) / MARK_STEPS
+        weights = np.exp(_SIZE_POWER * size.clip(-4, 4)).astype(np.float32)
+        ends = self.pre.astype(np.int32), self.post.astype(np.int32)
+        sent = sparse.csr_array((weights, ends), (len(self.regions),) * 2)
+        return [sent, sent.T.tocsr()] if self.directed else [(sent + sent.T).tocsr()]
 
     @cached_property
     def _by_region(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -60,6 +60,12 @@ def adjacency(connectome: Connectome) -> list[sparse.csr_array]:
     return views
 
 
+def parts_of(connectome: Connectome) -> np.ndarray:
+    """(cell,): a number from 0 for each side of each animal. The midline is a side."""
+    sides = np.zeros(connectome.n_cells, int) if connectome.sides is None else connectome.sides + 1
+    return np.unique(connectome.animal_numbers * (sides.max() + 1) + sides, return_inverse=True)[1]
+
+
 def find_places(connectome: Connectome, learn: bool = True) -> Places:
     """Divide each side of each animal into regions."""
     # Regions are part of the model, so they do not follow the sampler's seed.
@@ -68,8 +74,7 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
         (view.sqrt() for view in views), sparse.csr_array((connectome.n_cells,) * 2, dtype="f4")
     )
     given = filled_positions(connectome) if connectome.distances is None else None
-    sides = np.zeros(connectome.n_cells, int) if connectome.sides is None else connectome.sides + 1
-    part = np.unique(connectome.animal_numbers * (sides.max() + 1) + sides, return_inverse=True)[1]
+    part = parts_of(connectome)
     regions, learned, precise = np.zeros_like(part), np.full((len(part), 2), np.nan), []
     for cells in (np.flatnonzero(part == each) for each in range(part.max() + 1)):
         within = near[cells][:, cells]

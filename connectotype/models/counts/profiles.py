@@ -30,9 +30,11 @@ def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def profiles(views: Sequence[sparse.csr_array], members: sparse.csr_array) -> sparse.csr_array:
+def profiles(
+    views: Sequence[sparse.csr_array], members: sparse.csr_array, root: float = 0.5
+) -> sparse.csr_array:
     """(cell, view and group): the roots of totals over `members` (cell, group), at length 1."""
-    return unit_rows(sparse.hstack([view @ members for view in views], format="csr").sqrt())
+    return unit_rows(sparse.hstack([view @ members for view in views], format="csr").power(root))
 
 
 def log_degrees(views: Sequence[sparse.csr_array], animal: np.ndarray) -> np.ndarray:

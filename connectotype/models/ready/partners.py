@@ -23,7 +23,8 @@ from connectotype.models.counts.partner_counts import crosses, log_sizes
 from connectotype.models.counts.sharing import shared_partners
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
-from connectotype.models.partners import Coarsening, Partners, Trait
+from connectotype.models.partner_priors import Coarsening, Resemblance
+from connectotype.models.partners import Partners, Trait
 from connectotype.models.priors import CRP, Grid
 
 _VALUES = 20
@@ -31,6 +32,8 @@ _VALUES = 20
 _LINKS_FOR_COARSENING = 12
 _MOST_COARSENING = 6.0
 _COARSENING_BEYOND = 100.0
+# `Resemblance` sets in between these numbers of names. With fewer it costs accuracy.
+_NAMES_FOR_RESEMBLANCE = 200, 1000
 # See `_bonus`.
 _BONUS, _SHARING_FOR_BONUS = 1.05, 0.3
 _BONUS_PER_SHARING, _BONUS_PER_LOCAL_SHARING = 0.57, 1.0
@@ -55,6 +58,7 @@ def partner_model(
     places: bool = True,
     coarsening: float = 1.0,
     new_type_cost: float = 0.25,
+    resemblance: float = 25.0,
 ) -> pm.Model:
     """Declare the model of partners: `Partners` for each graph, and a `Trait` for each degree.
 
@@ -71,6 +75,9 @@ def partner_model(
         A factor on the usual strength of `Coarsening`. Lower values divide large types further.
     new_type_cost : float
         With known types: the nats for each link that a cell pays to be in a type without a name.
+    resemblance : float
+        With 1,000 known names: the strength of `Resemblance`, over the root of a cell's links.
+        It falls to 0 at 200 names.
     """
     n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
     prefixes = distinct_names([*graphs, *features])
@@ -78,11 +85,14 @@ def partner_model(
         alpha = Grid("alpha", np.geomspace(0.1, max(300, n_cells / 10), 40))
         types = CRP("types", alpha, connectome, slots=n_cells, places=places)
         strength = coarsening * (links / _LINKS_FOR_COARSENING - 1).clip(0, _MOST_COARSENING)
-        unnamed = new_type_cost * links * (declaration_of(types).known >= 0).any()
+        n_names = declaration_of(types).known.max() + 1
+        unnamed = new_type_cost * links * (n_names > 0)
         Coarsening(strength, types=types, beyond=_COARSENING_BEYOND, unnamed=unnamed)
         for name, prefix in zip(graphs, prefixes, strict=False):
             _wiring(connectome, name, prefix, types)
             _degrees(connectome, graphs[name], prefix, types, degree_correction)
+        if graphs and (pull := np.interp(n_names, _NAMES_FOR_RESEMBLANCE, (0, resemblance))):
+            Resemblance(pull * np.sqrt(links), types=types)
         for column, prefix in zip(features, prefixes[len(graphs) :], strict=True):
             _feature(connectome, column, prefix, types)
     return model

@@ -10,6 +10,7 @@ from connectotype.models.counts.profiles import indicator, profiles, unit_rows
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.known_types import impose_known_types
 from connectotype.samplers.ledger import (
+    NAMED,
     Bundle,
     Ledger,
     Tables,
@@ -159,7 +160,8 @@ def _split(
         for at in range(first, last):
             scratch[count] = order[at]
             count += ledger.types[order[at]] == new
-        shares = ledger.n_named[new] / count, ledger.n_named[kept] / ledger.sizes[kept]
+        named = ledger.tallies[new, NAMED], ledger.tallies[kept, NAMED]
+        shares = named[0] / count, named[1] / ledger.sizes[kept]
         if total <= 0 or min(shares) > _STRAY_NAMES * max(shares):
             lift(wires, tables, ledger, bundle, scratch[:count])
             seat(wires, tables, ledger, bundle, scratch[:count], kept)
