@@ -24,6 +24,8 @@ TUNE_WITH_NAMES = 60
 # are enough from a start at many names, and the draws.
 _PARTNER_EFFORT = ((30_000, 8, 20, 20, 10), (300_000, 4, 16, 12, 8), (np.inf, 2, 18, 5, 5))
 _MANY_NAMES = 30
+# In a large map, types that differ in direction are swapped in patches, which shrink slowly.
+_LINKS_OF_SLOW_MAP, _TUNE_OF_SLOW_MAP = (30_000, 300_000), 60
 
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 _DEPRECATED = ("restarts", "replicas")
@@ -81,6 +83,8 @@ def _usual_effort(connectome: Connectome, partners: bool) -> tuple[Settings, int
         return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
     links = sum(len(graph.pre) for graph in connectome.graphs.values())
     chains, tune, named_tune, draws = next(row for most, *row in _PARTNER_EFFORT if links <= most)
+    if connectome.positions is not None and _LINKS_OF_SLOW_MAP[0] < links <= _LINKS_OF_SLOW_MAP[1]:
+        tune = _TUNE_OF_SLOW_MAP
     tune = named_tune if n_names >= _MANY_NAMES else tune
     return Settings(tune=tune, draws=draws, schedule=steady), chains
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.models.counts.profiles import indicator, k_means, log_degrees, roles
 
-_CELLS_IN_REGION = 30
+_CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
 _MOST_REGIONS = 1024
 _MOST_LEARNED_REGIONS = 128
 # Among fewer cells, a region would mostly hold whole types.
@@ -41,11 +41,14 @@ class Places:
         The map that the wiring gave, if that was used.
     precise : bool
         Whether the given positions were used, and links are short in them.
+    sliced : bool
+        Whether the regions are a few slabs, in a small tissue whose links are only fairly short.
     """
 
     regions: np.ndarray
     learned: np.ndarray | None
     precise: bool
+    sliced: bool
 
 
 def adjacency(connectome: Connectome) -> list[sparse.csr_array]:
@@ -76,6 +79,7 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     given = filled_positions(connectome) if connectome.distances is None else None
     part = parts_of(connectome)
     regions, learned, precise = np.zeros_like(part), np.full((len(part), 2), np.nan), []
+    sliced = []
     for cells in (np.flatnonzero(part == each) for each in range(part.max() + 1)):
         within = near[cells][:, cells]
         own = None if given is None else given[cells]
@@ -91,14 +95,23 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
         elif connectome.distances is not None:
             seeds = rng.choice(cells, count, replace=False)
             labels = connectome.distances[np.ix_(cells, seeds)].argmin(axis=1)
-        elif own is not None and smoothness > (_SMOOTH if few else _FAIRLY_SMOOTH):
-            labels = k_means(own, count, rng)
+        elif own is not None and smoothness > _FAIRLY_SMOOTH:
+            sliced.append(few and not precise[-1] and len(cells) >= 2 * _CELLS_IN_SLAB)
+            labels = _slabs(own) if few and not precise[-1] else k_means(own, count, rng)
         else:
             labels = np.zeros_like(cells)
         regions[cells] = regions.max() + 1 + labels
     regions = np.unique(regions, return_inverse=True)[1]
     has_map = not np.isnan(learned).all()
-    return Places(regions, learned if has_map else None, any(precise) and not has_map)
+    return Places(regions, learned if has_map else None, any(precise) and not has_map, any(sliced))
+
+
+def _slabs(positions: np.ndarray) -> np.ndarray:
+    """Equal lengths of the longest axis. A ganglion, whose cells lie by type, then stays whole."""
+    centred = positions - positions.mean(axis=0)
+    along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+    cuts = np.linspace(along.min(), along.max(), len(along) // _CELLS_IN_SLAB + 1)
+    return np.digitize(along, cuts[1:-1])
 
 
 def _smoothness(near: sparse.csr_array, places: np.ndarray) -> float:

@@ -37,6 +37,8 @@ _NAMES_FOR_RESEMBLANCE = 200, 1000
 # See `_bonus`.
 _BONUS, _SHARING_FOR_BONUS = 1.05, 0.3
 _BONUS_PER_SHARING, _BONUS_PER_LOCAL_SHARING = 0.57, 1.0
+# Slabs of a small tissue tell something of types, which the blocks then get no credit for.
+_BONUS_IN_SLABS = 1.35
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.
@@ -107,6 +109,8 @@ def _wiring(connectome: Connectome, name: str, prefix: str, types: TensorVariabl
     if graph.directed and len(graph.pre) and places.precise:
         marks.append((_directions(connectome, graph), _DIRECTION_SPREAD, _BETWEEN_BLOCKS))
     bonus = _bonus(graph, places.regions)
+    if places.sliced:
+        bonus = _BONUS_IN_SLABS * _bonus(graph, np.zeros_like(places.regions))
     concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
     discount = pm.Beta(f"{prefix}_discount", 2, 5)
     Partners(name, concentration, discount, types=types, observed=graph, marks=marks, bonus=bonus)
