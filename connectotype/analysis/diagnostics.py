@@ -80,7 +80,12 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         "agreement": _agreement(draws, table),
         "variables": _convergence(label_free(draws)),
     }
-    result["warnings"] = _warnings(result, _still_climbing(draws))
+    # Chains may settle on different usual cell factors, which the other variables make up for.
+    alike = draws.chains_on_one_scale()
+    variables = result["variables"]
+    if len(alike) < result["chains"]:
+        variables = _convergence(label_free(draws).isel(chain=alike))
+    result["warnings"] = _warnings(result, _still_climbing(draws), _unmixed(variables, len(alike)))
     slots = stored_slots(draws.groups["constant_data"])
     if slots is not None and counts.max() >= slots and slots < draws.types.shape[2]:
         result["warnings"].append(full_slots_warning(slots))
@@ -152,7 +157,7 @@ def _still_climbing(draws: Draws) -> bool:
     return bool(rose.all()) and all(changed)
 
 
-def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
+def _warnings(result: dict[str, Any], climbing: bool, unmixed: list[str]) -> list[str]:
     """Only what changes the answer, each with the remedy that would end it."""
     n_chains, n_draws, agreement = result["chains"], result["draws"], result["agreement"]
     within, between = agreement["within_chains"], agreement["between_chains"]
@@ -180,7 +185,7 @@ def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
                 f"open and the number of types as rough. More chains steady the result: run "
                 f"{wanted} or more."
             )
-    elif n_draws >= _DRAWS_FOR_R_HAT and (unmixed := _unmixed(result["variables"], n_chains)):
+    elif n_draws >= _DRAWS_FOR_R_HAT and unmixed:
         warnings.append(
             f"The draws of {', '.join(unmixed[:4])}{' and others' if unmixed[4:] else ''} have "
             f"not mixed well (R-hat above {_R_HAT_LIMIT}, or under {_ESS_PER_CHAIN} effective "

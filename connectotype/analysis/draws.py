@@ -156,6 +156,14 @@ class Draws:
         about = 0.0, distance, factor, np.bincount(self.binning.animal).argmax()
         return -np.expm1(self._evaluate(graph, chain, draw, pre_type, post_type, *about))
 
+    def chains_on_one_scale(self) -> np.ndarray:
+        """The largest set of chains in which most cells have the same factor."""
+        if self._record.levels_name is None:
+            return np.arange(len(self.types))
+        levels = self._array(self._record.levels_name)
+        usual = np.array([np.bincount(chain.ravel()).argmax() for chain in levels])
+        return np.flatnonzero(usual == np.bincount(usual).argmax())
+
     def _factors(self, graph: str, chain: int, draw: int) -> np.ndarray:
         """(2, cell): each cell's factor as the first of a pair in this graph, and as the second."""
         record = self._record

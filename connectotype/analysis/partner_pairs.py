@@ -17,6 +17,7 @@ from scipy.special import log_ndtr, ndtr
 from connectotype.datasets import Connectome, count_thresholds
 from connectotype.models.counts.binning import Binning
 from connectotype.models.counts.partner_counts import crosses, distinct, log_sizes
+from connectotype.models.counts.places import parts_of
 from connectotype.models.counts.profiles import k_means
 
 # A block's curve is the graph's, raised to one of these powers. The usual one is likeliest.
@@ -95,8 +96,7 @@ class PartnerPairs:
         tile = np.zeros(len(self.animal), np.int64)
         if binning.centres.shape[1]:
             tile = k_means(binning.centres[binning.site], min(_TILES, len(tile) // 20 + 1), rng)
-        side = np.zeros_like(tile) if connectome.sides is None else connectome.sides + 1
-        tile = np.unique(np.stack([self.animal, side, tile]), axis=1, return_inverse=True)[1]
+        tile = np.unique(np.stack([parts_of(connectome), tile]), axis=1, return_inverse=True)[1]
         sizes, order = np.bincount(tile), np.argsort(tile, kind="stable")
         count = int(np.clip(2_000_000 // len(sizes) ** 2, 4, 50 * _PAIRS_FOR_TILES))
         offsets = (rng.random((2, len(sizes), count)) * sizes[:, None]).astype(np.int64)

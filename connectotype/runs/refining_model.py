@@ -18,10 +18,11 @@ from connectotype.analysis.draws import Draws
 from connectotype.datasets import Connectome, Graph, count_thresholds
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.counts.partner_counts import log_sizes
-from connectotype.models.counts.places import Places, find_places
+from connectotype.models.counts.places import Places, find_places, parts_of
 from connectotype.models.counts.profiles import k_means
 from connectotype.models.names import distinct_names
-from connectotype.models.partners import Coarsening, Partners, Trait
+from connectotype.models.partner_priors import Coarsening
+from connectotype.models.partners import Partners, Trait
 from connectotype.models.priors import CRP
 from connectotype.models.ready import partners as ready
 
@@ -62,7 +63,7 @@ def local_model(
             if graph.directed and links.any() and places.precise:
                 directions = ready._directions(whole, graph)[links]
                 marks.append((directions, ready._DIRECTION_SPREAD, ready._BETWEEN_BLOCKS))
-            bonus = ready._bonus(graph, places.regions)
+            bonus = ready._bonus(graph, places)
             blocks = (link_counts(each, labels) for each in (graph, graphs[name]))
             bonus -= _cheapening(*blocks, concentration=concentration, discount=discount)
             Partners(
@@ -85,14 +86,13 @@ def _places(earlier: Draws) -> Places:
     whole = earlier.connectome
     if not earlier.places_learned or whole.positions is None:
         return find_places(whole, learn=not earlier.of_partners)
-    sides = 0 if whole.sides is None else whole.sides + 1
-    part, regions = 3 * whole.animal_numbers + sides, np.zeros(whole.n_cells, int)
+    part, regions = parts_of(whole), np.zeros(whole.n_cells, int)
     for cells in (np.flatnonzero(part == each) for each in np.unique(part)):
         count = int(np.clip(len(cells) // _CELLS_IN_REGION, 1, _MOST_REGIONS))
         labels = k_means(np.nan_to_num(whole.positions[cells]), count, np.random.default_rng(0))
         regions[cells] = regions.max() + 1 + labels
     # Directions between learned places would only tell neighbourhoods apart.
-    return Places(regions - 1, None, precise=False)
+    return Places(regions - 1, None, precise=False, sliced=False)
 
 
 def _part(graph: Graph, links: np.ndarray) -> Graph:

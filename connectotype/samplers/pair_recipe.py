@@ -64,6 +64,8 @@ STAGES: Sequence[Stage[State]] = (
 _STARTING_TYPES = 20
 # Without search no type is born, so the paper starts from more than it expects to find.
 _STARTING_TYPES_WITHOUT_SEARCH = 100
+# A hub has this many times the median degree.
+_HUB = 2.0
 
 
 class PairRecipe:
@@ -91,8 +93,10 @@ class PairRecipe:
             term.draw(hypers, term.n_units(int(types.max()) + 1), rng) for term in model.terms
         ]
         # The factor that most cells start at stays the usual one. A lower one leaves room for hubs.
-        tissue = model.tissue
-        rung = rng.choice([tissue.neutral_rung, np.argsort(tissue.factors)[-2:][0]])
+        tissue, degrees = model.tissue, np.diff(self.links.start)
+        rung = tissue.neutral_rung
+        if degrees.max() > _HUB * np.median(degrees):
+            rung = rng.choice([rung, np.argsort(tissue.factors)[-2:][0]])
         levels = tissue.level_of(np.full((tissue.n_ends, model.n_cells), rung))
         return State(types, levels, hypers, values)
 

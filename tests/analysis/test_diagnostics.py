@@ -5,6 +5,7 @@ import arviz as az
 import numpy as np
 import pytest
 
+import connectotype as ct
 from connectotype import analysis
 from tests.analysis.planted import planted, planted_connectome
 
@@ -96,3 +97,17 @@ def test_longer_tuning_is_advised_only_while_the_types_improve(rises, changes):
     trace["sample_stats"]["log_score"].values[:] = np.arange(10) * (1 if rises else -1)
     advised = any("Tune for longer" in each for each in analysis.diagnose(trace)["warnings"])
     assert advised == (rises and changes)
+
+
+def test_chains_share_one_usual_factor_without_hubs_and_are_judged_apart_if_they_do_not():
+    tissue = ct.simulated_tissue(60, 3, seed=0)
+    trace = ct.fit(tissue, chains=4, draws=50, seed=1, cores=1, quiet=True).trace
+    drawn, rng = trace["posterior"], np.random.default_rng(0)
+    assert (drawn["cell_factor"].median(("draw", "cell")) == 1).all()
+
+    for name in set(analysis.label_free(trace)) & set(drawn) - {"n_types"}:
+        drawn[name].values[:] = rng.normal(size=drawn[name].shape)
+    drawn["synapses_floor"].values[0] += 10
+    assert "synapses_floor have not mixed" in analysis.diagnose(trace)["warnings"][0]
+    drawn["cell_factor_level"].values[0] = 0
+    assert analysis.diagnose(trace)["warnings"] == []

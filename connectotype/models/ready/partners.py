@@ -20,6 +20,7 @@ from connectotype.datasets import (
 from connectotype.datasets.columns import category_column
 from connectotype.errors import InputError
 from connectotype.models.counts.partner_counts import crosses, log_sizes
+from connectotype.models.counts.places import Places
 from connectotype.models.counts.sharing import shared_partners
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
@@ -108,22 +109,21 @@ def _wiring(connectome: Connectome, name: str, prefix: str, types: TensorVariabl
         marks.append((sizes, pm.Uniform(f"{prefix}_size_spread", 0.6, 1.1), _BETWEEN_BLOCKS))
     if graph.directed and len(graph.pre) and places.precise:
         marks.append((_directions(connectome, graph), _DIRECTION_SPREAD, _BETWEEN_BLOCKS))
-    bonus = _bonus(graph, places.regions)
-    if places.sliced:
-        bonus = _BONUS_IN_SLABS * _bonus(graph, np.zeros_like(places.regions))
+    bonus = _bonus(graph, places)
     concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
     discount = pm.Beta(f"{prefix}_discount", 2, 5)
     Partners(name, concentration, discount, types=types, observed=graph, marks=marks, bonus=bonus)
 
 
-def _bonus(graph: Graph, regions: np.ndarray) -> float:
+def _bonus(graph: Graph, places: Places) -> float:
     """The more that cells share partners, the less of a surprise is a first link with a type.
 
     A random graph earns none, and nor does sharing that neighbourhood explains.
     """
-    anywhere, locally = shared_partners(graph, regions)
+    anywhere, locally = shared_partners(graph, places.regions * (not places.sliced))
     in_proportion = min(_BONUS_PER_SHARING * anywhere, _BONUS_PER_LOCAL_SHARING * locally)
-    return _BONUS * min(locally / _SHARING_FOR_BONUS, 1) + in_proportion
+    bonus = _BONUS * min(locally / _SHARING_FOR_BONUS, 1) + in_proportion
+    return bonus * (_BONUS_IN_SLABS if places.sliced else 1)
 
 
 def _standardised(values: np.ndarray, animal: np.ndarray) -> np.ndarray:

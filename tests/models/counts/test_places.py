@@ -70,3 +70,14 @@ def test_a_run_says_that_it_learned_places_and_a_flag_turns_that_off(tmp_path, c
     run = ct.open_run(tmp_path / "without")
     assert "place_x" not in run.types
     assert not any("--no-places" in note for note in run.summary["notes"])
+
+
+def test_a_small_tissue_is_cut_into_equal_lengths_that_leave_its_ganglion_whole():
+    rng = np.random.default_rng(0)
+    x = np.r_[rng.uniform(0, 0.1, 100), np.linspace(0, 1, 80)]
+    chance = np.where(np.abs(x[:, None] - x) < 0.1, 0.1, 0.01)
+    tissue = connectome_of((rng.random(chance.shape) < chance) & ~np.eye(len(x), dtype=bool))
+    places = find_places(replace(tissue, positions=np.column_stack([0 * x, x])))
+    assert places.sliced
+    assert len(set(places.regions[:100])) == 1
+    assert list(np.bincount(places.regions[100:])) == [20] * 4
