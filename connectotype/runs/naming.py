@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # The draws' own shares count for as much as this many held-out cells.
 _TRUST_IN_DRAWS = 5.0
+# A few held-out cells cannot vouch for near certainty. So many more count at the overall accuracy.
+_DOUBT_OF_CERTAINTY = 20.0
 # The share of labels that are taken to be wrong, before the wiring is seen.
 _WRONG_LABELS = 0.02
 # A cell's links do not err independently. However many it has, they count as this many at most.
@@ -49,6 +51,8 @@ def calibrated(
     # A confidence that few held-out cells had is taken to be as far too high as the others were.
     expected = grid * min(1.0, right.mean() / stated.mean())
     hits = np.bincount(nearest, right, len(grid)) + expected * _TRUST_IN_DRAWS / len(grid)
+    weights[-1] += _DOUBT_OF_CERTAINTY
+    hits[-1] += _DOUBT_OF_CERTAINTY * right.mean()
     curve = np.minimum(isotonic_regression(hits / weights, weights=weights).x, grid)
     free, table = model.known < 0, types.copy()
     # One factor for each cell keeps its probabilities in their order.
@@ -57,7 +61,8 @@ def calibrated(
     for column in (each for each in _PROBABILITIES if each in table):
         table[column] = (table[column] * factor).round(4)
     summary = {
-        "expected_accuracy": float(right.mean()),
+        # Names with one label spare none, and are the hardest. Their cells' confidences show it.
+        "expected_accuracy": float(min(right.mean(), table["confidence"][free].mean())),
         "held_out": len(truth),
         "calibrated": bool((curve < grid).any()),
     }
