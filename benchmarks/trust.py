@@ -1,6 +1,6 @@
 """Measure how far the answers can be trusted, and print the table of docs/results.md.
 
-python benchmarks/trust.py [held-out] [confidence] [waic] [tree] [--keep DIR]
+python benchmarks/trust.py [held-out] [confidence] [edge] [waic] [tree] [--keep DIR]
 
 The retina and the larva are read from the folder that CONNECTOTYPE_DATA names.
 """
@@ -24,6 +24,7 @@ import connectotype as ct
 from connectotype import analysis
 
 Row = tuple[str, str, str]
+_BANDS = "Cells right at confidence ≥ 0.9; 0.5 to 0.9; < 0.5"
 COUNT_FAMILIES = ("logistic-poisson", "exponential-poisson", "logistic-negative-binomial")
 
 
@@ -112,12 +113,44 @@ def confidence(study: Study) -> Iterator[Row]:
     for name, connectome in [*data, *study.real("worm", "retina")]:
         table = study.fit(name, connectome).types
         right = is_right(table["type"], connectome.cells["type"])
-        bands = np.digitize(table["confidence"], [0.5, 0.9])
-        figures = [
-            f"{cells.mean():.0%} of {len(cells)}" if len(cells) else "none"
-            for cells in (right[bands == band] for band in (2, 1, 0))
-        ]
-        yield "Cells right at confidence ≥ 0.9; 0.5 to 0.9; < 0.5", name, "; ".join(figures)
+        yield _BANDS, name, _by_confidence(right, table["confidence"])
+
+
+def _by_confidence(right: pd.Series, stated: pd.Series) -> str:
+    bands = np.digitize(stated, [0.5, 0.9])
+    return "; ".join(
+        f"{cells.mean():.0%} of {len(cells)}" if len(cells) else "none"
+        for cells in (right[bands == band] for band in (2, 1, 0))
+    )
+
+
+def faint_ring(chance: float, seed: int, n_cells: int = 300) -> ct.Connectome:
+    """Four types without positions. Each links to the next five times as often as to the others."""
+    rng = np.random.default_rng(seed)
+    types = rng.integers(4, size=n_cells)
+    is_next = (types[:, None] + 1) % 4 == types
+    linked = rng.random(is_next.shape) < np.where(is_next, chance, chance / 5)
+    cells = pd.DataFrame({"type": types}, pd.Index(np.arange(n_cells).astype(str), name="cell_id"))
+    return ct.Connectome(cells, {"synapses": ct.Graph.from_pairs(n_cells, *np.nonzero(linked))})
+
+
+def _tissue_with(share: float, seed: int) -> ct.Connectome:
+    return keep_links(ct.simulated_tissue(200, 4, seed=seed), share, seed)
+
+
+def edge(study: Study) -> Iterator[Row]:
+    """Confidence as types fade, pooled over three graphs at each level."""
+    kinds = {"tissue": (_tissue_with, (0.25, 0.2, 0.15)), "ring": (faint_ring, (0.06, 0.05, 0.04))}
+    for kind, (make, levels) in kinds.items():
+        for level in levels:
+            tables = []
+            for seed in range(3):
+                connectome = make(level, seed)
+                table = study.fit(f"{kind}-{level}-{seed}", connectome).types
+                tables.append(table.assign(right=is_right(table["type"], connectome.cells["type"])))
+            pooled, found = pd.concat(tables), (str(each["type"].nunique()) for each in tables)
+            figures = _by_confidence(pooled["right"], pooled["confidence"])
+            yield _BANDS, f"{kind} at {level}; types {', '.join(found)}", figures
 
 
 def waic(study: Study) -> Iterator[Row]:
@@ -148,6 +181,7 @@ def tree(study: Study) -> Iterator[Row]:
 MEASURES: dict[str, Callable[[Study], Iterator[Row]]] = {
     "held-out": held_out,
     "confidence": confidence,
+    "edge": edge,
     "waic": waic,
     "tree": tree,
 }

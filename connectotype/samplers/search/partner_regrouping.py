@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import quadratic_assignment
 
-from connectotype.models.counts.profiles import indicator
+from connectotype.models.counts.profiles import indicator, k_means, unit_rows
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.known_types import impose_known_types
 from connectotype.samplers.search.partner_moves import merge_types, move_cells
@@ -22,6 +22,10 @@ from connectotype.samplers.state import State, log_likelihood, log_prior
 # For each piece. With more types, single splits have partners enough to tell cells apart.
 _MOST_TYPES = 12
 _SHARPENINGS = 2
+# In a faint circuit no two halves pay, but all its types together do. So few types begin afresh.
+_FEW_TYPES, _SHARE_AFRESH = 3, 0.7
+_PARTS_AFRESH, _SHARPENINGS_AFRESH = (4, 6, 8), 6
+_POWER_STEPS = 30
 _MATCHINGS, _MATCHED_SHARE = 8, 0.8
 
 
@@ -36,11 +40,17 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     if state.n_types > _MOST_TYPES * (piece.max() + 1) or n_parts > model.slots:
         return Effect()
     trial = replace(state)
-    halves = places_by_partners(conditions.links.sized, groups, rng) > 0
-    trial.retype(model, 2 * groups + halves, [])
+    has_room = max(_PARTS_AFRESH) * (piece.max() + 1) <= model.slots
+    if state.n_types <= _FEW_TYPES and has_room and rng.random() < _SHARE_AFRESH:
+        count, sharpenings = int(rng.choice(_PARTS_AFRESH)), _SHARPENINGS_AFRESH
+        parts = _spectral_parts(conditions.links.counted, piece, count, rng)
+    else:
+        halves = places_by_partners(conditions.links.sized, groups, rng) > 0
+        parts, sharpenings = 2 * groups + halves, _SHARPENINGS
+    trial.retype(model, parts, [])
     # Names would pull their cells together again before the parts had sharpened.
     unnamed = replace(conditions, model=replace(model, known=np.full_like(model.known, -1)))
-    for _ in range(_SHARPENINGS):
+    for _ in range(sharpenings):
         move_cells(trial, unnamed, opens_types=False)
     merge_types(trial, unnamed)
     # Pieces need not hold the same types, so some trials leave them as they are.
@@ -59,6 +69,25 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     if after > before:
         state.retype(model, trial.types, [])
     return Effect()
+
+
+def _spectral_parts(
+    views: list[sparse.csr_array], piece: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Up to `count` groups in each piece, of cells that share single partners."""
+    parts = np.empty_like(piece)
+    for each in np.unique(piece):
+        cells = np.flatnonzero(piece == each)
+        matrix = unit_rows(sparse.hstack([view[cells] for view in views], format="csr"))
+        linked = (np.diff(matrix.indptr) > 0)[:, None]
+        places = rng.standard_normal((len(cells), min(count - 1, len(cells))))
+        for _ in range(_POWER_STEPS):
+            places -= places.mean(axis=0)
+            # Half of a cell's likeness to itself stays, or the most unlike would lead.
+            places = np.linalg.qr(matrix @ (matrix.T @ places) - linked * places / 2)[0]
+        places /= np.linalg.norm(places, axis=1, keepdims=True) + 1e-12
+        parts[cells] = each * count + k_means(places, min(count, len(cells)), rng)
+    return parts
 
 
 def _aligned(
