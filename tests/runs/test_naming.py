@@ -4,6 +4,7 @@ import io
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 
 import connectotype as ct
 from connectotype.models.counts.labels import cells_to_hold_out
+from connectotype.runs.naming import calibrated
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
 
@@ -109,3 +111,15 @@ def test_the_commands_name_and_audit(tmp_path, capsys):
     doubts = pd.read_csv(io.StringIO(printed_by(capsys, "audit", tmp_path / "run", "--top=3")))
     assert list(doubts) == ["cell_id", "given", "suggested", "probability"]
     assert set(doubts["cell_id"]) == set(TISSUE.cell_ids[SWAPPED])
+
+
+def test_a_few_held_out_cells_do_not_vouch_for_certainty():
+    known = np.r_[np.zeros(16, int), np.full(4, -1)]
+    model = SimpleNamespace(known=known, held_out=np.arange(16))
+    # Eight are always named rightly, and eight wrongly by three guesses in five.
+    guesses = np.outer([1, 1, 1, 0, 0], np.arange(16) >= 8)
+    table = pd.DataFrame({"confidence": np.r_[np.ones(17), 0.6, 0.6, 0.6]})
+    table, summary = calibrated(table, SimpleNamespace(known_names=["a", "b"]), model, guesses)
+    assert 0.5 < table["confidence"][16] < 0.7
+    assert summary["expected_accuracy"] == pytest.approx(table["confidence"][16:].mean())
+    assert summary["expected_accuracy"] < 0.5

@@ -19,6 +19,9 @@ _HOPELESS = 12.0
 # In a smaller type a cell's rough score is mostly that of its own links.
 _LEAST_TO_TRUST = 12
 _LEAST_ESCAPE = 3.0
+# Too few labels count for more, as the fit that they are set against is overconfident. But labels
+# need not be a fair sample, so there is a limit.
+_OVERREACH_WEIGHT, _MOST_OVERREACH = 4.0, 50.0
 
 
 def rival_types(
@@ -129,15 +132,19 @@ def move_names(state: State, conditions: Conditions) -> Effect:
     books, labelled = open_books(state, conditions), np.flatnonzero(known >= 0)
     order, bounds = runs_of(known[labelled])
     # First, labelled cells leave a type that has gathered around them though it is another.
-    move(books, labelled[order], np.empty((len(bounds) - 1, 0)), OWN | NEW, bounds=bounds)
+    names, homes = np.arange(len(bounds) - 1), state.types[labelled[order[bounds[:-1]]]]
+    against = np.outer(_overreach(state.types, known, names, homes), [-1.0, 0.0])
+    move(books, labelled[order], np.empty((len(names), 0)), OWN | NEW, 1.0, against, bounds)
     state.retype(conditions.model, books.ledger.types, [])
     books, types = open_books(state, conditions), state.types
-    asked = labelled[members_of(known[labelled], np.arange(len(bounds) - 1), conditions.rng)]
+    asked = labelled[members_of(known[labelled], names, conditions.rng)]
     rivals = rival_types(conditions.links, books, types, asked)[0]
     anchors = members_of(types, rivals, conditions.rng)
     slots, scores = move(books, labelled[order], anchors, OWN | WEIGH | FIT, bounds=bounds)
     scores[:, 0] = np.nan_to_num(scores[:, 0], neginf=0.0)
     name, choice = np.nonzero(np.isfinite(scores))
+    overreach = _overreach(types, known, name, slots[name, choice])
+    scores[name, choice] -= overreach * (choice > 0)
     # The solver wants whole costs above zero.
     lead = np.round(10 * (scores[name, choice] - scores[name, 0]).clip(-1e6, 1e6)) - (choice > 0)
     costs = sparse.csr_array((lead.max() + 1 - lead, (name, slots[name, choice])))
@@ -145,6 +152,20 @@ def move_names(state: State, conditions: Conditions) -> Effect:
     types[labelled] = min_weight_full_bipartite_matching(costs)[1][known[labelled]]
     state.retype(conditions.model, types, [])
     return Effect()
+
+
+def _overreach(
+    types: np.ndarray, known: np.ndarray, names: np.ndarray, slots: np.ndarray
+) -> np.ndarray:
+    """The nats against a name for a type that, labelled like the others, would have more labels.
+
+    One stray label would otherwise name a large type that has none.
+    """
+    sizes = np.bincount(types)
+    shares = (np.bincount(types, known >= 0) / sizes)[types]
+    labels = np.bincount(known[known >= 0])[names]
+    ratio = (np.median(shares[shares > 0]) * sizes[slots] / labels).clip(min=1)
+    return (_OVERREACH_WEIGHT * labels * (ratio - 1 - np.log(ratio))).clip(max=_MOST_OVERREACH)
 
 
 def fix_anchors(state: State, conditions: Conditions) -> Effect:
