@@ -43,6 +43,8 @@ def start_fit(tiny_files, out, *flags, **options):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # Where a script starts the tests in the background, children inherit an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 
