@@ -24,6 +24,17 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def accuracy_in_words(naming: Mapping[str, Any]) -> str:
+    """How many names to expect to be right, from ``summary["naming"]``."""
+    caution = " Those are of another animal or side, so it may be fewer."
+    return (
+        f"Expect about {naming['expected_accuracy']:.0%} of the names found to be right, judging "
+        f"by {counted(naming['held_out'], 'given label')} that were hidden and named again."
+        + caution
+        * bool(naming.get("transfer"))
+    )
+
+
 def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
     """What `refine` did with one type, from its entry in ``summary["refined"]``."""
     parts, share = found["parts"], f"{found['probability']:.0%} of the draws divide it"

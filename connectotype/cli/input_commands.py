@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import connectotype
+from connectotype.analysis.wording import accuracy_in_words
 from connectotype.cli.flags import INPUT, PLAN, Flag, plan_keywords, read_input, with_flags
 from connectotype.cli.output import print_json, print_records, score_line, tell
 
@@ -46,10 +47,7 @@ def fit(
     types = "1 type" if summary["n_types"] == 1 else f"{summary['n_types']:,} types"
     print(f"Found {types} among {summary['n_cells']:,} cells (seed {summary['seed']}).")
     if naming := summary.get("naming"):
-        print(
-            f"Expect about {naming['expected_accuracy']:.0%} of the names to be right, "
-            f"judging by {naming['held_out']:,} labels that were held out."
-        )
+        print(accuracy_in_words(naming))
     if summary["scores"]:
         print(score_line(summary["scores"]))
     files = [str(out / name) for name in ("types.csv", "report.html") if (out / name).exists()]

@@ -91,7 +91,7 @@ def Resemblance(strength: ArrayLike, *, types: TensorVariable) -> TensorVariable
     total = pt.constant(0.0, dtype="float64")
     if channels and weight.any() and known.min() < 0 <= known.max():
         # The labels by which a fit judges its own naming must not vouch for themselves.
-        shown, held_out = known.copy(), cells_to_hold_out(connectome, known)
+        shown, held_out = known.copy(), cells_to_hold_out(known)
         shown[[] if held_out is None else held_out] = -1
         views = [view for channel in channels for view in channel.sized_views()]
         rng = np.random.default_rng(0)

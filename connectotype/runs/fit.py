@@ -17,6 +17,7 @@ from connectotype.options import require_whole_number
 from connectotype.runs import questions, references
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
 from connectotype.runs.model_choice import ChosenModels
+from connectotype.runs.naming import Trial
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import PooledChains, open_cluster
 from connectotype.runs.progress import Display
@@ -176,7 +177,7 @@ def fit(
                 # Imported late, as it loads Numba.
                 from connectotype.models.counts.labels import cells_to_hold_out
 
-                held_out = cells_to_hold_out(modelled, compiled[0].known)
+                held_out = cells_to_hold_out(compiled[0].known)
                 compiled = [replace(each, held_out=held_out) for each in compiled]
                 pooled = PooledChains([compiled], plan, cores, client, display)
                 checkpoints = folder.begin(identity, checkpoint_every) if folder else None
@@ -191,7 +192,7 @@ def fit(
                 connectome,
                 identity,
                 model=compiled[0] if reference is None else None,
-                guesses=pooled.guesses(outcome),
+                trial=Trial.of(compiled[0], pooled.guesses(outcome), modelled),
                 truth=true_types,
                 model_warnings=model_warnings,
                 folder=folder.path if folder else None,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from connectotype.runs.questions import RunLike, as_run
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
+    from connectotype.datasets import Connectome
     from connectotype.models.compiled.model import CompiledModel
 
 # The draws' own shares count for as much as this many held-out cells.
@@ -28,8 +29,37 @@ _MOST_PAIRS_UNASKED = 2_000_000
 _PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
 
 
+class Trial(NamedTuple):
+    """What the chains named the labelled cells that they held out.
+
+    Attributes
+    ----------
+    known : (cell,) int array
+        Each cell's known type, or -1. A reference's cells come last.
+    held_out : int array
+    guesses : (guess, held-out cell) int array
+    transfer : bool
+        Whether the cells to be named are mostly of another animal or side than the labels.
+    """
+
+    known: np.ndarray
+    held_out: np.ndarray
+    guesses: np.ndarray
+    transfer: bool
+
+    @classmethod
+    def of(
+        cls, model: CompiledModel, guesses: np.ndarray | None, connectome: Connectome
+    ) -> Trial | None:
+        from connectotype.models.counts.labels import is_transfer
+
+        if model.held_out is None or guesses is None:
+            return None
+        return cls(model.known, model.held_out, guesses, is_transfer(connectome, model.known))
+
+
 def calibrated(
-    types: pd.DataFrame, draws: Draws, model: CompiledModel | None, guesses: np.ndarray | None
+    types: pd.DataFrame, trial: Trial | None
 ) -> tuple[pd.DataFrame, dict[str, Any] | None]:
     """Lower each confidence to the share of such held-out cells that were named rightly.
 
@@ -37,10 +67,10 @@ def calibrated(
     """
     from scipy.optimize import isotonic_regression
 
-    if model is None or model.held_out is None or guesses is None:
+    if trial is None:
         return types, None
-    truth = model.known[model.held_out]
-    named = np.where(guesses < len(draws.known_names), guesses, -1)
+    truth = trial.known[trial.held_out]
+    named = np.where(trial.guesses <= trial.known.max(), trial.guesses, -1)
     votes = (named[:, None] == named).mean(axis=1)
     chosen = named[votes.argmax(axis=0), np.arange(len(truth))]
     right, stated = chosen == truth, votes.max(axis=0)
@@ -54,7 +84,7 @@ def calibrated(
     weights[-1] += _DOUBT_OF_CERTAINTY
     hits[-1] += _DOUBT_OF_CERTAINTY * right.mean()
     curve = np.minimum(isotonic_regression(hits / weights, weights=weights).x, grid)
-    free, table = model.known < 0, types.copy()
+    free, table = trial.known[: len(types)] < 0, types.copy()
     # One factor for each cell keeps its probabilities in their order.
     own = table["confidence"].to_numpy()
     factor = np.where(free, np.interp(own, grid, curve) / own.clip(min=1e-9), 1.0)
@@ -65,6 +95,7 @@ def calibrated(
         "expected_accuracy": float(min(right.mean(), table["confidence"][free].mean())),
         "held_out": len(truth),
         "calibrated": bool((curve < grid).any()),
+        "transfer": trial.transfer,
     }
     return table, summary
 

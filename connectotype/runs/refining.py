@@ -112,7 +112,7 @@ def refine(
             whole,
             identity,
             model=None,
-            guesses=None,
+            trial=None,
             truth=parent.types.get("truth") if parent.summary.get("scores") else None,
             model_warnings=[],
             folder=folder.path if folder else None,

@@ -8,7 +8,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from connectotype import analysis
@@ -36,7 +35,7 @@ def sum_up(
     identity: dict[str, Any],
     *,
     model: CompiledModel | None,
-    guesses: np.ndarray | None,
+    trial: naming.Trial | None,
     truth: pd.Series | None,
     model_warnings: list[str],
     folder: Path | None,
@@ -51,7 +50,7 @@ def sum_up(
 
     draws = Draws(trace)
     types = analysis.assign_types(draws)
-    types, expected = naming.calibrated(types, draws, model, guesses)
+    types, expected = naming.calibrated(types, trial)
     types = amend(types) if amend else naming.with_doubts(types, draws, model)
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)

@@ -126,7 +126,7 @@ def test_resemblance_favours_the_planted_name_and_ignores_labels_that_are_held_o
     np.testing.assert_array_equal(term.names[:, 0], name_of_type[TYPES])
     assert term.stakes[~is_labelled].all()
 
-    misleading, held_out = TYPES.copy(), cells_to_hold_out(tissue, known)
+    misleading, held_out = TYPES.copy(), cells_to_hold_out(known)
     misleading[held_out[held_out > term.exemplars.max()]] = 0
     assert (misleading != TYPES).any()
     misled = leads_of(wired.labelled(TISSUE, misleading, is_labelled))

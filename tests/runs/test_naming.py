@@ -2,9 +2,7 @@
 
 import io
 import shutil
-from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ import pytest
 
 import connectotype as ct
 from connectotype.models.counts.labels import cells_to_hold_out
-from connectotype.runs.naming import calibrated
+from connectotype.runs.naming import Trial, calibrated
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
 
@@ -46,6 +44,7 @@ def test_cells_are_named_and_a_withheld_type_comes_back_as_new(named, tmp_path):
 def test_held_out_labels_give_the_expected_accuracy_and_are_back_in_every_draw(named):
     assert named.summary["naming"]["held_out"] == (GIVEN.sum() - 3) // 3
     assert named.summary["naming"]["expected_accuracy"] == 1
+    assert not named.summary["naming"]["transfer"]
     assert (named.trace["posterior"]["types"].to_numpy()[..., GIVEN] == TYPES[GIVEN]).all()
     assert (named.types["confidence"][GIVEN] == 1).all()
 
@@ -66,12 +65,25 @@ def test_names_that_the_wiring_cannot_tell_apart_get_a_low_expected_accuracy():
     assert list(run.types["type"][given]) == list(NAMES[types[given]])
 
 
-def test_a_name_keeps_a_label_and_an_unlabelled_animal_holds_none_out():
+def test_every_name_keeps_a_label():
     codes = np.r_[np.arange(20), np.zeros(60, int), np.full(55, -1)]
-    held = cells_to_hold_out(TISSUE, codes)
+    held = cells_to_hold_out(codes)
     assert len(held) == 20
     assert set(np.delete(codes, held)) == set(codes)
-    assert cells_to_hold_out(replace(TISSUE, animals=(codes < 0).astype(int)), codes) is None
+
+
+@pytest.mark.parametrize("by_reference", [False, True])
+def test_names_that_cannot_be_told_apart_in_one_animal_are_unsure_in_another(by_reference):
+    types = wired.shuffled_types(45, 15, 45, 15)
+    first, second = (connectome_of(counts_of(types // 2, seed=seed)) for seed in (1, 2))
+    first = labelled(first, types, True)
+    if by_reference:
+        run = fit(second, reference=fit(first), tune=14)
+    else:
+        run = fit(ct.combine_animals([second, first]), tune=14)
+    assert (run.types["confidence"][:120] < 0.9).all()
+    assert run.summary["naming"]["expected_accuracy"] < 0.85
+    assert "another animal or side" in run._repr_html_()
 
 
 @pytest.mark.parametrize("likelihood", ["partners", "pairs"])
@@ -115,11 +127,10 @@ def test_the_commands_name_and_audit(tmp_path, capsys):
 
 def test_a_few_held_out_cells_do_not_vouch_for_certainty():
     known = np.r_[np.zeros(16, int), np.full(4, -1)]
-    model = SimpleNamespace(known=known, held_out=np.arange(16))
     # Eight are always named rightly, and eight wrongly by three guesses in five.
     guesses = np.outer([1, 1, 1, 0, 0], np.arange(16) >= 8)
     table = pd.DataFrame({"confidence": np.r_[np.ones(17), 0.6, 0.6, 0.6]})
-    table, summary = calibrated(table, SimpleNamespace(known_names=["a", "b"]), model, guesses)
+    table, summary = calibrated(table, Trial(known, np.arange(16), guesses, transfer=False))
     assert 0.5 < table["confidence"][16] < 0.7
     assert summary["expected_accuracy"] == pytest.approx(table["confidence"][16:].mean())
     assert summary["expected_accuracy"] < 0.5

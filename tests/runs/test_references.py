@@ -80,7 +80,7 @@ def test_one_side_names_the_other_and_then_another_brain(reference):
     first, both = two_sided(TYPES, 4, ("left", "right")), np.tile(TYPES, 2)
     earlier = fit(labelled(first, both, first.sides == 0))
     assert list(names_in(earlier)) == list(NAMES[both])
-    assert earlier.summary["naming"] is None
+    assert earlier.summary["naming"]["transfer"]
     # Only whether a link crosses matters, so the sides need not have the same names.
     second = two_sided(OTHERS, 5, ("ipsi", "contra"))
     for each in (earlier, reference):

@@ -10,7 +10,7 @@ import pandas as pd
 from connectotype.analysis.assignment import CONFIDENT
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.plots.layout import CROWDED
-from connectotype.analysis.wording import counted, refined_in_words
+from connectotype.analysis.wording import accuracy_in_words, counted, refined_in_words
 
 _MAX_REFINED = 4
 
@@ -54,11 +54,7 @@ def findings(
         free = table if known is None else table[pd.isna(known)]
         sentences.append(_named(len(table) - len(free), free["type"], draws.known_names))
     if naming and naming.get("expected_accuracy") is not None and len(free):
-        sentences.append(
-            f"Expect about {naming['expected_accuracy']:.0%} of the names found to be right, "
-            f"judging by {counted(naming['held_out'], 'given label')} that were hidden and named "
-            "again."
-        )
+        sentences.append(accuracy_in_words(naming))
     if len(free):
         sure = int((free["confidence"] >= CONFIDENT).sum())
         unsure = int((free["confidence"] <= 0.5).sum())

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from connectotype.analysis.assignment import CONFIDENT
-from connectotype.analysis.wording import counted
+from connectotype.analysis.wording import accuracy_in_words, counted
 
 _SHOWN = 8  # types
 
@@ -21,8 +21,8 @@ def summary_card(types: pd.DataFrame, summary: dict[str, Any], folder: Path | No
     facts = [
         f"{(types['confidence'] >= CONFIDENT).mean():.0%} have a confidence of {CONFIDENT} or more."
     ]
-    if (accuracy := (summary.get("naming") or {}).get("expected_accuracy")) is not None:
-        facts.append(f"Expect about {accuracy:.0%} of the names found to be right.")
+    if naming := summary.get("naming"):
+        facts.append(accuracy_in_words(naming))
     if scores := summary.get("scores"):
         facts.append(f"ARI against {scores['column']}: {scores['ari']:.2f}.")
     rows = [

@@ -19,15 +19,15 @@ def exemplars(known: np.ndarray) -> np.ndarray:
     return first[names >= 0]
 
 
-def cells_to_hold_out(connectome: Connectome, known: np.ndarray) -> np.ndarray | None:
-    """A third of the labels that each name can spare, or None if they would tell nothing.
-
-    Held-out labels tell nothing of an animal or a side that has no label.
-    """
-    if not known.min() < 0 <= known.max():
-        return None
+def is_transfer(connectome: Connectome, known: np.ndarray) -> bool:
+    """Whether most unlabelled cells are in an animal or a side that has no label."""
     part = parts_of(connectome)
-    if np.isin(part[known < 0], part[known >= 0]).mean() < 0.5:
+    return bool(np.isin(part[known < 0], part[known >= 0]).mean() < 0.5)
+
+
+def cells_to_hold_out(known: np.ndarray) -> np.ndarray | None:
+    """A third of the labels that each name can spare, or None if they would tell nothing."""
+    if not known.min() < 0 <= known.max():
         return None
     spare = np.setdiff1d(np.flatnonzero(known >= 0), exemplars(known))
     count = min(len(spare) // 3, _MOST_HELD_OUT)
