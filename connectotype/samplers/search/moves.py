@@ -5,7 +5,8 @@ These moves climb rather than keep detailed balance, so they belong to tuning al
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,7 @@ from connectotype.samplers.search.splitting import (
     first_guesses,
     halves,
     leading_direction,
+    leeway_between,
     refine,
 )
 from connectotype.samplers.state import State
@@ -180,10 +182,13 @@ def _swapped(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> Itera
         yield search.propose(cells, second, slots)
 
 
-def _accept_best(search: Collapsed, proposals: Iterable[Proposal]) -> bool:
+def _accept_best(
+    search: Collapsed, proposals: Iterable[Proposal], cost: Callable[[], float] = float
+) -> bool:
+    """`cost` is worked out only for a proposal that gains."""
     scored = [(search.gain(each), each) for each in proposals]
     gain, best = max(scored, key=lambda each: each[0], default=(0.0, None))
-    if best is None or gain <= 0:
+    if best is None or gain <= 0 or gain <= cost():
         return False
     search.accept(best)
     return True
@@ -197,7 +202,8 @@ def _merge(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> 
             continue
         slots, named = np.array([kept, lost]), search.types[clamped]
         n_named = (kept in named) + (lost in named)
-        if n_named < 2 and _accept_best(search, _mergers(search, kept, lost)):
+        cost = partial(leeway_between, search, slots, clamped)
+        if n_named < 2 and _accept_best(search, _mergers(search, kept, lost), cost):
             continue
         if n_named and _accept_best(search, _swapped(search, slots, clamped)):
             continue

@@ -10,6 +10,8 @@ from connectotype.models.counts.profiles import best_matches, indicator
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.partner_types import FIT, NEW, OWN, WEIGH, WHOLE, move
 from connectotype.samplers.partner_state import Books, PartnerLinks, open_books, runs_of
+from connectotype.samplers.search.leeway import FEW_TYPES
+from connectotype.samplers.search.partner_leeway import merge_few_types
 from connectotype.samplers.state import State
 
 _RIVALS = 5
@@ -104,6 +106,8 @@ def move_cells(state: State, conditions: Conditions, *, opens_types: bool = True
 
 def merge_types(state: State, conditions: Conditions) -> Effect:
     """Join each unnamed type to a rival, where that raises the density. Small types go first."""
+    if state.n_types <= FEW_TYPES:
+        return merge_few_types(state, conditions)
     types, rng = state.types, conditions.rng
     books = open_books(state, conditions)
     rivals = rival_types(conditions.links, books, types, None)[0]

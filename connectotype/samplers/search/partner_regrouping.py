@@ -15,6 +15,7 @@ from scipy.optimize import quadratic_assignment
 from connectotype.models.counts.profiles import indicator, k_means, unit_rows
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.kernels.known_types import impose_known_types
+from connectotype.samplers.search.partner_leeway import whole_leeway
 from connectotype.samplers.search.partner_moves import merge_types, move_cells
 from connectotype.samplers.search.partner_splits import places_by_partners
 from connectotype.samplers.state import State, log_likelihood, log_prior
@@ -63,7 +64,9 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     move_cells(trial, conditions, opens_types=False)
     merge_types(trial, conditions)
     before, after = (
-        log_likelihood(model, each) / conditions.temperature + log_prior(model, each)
+        log_likelihood(model, each) / conditions.temperature
+        + log_prior(model, each)
+        + whole_leeway(each, conditions)
         for each in (state, trial)
     )
     if after > before:

@@ -9,6 +9,7 @@ import numpy as np
 from connectotype.models.compiled.terms import FeatureTerm
 from connectotype.samplers.search.collapsed import Collapsed, Proposal
 from connectotype.samplers.search.collapsed_loops import preferences, weigh_pairs
+from connectotype.samplers.search.leeway import FEW_TYPES, leeway
 from connectotype.samplers.search.partner_groups import partner_directions
 
 _REFINEMENTS = 5
@@ -91,6 +92,26 @@ def first_guesses(
         yield halves(leading_direction(summary[cells], rng))
 
 
+def _odds(search: Collapsed, cells: np.ndarray, proposal: Proposal) -> np.ndarray:
+    """Each cell's log odds of the second of the proposal's two slots."""
+    data = proposal.totals, search.tables, search.tissue.near, search.links
+    odds = preferences(cells, proposal.best, proposal.types, search.levels, *data)
+    for feature, table in enumerate(search.tables.cell_features):
+        nodes = proposal.features[feature].argmax(axis=1)
+        odds += table[cells, nodes[1]] - table[cells, nodes[0]]
+    return odds + np.log(proposal.sizes[1] / proposal.sizes[0])
+
+
+def leeway_between(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> float:
+    """The `leeway` that two types would lose by merging."""
+    if np.count_nonzero(search.evidence.sizes) > FEW_TYPES:
+        return 0.0
+    cells = search.members(*slots)
+    second = search.types[cells] == slots[1]
+    odds = _odds(search, cells, search.propose(cells, second, slots))
+    return float(leeway(np.where(second, odds, -odds))[~clamped[cells]].sum())
+
+
 def refine(
     search: Collapsed, cells: np.ndarray, second: np.ndarray, slots: np.ndarray, clamped: np.ndarray
 ) -> tuple[float, Proposal | None]:
@@ -116,12 +137,7 @@ def refine(
         if gain <= best[0] + 1:
             break
         best = gain, proposal
-        data = proposal.totals, search.tables, search.tissue.near, search.links
-        odds = preferences(cells, proposal.best, proposal.types, search.levels, *data)
-        for feature, table in enumerate(search.tables.cell_features):
-            nodes = proposal.features[feature].argmax(axis=1)
-            odds += table[cells, nodes[1]] - table[cells, nodes[0]]
-        odds += np.log(proposal.sizes[1] / proposal.sizes[0])
+        odds = _odds(search, cells, proposal)
         improved = odds > 0
         # What the cells that would change sides stand to gain, with room for the blocks to follow.
         promise = np.abs(odds[improved != second]).sum()
