@@ -27,12 +27,11 @@ def amount(value: float) -> str:
 def accuracy_in_words(naming: Mapping[str, Any]) -> str:
     """How many names to expect to be right, from ``summary["naming"]``."""
     caution = " Those are of another animal or side, so it may be fewer."
-    return (
+    sentence = (
         f"Expect about {naming['expected_accuracy']:.0%} of the names found to be right, judging "
         f"by {counted(naming['held_out'], 'given label')} that were hidden and named again."
-        + caution
-        * bool(naming.get("transfer"))
     )
+    return sentence + caution if naming.get("transfer") else sentence
 
 
 def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
