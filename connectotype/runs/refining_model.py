@@ -7,6 +7,7 @@ whole, and a block is priced as it would be there.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,16 @@ from scipy import sparse
 
 from connectotype.analysis.circuits import link_counts
 from connectotype.analysis.draws import Draws
-from connectotype.datasets import Connectome, Graph, count_thresholds
+from connectotype.datasets import Graph
 from connectotype.models.compiled.model import CompiledModel, compile_model
-from connectotype.models.counts.partner_counts import log_sizes
 from connectotype.models.counts.places import Places, find_places, parts_of
 from connectotype.models.counts.profiles import k_means
 from connectotype.models.names import distinct_names
 from connectotype.models.partner_priors import Coarsening
 from connectotype.models.partners import Partners, Trait
 from connectotype.models.priors import CRP
-from connectotype.models.ready import partners as ready
+from connectotype.models.ready.partner_links import block_bonus, link_marks, usual_coarsening
+from connectotype.models.ready.partner_traits import degree_traits
 
 # Of the usual coarsening. With none, any large type would be divided by its cells' sizes.
 _COARSENING = 0.75
@@ -53,17 +54,12 @@ def local_model(
 
     with pm.Model() as model:
         types = CRP("types", held("alpha", 1.0), near, slots=len(rows))
-        strength = (near.degrees / ready._LINKS_FOR_COARSENING - 1).clip(0, ready._MOST_COARSENING)
-        Coarsening(_COARSENING * strength, types=types)
+        Coarsening(_COARSENING * usual_coarsening(near.degrees), types=types)
         for name, prefix in zip(graphs, distinct_names(list(graphs)), strict=True):
-            graph, links, marks = whole.graphs[name], kept[name], []
+            graph, links = whole.graphs[name], kept[name]
             concentration, discount, spread = (held(f"{prefix}_{k}", v) for k, v in _USUAL.items())
-            if (sizes := _sizes(whole, name)).any():
-                marks.append((sizes[links], spread, ready._BETWEEN_BLOCKS))
-            if graph.directed and links.any() and places.precise:
-                directions = ready._directions(whole, graph)[links]
-                marks.append((directions, ready._DIRECTION_SPREAD, ready._BETWEEN_BLOCKS))
-            bonus = ready._bonus(graph, places)
+            marks = link_marks(whole, name, places, partial(float, spread)) if links.any() else []
+            bonus = block_bonus(graph, places)
             blocks = (link_counts(each, labels) for each in (graph, graphs[name]))
             bonus -= _cheapening(*blocks, concentration=concentration, discount=discount)
             Partners(
@@ -72,11 +68,11 @@ def local_model(
                 discount,
                 types=types,
                 observed=near.graphs[name],
-                marks=marks,
+                marks=[(values[links], within, between) for values, within, between in marks],
                 regions=places.regions[rows],
                 bonus=bonus,
             )
-            ready._degrees(near, near.graphs[name], prefix, types, True)
+            degree_traits(near, near.graphs[name], prefix, types, True)
         # A type holds free cells or held ones, and never both.
         Trait("free", pm.Bernoulli.dist, [0, 1], types=types, observed=free[rows])
     return replace(compile_model(model), start=pd.factorize(labels[rows])[0]), rows
@@ -98,13 +94,6 @@ def _places(earlier: Draws) -> Places:
 def _part(graph: Graph, links: np.ndarray) -> Graph:
     ends = graph.pre[links], graph.post[links], graph.values[links]
     return Graph(graph.n_cells, *ends, graph.directed, min_counts=graph.min_counts)
-
-
-def _sizes(connectome: Connectome, name: str) -> np.ndarray:
-    graph = connectome.graphs[name]
-    animal = connectome.animal_numbers[graph.pre]
-    logs = log_sizes(graph, graph.values, count_thresholds(connectome, name)[animal])
-    return ready._standardised(logs, animal)
 
 
 def _cheapening(
