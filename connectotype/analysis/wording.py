@@ -11,6 +11,8 @@ from typing import Any
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PADDING = re.compile(r"(?<!\d)0+(?=\d)")
 _MAX_COMPARED = 10_000
+# A type stays whole if this share of it keeps together: a stray cell or two is no split.
+WHOLE = 0.95
 _MAX_PARTS = 8
 _SLIGHT = 1.0  # nats a cell
 
@@ -37,8 +39,12 @@ def accuracy_in_words(naming: Mapping[str, Any]) -> str:
 def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
     """What `refine` did with one type, from its entry in ``summary["refined"]``."""
     parts, share = found["parts"], f"{found['probability']:.0%} of the draws divide it"
-    if len(parts) == 1:
-        return f"{name} stays whole. {share}."
+    (main, kept), *others = parts.items()
+    if kept >= WHOLE * sum(parts.values()):
+        # Types that are refined together can swap cells, or become one.
+        verdict = "stays whole" if main == name else f"joins {main}"
+        strays = ", ".join(f"{counted(cells, 'cell')} now in {part}" for part, cells in others)
+        return f"{name} {verdict}{f', but for {strays}' if strays else ''}. {share}."
     shown = min(max(sum(cells > 1 for cells in parts.values()), 2), _MAX_PARTS)
     listed = ", ".join(f"{part} ({cells:,})" for part, cells in list(parts.items())[:shown])
     rest = f" and {counted(len(parts) - shown, 'other part')}" * (len(parts) > shown)

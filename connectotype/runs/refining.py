@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype import __version__
+from connectotype.analysis.wording import WHOLE
 from connectotype.compat import make_trace
 from connectotype.datasets import Connectome
 from connectotype.errors import InputError
@@ -37,8 +38,6 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
-# A type stays whole if this share of it keeps together: a stray cell or two is no split.
-_WHOLE = 0.95
 _EARLIER = "From the run that was refined: "
 
 
@@ -166,9 +165,7 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
     pairs = pd.DataFrame({"part": table["type"], "type": before["type"]})[free]
     sizes = pairs.value_counts().reset_index()
     parents = sizes.drop_duplicates("part")
-    whole = sizes["type"][
-        sizes["count"] >= _WHOLE * sizes.groupby("type")["count"].transform("sum")
-    ]
+    whole = sizes["type"][sizes["count"] >= WHOLE * sizes.groupby("type")["count"].transform("sum")]
     taken = set(before["type"].unique())
     names: dict[str, str] = {}
     for parent, parts in parents.groupby("type")["part"]:
@@ -207,6 +204,6 @@ def _support(
     largest = np.apply_along_axis(lambda each: np.bincount(each).max(), 2, drawn.types[..., cells])
     return {
         "parts": {name: int(size) for name, size in parts.items()},
-        "probability": float((largest < _WHOLE * cells.sum()).mean()),
+        "probability": float((largest < WHOLE * cells.sum()).mean()),
         "log_odds": round(log_score(labels) - log_score(joined), 1),
     }

@@ -77,6 +77,21 @@ def test_a_slight_split_is_called_so_and_stray_cells_are_not_listed(log_odds, sl
     assert ("That is slight" in said) == slight
 
 
+def test_types_refined_together_swap_strays_or_join_and_neither_is_called_a_split(tmp_path, capsys):
+    labels = TYPES.copy()
+    labels[np.flatnonzero(TYPES == 0)[0]] = 4
+    labels[np.flatnonzero(TYPES == 1)[:10]] = 3
+    labels[TYPES == 3] = 2
+    tissue = labelled(connectome_of(counts_of(np.where(TYPES == 3, 2, TYPES))), labels, True)
+    earlier = fit(tissue, tmp_path / "earlier", chains=1, tune=2, draws=2)
+    flags = ["--seed=1", "--cores=1", "--no-report", "--out", tmp_path / "run"]
+    types = "--types=basket,tufted,granule,stellate"
+    said = printed_by(capsys, "refine", earlier.folder, types, *flags)
+    assert "tufted stays whole, but for 1 cell now in basket." in said
+    assert "stellate joins granule." in said
+    assert "divides into" not in said
+
+
 def test_every_type_of_an_unlabelled_run_can_be_refined_at_once():
     earlier = fit(connectome_of(counts_of(TYPES)))
     run = ct.refine(earlier, list(earlier.types["type"].unique()), **QUIET)
