@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import connectotype
-from connectotype.analysis.wording import accuracy_in_words
+from connectotype.analysis.wording import accuracy_in_words, counted
 from connectotype.cli.flags import INPUT, PLAN, Flag, plan_keywords, read_input, with_flags
 from connectotype.cli.output import print_json, print_records, score_line, tell
 
@@ -44,7 +44,7 @@ def fit(
     except KeyboardInterrupt:
         tell("Stopped. Repeat the command with --resume to go on.")
         raise typer.Exit(STOPPED) from None
-    types = "1 type" if summary["n_types"] == 1 else f"{summary['n_types']:,} types"
+    types = counted(summary["n_types"], "type")
     print(f"Found {types} among {summary['n_cells']:,} cells (seed {summary['seed']}).")
     if naming := summary.get("naming"):
         print(accuracy_in_words(naming))

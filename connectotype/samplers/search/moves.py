@@ -183,7 +183,7 @@ def _swapped(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> Itera
 
 
 def _accept_best(
-    search: Collapsed, proposals: Iterable[Proposal], cost: Callable[[], float] = float
+    search: Collapsed, proposals: Iterable[Proposal], cost: Callable[[], float] = lambda: 0.0
 ) -> bool:
     """`cost` is worked out only for a proposal that gains."""
     scored = [(search.gain(each), each) for each in proposals]

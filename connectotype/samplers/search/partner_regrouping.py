@@ -24,7 +24,7 @@ from connectotype.samplers.state import State, log_likelihood, log_prior
 _MOST_TYPES = 12
 _SHARPENINGS = 2
 # In a faint circuit no two halves pay, but all its types together do. So few types begin afresh.
-_FEW_TYPES, _SHARE_AFRESH = 3, 0.7
+_MOST_TYPES_AFRESH, _SHARE_AFRESH = 3, 0.7
 _PARTS_AFRESH, _SHARPENINGS_AFRESH = (4, 6, 8), 6
 _POWER_STEPS = 30
 _MATCHINGS, _MATCHED_SHARE = 8, 0.8
@@ -42,7 +42,7 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
         return Effect()
     trial = replace(state)
     has_room = max(_PARTS_AFRESH) * (piece.max() + 1) <= model.slots
-    if state.n_types <= _FEW_TYPES and has_room and rng.random() < _SHARE_AFRESH:
+    if state.n_types <= _MOST_TYPES_AFRESH and has_room and rng.random() < _SHARE_AFRESH:
         count, sharpenings = int(rng.choice(_PARTS_AFRESH)), _SHARPENINGS_AFRESH
         parts = _spectral_parts(conditions.links.counted, piece, count, rng)
     else:
