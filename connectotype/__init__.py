@@ -48,11 +48,11 @@ if TYPE_CHECKING:
     from connectotype.models.partner_priors import Coarsening, Resemblance
     from connectotype.models.partners import Partners, Trait
     from connectotype.models.ready.partners import partner_model
+    from connectotype.runs.auditing import audit
     from connectotype.runs.cross_validation import cross_validate
     from connectotype.runs.explaining import explain
     from connectotype.runs.exporting import export
     from connectotype.runs.fit import fit
-    from connectotype.runs.naming import audit
     from connectotype.runs.questions import compare, match, predict, report
     from connectotype.runs.refining import refine
     from connectotype.runs.run import Run, open_run

@@ -6,7 +6,8 @@ plan               every choice that can change a result
 model_choice       the part of a plan that declares the model
 model_file         a user's FILE.py
 truth              keeping the types that score a run away from the model
-naming             known types: held-out labels, calibration, and `audit`
+naming             known types: held-out labels and calibration
+auditing           `audit`: the given labels that the wiring contradicts
 references         naming cells after an earlier run
 refining           `refine`: typing some types' cells again
 refining_model     the model of those cells alone

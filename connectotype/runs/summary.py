@@ -13,7 +13,7 @@ import pandas as pd
 from connectotype import analysis
 from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
-from connectotype.runs import naming
+from connectotype.runs import auditing, naming
 from connectotype.runs.run import FORMAT_VERSION, Run
 from connectotype.runs.truth import score_against
 from connectotype.samplers.running.dispatch import Outcome
@@ -51,7 +51,7 @@ def sum_up(
     draws = Draws(trace)
     types = analysis.assign_types(draws)
     types, expected = naming.calibrated(types, trial)
-    types = amend(types) if amend else naming.with_doubts(types, draws, model)
+    types = amend(types) if amend else auditing.with_doubts(types, draws, model)
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
     warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
