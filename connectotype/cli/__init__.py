@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
-import io
-import logging
-import os
-import signal
-import sys
-import warnings
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
 from connectotype import __version__
 from connectotype.cli import input_commands, run_commands, type_commands
-from connectotype.errors import InputError, SamplingError
+from connectotype.cli.process import failing_in_one_line, set_up_process
 
 app = typer.Typer(
     add_completion=False,
@@ -51,39 +43,11 @@ def _overview(
 
 def run_command(arguments: list[str] | None = None) -> None:
     """Run one command and exit: with 2 for a user's mistake, 1 for a failure, 130 if stopped."""
-    try:
+    with failing_in_one_line():
         app(arguments, prog_name="connectotype")
-    except InputError as error:
-        _fail(str(error), 2)
-    except MemoryError:
-        _fail("Memory ran out. Close other programs, or use fewer --cores or fewer cells.", 1)
-    except SamplingError as error:
-        _fail(str(error), 1)
 
 
 def main() -> None:
     """Set the process up as a command, and run it."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Ids come out as they went in, whatever the locale.
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
-    if not sys.warnoptions:
-        _silence_libraries()
-    # Batch systems ask a job to stop with SIGTERM. Save its progress, as for Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Searching the libraries' objects for garbage would add seconds to loading and to the exit.
-    gc.set_threshold(2_000_000)
-    atexit.register(gc.freeze)
+    set_up_process()
     run_command()
-
-
-def _silence_libraries() -> None:
-    """Their warnings are for programmers, who get them back with PYTHONWARNINGS=default."""
-    logging.disable(logging.CRITICAL)
-    # Some libraries reset the filters as they load, so filters alone would not do.
-    warnings.showwarning = lambda *_, **__: None
-    os.environ["PYTHONWARNINGS"] = "ignore"  # For workers that are not forked.
-
-
-def _fail(message: str, status: int) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
-    sys.exit(status)
