@@ -21,9 +21,9 @@ from benchmarks.records import (
     print_table,
     skipping,
 )
+from benchmarks.scores import agreement
 from benchmarks.search_gap import PAIRS, measure_gap
 from benchmarks.specimens import Specimen
-from benchmarks.tasks import agreement
 from connectotype import analysis, build_model
 from connectotype.runs.plan import DEFAULT_CHAINS, make_plan
 from connectotype.runs.pooled_chains import PooledChains

@@ -51,7 +51,8 @@ def _write_tables(connectome: Connectome, folder: Path) -> list[str]:
     for name, graph in connectome.graphs.items():
         path = folder / f"{name}.csv"
         edges = {"pre": ids[graph.pre], "post": ids[graph.post], "synapses": graph.values}
-        pd.DataFrame(edges).to_csv(path, index=False, float_format="%g")
+        rows = pd.DataFrame(edges).sample(frac=1, random_state=0)
+        rows.to_csv(path, index=False, float_format="%g")
         flags += ["--edges" if graph.directed else "--undirected", str(path)]
     return flags
 

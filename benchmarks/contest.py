@@ -1,8 +1,9 @@
-"""What `flies` and `naming` share: our whole command and the peers, on the same cores."""
+"""What `panel` and `naming` share: our whole command and the peers, on the same cores."""
 
 from __future__ import annotations
 
 import argparse
+import shlex
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -49,8 +50,19 @@ def contest_parser(
         explained = f"{meaning} (default: {default})"
         parser.add_argument(flag, type=kind, default=default, metavar="N", help=explained)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep our inputs and runs")
+    parser.add_argument(
+        "--fit-flags", default="", metavar="TEXT", help='for our fits, as --fit-flags="--no-places"'
+    )
     add_run_flags(parser)
     return parser
+
+
+def _warm_up() -> None:
+    """Compile the kernels of both kinds of model, which the first timed fit would pay for."""
+    brief = ["--chains=1", "--tune=10", "--draws=2", "--no-report"]
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, flags in (("brain-1400", brief), ("no-distance", [*brief, "--likelihood=pairs"])):
+            fit_command(specimens.load(name, 0).labelled(0).connectome, Path(scratch), 1, flags)
 
 
 class Contest:
@@ -70,15 +82,14 @@ class Contest:
         """What the command took, with caches warm."""
         cores, options = self.arguments.cores, run_options(self.arguments)
         if not self._warm:
-            small = specimens.load("brain-1400", 0).labelled(0).connectome
-            with tempfile.TemporaryDirectory() as scratch:
-                fit_command(small, Path(scratch), cores, ["--chains=1", "--tune=10", "--draws=2"])
+            _warm_up()
             self._warm = True
-        usage = fit_command(
-            connectome, folder, cores, [*flags, *as_flags({"seed": seed, **options})]
-        )
+        added = self.arguments.fit_flags
+        flags = (*flags, *as_flags({"seed": seed, **options}), *shlex.split(added))
+        usage = fit_command(connectome, folder, cores, flags)
         (folder / "log.txt").write_text(usage.stderr)
-        return {"seconds": usage.seconds, "gib": usage.gib, "options": options}
+        costs = {cost: getattr(usage, cost) for cost in ("seconds", "cpu_seconds", "gib")}
+        return {**costs, "options": {**options, "flags": added} if added else options}
 
     def ask(
         self, peer: str, specimen: Specimen, seed: int, score: Callable[[pd.Series], Record]

@@ -16,8 +16,9 @@ from benchmarks import specimens
 from benchmarks.commands import read_types
 from benchmarks.contest import Contest, contest_parser
 from benchmarks.records import Record
+from benchmarks.scores import Scores
 from benchmarks.specimens import Specimen
-from benchmarks.tasks import OURS, Scores
+from benchmarks.tasks import OURS
 
 _SHARES = {"optic_lobe": 0.02, "columns_patch": 0.02, "hemisphere": 0.1, "retina": 0.1, "worm": 0.1}
 _SURE = 0.9

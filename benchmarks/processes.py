@@ -28,6 +28,7 @@ class Usage:
     """What a command took. `gib` is the peak of the resident memory of all its processes."""
 
     seconds: float
+    cpu_seconds: float
     gib: float
     stdout: str
     stderr: str
@@ -107,9 +108,10 @@ def _watch(limits: Limits, command: Sequence[str]) -> int:
             return _CUT_OFF
         with suppress(subprocess.TimeoutExpired):
             process.wait(_LOOK_EVERY)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    times = {"seconds": time.perf_counter() - start, "cpu_seconds": used.ru_utime + used.ru_stime}
     # The kernel's own record of the largest process catches a peak between two looks.
-    gib = max(gib, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20)
-    print("\n" + json.dumps({"seconds": time.perf_counter() - start, "gib": gib}))
+    print("\n" + json.dumps({**times, "gib": max(gib, used.ru_maxrss / 2**20)}))
     return int(process.returncode != 0)
 
 

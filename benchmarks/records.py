@@ -41,7 +41,7 @@ def parser_with_records(description: str | None) -> argparse.ArgumentParser:
 def add_choices(parser: argparse.ArgumentParser, flag: str, choices: Iterable[str]) -> None:
     """A flag that picks some of `choices`, and by default all."""
     names = list(choices)
-    explained = f"any of {', '.join(names)} (default: all)"
+    explained = f"any of {', '.join(names)}"
     parser.add_argument(
         flag, nargs="+", choices=names, default=names, metavar="NAME", help=explained
     )
@@ -53,7 +53,7 @@ class Records:
     def __init__(self, path: Path | None, keys: Sequence[str]) -> None:
         self.path, self.keys = path, keys
         self._added: list[Record] = []
-        if path:
+        if path and not path.exists():
             path.touch()  # Fail now, not after the first measurement.
 
     def add(self, **record: Any) -> None:
@@ -64,11 +64,19 @@ class Records:
             with self.path.open("a") as file:
                 file.write(line + "\n")
 
+    def update(self, records: Iterable[Record]) -> None:
+        """Write the file again, with `records` in place of the ones that they repeat."""
+        assert self.path
+        latest = self._latest([*self.where(), *records])
+        self.path.write_text("".join(json.dumps(record) + "\n" for record in latest))
+
+    def _latest(self, records: Iterable[Record]) -> list[Record]:
+        return list({tuple(map(record.get, self.keys)): record for record in records}.values())
+
     def where(self, **wanted: Any) -> list[Record]:
         lines = self.path.read_text().splitlines() if self.path else ()
         every = [json.loads(line) for line in lines if line.strip()] or self._added
-        latest = {tuple(record.get(key) for key in self.keys): record for record in every}
-        return [record for record in latest.values() if wanted.items() <= record.items()]
+        return [record for record in self._latest(every) if wanted.items() <= record.items()]
 
 
 def mean(records: Sequence[Record], field: str) -> float:

@@ -16,6 +16,11 @@ from benchmarks.records import Skipped
 from benchmarks.simulated import chosen_partners, fly_brain
 
 FLYWIRE = ("columns_patch", "columns", "optic_lobe", "hemisphere")
+SMALL = (
+    *("celegans", "cook", "witvliet8", "pristionchus14", "platynereis", "ciona", "wasp"),
+    *("hemibrain_local", "flywire_local"),
+)
+LARGE = ("retina", "larva", "h01", *FLYWIRE, "central_right", "central")
 BRAINS = {"brain-1400": (1400, 80), "brain-14000": (14_000, 800), "brain-140000": (140_000, 8000)}
 _SIDES = ("left", "right")
 
@@ -54,6 +59,13 @@ class Specimen:
         return self.revealing(known)
 
 
+def scrambled(connectome: ct.Connectome, seed: int) -> ct.Connectome:
+    """The same cells in the same order, under ids that say nothing of them."""
+    numbers = np.random.default_rng([seed, 1]).permutation(connectome.n_cells)
+    ids = pd.Index([f"c{number}" for number in numbers], name=connectome.cells.index.name)
+    return replace(connectome, cells=connectome.cells.set_axis(ids))
+
+
 def _data_folder(name: str) -> Path:
     data = os.environ.get("CONNECTOTYPE_DATA")
     if data is None or not Path(data, name).is_dir():
@@ -63,7 +75,22 @@ def _data_folder(name: str) -> Path:
 
 def _from_tables(name: str, seed: int) -> ct.Connectome:
     folder = _data_folder(name)
-    return ct.read_connectome(edges=folder / "synapses.csv", cells=folder / "cells.csv")
+    edges = [path for stem in ("chemical", "synapses") for path in folder.glob(f"{stem}.csv")]
+    return ct.read_connectome(edges, list(folder.glob("electrical.csv")), folder / "cells.csv")
+
+
+@cache
+def _central() -> ct.Connectome:
+    folder = _data_folder("central")
+    return ct.read_connectome(
+        edges=folder / "synapses.csv.gz", cells=folder / "cells.csv.gz", side_column="side"
+    )
+
+
+def _central_right(seed: int) -> ct.Connectome:
+    both = _central()
+    right = both.subset(both.sides == both.side_names.index("right"))
+    return replace(right, sides=None)
 
 
 def larval_twins() -> pd.DataFrame:
@@ -91,13 +118,15 @@ def _retina(seed: int) -> ct.Connectome:
 
 
 _SOURCES: dict[str, Callable[[int], ct.Connectome]] = {
+    **{name: partial(_from_tables, name) for name in (*SMALL[1:], "larva", "h01")},
     "retina": _retina,
     "worm": lambda seed: ct.load_dataset("celegans"),
-    "larva": partial(_from_tables, "larva"),
+    "celegans": lambda seed: ct.load_dataset("celegans"),
+    "central": lambda seed: _central(),
+    "central_right": _central_right,
     "larva-sides": _larva_with_sides,
     **{table: lambda seed, table=table: flywire(table) for table in FLYWIRE},
     **{name: partial(fly_brain, *size) for name, size in BRAINS.items()},
-    "h01": partial(_from_tables, "h01"),
     "no-distance": partial(chosen_partners, spatial=False),
     "heavy-tails": partial(chosen_partners, heavy_tailed=True),
     "lost-edges": partial(chosen_partners, lost=0.2),

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import flies, naming, specimens
+from benchmarks import naming, scores, specimens
 from benchmarks.peers.asking import PEERS, as_question
 from benchmarks.peers.exchange import UNLABELLED
 from benchmarks.processes import CutOff, Limits, measure
 from benchmarks.records import Records, Skipped
-from benchmarks.tasks import TASKS, matched
+from benchmarks.tasks import TASKS
 
 
 def test_a_specimen_is_shuffled_and_holds_no_true_type():
@@ -48,18 +48,39 @@ def test_a_withheld_type_comes_back_only_under_a_new_name_of_its_own():
 
 def test_matching_gives_each_name_to_one_type():
     ids = list("abcdefgh")
-    specimen = specimens.Specimen(None, pd.Series([*"AAAAABB", None], ids))
+    truth = pd.Series([*"AAAAABB", None], ids)
     # Giving 1 to A, which it shares most with, would leave three right.
-    assert matched(specimen, pd.Series([*"11122113"], ids)) == pytest.approx(4 / 7)
-    assert matched(specimen, pd.Series("1", ids)) == pytest.approx(5 / 7)
+    right = scores.rightly_named(truth, pd.Series([*"11122113"], ids))
+    assert list(right.index[right]) == list("defg")
+    assert scores.rightly_named(truth, pd.Series("1", ids)).mean() == pytest.approx(5 / 7)
+
+
+def test_sure_cells_are_judged_by_the_naming_that_is_best_for_all():
+    truth, types = pd.Series([*"AAAAABB", None]), pd.Series([*"11122113"])
+    confidence = pd.Series([1, 1, 1, 0.9, 0.89, 0, 0, 1])
+    assert scores.sureness(truth, types, confidence) == {"typed": 7, "sure": 4, "sure_right": 1}
+
+
+@pytest.mark.parametrize(
+    ("found", "share"),
+    [("11112234", 1), ("11123345", 1), ("11223345", 0.5), ("11112222", 1), ("12345678", 0)],
+)
+def test_a_type_of_two_cells_or_more_is_recovered_by_an_overlap_of_over_half(found, share):
+    truth = pd.Series([*"AAAABBC", None])
+    assert scores.recovered(truth, pd.Series([*found])) == share
+
+
+def test_types_that_are_labelled_on_one_side_are_set_aside():
+    kept = scores.on_both_sides(pd.Series([*"AABBC", None]), np.array([0, 1, 1, 1, -1, 0]))
+    assert kept.dropna().tolist() == ["A", "A"]
 
 
 def test_twins_share_a_type_no_more_than_by_chance_if_there_is_one():
     twins = pd.DataFrame({"left": ["a", "b"], "right": ["A", "B"]})
     ids = list("aAbB")
-    assert flies.twinning(pd.Series([1, 1, 2, 2], ids), twins) == {"twins": 1, "by_chance": 0.5}
-    assert flies.twinning(pd.Series([1, 2, 1, 2], ids), twins) == {"twins": 0, "by_chance": 0}
-    assert flies.twinning(pd.Series(1, ids), twins) == {"twins": 1, "by_chance": 1}
+    assert scores.twinning(pd.Series([1, 1, 2, 2], ids), twins) == {"twins": 1, "by_chance": 0.5}
+    assert scores.twinning(pd.Series([1, 2, 1, 2], ids), twins) == {"twins": 0, "by_chance": 0}
+    assert scores.twinning(pd.Series(1, ids), twins) == {"twins": 1, "by_chance": 1}
 
 
 def test_every_swapped_label_is_wrong_and_no_other():
