@@ -20,7 +20,13 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
 from connectotype.errors import ModelError
-from connectotype.models.compiled.partners import COUNTS, IMPOSSIBLE, PartnerTerm, TraitTerm
+from connectotype.models.compiled.partners import (
+    COUNTS,
+    IMPOSSIBLE,
+    Bonuses,
+    PartnerTerm,
+    TraitTerm,
+)
 from connectotype.models.counts.partner_counts import MARK_STEPS, Channel, PartnerCounts, crosses
 from connectotype.models.declaration import (
     Declaration,
@@ -46,6 +52,7 @@ def Partners(
     marks: Sequence[tuple[ArrayLike, Any, Any]] = (),
     regions: ArrayLike | None = None,
     bonus: float = 0.0,
+    repeat_bonus: float = 0.0,
 ) -> TensorVariable:
     """The likelihood of one graph, link by link. Its cost follows the links, whatever the types.
 
@@ -73,6 +80,9 @@ def Partners(
         Nats returned for each block that holds a link. The process takes a first link with a type
         for a complete surprise, though like types share partners and a pair holds one link at
         most. Without it small types are joined; with too much, every cell is a type.
+    repeat_bonus : float
+        Further nats for each block that holds two links or more. A link that is seen again
+        vouches for its block, as scattered cells' links seldom are.
 
     Returns
     -------
@@ -104,15 +114,16 @@ def Partners(
     seen = connectome.animal_numbers[pre] == connectome.animal_numbers[post]
     crossing = crosses(connectome, pre, post)
     total, stacked = pt.constant(0.0, dtype="float64"), pt.stack(parameters)
+    bonuses = Bonuses(float(bonus), float(repeat_bonus))
     for links in (each for each in (seen & ~crossing, seen & crossing) if each.any()):
         channel = Channel(pre[links], post[links], observed.directed, values[links], places)
         counts: Any = PartnerCounts(*_CountPartners(channel)(types))
         blanks = PartnerCounts(*(c.type(name=key) for c, key in zip(counts, COUNTS, strict=True)))
-        formula = formula_of(_log_likelihood(channel, blanks, parameters, bonus), model, *COUNTS)
+        formula = formula_of(_log_likelihood(channel, blanks, parameters), model, *COUNTS)
         declaration.integrated.append(
-            PartnerTerm(name, channel, formula_of(stacked, model), formula, bonus)
+            PartnerTerm(name, channel, formula_of(stacked, model), formula, bonuses)
         )
-        total += _log_likelihood(channel, counts, parameters, bonus)
+        total += _log_likelihood(channel, counts, parameters) + bonuses.total(counts)
     declaration.store(wiring_record(declaration.n_graphs, name, observed, None))
     declaration.partner_graphs.append(name)
     claim(stacked)
@@ -189,14 +200,14 @@ def _declare(name: str, log_likelihood: TensorVariable, declaration: Declaration
 
 
 def _log_likelihood(
-    channel: Channel, counts: PartnerCounts, parameters: Sequence[TensorVariable], bonus: float
+    channel: Channel, counts: PartnerCounts, parameters: Sequence[TensorVariable]
 ) -> TensorVariable:
     concentration, discount, *spreads = parameters
     repeats = pt.gammaln(counts.block_links / counts.block_shares - discount) - pt.gammaln(
         1 - discount
     )
     ratio = concentration / discount
-    rows = counts.row_blocks * (pt.log(discount) + bonus) + pt.gammaln(ratio + counts.row_blocks)
+    rows = counts.row_blocks * pt.log(discount) + pt.gammaln(ratio + counts.row_blocks)
     rows += pt.gammaln(concentration) - pt.gammaln(ratio)
     rows -= pt.gammaln(concentration + counts.row_links)
     total = (counts.block_shares * repeats).sum() + (rows.sum() + counts.choices) / 2

@@ -56,6 +56,7 @@ class Tables(NamedTuple):
     concentration: np.ndarray  # (view,)
     discount: np.ndarray  # (view,)
     first_link: np.ndarray  # (view,) the bonus of a block, less the log of all links
+    second_link: np.ndarray  # (view,) the bonus of a block with two links or more
     repeats: np.ndarray  # (view, links) see `_repeats`
     log: np.ndarray  # (links,)
     mark_precision: np.ndarray  # (view, mark) half of it
@@ -317,6 +318,7 @@ def _block_gain(
     more = links + sums[group, LINKS]
     total = _repeats(tables, view, times * more) - _repeats(tables, view, times * links)
     total *= 1 - both_ends / 2
+    total += tables.second_link[view] * (links < 2 <= more)
     total -= _mark_cost(tables, view, more) - _mark_cost(tables, view, links)
     for mark in range(sums.shape[1] - MARKS):
         before, prior = float(blocks[row, SUMS + MARKS + mark]), tables.mark_prior[view, mark]

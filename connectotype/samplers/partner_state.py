@@ -179,7 +179,8 @@ class PartnerLinks:
         return Tables(
             concentration,
             discount,
-            np.array([each.bonus - np.log(each.channel.n_ends) for each in self._views]),
+            np.array([each.bonuses.first - np.log(each.channel.n_ends) for each in self._views]),
+            np.array([each.bonuses.repeat for each in self._views]),
             repeats,
             np.log(counts.clip(min=1)),
             precision,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,18 @@ LOAD_STEPS = 16
 DOUBT_FADES = 50.0
 
 
+class Bonuses(NamedTuple):
+    """The nats that a block earns for its first link, and for its second."""
+
+    first: float
+    repeat: float
+
+    def total(self, counts: PartnerCounts) -> Any:
+        """`counts` may hold arrays or tensors."""
+        repeated = (counts.block_links > 1).sum()
+        return counts.row_blocks.sum() * self.first / 2 + repeated * np.float64(self.repeat)
+
+
 @dataclass(frozen=True, eq=False)
 class PartnerTerm:
     """`parameters` gives the concentration, the discount, and each mark's two spreads in turn."""
@@ -31,13 +43,14 @@ class PartnerTerm:
     channel: Channel
     parameters: Formula
     likelihood: Formula
-    bonus: float
+    bonuses: Bonuses
 
     def count(self, types: np.ndarray) -> PartnerCounts:
         return self.channel.count(types)
 
     def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
-        return float(self.likelihood({**hypers, **dict(zip(COUNTS, counts, strict=True))}))
+        inputs = {**hypers, **dict(zip(COUNTS, counts, strict=True))}
+        return float(self.likelihood(inputs) + self.bonuses.total(counts))
 
 
 @dataclass(frozen=True, eq=False)

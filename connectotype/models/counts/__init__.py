@@ -8,6 +8,7 @@ For a model of partners:
 
 partner_counts   totals for the blocks that hold a link
 places           regions, from positions or from the wiring
+maps             the sheets in a graph
 profiles         a cell's totals by group of partners
 resemblance      the known names that each cell is most like
 labels           the labelled cells that stand for a name, or are held out

@@ -1,9 +1,4 @@
-"""Where cells lie: from their positions, or from the wiring itself where that has a map.
-
-A map shows in the slowest modes of a random walk on the graph. So do types, and stray cliques.
-Modes count as places only if they are spread over many cells, cut across the cells' roles, and
-vary smoothly and not in steps.
-"""
+"""Where cells lie: from their positions, or from the wiring itself where that has a map."""
 
 from __future__ import annotations
 
@@ -11,23 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from connectotype.datasets import Connectome, filled_positions
-from connectotype.models.counts.profiles import indicator, k_means, log_degrees, roles
+from connectotype.models.counts.maps import LEAST_CELLS, SMOOTH, find_maps, smoothness
+from connectotype.models.counts.profiles import k_means
 
 _CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
 _MOST_REGIONS = 1024
 _MOST_LEARNED_REGIONS = 128
-# Among fewer cells, a region would mostly hold whole types.
-_LEAST_CELLS_FOR_MAP = 400
-_MODES = 12
-# Added to every degree, in medians. Without it the slowest modes sit on loosely attached cliques.
-_REGULARISATION = 0.3
-_MOST_KURTOSIS = 8.0
-_MOST_EXPLAINED_BY_ROLES = 0.2
-# Correlations between the two ends of a link.
-_SMOOTH, _FAIRLY_SMOOTH, _SMOOTH_IN_PATCHES = 0.75, 0.3, 0.2
+# A correlation between the two ends of a link.
+_FAIRLY_SMOOTH = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +26,7 @@ class Places:
     ----------
     regions : (cell,) int array
     learned : (cell, 2) array or None
-        The map that the wiring gave, if that was used.
+        The maps that the wiring gave, if any were used. NaN for a cell that lies on none.
     precise : bool
         Whether the given positions were used, and links are short in them.
     sliced : bool
@@ -83,19 +71,23 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     for cells in (np.flatnonzero(part == each) for each in range(part.max() + 1)):
         within = near[cells][:, cells]
         own = None if given is None else given[cells]
-        smoothness = 0.0 if own is None else _smoothness(within, own)
-        precise.append(smoothness > _SMOOTH)
-        modes, few = None, len(cells) < _LEAST_CELLS_FOR_MAP
+        shortness = 0.0 if own is None else smoothness(within, own)
+        precise.append(shortness > SMOOTH)
+        maps, few = [], len(cells) < LEAST_CELLS
         if learn and not precise[-1] and connectome.distances is None:
-            modes = _map_of([view[cells][:, cells] for view in views], within, rng)
+            maps = find_maps([view[cells][:, cells] for view in views], rng)
         count = max(1, min(len(cells) // _CELLS_IN_REGION, _MOST_REGIONS * len(cells) // len(part)))
-        if modes is not None:
-            learned[cells] = modes[:, :2]
-            labels = k_means(modes, min(count, _MOST_LEARNED_REGIONS), rng)
+        if maps:
+            # The cells that lie on no map share one region, as if there were none.
+            labels = np.zeros_like(cells)
+            for rows, modes in maps:
+                learned[cells[rows]] = modes[:, :2]
+                count = min(len(rows) // _CELLS_IN_REGION, _MOST_LEARNED_REGIONS)
+                labels[rows] = labels.max() + 1 + k_means(modes, count, rng)
         elif connectome.distances is not None:
             seeds = rng.choice(cells, count, replace=False)
             labels = connectome.distances[np.ix_(cells, seeds)].argmin(axis=1)
-        elif own is not None and smoothness > _FAIRLY_SMOOTH:
+        elif own is not None and shortness > _FAIRLY_SMOOTH:
             sliced.append(few and not precise[-1] and len(cells) >= 2 * _CELLS_IN_SLAB)
             labels = _slabs(own) if few and not precise[-1] else k_means(own, count, rng)
         else:
@@ -112,51 +104,3 @@ def _slabs(positions: np.ndarray) -> np.ndarray:
     along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
     cuts = np.linspace(along.min(), along.max(), len(along) // _CELLS_IN_SLAB + 1)
     return np.digitize(along, cuts[1:-1])
-
-
-def _smoothness(near: sparse.csr_array, places: np.ndarray) -> float:
-    """The correlation of `places` (cell, axis) between the two ends of a link."""
-    degree = near.sum(axis=1).astype(float)
-    centred = places - degree @ places / (degree.sum() or 1)
-    variance = degree @ (centred**2).sum(axis=1)
-    return float((centred * (near @ centred)).sum() / variance) if variance > 0 else 0.0
-
-
-def _map_of(
-    views: list[sparse.csr_array], near: sparse.csr_array, rng: np.random.Generator
-) -> np.ndarray | None:
-    """(cell, mode) places, the two that draw the map best first; or None if there is no map."""
-    degree = near.sum(axis=1)
-    if np.count_nonzero(degree) < _LEAST_CELLS_FOR_MAP:
-        return None
-    scale = (degree + _REGULARISATION * np.median(degree[degree > 0])) ** -0.5
-    walk = sparse.diags_array(scale) @ near @ sparse.diags_array(scale)
-    try:
-        start = rng.random(len(degree), np.float32)
-        vectors = eigsh(walk, _MODES + 1, which="LA", tol=1e-3, v0=start, maxiter=100)[1]
-    except ArpackNoConvergence:
-        return None
-    modes = vectors[:, -2::-1].astype(float) * scale[:, None]
-    modes = (modes - modes.mean(axis=0)) / modes.std(axis=0)
-    role = roles(views, log_degrees(views, np.zeros(len(degree), int)), rng)
-    usable = [
-        at
-        for at, mode in enumerate(modes.T)
-        if (mode**4).mean() < _MOST_KURTOSIS
-        and _residuals(mode[:, None], role).var() > 1 - _MOST_EXPLAINED_BY_ROLES
-        and _smoothness(near, mode[:, None]) > _SMOOTH
-    ]
-    if len(usable) < 2:
-        return None
-    # Communities are smooth too, but within each of them the modes are noise.
-    patches = k_means(modes[:, usable], 2 * _MODES, rng)
-    if _smoothness(near, _residuals(modes[:, usable], patches)) < _SMOOTH_IN_PATCHES:
-        return None
-    # A cell lies where its partners do, which takes its own degree out of its place.
-    places = (near @ modes[:, usable]) / degree.clip(min=1e-30)[:, None]
-    return places / places.std(axis=0)
-
-
-def _residuals(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    means = indicator(groups, groups.max() + 1).T @ points / np.bincount(groups)[:, None]
-    return points - means[groups]
