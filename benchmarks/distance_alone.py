@@ -7,7 +7,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 
 from connectotype import Connectome
 from connectotype.analysis import Fold
-from connectotype.analysis.pairs import Pairs, observed_pairs
+from connectotype.analysis.prediction.pairs import Pairs, observed_pairs
 
 _BINS = 32
 _ABSENT_PAIRS = 10_000_000

@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.specimens import Specimen
 from connectotype.runs.plan import make_plan
 from connectotype.samplers.chain import Chain
-from connectotype.samplers.search.moves import collapse
+from connectotype.samplers.pairs.search.moves import collapse
 from connectotype.samplers.state import State, log_level_weights
 
 PAIRS: dict[str, Any] = {"likelihood": "pairs"}

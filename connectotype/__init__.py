@@ -3,6 +3,7 @@
 Data flows down this list once, and imports point only up it.
 
 datasets    the connectome, its readers, the published sets and simulated ones
+wiring      what is read off a graph with no model: totals, places, likeness
 models      what a modeller writes with; declares, and never samples
 samplers    chains and their moves; knows no family of models
 analysis    answers from a trace
@@ -16,6 +17,7 @@ public names are in an `__all__`. Each is loaded when first used, so reading doe
 from typing import TYPE_CHECKING
 
 from connectotype.caches import lend_caches
+from connectotype.compat import STEP_LOADERS
 from connectotype.lazy import lazy_names
 
 if TYPE_CHECKING:
@@ -45,9 +47,9 @@ if TYPE_CHECKING:
         simulate,
         soma_depth,
     )
-    from connectotype.models.partner_priors import Coarsening, Resemblance
-    from connectotype.models.partners import Partners, Trait
-    from connectotype.models.ready.partners import partner_model
+    from connectotype.models.partners.likelihoods import Partners, Trait
+    from connectotype.models.partners.priors import Coarsening, Resemblance
+    from connectotype.models.partners.ready_made import partner_model
     from connectotype.runs.auditing import audit
     from connectotype.runs.cross_validation import cross_validate
     from connectotype.runs.explaining import explain
@@ -108,3 +110,4 @@ __all__ = [
 
 lend_caches()
 __getattr__, __dir__ = lazy_names(__name__)
+STEP_LOADERS.append(lambda: __getattr__("AnnealedStep"))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import version
@@ -17,11 +16,8 @@ if TYPE_CHECKING:
 
 ARVIZ_1 = not version("arviz").startswith("0.")
 _HINT = ("not stored for each pair", "call connectotype.analysis.with_log_likelihood first")
-_LOOK_UP = (
-    ("arviz_stats.loo.loo_helper", "get_log_likelihood")
-    if ARVIZ_1
-    else ("arviz.stats.stats", "_get_log_likelihood")
-)
+#: Each gives a step for `offer_step`. The root of the package, above all layers, fills it.
+STEP_LOADERS: list[Callable[[], type]] = []
 
 
 def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -39,29 +35,6 @@ def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
         import arviz as az
 
     return cast(Any, az).InferenceData(**groups)
-
-
-@functools.cache
-def refuse_totals(mark: str) -> None:
-    """Keep `az.loo` from scoring a total as one observation, where `sample_stats` holds `mark`.
-
-    Without a ``log_likelihood`` group ArviZ falls back on the statistic of that name, and a step
-    method can add no group to what `pm.sample` returns. So ArviZ's look-up is wrapped.
-    """
-    home, name = _LOOK_UP
-    try:
-        module = import_module(home)
-        look_up = getattr(module, name)
-    except (ImportError, AttributeError):
-        return  # ArviZ still warns that there is a single observation.
-
-    @functools.wraps(look_up)
-    def checked(trace: Any, *args: Any, **options: Any) -> Any:
-        if not hasattr(trace, "log_likelihood") and mark in getattr(trace, "sample_stats", ()):
-            raise TypeError(f"The log likelihood is {': '.join(_HINT)}.")
-        return look_up(trace, *args, **options)
-
-    setattr(module, name, checked)
 
 
 def trace_groups(trace: Any) -> dict[str, xr.Dataset]:
@@ -126,10 +99,10 @@ def offer_step() -> None:
     """
     import pymc as pm
 
-    step = import_module("connectotype.samplers.step").AnnealedStep
     # PyMC 5 reads the list at its root, which other packages replace with a copy as they load.
-    for methods in (pm.step_methods.STEP_METHODS, vars(pm).get("STEP_METHODS")):
-        if methods is not None and step not in methods:
+    lists = pm.step_methods.STEP_METHODS, vars(pm).get("STEP_METHODS", [])
+    for step in (load() for load in STEP_LOADERS):
+        for methods in (each for each in lists if step not in each):
             methods.insert(0, step)  # A tie in competence goes to the earlier entry.
 
 

@@ -1,6 +1,7 @@
 """Imports point only up the list in the package's docstring."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -8,12 +9,20 @@ import pytest
 import connectotype
 
 ROOT = Path(connectotype.__file__).parent
-LAYERS = ("datasets", "models", "samplers", "analysis", "runs", "cli")
+MODULE = r"connectotype(\.\w+)+"
+LAYERS = ("datasets", "wiring", "models", "samplers", "analysis", "runs", "cli")
 SHARED = ("atomic", "caches", "compat", "errors", "jit", "lazy", "memory", "options", "__version__")
+READY_MADE = [
+    *(
+        f"connectotype.models.pairs.{name}"
+        for name in ("ready_made", "families", "hurdles", "paper")
+    ),
+    *(f"connectotype.models.partners.{name}" for name in ("ready_made", "marks", "traits")),
+]
 
 
 def imports(part):
-    """Every (file, dotted name) that a package or module imports, inside functions too."""
+    """Every (file, dotted name) that a package or module imports, in functions and strings too."""
     files = [*(ROOT / part).rglob("*.py"), *ROOT.glob(f"{part}.py")]
     assert files
     for path in files:
@@ -23,6 +32,8 @@ def imports(part):
                 yield from ((path.name, f"{node.module}.{each.name}") for each in node.names)
             elif isinstance(node, ast.Import):
                 yield from ((path.name, each.name) for each in node.names)
+            elif isinstance(node, ast.Constant) and re.fullmatch(MODULE, str(node.value)):
+                yield path.name, node.value
 
 
 def within(name, packages):
@@ -53,8 +64,13 @@ def test_running_knows_nothing_of_what_a_chain_holds():
     ("part", "forbidden"),
     [
         ("datasets", ["pymc", "pytensor"]),
-        ("samplers", ["connectotype.models.ready"]),
-        ("samplers/kernels", ["connectotype.samplers.search"]),
+        ("wiring", ["pymc", "pytensor"]),
+        ("samplers", READY_MADE),
+        ("models/pairs", ["connectotype.models.partners"]),
+        ("samplers/pairs", ["connectotype.samplers.partners"]),
+        ("samplers/partners", ["connectotype.samplers.pairs"]),
+        ("samplers/pairs/kernels", ["connectotype.samplers.pairs.search"]),
+        ("samplers/partners/kernels", ["connectotype.samplers.partners.search"]),
         ("analysis", ["connectotype.samplers"]),
     ],
 )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.analysis.partitions import adjusted_rand
+from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.cli import run_command
 
 NAMES = np.array(["basket", "granule", "mitral", "stellate", "tufted"], dtype=object)

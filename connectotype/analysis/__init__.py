@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING
 from connectotype.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from connectotype.analysis.assignment import assign_types, coassignment, type_count
+    from connectotype.analysis.checks.diagnostics import diagnose, label_free
     from connectotype.analysis.checks.verdict import check_fit
-    from connectotype.analysis.circuits import circuit, to_graphml
-    from connectotype.analysis.comparison import compare, waic, with_log_likelihood
-    from connectotype.analysis.curves import block_curves
-    from connectotype.analysis.diagnostics import diagnose, label_free
-    from connectotype.analysis.held_out import Fold, score_chains, score_held_out, split_folds
+    from connectotype.analysis.exports.spreadsheet import to_csv
+    from connectotype.analysis.grouping.assignment import assign_types, coassignment, type_count
+    from connectotype.analysis.grouping.scores import score_types, spatial_extent
+    from connectotype.analysis.grouping.tree import TypeTree, type_tree
     from connectotype.analysis.plots.certainty import (
         plot_coassignment,
         plot_confidence,
@@ -28,12 +27,18 @@ if TYPE_CHECKING:
     from connectotype.analysis.plots.ring import plot_ring
     from connectotype.analysis.plots.types import plot_positions, plot_tree
     from connectotype.analysis.plots.wiring import plot_block_curves, plot_matrix
-    from connectotype.analysis.prediction import predict
-    from connectotype.analysis.proofreading import missing_links, spurious_links
+    from connectotype.analysis.prediction.comparison import compare, waic, with_log_likelihood
+    from connectotype.analysis.prediction.held_out import (
+        Fold,
+        score_chains,
+        score_held_out,
+        split_folds,
+    )
+    from connectotype.analysis.prediction.links import predict
+    from connectotype.analysis.prediction.proofreading import missing_links, spurious_links
     from connectotype.analysis.report.page import render_report
-    from connectotype.analysis.scores import score_types, spatial_extent
-    from connectotype.analysis.spreadsheet import to_csv
-    from connectotype.analysis.tree import TypeTree, type_tree
+    from connectotype.analysis.rules.circuits import circuit, to_graphml
+    from connectotype.analysis.rules.curves import block_curves
 
 __all__ = [
     "Fold",

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
-from connectotype.models.counts.levels import level_rungs, pair_ends
 from connectotype.models.names import ANIMAL, BLOCKS, CELL, OF_CASES, TOTAL_LOG_LIKELIHOOD
+from connectotype.models.pairs.levels import level_rungs, pair_ends
 from connectotype.models.record import read_record
 
 if TYPE_CHECKING:
-    from connectotype.analysis.partner_pairs import PartnerPairs
+    from connectotype.analysis.prediction.from_partners import PartnerPairs
 
 _CHUNK = 32_768
 
@@ -113,7 +113,9 @@ class Draws:
     def _derived(self, graph: str) -> PartnerPairs | None:
         """The figures for pairs, if the graph's model is one of partners."""
         if self._record.likelihoods[graph] is None and graph not in self._partner_pairs:
-            from connectotype.analysis.partner_pairs import PartnerPairs  # It loads Numba.
+            from connectotype.analysis.prediction.from_partners import (
+                PartnerPairs,  # It loads Numba.
+            )
 
             derived = PartnerPairs(self.connectome, graph, self.binning, self.types)
             self._partner_pairs[graph] = derived

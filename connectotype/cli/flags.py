@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from connectotype.errors import InputError
-from connectotype.models.ready.choices import BlockPrior, CurveShape, Protocol
+from connectotype.models.choices import BlockPrior, CurveShape, Protocol
 
 if TYPE_CHECKING:
     from connectotype.datasets.connectome import Connectome

@@ -1,16 +1,14 @@
 """What a modeller writes with. This package declares models, and never samples them.
 
 priors        `CRP`, `Grid`, `CellFactor` and `AnimalNumber`
-likelihoods   `Wiring` for a graph, `Feature` for single cells
-partners      `Partners` and `Trait`, whose blocks are integrated out; see also `partner_priors`
-features      soma depth and depth profiles, written with `Feature`
-simulation    a connectome drawn from any model
-declaration   what those leave on a PyMC model
+choices       the ready-made models and their options by name, without PyMC
+evidence      what every kind of likelihood does as it is declared
+declaration   what a model's parts leave on a PyMC model
 signpost      a warning from the PyMC functions that cannot see a graph
 record        what they leave in a trace
 names         names that models, samplers and traces share
-ready/        the families that ship, in those same words
-counts/       bins, cases and the tables of counts
+pairs/        `Wiring`, its counts, its families and the paper's priors
+partners/     `Partners`, its counts and the ready-made model
 formulas/     a declared likelihood as something to evaluate
 compiled/     a declared model, checked and frozen for a sampler
 
@@ -22,15 +20,15 @@ from typing import TYPE_CHECKING
 from connectotype.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from connectotype.models.features import depth_profile, soma_depth
-    from connectotype.models.likelihoods import Feature, Wiring
+    from connectotype.models.choices import LIKELIHOODS
     from connectotype.models.names import BLOCKS, TYPES
-    from connectotype.models.partner_priors import Coarsening, Resemblance
-    from connectotype.models.partners import Partners, Trait
+    from connectotype.models.pairs.features import depth_profile, soma_depth
+    from connectotype.models.pairs.likelihoods import Feature, Wiring
+    from connectotype.models.pairs.ready_made import build_model
+    from connectotype.models.pairs.simulation import simulate
+    from connectotype.models.partners.likelihoods import Partners, Trait
+    from connectotype.models.partners.priors import Coarsening, Resemblance
     from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
-    from connectotype.models.ready.building import build_model
-    from connectotype.models.ready.choices import LIKELIHOODS
-    from connectotype.models.simulation import simulate
 
 __all__ = [
     "BLOCKS",

@@ -17,19 +17,19 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import offer_step
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
-from connectotype.models.compiled.partners import (
+from connectotype.models.formulas.formula import Formula
+from connectotype.models.formulas.translate import translate
+from connectotype.models.names import OF_CASES, SLOT_DIMS
+from connectotype.models.pairs.counting import GraphCases, Tissue
+from connectotype.models.partners.terms import (
     CoarseningTerm,
     NameTerm,
     PartnerTerm,
     TraitTerm,
 )
-from connectotype.models.counts.binning import bin_distances
-from connectotype.models.counts.counting import GraphCases, Tissue
-from connectotype.models.counts.places import Places, find_places
-from connectotype.models.formulas.formula import Formula
-from connectotype.models.formulas.translate import translate
-from connectotype.models.names import OF_CASES, SLOT_DIMS
 from connectotype.models.record import Arrays, places_record
+from connectotype.wiring.binning import bin_distances
+from connectotype.wiring.places import Places, find_places
 
 
 class DataWatch:

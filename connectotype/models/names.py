@@ -10,6 +10,7 @@ TYPES = ("type",)
 SLOT_DIMS = (*BLOCKS, *TYPES)
 CELL = "cell"
 N_TYPES = "n_types"
+ACCEPTED = "split_merge_accepted"
 #: Beside a draw's variables: the types that tuning gave the held-out cells, (guess, cell).
 GUESSES = "@guesses"
 # The statistic `log_likelihood` in a trace from `pm.sample`.

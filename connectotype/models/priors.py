@@ -15,11 +15,11 @@ from pytensor.tensor import TensorConstant, TensorVariable
 
 from connectotype.datasets import Connectome
 from connectotype.errors import ModelError
-from connectotype.models.counts.binning import DEFAULT_BINS, Bins, bin_distances
-from connectotype.models.counts.counting import Tissue
 from connectotype.models.declaration import Declaration, claim, declaration_of, whole_model
 from connectotype.models.names import CELL, N_TYPES, SLOT_DIMS
+from connectotype.models.pairs.counting import Tissue
 from connectotype.models.record import cell_record, factor_record, slots_record
+from connectotype.wiring.binning import DEFAULT_BINS, Bins, bin_distances
 
 _DEFAULT_SLOTS = 100
 _STARTING_TYPES = 20

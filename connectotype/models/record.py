@@ -12,8 +12,8 @@ import pandas as pd
 
 from connectotype.datasets import Connectome, Graph
 from connectotype.errors import InputError
-from connectotype.models.counts.binning import Binning
 from connectotype.models.formulas.formula import Formula
+from connectotype.wiring.binning import Binning
 
 Arrays = dict[str, np.ndarray]
 

@@ -2,7 +2,7 @@
 
 A graph is a `pm.Potential` over counts of cases, since a value for each pair would cost the square
 of the cells. Those functions see only observed variables, and would come back empty without a word.
-So the model gets one observed variable with no elements, which warns whoever asks for its values.
+So the model gets observed variables with no elements, which warn whoever asks for their values.
 """
 
 from __future__ import annotations
@@ -23,14 +23,15 @@ from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from connectotype.compat import run_in_python
 
-_NAME = "ct_no_pairs"
+# With two, `az.loo` refuses to choose and quotes their names.
+_NAMES = "ct_no_pairs", "ct_call_analysis_with_log_likelihood_first"
 
 
 def add_signpost(model: pm.Model) -> None:
-    """Add the variable, unless the model has it."""
-    if not any(map(is_signpost, model.observed_RVs)):
+    """Add the variables, unless the model has them."""
+    for name in () if any(map(is_signpost, model.observed_RVs)) else _NAMES:
         pm.CustomDist(
-            _NAME,
+            name,
             logp=_logp,
             random=_draw_nothing,
             signature="->()",
@@ -40,7 +41,7 @@ def add_signpost(model: pm.Model) -> None:
 
 
 def is_signpost(variable: TensorVariable) -> bool:
-    return bool(variable.name.endswith(_NAME))
+    return bool(variable.name.endswith(_NAMES))
 
 
 def _draw_nothing(rng: Any = None, size: Any = None) -> np.ndarray:

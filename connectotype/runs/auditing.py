@@ -30,7 +30,7 @@ def with_doubts(
 
     A name with one label is defined by it, so nothing can contradict that one.
     """
-    from connectotype.analysis.assignment import known_labels
+    from connectotype.analysis.grouping.assignment import known_labels
 
     known = known_labels(draws)
     if known is None or known.max() < 0:
@@ -38,13 +38,13 @@ def with_doubts(
     cells = np.flatnonzero((known >= 0) & (np.bincount(known + 1)[known + 1] > 1))
     labels, names = pd.factorize(types["type"])
     if model is not None and model.integrated:
-        from connectotype.samplers.search.partner_doubts import weigh_cells
+        from connectotype.samplers.partners.search.doubts import weigh_cells
 
         last = draws.groups["posterior"].isel(chain=0, draw=-1)
         hypers = {each.name: last[each.name].to_numpy() for each in model.hypers}
         rivals, fits = weigh_cells(model, labels, hypers, cells)
     elif asked or len(cells) * len(known) <= _MOST_PAIRS_UNASKED:
-        from connectotype.analysis.second_opinion import weigh_by_pairs
+        from connectotype.analysis.checks.second_opinion import weigh_by_pairs
 
         rivals, fits = weigh_by_pairs(draws, labels, cells)
     else:

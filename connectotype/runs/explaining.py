@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from connectotype.analysis.assignment import as_draws, cell_index, read_typing
 from connectotype.analysis.explanations.cells import explain_cell
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.types import contrast_types, explain_type
 from connectotype.analysis.exports.neuroglancer import Viewer
+from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
 from connectotype.analysis.wording import nearest_names
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number

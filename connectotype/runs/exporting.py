@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from connectotype.analysis.assignment import as_draws, cell_index, read_typing
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports import graphml, h5ad, neuroglancer
+from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
 from connectotype.atomic import Writer, write_files
 from connectotype.errors import InputError
 from connectotype.options import ExportFormat, ExportNodes, require_choice

@@ -175,7 +175,7 @@ def fit(
                 display.notes(connectome.notes)
                 display.notes(model_warnings, "Warning")
                 # Imported late, as it loads Numba.
-                from connectotype.models.counts.labels import cells_to_hold_out
+                from connectotype.wiring.labels import cells_to_hold_out
 
                 held_out = cells_to_hold_out(compiled[0].known)
                 compiled = [replace(each, held_out=held_out) for each in compiled]

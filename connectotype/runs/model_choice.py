@@ -16,8 +16,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
-from connectotype.models.counts.binning import require_bins
-from connectotype.models.ready.choices import (
+from connectotype.models.choices import (
     LIKELIHOODS,
     PAIRS,
     PARTNERS,
@@ -25,9 +24,10 @@ from connectotype.models.ready.choices import (
     CurveShape,
     Protocol,
 )
-from connectotype.models.ready.suiting import suits_partners
+from connectotype.models.suiting import suits_partners
 from connectotype.options import flag, require_choice
 from connectotype.runs.model_file import ModelFile
+from connectotype.wiring.binning import require_bins
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -110,9 +110,9 @@ class ModelChoice:
         """The models whose chains are pooled: one, or one for each of the paper's settings."""
         import pymc as pm
 
-        from connectotype.models.ready.building import build_model
-        from connectotype.models.ready.paper import paper_models
-        from connectotype.models.ready.partners import partner_model
+        from connectotype.models.pairs.paper import paper_models
+        from connectotype.models.pairs.ready_made import build_model
+        from connectotype.models.partners.ready_made import partner_model
 
         options = self._given()
         if self.likelihood in (PARTNERS, PAIRS):

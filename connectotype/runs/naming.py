@@ -40,7 +40,7 @@ class Trial(NamedTuple):
     def of(
         cls, model: CompiledModel, guesses: np.ndarray | None, connectome: Connectome
     ) -> Trial | None:
-        from connectotype.models.counts.labels import is_transfer
+        from connectotype.wiring.labels import is_transfer
 
         if model.held_out is None or guesses is None:
             return None

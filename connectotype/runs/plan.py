@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets.connectome import Connectome
-from connectotype.models.ready.choices import PARTNERS
+from connectotype.models.choices import PARTNERS
 from connectotype.options import flag, require_whole_number
 from connectotype.runs.model_choice import ModelChoice, name_of
 from connectotype.samplers.schedule import steady

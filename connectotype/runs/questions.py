@@ -91,8 +91,8 @@ def match(run: RunLike) -> pd.DataFrame:
         By ``type``, largest first: a column for each side and each animal, ``midline`` if some
         cells have no side, and a ``note`` on types that are missing somewhere or lopsided.
     """
-    from connectotype.analysis.assignment import as_draws, read_typing
-    from connectotype.analysis.matching import match_table
+    from connectotype.analysis.grouping.assignment import as_draws, read_typing
+    from connectotype.analysis.grouping.matching import match_table
 
     run = as_run(run)
     draws = as_draws(run.trace)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from connectotype.datasets import Connectome, combine_animals
 from connectotype.errors import InputError
-from connectotype.models.ready.choices import PARTNERS
+from connectotype.models.choices import PARTNERS
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.run import Run
 
@@ -89,10 +89,10 @@ def retyped(
 ) -> Any:
     """The trace of a model of partners, with other cells and their (chain, draw, cell) `types`."""
     from connectotype.compat import make_trace
-    from connectotype.models.counts.binning import bin_distances
     from connectotype.models.names import CELL, N_TYPES
     from connectotype.models.record import cell_record, places_record, wiring_record
     from connectotype.samplers.trace import constant_data
+    from connectotype.wiring.binning import bin_distances
 
     labels = connectome.known_types
     known = (

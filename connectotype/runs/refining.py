@@ -19,8 +19,8 @@ from connectotype.analysis.wording import WHOLE
 from connectotype.compat import make_trace
 from connectotype.datasets import Connectome
 from connectotype.errors import InputError
+from connectotype.models.choices import PARTNERS
 from connectotype.models.names import CELL, N_TYPES
-from connectotype.models.ready.choices import PARTNERS
 from connectotype.models.record import cell_record, places_record, wiring_record
 from connectotype.options import require_whole_number
 from connectotype.runs import questions, references
@@ -71,8 +71,8 @@ def refine(
         cells, the ``probability`` of a split (its share of the draws) and the ``log_odds`` of the
         parts against the whole, in nats.
     """
-    from connectotype.analysis.assignment import read_typing
     from connectotype.analysis.draws import Draws
+    from connectotype.analysis.grouping.assignment import read_typing
 
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)

@@ -14,18 +14,18 @@ import pandas as pd
 import pymc as pm
 from scipy import sparse
 
-from connectotype.analysis.circuits import link_counts
 from connectotype.analysis.draws import Draws
+from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets import Graph
 from connectotype.models.compiled.model import CompiledModel, compile_model
-from connectotype.models.counts.places import Places, find_places, parts_of
-from connectotype.models.counts.profiles import k_means
 from connectotype.models.names import distinct_names
-from connectotype.models.partner_priors import Coarsening
-from connectotype.models.partners import Partners, Trait
+from connectotype.models.partners.likelihoods import Partners, Trait
+from connectotype.models.partners.marks import block_bonus, link_marks, usual_coarsening
+from connectotype.models.partners.priors import Coarsening
+from connectotype.models.partners.traits import degree_traits
 from connectotype.models.priors import CRP
-from connectotype.models.ready.partner_links import block_bonus, link_marks, usual_coarsening
-from connectotype.models.ready.partner_traits import degree_traits
+from connectotype.wiring.places import Places, find_places, parts_of
+from connectotype.wiring.profiles import k_means
 
 # Of the usual coarsening. With none, any large type would be divided by its cells' sizes.
 _COARSENING = 0.75

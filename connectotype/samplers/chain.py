@@ -16,8 +16,8 @@ from connectotype.errors import InputError
 from connectotype.models.names import GUESSES, N_TYPES
 from connectotype.models.record import full_slots_warning
 from connectotype.samplers.kernel import Conditions, S, run_kernels
-from connectotype.samplers.pair_recipe import PairRecipe
-from connectotype.samplers.partner_recipe import PartnerRecipe
+from connectotype.samplers.pairs.recipe import PairRecipe
+from connectotype.samplers.partners.recipe import PartnerRecipe
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.stages import Stage, stage_at
 

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from connectotype.models.compiled.terms import FeatureTerm, Term, Values, WiringTerm
-from connectotype.models.counts.counting import Counts
 from connectotype.models.names import N_TYPES, SLOT_DIMS
+from connectotype.models.pairs.counting import Counts
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
-    from connectotype.models.compiled.partners import PartnerTerm, TraitTerm
+    from connectotype.models.partners.terms import PartnerTerm, TraitTerm
 
 
 @dataclass(eq=False)

@@ -12,14 +12,14 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
 
-from connectotype.compat import StartsChains, refuse_totals
+from connectotype.compat import StartsChains
 from connectotype.errors import ModelError
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.compiled.terms import Term, Values, Variable
 from connectotype.models.declaration import DataWatch
 from connectotype.models.names import SLOT_DIMS, TOTAL_LOG_LIKELIHOOD
 from connectotype.samplers.chain import Chain
-from connectotype.samplers.pair_recipe import STATISTICS
+from connectotype.samplers.pairs.recipe import STATISTICS
 from connectotype.samplers.schedule import Schedule, steady
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -33,7 +33,7 @@ def _bounds(variable: Variable) -> frozenset[str]:
 
 
 def _marked(statistics: Mapping[str, Any]) -> dict[str, Any]:
-    """With a second name for ``log_likelihood``, by which `refuse_totals` knows it for a sum."""
+    """With a second name for ``log_likelihood``, which ArviZ does not move to another group."""
     return {**statistics, TOTAL_LOG_LIKELIHOOD: statistics["log_likelihood"]}
 
 
@@ -84,7 +84,6 @@ class AnnealedStep(StartsChains, BlockedStep):
     ) -> None:
         self._declared = model = pm.modelcontext(model).root
         self._compile()
-        refuse_totals(TOTAL_LOG_LIKELIHOOD)
         ours = [model.rvs_to_values[rv] for rv in model.free_RVs if self.competence(rv, False)]
         self.vars = ours if vars is None else get_value_vars_from_user_vars(vars, model)
         for value in (each for each in ours if each not in self.vars):

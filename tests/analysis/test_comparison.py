@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from connectotype import analysis
-from connectotype.analysis import comparison
+from connectotype.analysis.prediction import comparison
 from connectotype.compat import ARVIZ_1
 from connectotype.datasets import Connectome, Graph
 from connectotype.errors import InputError

@@ -3,8 +3,8 @@ import pytest
 from scipy.special import entr
 from sklearn.metrics import adjusted_rand_score
 
-from connectotype.analysis.consensus import consensus
-from connectotype.analysis.partitions import adjusted_rand, spaced_draws
+from connectotype.analysis.grouping.consensus import consensus
+from connectotype.analysis.grouping.partitions import adjusted_rand, spaced_draws
 from connectotype.errors import InputError
 
 LOSSES = ["ari", "vi", "binder"]

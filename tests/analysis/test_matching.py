@@ -4,8 +4,8 @@ import pytest
 
 import connectotype as ct
 from connectotype import analysis
-from connectotype.analysis.assignment import Typing
-from connectotype.analysis.matching import match_table
+from connectotype.analysis.grouping.assignment import Typing
+from connectotype.analysis.grouping.matching import match_table
 from tests.analysis.planted import planted, planted_connectome
 
 

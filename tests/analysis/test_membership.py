@@ -1,8 +1,8 @@
 import numpy as np
 
-from connectotype.analysis import membership as module
-from connectotype.analysis.consensus import consensus
-from connectotype.analysis.membership import membership
+from connectotype.analysis.grouping import membership as module
+from connectotype.analysis.grouping.consensus import consensus
+from connectotype.analysis.grouping.membership import membership
 
 
 def test_large_tables_are_matched_as_well_as_small_ones(monkeypatch):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from connectotype import analysis
-from connectotype.analysis import proofreading
+from connectotype.analysis.prediction import proofreading
 from tests.analysis.planted import planted, planted_connectome
 
 

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, is_monotonic, is_valid_linkage, linkage
 
 from connectotype import analysis
-from connectotype.analysis import ward
-from connectotype.analysis.ward import weighted_ward
+from connectotype.analysis.grouping import ward
+from connectotype.analysis.grouping.ward import weighted_ward
 from connectotype.errors import InputError
 
 

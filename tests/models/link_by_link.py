@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.compiled.partners import DOUBT_FADES, LOAD_STEPS
+from connectotype.models.partners.terms import DOUBT_FADES, LOAD_STEPS
 from tests.samplers.enumeration import log_restaurant
 from tests.wired import connectome_of, graph_of
 

@@ -10,8 +10,8 @@ from connectotype.models import BLOCKS, LIKELIHOODS, build_model
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.names import SLOT_DIMS
 from connectotype.samplers.kernel import Conditions
-from connectotype.samplers.kernels.blocks import update_blocks
-from connectotype.samplers.links import gather_links
+from connectotype.samplers.pairs.kernels.blocks import update_blocks
+from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.state import with_idle_slots
 from tests.models.small import random_connectome, uncompiled
 from tests.samplers.starts import start_at

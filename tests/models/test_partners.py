@@ -7,8 +7,8 @@ from scipy.special import gammaln
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.counts.labels import cells_to_hold_out
 from connectotype.samplers.state import State, log_likelihood, log_prior
+from connectotype.wiring.labels import cells_to_hold_out
 from tests import wired
 from tests.models.link_by_link import CASES, PRIORS
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from connectotype.models import BLOCKS, CRP, TYPES, CellFactor, Feature, Wiring, simulate
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.simulation import Simulator, from_prior
+from connectotype.models.pairs.simulation import Simulator, from_prior
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.trace import build_trace

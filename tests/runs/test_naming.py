@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.models.counts.labels import cells_to_hold_out
 from connectotype.runs.naming import Trial, calibrated
+from connectotype.wiring.labels import cells_to_hold_out
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
 

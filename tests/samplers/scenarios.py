@@ -21,7 +21,7 @@ from connectotype.models import (
     soma_depth,
 )
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.ready.hurdles import WholeNumbers, hurdle
+from connectotype.models.pairs.hurdles import WholeNumbers, hurdle
 from tests.models.dense import burr
 from tests.models.small import connectome_of, distances_between, graph_of, observed_pairs
 from tests.samplers.enumeration import integrate, log_restaurant, posterior, quadrature

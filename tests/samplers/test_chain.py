@@ -7,7 +7,7 @@ import pytest
 
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.kernel import Effect
-from connectotype.samplers.pair_recipe import STATISTICS, PairRecipe
+from connectotype.samplers.pairs.recipe import STATISTICS, PairRecipe
 from connectotype.samplers.settings import PAPER_SETTINGS, Settings
 from connectotype.samplers.stages import Stage, except_every, once_at
 from tests.samplers.scenarios import SCENARIOS

@@ -1,5 +1,6 @@
 """What a PyMC user does without thinking either works, or is refused with its cause."""
 
+import inspect
 import subprocess
 import sys
 import warnings
@@ -39,13 +40,26 @@ def sampled():
 
 
 def test_arviz_never_scores_a_total_as_one_observation(sampled, tiny_run):
-    for trace in (sampled[1], tiny_run.trace, az.from_netcdf(tiny_run.folder / "posterior.nc")):
+    with sampled[0], pytest.warns(UserWarning, match="with_log_likelihood"):
+        asked = pm.compute_log_likelihood(sampled[1].copy(), progressbar=False)
+    for trace in (asked, tiny_run.trace, az.from_netcdf(tiny_run.folder / "posterior.nc")):
         with pytest.raises(TypeError, match="with_log_likelihood"):
             az.loo(trace)
         assert trace.sample_stats["log_likelihood"].dims == ("chain", "draw")
     with pytest.raises(TypeError):
-        az.compare({"one": sampled[1], "other": sampled[1]})
+        az.compare({"one": asked, "other": asked})
     assert "log_likelihood" in analysis.label_free(sampled[1])
+
+
+def test_sampling_leaves_arviz_as_it_is(sampled):
+    ours = [
+        f"{name}.{key}"
+        for name, module in list(sys.modules.items())
+        if name.startswith("arviz")
+        for key, value in vars(module).items()
+        if inspect.isfunction(value) and "connectotype" in value.__globals__.get("__name__", "")
+    ]
+    assert ours == []
 
 
 @pytest.mark.parametrize(

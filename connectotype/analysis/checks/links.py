@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.analysis.checks.tally import Tally, choose_edges, count_in, draw_sums, range_of
-from connectotype.analysis.circuits import link_counts
 from connectotype.analysis.draws import Draws
-from connectotype.analysis.pairs import is_observed, links, random_pairs
+from connectotype.analysis.prediction.pairs import is_observed, links, random_pairs
+from connectotype.analysis.rules.circuits import link_counts
 
 _SCANNED = 8_000_000  # sampled cells x all cells
 _ANY_PARTNERS = 500  # of a cell, sampled however implausible

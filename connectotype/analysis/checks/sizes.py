@@ -6,7 +6,7 @@ import numpy as np
 
 from connectotype.analysis.checks.tally import REPLICATES, Tally, choose_edges, count_in, range_of
 from connectotype.analysis.draws import Draws
-from connectotype.analysis.pairs import links
+from connectotype.analysis.prediction.pairs import links
 
 _MAX_LINKS = 2_000
 _STEPS = 100  # of the grid on which the law is summed

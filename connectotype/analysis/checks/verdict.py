@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.assignment import as_draws
 from connectotype.analysis.checks.links import tally_links
 from connectotype.analysis.checks.sizes import tally_sizes
 from connectotype.analysis.checks.tally import Tally
 from connectotype.analysis.draws import Draws
-from connectotype.analysis.pairs import links
-from connectotype.analysis.partitions import spaced_draws
+from connectotype.analysis.grouping.assignment import as_draws
+from connectotype.analysis.grouping.partitions import spaced_draws
+from connectotype.analysis.prediction.pairs import links
 from connectotype.analysis.wording import amount
 
 _DRAWS = 8

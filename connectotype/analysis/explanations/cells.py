@@ -9,8 +9,8 @@ import pandas as pd
 
 from connectotype.analysis.explanations.profiles import Profiles, row_of
 from connectotype.analysis.explanations.types import rounded, units
-from connectotype.analysis.pairs import is_observed
-from connectotype.analysis.partitions import spaced_draws
+from connectotype.analysis.grouping.partitions import spaced_draws
+from connectotype.analysis.prediction.pairs import is_observed
 
 _EVALUATIONS = 300_000  # cells x draws
 _CANDIDATES = 3  # like types that are weighed when no draw offers a runner-up

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import stdtrit
 
-from connectotype.analysis.assignment import Typing
 from connectotype.analysis.draws import Draws
-from connectotype.analysis.membership import counterparts
-from connectotype.analysis.partitions import compact, thin
+from connectotype.analysis.grouping.assignment import Typing
+from connectotype.analysis.grouping.membership import counterparts
+from connectotype.analysis.grouping.partitions import compact, thin
 from connectotype.datasets.connectome import Graph
 
 _DRAWS = 8  # from which the doubt about the types is taken

@@ -14,7 +14,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.assignment import Typing
+from connectotype.analysis.grouping.assignment import Typing
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 

@@ -10,8 +10,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from connectotype.analysis.assignment import as_draws, assign_types, coassignment, type_count
-from connectotype.analysis.diagnostics import label_free
+from connectotype.analysis.checks.diagnostics import label_free
+from connectotype.analysis.grouping.assignment import (
+    as_draws,
+    assign_types,
+    coassignment,
+    type_count,
+)
 from connectotype.analysis.plots.layout import (
     ACCENT,
     FAINT,

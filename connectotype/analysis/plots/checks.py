@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from connectotype.analysis.assignment import as_draws
 from connectotype.analysis.checks.verdict import check_fit
-from connectotype.analysis.pairs import choose_graph
+from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.plots.layout import ACCENT, INK, new_axes, tidy
+from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.errors import InputError
 
 _AXES = {

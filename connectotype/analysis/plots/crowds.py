@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import PercentFormatter
 
-from connectotype.analysis.assignment import CONFIDENT
 from connectotype.analysis.explanations.profiles import Profiles, unit_of
+from connectotype.analysis.grouping.assignment import CONFIDENT
 from connectotype.analysis.plots.layout import ACCENT, FAINT, LEGIBLE, Layout, tidy
 
 _SIZES = np.array([1, 2, 3, 5, 10, 30, 100, 300])

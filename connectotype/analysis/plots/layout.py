@@ -13,10 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from scipy import sparse
 
-from connectotype.analysis.assignment import Typing, as_draws, by_cell, cell_index, read_typing
 from connectotype.analysis.draws import Draws
-from connectotype.analysis.partitions import contingency
-from connectotype.analysis.tree import leaf_order, wiring_linkage
+from connectotype.analysis.grouping.assignment import (
+    Typing,
+    as_draws,
+    by_cell,
+    cell_index,
+    read_typing,
+)
+from connectotype.analysis.grouping.partitions import contingency
+from connectotype.analysis.grouping.tree import leaf_order, wiring_linkage
 
 # Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
 PALETTE = (

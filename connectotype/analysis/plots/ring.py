@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize, to_rgba_array
 
-from connectotype.analysis.assignment import by_cell, cell_index
-from connectotype.analysis.circuits import linked_blocks
-from connectotype.analysis.curves import linked_distances
-from connectotype.analysis.pairs import choose_graph
+from connectotype.analysis.grouping.assignment import by_cell, cell_index
 from connectotype.analysis.plots.layout import INK, Layout, axes_or_new
+from connectotype.analysis.prediction.pairs import choose_graph
+from connectotype.analysis.rules.circuits import linked_blocks
+from connectotype.analysis.rules.curves import linked_distances
 
 _MAX_TYPES = 150
 _MAX_CELLS = 3000

@@ -10,9 +10,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from connectotype.analysis.circuits import blocks_with_links, link_counts
-from connectotype.analysis.curves import curves_by_draw, distance_grid, linked_distances
-from connectotype.analysis.pairs import choose_graph, is_observed
 from connectotype.analysis.plots.layout import (
     FAINT,
     INK,
@@ -22,6 +19,9 @@ from connectotype.analysis.plots.layout import (
     new_axes,
     tidy,
 )
+from connectotype.analysis.prediction.pairs import choose_graph, is_observed
+from connectotype.analysis.rules.circuits import blocks_with_links, link_counts
+from connectotype.analysis.rules.curves import curves_by_draw, distance_grid, linked_distances
 from connectotype.errors import InputError
 
 _MAX_PIXELS = 1000

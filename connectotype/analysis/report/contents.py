@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.circuits import linked_blocks
-from connectotype.analysis.curves import linked_distances
-from connectotype.analysis.matching import groupings, match_table
-from connectotype.analysis.partitions import grouped
+from connectotype.analysis.grouping.matching import groupings, match_table
+from connectotype.analysis.grouping.partitions import grouped
 from connectotype.analysis.plots.layout import CROWDED, LEGIBLE, Layout, shorten
+from connectotype.analysis.rules.circuits import linked_blocks
+from connectotype.analysis.rules.curves import linked_distances
 
 _MAX_BLOCKS = 8_000  # stored for each graph
 _LEGIBLE = 250  # lines drawn when the page opens

@@ -16,16 +16,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
-from connectotype.analysis.assignment import by_cell, cell_index
-from connectotype.analysis.curves import linked_distances
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations.profiles import Profiles
-from connectotype.analysis.held_out import score_chains
+from connectotype.analysis.grouping.assignment import by_cell, cell_index
+from connectotype.analysis.grouping.scores import spatial_extent
 from connectotype.analysis.plots import certainty, crowds, methods, ring, wiring
 from connectotype.analysis.plots.checks import plot_fit_checks
 from connectotype.analysis.plots.layout import Layout
 from connectotype.analysis.plots.types import plot_positions, plot_tree
-from connectotype.analysis.scores import spatial_extent
+from connectotype.analysis.prediction.held_out import score_chains
+from connectotype.analysis.rules.curves import linked_distances
 
 _WIDTH = 11.0  # inches, shown at about 1,050 pixels
 _MAX_GRAPHS = 6

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.assignment import CONFIDENT
 from connectotype.analysis.draws import Draws
+from connectotype.analysis.grouping.assignment import CONFIDENT
 from connectotype.analysis.plots.layout import CROWDED
 from connectotype.analysis.wording import accuracy_in_words, counted, refined_in_words
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from connectotype.analysis.assignment import CONFIDENT
+from connectotype.analysis.grouping.assignment import CONFIDENT
 from connectotype.analysis.wording import accuracy_in_words, counted
 
 _SHOWN = 8  # types

@@ -8,20 +8,20 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from connectotype.analysis.assignment import as_draws, assign_types, by_cell, cell_index
+from connectotype.analysis.checks.diagnostics import diagnose
 from connectotype.analysis.checks.verdict import check_fit
-from connectotype.analysis.diagnostics import diagnose
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports.neuroglancer import Viewer, segment_ids
-from connectotype.analysis.membership import likeliest, membership
+from connectotype.analysis.grouping.assignment import as_draws, assign_types, by_cell, cell_index
+from connectotype.analysis.grouping.membership import likeliest, membership
+from connectotype.analysis.grouping.scores import score_types
 from connectotype.analysis.plots.layout import CROWDED, Layout
-from connectotype.analysis.proofreading import missing_links, spurious_links
+from connectotype.analysis.prediction.proofreading import missing_links, spurious_links
 from connectotype.analysis.report import contents
 from connectotype.analysis.report.figures import Figures
 from connectotype.analysis.report.findings import findings
 from connectotype.analysis.report.type_pages import main_partners, type_pages
-from connectotype.analysis.scores import score_types
 from connectotype.analysis.wording import counted
 
 

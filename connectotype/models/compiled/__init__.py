@@ -2,7 +2,6 @@
 
 model      `compile_model` and `CompiledModel`
 terms      the terms of the joint density, as functions of plain arrays
-partners   those of a model of partners
 checks     refusing a model that the kernels cannot treat exactly
 digest     a fingerprint of what a model says
 """

@@ -15,12 +15,6 @@ from scipy import sparse
 
 from connectotype.errors import ModelError
 from connectotype.models.compiled.checks import check_chance_of_zero, check_structure, checked_term
-from connectotype.models.compiled.partners import (
-    CoarseningTerm,
-    NameTerm,
-    PartnerTerm,
-    TraitTerm,
-)
 from connectotype.models.compiled.terms import (
     FREE,
     FeatureTerm,
@@ -30,13 +24,19 @@ from connectotype.models.compiled.terms import (
     draw_hypers,
     prior_scale,
 )
-from connectotype.models.counts.binning import most_near_pairs
-from connectotype.models.counts.counting import Tissue
 from connectotype.models.declaration import Declaration, Likelihood, find_declaration, formula_of
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.names import N_TYPES, SLOT_DIMS
+from connectotype.models.pairs.counting import Tissue
+from connectotype.models.partners.terms import (
+    CoarseningTerm,
+    NameTerm,
+    PartnerTerm,
+    TraitTerm,
+)
 from connectotype.models.record import slots_record
 from connectotype.models.signpost import is_signpost
+from connectotype.wiring.binning import most_near_pairs
 
 _SLOTS_UNDER_FIT = 1000
 

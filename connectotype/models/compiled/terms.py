@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from connectotype.models.counts.counting import Counts, GraphCases, Tissue, block_units, unit_places
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.formulas.rewriting import Rows, hoist, of_presence
 from connectotype.models.names import ANIMAL, BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE
+from connectotype.models.pairs.counting import Counts, GraphCases, Tissue, block_units, unit_places
 
 Values = dict[str, np.ndarray]
 Inputs = Mapping[str, Any]

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import connectotype
-from connectotype.analysis.spreadsheet import to_csv
+from connectotype.analysis.exports.spreadsheet import to_csv
 from connectotype.cli.flags import read_input
 from connectotype.datasets import read_connectome, read_pairs
 from connectotype.datasets.readers import delimited

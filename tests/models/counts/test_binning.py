@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from connectotype.errors import InputError
-from connectotype.models.counts import binning
-from connectotype.models.counts.binning import bin_distances
+from connectotype.wiring import binning
+from connectotype.wiring.binning import bin_distances
 from tests.models.small import distances_between, observed_pairs, random_connectome
 
 N_CELLS = 64

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import connectotype as ct
-from connectotype.models.counts.places import find_places
+from connectotype.wiring.places import find_places
 from tests import wired
 from tests.wired import connectome_of, counts_of, printed_by
 

@@ -11,8 +11,8 @@ import connectotype as ct
 from connectotype.analysis import compare
 from connectotype.analysis.checks.sizes import tally_sizes
 from connectotype.analysis.draws import Draws
-from connectotype.models.ready.building import default_likelihood
-from connectotype.models.ready.hurdles import SizeClasses, WholeNumbers, hurdle
+from connectotype.models.pairs.hurdles import SizeClasses, WholeNumbers, hurdle
+from connectotype.models.pairs.ready_made import default_likelihood
 from tests.models.dense import burr
 from tests.models.small import graph_of, uncompiled
 from tests.samplers.monte_carlo import assert_means

@@ -10,7 +10,7 @@ import connectotype as ct
 from connectotype import analysis
 from connectotype.analysis.draws import Draws
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.ready.paper import paper_models
+from connectotype.models.pairs.paper import paper_models
 
 BRIEF = {"protocol": "paper", "chains": 1, "tune": 2, "draws": 2, "seed": 0, "cores": 1}
 

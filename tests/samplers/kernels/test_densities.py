@@ -6,11 +6,11 @@ import pytest
 
 from connectotype.models import CRP, Grid
 from connectotype.models.compiled.model import compile_model
-from connectotype.samplers.kernels.blocks import constrained, unconstrained, unit_log_density
-from connectotype.samplers.kernels.cell_scores import IMPOSSIBLE, CellScorer
-from connectotype.samplers.kernels.hypers import conditional
-from connectotype.samplers.kernels.sweep_loops import Seating
-from connectotype.samplers.links import gather_links
+from connectotype.samplers.hypers import conditional
+from connectotype.samplers.pairs.kernels.blocks import constrained, unconstrained, unit_log_density
+from connectotype.samplers.pairs.kernels.cell_scores import IMPOSSIBLE, CellScorer
+from connectotype.samplers.pairs.kernels.sweep_loops import Seating
+from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from tests.models.ready_made import N_CELLS, N_TYPES, OPTIONS, SLOTS, ready_made
 from tests.models.small import connectome_of

@@ -8,12 +8,12 @@ from scipy import stats
 from connectotype.models import CRP, Grid
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
+from connectotype.samplers.hypers import update_hypers
 from connectotype.samplers.kernel import Conditions, run_kernels
-from connectotype.samplers.kernels.blocks import update_blocks
-from connectotype.samplers.kernels.cell_types import update_types
-from connectotype.samplers.kernels.hypers import update_hypers
-from connectotype.samplers.kernels.split_merge import split_or_merge
-from connectotype.samplers.links import gather_links
+from connectotype.samplers.pairs.kernels.blocks import update_blocks
+from connectotype.samplers.pairs.kernels.cell_types import update_types
+from connectotype.samplers.pairs.kernels.split_merge import split_or_merge
+from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.settings import Settings
 from tests.models.small import connectome_of
 from tests.samplers.enumeration import (

@@ -14,16 +14,16 @@ from scipy import special, stats
 
 from connectotype.models import BLOCKS, CRP, AnimalNumber, CellFactor, Grid, Wiring
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.counts.counting import GraphCases
-from connectotype.models.ready.hurdles import WholeNumbers, hurdle
-from connectotype.models.simulation import Simulator
+from connectotype.models.pairs.counting import GraphCases
+from connectotype.models.pairs.hurdles import WholeNumbers, hurdle
+from connectotype.models.pairs.simulation import Simulator
+from connectotype.samplers.hypers import update_hypers
 from connectotype.samplers.kernel import Conditions, run_kernels
-from connectotype.samplers.kernels.blocks import update_blocks
-from connectotype.samplers.kernels.cell_types import update_types
-from connectotype.samplers.kernels.hypers import update_hypers
-from connectotype.samplers.kernels.level_weights import update_level_weights
-from connectotype.samplers.kernels.split_merge import split_or_merge
-from connectotype.samplers.links import gather_links
+from connectotype.samplers.pairs.kernels.blocks import update_blocks
+from connectotype.samplers.pairs.kernels.cell_types import update_types
+from connectotype.samplers.pairs.kernels.level_weights import update_level_weights
+from connectotype.samplers.pairs.kernels.split_merge import split_or_merge
+from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.settings import Settings
 from tests.models.dense import burr
 from tests.models.small import connectome_of, distances_between, graph_of

@@ -10,12 +10,12 @@ from scipy.special import softmax
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
-from connectotype.samplers import partner_state
 from connectotype.samplers.chain import Chain
-from connectotype.samplers.kernels import partner_types
-from connectotype.samplers.kernels.hypers import typical_hypers
-from connectotype.samplers.kernels.partner_types import NEW, OWN, WEIGH, move
-from connectotype.samplers.partner_state import PartnerLinks
+from connectotype.samplers.hypers import typical_hypers
+from connectotype.samplers.partners import books as partner_state
+from connectotype.samplers.partners.books import PartnerLinks
+from connectotype.samplers.partners.kernels import cell_types as partner_types
+from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, WEIGH, move
 from connectotype.samplers.schedule import steady
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State, log_likelihood, log_prior

@@ -12,14 +12,14 @@ from scipy.special import softmax
 
 from connectotype.models import BLOCKS, CRP, AnimalNumber, CellFactor, Wiring
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.counts import binning
 from connectotype.samplers.kernel import Conditions
-from connectotype.samplers.kernels import cell_scores
-from connectotype.samplers.kernels.cell_scores import CellScorer
-from connectotype.samplers.kernels.cell_types import update_types
-from connectotype.samplers.kernels.sweep_loops import Seating, seat_cells
-from connectotype.samplers.links import gather_links
+from connectotype.samplers.pairs.kernels import cell_scores
+from connectotype.samplers.pairs.kernels.cell_scores import CellScorer
+from connectotype.samplers.pairs.kernels.cell_types import update_types
+from connectotype.samplers.pairs.kernels.sweep_loops import Seating, seat_cells
+from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.state import count_cases
+from connectotype.wiring import binning
 from tests.models.small import dense_pairs, random_connectome
 from tests.samplers.starts import start_at
 

@@ -9,10 +9,10 @@ import connectotype as ct
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.kernel import Conditions, run_kernels
-from connectotype.samplers.kernels.blocks import update_blocks
-from connectotype.samplers.kernels.cell_types import update_types
-from connectotype.samplers.search import moves
-from connectotype.samplers.search.partner_moves import merge_types, move_cells
+from connectotype.samplers.pairs.kernels.blocks import update_blocks
+from connectotype.samplers.pairs.kernels.cell_types import update_types
+from connectotype.samplers.pairs.search import moves
+from connectotype.samplers.partners.search.moves import merge_types, move_cells
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import log_likelihood, log_prior, with_idle_slots
 from tests import wired

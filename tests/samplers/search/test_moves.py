@@ -10,15 +10,15 @@ from scipy.special import betaln, gammaln
 from sklearn.metrics import adjusted_rand_score
 
 import connectotype as ct
-from connectotype.analysis.consensus import consensus
+from connectotype.analysis.grouping.consensus import consensus
 from connectotype.datasets import Connectome, Graph
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
-from connectotype.samplers.links import gather_links
-from connectotype.samplers.search.collapsed import Collapsed
-from connectotype.samplers.search.moves import collapse, search_round
-from connectotype.samplers.search.partner_groups import partner_directions
-from connectotype.samplers.search.prior_points import N_DRAWN, prior_nodes, with_fitted
+from connectotype.samplers.pairs.links import gather_links
+from connectotype.samplers.pairs.search.collapsed import Collapsed
+from connectotype.samplers.pairs.search.moves import collapse, search_round
+from connectotype.samplers.pairs.search.prior_points import N_DRAWN, prior_nodes, with_fitted
+from connectotype.samplers.pairs.search.shared_partners import partner_directions
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State, count_cases
 

@@ -7,7 +7,7 @@ import connectotype as ct
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.kernel import Conditions
-from connectotype.samplers.search.partner_moves import move_names
+from connectotype.samplers.partners.search.moves import move_names
 from connectotype.samplers.settings import Settings
 from tests import wired
 

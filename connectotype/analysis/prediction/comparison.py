@@ -1,0 +1,242 @@
+"""Ranking models by WAIC over pairs (Watanabe 2010; Vehtari, Gelman and Gabry 2017)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from connectotype.analysis.draws import Draws
+from connectotype.analysis.grouping.assignment import as_draws
+from connectotype.analysis.grouping.partitions import spaced_draws
+from connectotype.analysis.prediction.links import presence_log_likelihood
+from connectotype.analysis.prediction.pairs import Pairs, count_absent, links, observed_pairs
+from connectotype.compat import make_trace
+from connectotype.datasets.connectome import Connectome
+from connectotype.errors import InputError
+
+_MAX_ABSENT = 1_000_000  # in each graph
+_MAX_EVALUATIONS = 100_000_000  # pairs x draws, before draws are thinned
+_MIN_DRAWS = 200
+_MAX_STORED = 50_000_000  # entries of a log_likelihood group: 400 MB
+_VARIANCE_LIMIT = 0.4
+
+
+class _Pointwise(NamedTuple):
+    elpd: np.ndarray
+    variance: np.ndarray
+    weights: np.ndarray
+    graphs: np.ndarray
+
+    def total(self, values: np.ndarray) -> tuple[float, float]:
+        """The sum of `values` over all pairs, and its standard error."""
+        total = float(self.weights @ values)
+        variance = float(self.weights @ (values - total / self.weights.sum()) ** 2)
+        for graph in np.unique(self.graphs[self.weights > 1]):
+            sampled = (self.graphs == graph) & (self.weights > 1)
+            weights = self.weights[sampled]
+            # What summing a sample in place of all absent pairs adds.
+            variance += float(weights @ (weights - 1) * values[sampled].var())
+        return total, variance**0.5
+
+    def summary(self) -> dict[str, Any]:
+        elpd, se = self.total(self.elpd)
+        unsteady = round(self.weights[self.variance > _VARIANCE_LIMIT].sum())
+        return {
+            "elpd_waic": elpd,
+            "se": se,
+            "p_waic": float(self.weights @ self.variance),
+            "n_pairs": round(self.weights.sum()),
+            "n_high_variance": unsteady,
+            "warning": unsteady > 0,
+        }
+
+
+def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
+    """The widely applicable information criterion over the observed pairs of all graphs.
+
+    It is accumulated draw by draw. Past a million absent pairs in a graph, a fixed weighted
+    sample stands for them, and its error is part of ``se``.
+
+    Parameters
+    ----------
+    trace : InferenceData or DataTree
+    presence_only : bool
+        Score only whether each pair is linked, not its value.
+
+    Returns
+    -------
+    Series
+        ``elpd_waic`` (nats; higher is better), its ``se``, the effective number of parameters
+        ``p_waic``, ``n_pairs``, ``n_high_variance`` (pairs whose log likelihood has a posterior
+        variance above 0.4) and ``warning`` (whether there are any).
+    """
+    draws = as_draws(trace)
+    pointwise = _pointwise(draws, _scored_pairs(draws.connectome), presence_only)
+    return pd.Series(pointwise.summary(), dtype=object)
+
+
+def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.DataFrame:
+    """Rank runs on the same data by WAIC, best first.
+
+    Parameters
+    ----------
+    traces : mapping of name to trace
+    presence_only : bool
+        Score only whether each pair is linked, so that models of counts and of presence compare.
+
+    Returns
+    -------
+    DataFrame
+        By ``run``: the figures of `waic`, ``elpd_diff`` (nats behind the best) and its standard
+        error ``dse``. ``attrs["warnings"]`` lists warnings in words.
+
+    Raises
+    ------
+    InputError
+        If the runs did not see the same cells, graphs, hidden pairs and values.
+    """
+    if not traces:
+        raise InputError("There is nothing to compare. Give two runs or more.")
+    runs = {name: as_draws(trace) for name, trace in traces.items()}
+    first_name, first = next(iter(runs.items()))
+    pairs = _scored_pairs(first.connectome)
+    aligned = {}
+    for name, draws in runs.items():
+        try:
+            aligned[name] = _align(first.connectome, draws.connectome, pairs, presence_only)
+        except _Different as difference:
+            raise InputError(
+                f"The runs {first_name!r} and {name!r} cannot be compared: {difference}"
+            ) from None
+    points = {name: _pointwise(runs[name], aligned[name], presence_only) for name in runs}
+    table = pd.DataFrame([each.summary() for each in points.values()], pd.Index(points, name="run"))
+    table = table.sort_values("elpd_waic", ascending=False, kind="stable")
+    best = points[table.index[0]]
+    differences = np.array([best.total(best.elpd - points[name].elpd) for name in table.index])
+    table.insert(3, "elpd_diff", differences[:, 0])
+    table.insert(4, "dse", differences[:, 1])
+    table.attrs["warnings"] = [
+        f"In {row.Index!r}, the log likelihood of {row.n_high_variance:,} of {row.n_pairs:,} pairs "
+        f"varies by more than {_VARIANCE_LIMIT} over the draws, so WAIC may flatter it. "
+        "Check a close ranking by cross-validation."
+        for row in table.itertuples()
+        if row.warning
+    ]
+    return table
+
+
+def with_log_likelihood(trace: Any, *, presence_only: bool = False) -> Any:
+    """A copy of a small trace with a ``log_likelihood`` group, for ``az.loo`` and ``az.compare``.
+
+    The group has one variable, ``pairs`` (chain, draw, pair), over the observed pairs of all
+    graphs. Its coordinates ``graph``, ``pre`` and ``post`` name each pair.
+    """
+    draws = as_draws(trace)
+    connectome = draws.connectome
+    n_chains, n_draws, _ = draws.types.shape
+    size = sum(
+        count_absent(connectome, name) + len(graph.pre) for name, graph in connectome.graphs.items()
+    )
+    if size * n_chains * n_draws > _MAX_STORED:
+        raise InputError(
+            f"The log likelihood of {size:,} pairs in {n_chains * n_draws:,} draws is too large to "
+            f"store (the limit is {_MAX_STORED:,} values). Use `waic` or `compare`, which "
+            "accumulate it, or thin the trace."
+        )
+    pairs = {name: observed_pairs(connectome, name, size) for name in sorted(connectome.graphs)}
+    used = list(np.ndindex(n_chains, n_draws))
+    parts = [list(_log_likelihoods(draws, *each, used, presence_only)) for each in pairs.items()]
+    values = np.hstack(parts).reshape(n_chains, n_draws, size)
+    ids, posterior = connectome.cell_ids.astype(str), draws.groups["posterior"]
+    coordinates = {
+        "chain": posterior["chain"].to_numpy(),
+        "draw": posterior["draw"].to_numpy(),
+        "pair": np.arange(size),
+        "graph": ("pair", np.repeat(list(pairs), [len(each.pre) for each in pairs.values()])),
+        "pre": ("pair", ids[np.concatenate([each.pre for each in pairs.values()])]),
+        "post": ("pair", ids[np.concatenate([each.post for each in pairs.values()])]),
+    }
+    group = xr.Dataset({"pairs": (("chain", "draw", "pair"), values)}, coordinates)
+    return make_trace({**draws.groups, "log_likelihood": group})
+
+
+def _scored_pairs(connectome: Connectome) -> dict[str, Pairs]:
+    names = sorted(connectome.graphs)
+    return {name: observed_pairs(connectome, name, _MAX_ABSENT) for name in names}
+
+
+def _log_likelihoods(
+    draws: Draws, graph: str, pairs: Pairs, used: Iterable[tuple[int, ...]], presence_only: bool
+) -> Iterator[np.ndarray]:
+    """The (pair,) log likelihood in each (chain, draw) of `used`."""
+    pre, post, values, _ = pairs
+    bins = draws.bin_of(pre, post)
+    for chain, draw in used:
+        if presence_only:
+            probability = draws.link_probability(graph, chain, draw, pre, post, bins)
+            yield presence_log_likelihood(probability, values > 0)
+        else:
+            yield draws.log_likelihood(graph, chain, draw, pre, post, values, bins)
+
+
+def _pointwise(draws: Draws, pairs: dict[str, Pairs], presence_only: bool) -> _Pointwise:
+    weights = np.concatenate([each.weights for each in pairs.values()])
+    limit = max(_MIN_DRAWS, _MAX_EVALUATIONS // len(weights))
+    used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)
+    parts = []
+    for name, each in pairs.items():
+        log_sum = np.full(len(each.pre), -np.inf)
+        mean, squares = np.zeros((2, len(each.pre)))
+        for count, values in enumerate(_log_likelihoods(draws, name, each, used, presence_only), 1):
+            np.logaddexp(log_sum, values, out=log_sum)
+            step = values - mean
+            mean += step / count
+            squares += step * (values - mean)
+        parts.append((log_sum - np.log(len(used)), squares / len(used)))
+    log_mean, variance = map(np.concatenate, zip(*parts, strict=True))
+    graphs = np.repeat(np.arange(len(pairs)), [len(each.pre) for each in pairs.values()])
+    return _Pointwise(log_mean - variance, variance, weights, graphs)
+
+
+class _Different(Exception):
+    """Two runs saw different data. The message says how, and what to do."""
+
+
+def _align(
+    first: Connectome, other: Connectome, pairs: dict[str, Pairs], presence_only: bool
+) -> dict[str, Pairs]:
+    """The `pairs` of `first` in the row numbers and graph names of `other`, if the data match."""
+    remedy = "WAIC ranks models of one data set, so fit both to the same input."
+    rows = pd.Index(other.cell_ids).get_indexer(first.cell_ids)
+    if first.n_cells != other.n_cells or (rows < 0).any():
+        raise _Different(f"they have different cells. {remedy}")
+    # A lone graph is named after its file, which may have been renamed.
+    lone = len(first.graphs) == len(other.graphs) == 1
+    if not lone and set(first.graphs) != set(other.graphs):
+        raise _Different(f"they have different graphs. {remedy}")
+    aligned = {}
+    for name, other_name in zip(pairs, sorted(other.graphs), strict=True):
+        mine, theirs = first.graphs[name], other.graphs[other_name]
+        linked, hidden = links(first, name), theirs.keys(*rows[mine.unobserved].T)
+        values = theirs.values_at(rows[linked.pre], rows[linked.post])
+        if (
+            mine.directed != theirs.directed
+            or len(values) != len(links(other, other_name).values)
+            or not values.all()
+            or count_absent(first, name) != count_absent(other, other_name)
+            or not np.array_equal(np.sort(hidden), np.sort(theirs.keys(*theirs.unobserved.T)))
+        ):
+            raise _Different(f"they differ in the links or hidden pairs of {name!r}. {remedy}")
+        if not presence_only and not np.array_equal(values, linked.values):
+            raise _Different(
+                f"they model different values of {name!r}, such as counts and presence. "
+                "Pass --presence-only (presence_only=True) to score all on presence alone."
+            )
+        aligned[other_name] = pairs[name]._replace(
+            pre=rows[pairs[name].pre], post=rows[pairs[name].post]
+        )
+    return aligned

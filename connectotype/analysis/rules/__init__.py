@@ -1,0 +1,1 @@
+"""How the types wire: the circuit, and each block's curve against distance."""

@@ -1,0 +1,119 @@
+"""The circuit between types."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from connectotype.analysis.draws import Draws
+from connectotype.analysis.grouping.assignment import Typing, as_draws, read_typing
+from connectotype.analysis.prediction.pairs import choose_graph
+from connectotype.analysis.rules.curves import curves_by_draw, linked_distances
+from connectotype.datasets.connectome import Graph
+from connectotype.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+class Blocks(NamedTuple):
+    """The blocks that hold a link. An undirected block is listed once."""
+
+    pre: np.ndarray
+    post: np.ndarray
+    links: np.ndarray
+    probability: np.ndarray  # (block, distance)
+
+
+def circuit(
+    trace: Any,
+    *,
+    graph: str | None = None,
+    types: pd.Series | None = None,
+    distance: float | None = None,
+    min_probability: float = 0.1,
+) -> nx.Graph:
+    """The circuit between types, for two cells that lie `distance` apart.
+
+    Parameters
+    ----------
+    trace : InferenceData or DataTree
+    graph : str, optional
+        Needed when the run has several graphs.
+    types : Series, optional
+        Any typing, by cell id. The consensus by default.
+    distance : float, optional
+        In the unit of the positions. By default the median distance between linked cells.
+    min_probability : float
+        Weaker blocks get no edge. Nor does a block in which no link was observed.
+
+    Returns
+    -------
+    DiGraph, or Graph if undirected
+        Nodes are types, with their number of ``cells``. Edges have the ``probability`` of a
+        link at that distance (also as ``weight``) and the number of observed ``links``.
+    """
+    import networkx as nx  # Slow to import, and the report does without.
+
+    if distance is not None and not 0 <= distance < np.inf:
+        raise InputError(f"The distance must be a number of 0 or more, not {distance}.")
+    draws = as_draws(trace)
+    name, typing = choose_graph(draws.connectome, graph), read_typing(draws, types)
+    at = linked_distances(draws, name, 0.5) if distance is None else np.array([float(distance)])
+    network = nx.DiGraph() if draws.connectome.graphs[name].directed else nx.Graph()
+    network.graph["name"] = name
+    if draws.has_distance:
+        network.graph["distance"] = float(at[0])
+    for node, size in zip(typing.names, typing.sizes, strict=True):
+        network.add_node(node, cells=int(size))
+    blocks = linked_blocks(draws, name, typing, at)
+    likely = (column[blocks.probability[:, 0] >= min_probability].tolist() for column in blocks)
+    for pre, post, links, (chance,) in zip(*likely, strict=True):
+        figures = {"probability": chance, "weight": chance, "links": links}
+        network.add_edge(typing.names[pre], typing.names[post], **figures)
+    return network
+
+
+def to_graphml(network: nx.Graph) -> str:
+    """A `circuit` as GraphML text, for Cytoscape, Gephi or yEd. Write it as UTF-8."""
+    import networkx as nx
+
+    text = "\n".join(nx.generate_graphml(network.copy(), named_key_ids=True))
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_IN_XML.sub("\ufffd", text) + "\n"
+
+
+def link_counts(graph: Graph, labels: np.ndarray) -> sparse.csr_array:
+    """Links from each type to each type: (type, type). Undirected links count both ways."""
+    size, ones = int(labels.max()) + 1, np.ones(len(graph.pre), dtype=np.int64)
+    counts = sparse.csr_array((ones, (labels[graph.pre], labels[graph.post])), shape=(size, size))
+    return counts if graph.directed else counts + counts.T
+
+
+def blocks_with_links(graph: Graph, labels: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The two types and the links of each block that holds any. An undirected one comes once."""
+    pre, post = labels[graph.pre].astype(np.int64), labels[graph.post]
+    if not graph.directed:
+        pre, post = np.minimum(pre, post), np.maximum(pre, post)
+    size = int(labels.max()) + 1
+    keys, links = np.unique(pre * size + post, return_counts=True)
+    return *np.divmod(keys, size), links
+
+
+def linked_blocks(
+    draws: Draws, name: str, typing: Typing, distances: np.ndarray, among: np.ndarray | None = None
+) -> Blocks:
+    """Mean curves of the linked blocks. With `among`, types are positions in that sorted list."""
+    among = np.arange(len(typing.names)) if among is None else among
+    pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels)
+    wanted = np.isin(pre, among) & np.isin(post, among)
+    pre, post, links = pre[wanted], post[wanted], links[wanted]
+    mean = np.zeros((len(pre), len(distances)))
+    for count, each in enumerate(curves_by_draw(draws, name, typing, pre, post, distances), 1):
+        mean += (each - mean) / count
+    return Blocks(np.searchsorted(among, pre), np.searchsorted(among, post), links, mean)

@@ -1,0 +1,14 @@
+"""Models of pairs: each pair of types has its own curve of connection against distance.
+
+likelihoods  `Wiring` for a graph, `Feature` for single cells
+features     soma depth, depth profiles and columns, written with `Feature`
+counting     how often each block holds each value in each bin
+levels       how a cell's level names its factors
+simulation   a connectome drawn from any such model
+ready_made   `build_model`: a family for each graph, scaled to a connectome
+families     each likelihood family, with its priors over blocks
+hurdles      the families that tell the chance of a link from its size
+paper        the priors and grids of Jonas and Kording (2015)
+
+The last four use nothing that a user's model could not.
+"""

@@ -1,0 +1,282 @@
+"""Declare the evidence: `Wiring` for a graph, `Feature` for what is known of single cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from connectotype.compat import run_in_python
+from connectotype.datasets import Graph
+from connectotype.errors import ModelError
+from connectotype.models.declaration import (
+    Declaration,
+    Likelihood,
+    claim,
+    declaration_of,
+    formula_of,
+    whole_model,
+)
+from connectotype.models.evidence import add_to_model, log_density, observations
+from connectotype.models.names import (
+    ANIMAL,
+    BLOCKS,
+    DISTANCE,
+    FACTOR,
+    OF_CASES,
+    SLOT_DIMS,
+    TYPES,
+    VALUE,
+)
+from connectotype.models.pairs.counting import GraphCases, block_units, unit_places
+from connectotype.models.record import wiring_record
+
+Distribution = Callable[..., TensorVariable]
+
+
+def Wiring(
+    name: str,
+    likelihood: Distribution,
+    *parameters: Any,
+    types: TensorVariable,
+    observed: Graph,
+    rounding: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> TensorVariable:
+    """The likelihood of one graph: each pair's value depends on its block and its distance.
+
+    Parameters
+    ----------
+    name : str
+        The graph's name in results.
+    likelihood : callable
+        ``likelihood(distance, *parameters)`` returns a PyMC ``.dist()`` for the value of a pair,
+        zero meaning no link, so a density needs a hurdle. It must treat each element of its
+        arguments on its own.
+    *parameters
+        Variables with ``dims=BLOCKS`` or expressions of them, which may have further dimensions
+        last; numbers or variables of the whole graph; a `CellFactor`; an `AnimalNumber`.
+    types : variable
+        What `CRP` returned.
+    observed : Graph
+        If it is undirected, block (m, n) with m <= n serves both ways.
+    rounding : callable, optional
+        For a likelihood that is constant over ranges of values: maps the links' values to one
+        from each range, which keeps its tables small. The trace holds the values as given.
+
+    Returns
+    -------
+    variable
+        The graph's log-likelihood, already added to the model.
+    """
+    model, declaration = whole_model(), declaration_of(types)
+    if not isinstance(observed, Graph) or observed.n_cells != declaration.connectome.n_cells:
+        raise ModelError(f"{name!r} must observe a graph of the connectome that CRP was given.")
+    if any(name == each.name for each in declaration.wirings):
+        raise ModelError(f"Two graphs are named {name!r}. Give each Wiring its own name.")
+    tabled = replace(observed, values=rounding(observed.values)) if rounding else observed
+    cases, tissue = GraphCases(tabled, declaration.tissue), declaration.tissue
+    is_factor = [each is not None and each is declaration.factor for each in parameters]
+    per_block = _per_unit(name, parameters, is_factor, BLOCKS, types)
+
+    distance, factor, value = pt.matrix(DISTANCE), pt.matrix(FACTOR), pt.matrix(VALUE)
+    arguments = _of_pairs(parameters, declaration, factor, pt.lmatrix(ANIMAL))
+    distribution = _call(name, likelihood, [distance, *arguments])
+    formula = formula_of(log_density(name, distribution, value), model, *OF_CASES)
+    for operation, _, _ in formula.steps:
+        if not isinstance(operation, str):
+            raise ModelError(
+                f"The likelihood of {name!r} uses {operation.__name__}, which a trace cannot "
+                "store. Write it with arithmetic, indexing and sums from pm.math."
+            )
+
+    levels = pt.zeros_like(types) if declaration.levels is None else declaration.levels
+    pre, post, case, count = _CountCases(cases, declaration.slots)(types, levels)
+    case, product = case // len(tissue.products), case % len(tissue.products)
+    of_cases = (pt.as_tensor(each)[product] for each in (tissue.products, tissue.product_animals))
+    arguments = _of_pairs(parameters, declaration, *of_cases)
+    arguments = [
+        each[pre, post] if varies else each
+        for each, varies in zip(arguments, per_block, strict=True)
+    ]
+    distances = pt.as_tensor(tissue.binning.distances[cases.bins])[case]
+    flat = _call(name, likelihood, [distances, *arguments], closed=True)
+    total = (count * log_density(name, flat, pt.as_tensor(cases.values)[case])).sum()
+
+    potential = add_to_model(name, total)
+    declaration.store(wiring_record(declaration.n_graphs, name, observed, formula))
+    declaration.likelihoods.append(
+        Likelihood(name, potential, distribution, value, formula, cases=cases)
+    )
+    claim(potential)
+    return potential
+
+
+def Feature(
+    name: str,
+    likelihood: Distribution,
+    *parameters: Any,
+    types: TensorVariable,
+    observed: ArrayLike,
+    cells: ArrayLike | None = None,
+) -> TensorVariable:
+    """Evidence about single cells, such as a depth, a transmitter or a vector of shape measures.
+
+    Parameters
+    ----------
+    name : str
+    likelihood : callable
+        ``likelihood(*parameters)`` returns a PyMC ``.dist()`` for one observation.
+    *parameters
+        Variables with ``dims=TYPES`` or expressions of them, which may have further dimensions
+        last; numbers or variables that all types share.
+    types : variable
+        What `CRP` returned.
+    observed : (observation,) or (observation, measure) array
+        Numbers, with categories coded from 0. An observation that holds NaN is left out.
+    cells : (observation,) int array, optional
+        The row in the cell table of each observation. By default each cell has one, in order.
+
+    Returns
+    -------
+    variable
+        The feature's log-likelihood, already added to the model.
+    """
+    model, declaration = whole_model(), declaration_of(types)
+    rows, values = observations(name, observed, cells, declaration.connectome.n_cells)
+    per_type = _per_unit(name, parameters, [False] * len(parameters), TYPES, types)
+
+    def picked(index: Any) -> list[Any]:
+        return [p[index] if varies else p for p, varies in zip(parameters, per_type, strict=True)]
+
+    value = pt.tensor(VALUE, shape=(None, None, *values.shape[1:]))
+    distribution = _call(name, likelihood, picked((slice(None), None)))
+    logp = log_density(name, distribution, value)
+    formula = formula_of(logp.sum(axis=tuple(range(2, logp.ndim))), model, VALUE)
+
+    flat = _call(name, likelihood, picked(types[rows]), closed=True)
+    total = log_density(name, flat, pt.as_tensor(values)).sum()
+    potential = add_to_model(name, total)
+    declaration.likelihoods.append(
+        Likelihood(name, potential, distribution, value, formula, cells=rows, observed=values)
+    )
+    claim(potential)
+    return potential
+
+
+def _of_pairs(
+    parameters: Sequence[Any], declaration: Declaration, factor: Any, animal: Any
+) -> list[Any]:
+    """The parameters, with what describes a pair in place of what was declared for cells."""
+    of_pairs = {id(declaration.factor): factor, id(declaration.animal): animal, id(None): None}
+    return [of_pairs.get(id(each), each) for each in parameters]
+
+
+def _slot_variables(expression: Any, blockers: Sequence[Any] = ()) -> list[TensorVariable]:
+    """The variables behind `expression` that have a value for each block or type."""
+    if not isinstance(expression, TensorVariable):
+        return []
+    dims = whole_model().named_vars_to_dims
+    free = whole_model().free_RVs
+    return [
+        variable
+        for variable in ancestors([expression], blockers=[*blockers, *free])
+        if variable in free and set(dims.get(variable.name, ())) & set(SLOT_DIMS)
+    ]
+
+
+def _per_unit(
+    name: str,
+    parameters: Sequence[Any],
+    is_factor: Sequence[bool],
+    dims: tuple[str, ...],
+    types: TensorVariable,
+) -> list[bool]:
+    """Which parameters have a value for each block, or for each type."""
+    model, declaration = whole_model(), declaration_of(types)
+    wanted, unit = ("BLOCKS", "block") if dims == BLOCKS else ("TYPES", "type")
+    varies = []
+    for parameter, flag in zip(parameters, is_factor, strict=True):
+        if flag or not isinstance(parameter, TensorVariable):
+            varies.append(False)
+            continue
+        for variable in ancestors([parameter], blockers=model.free_RVs):
+            if variable in (types, declaration.levels):
+                raise ModelError(
+                    f"A parameter of {name!r} is computed from {variable.name!r}, so moving one "
+                    "cell would change the likelihood of others. Pass the variables themselves."
+                )
+        sources = _slot_variables(parameter)
+        for variable in sources:
+            given = tuple(model.named_vars_to_dims[variable.name])
+            if given[: len(dims)] != dims or set(given[len(dims) :]) & set(SLOT_DIMS):
+                raise ModelError(
+                    f"{variable.name!r} has dims {given}, but {name!r} needs each {unit} to have "
+                    f"its own value. Declare it with dims={wanted}, and any others after."
+                )
+        if sources and parameter.ndim < len(dims):
+            raise ModelError(
+                f"A parameter of {name!r} mixes the values of {sources[0].name!r} over {unit}s. "
+                f"Each {unit} may depend only on its own."
+            )
+        if not sources and parameter.ndim > 1 and dims == BLOCKS:
+            raise ModelError(
+                f"{parameter.name or 'A parameter of ' + name!r} is a matrix that the sampler "
+                "cannot match to blocks. Declare it with dims=BLOCKS."
+            )
+        varies.append(bool(sources))
+    return varies
+
+
+def _call(
+    name: str, likelihood: Distribution, arguments: list[Any], closed: bool = False
+) -> TensorVariable:
+    """Call the user's function; if `closed`, it may reach slots only through its arguments."""
+    distribution = likelihood(*arguments)
+    model = whole_model()
+    if not isinstance(distribution, TensorVariable) or distribution in model.basic_RVs:
+        raise ModelError(
+            f"The likelihood of {name!r} must return an unnamed distribution, "
+            "such as pm.Poisson.dist(rate)."
+        )
+    given = [each for each in arguments if isinstance(each, TensorVariable)]
+    for variable in _slot_variables(distribution, given) if closed else ():
+        raise ModelError(
+            f"The likelihood of {name!r} uses {variable.name!r} from outside. "
+            "Pass it as a parameter, so that each pair or cell gets its own value."
+        )
+    return distribution
+
+
+class _CountCases(Op):
+    """(types, levels) -> the (pre slot, post slot, case, count) of every case that occurs."""
+
+    def __init__(self, cases: GraphCases, slots: int) -> None:
+        self.cases, self.slots = cases, slots
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.lvector(), pt.lvector(), pt.lvector(), pt.lvector()]
+        return Apply(self, [pt.as_tensor(each) for each in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
+        tissue = self.cases.tissue
+        # Out-of-range labels have no prior mass; clipping only keeps the loops in bounds.
+        slots, types = np.unique(np.clip(inputs[0], 0, self.slots - 1), return_inverse=True)
+        levels = np.clip(inputs[1], 0, tissue.n_levels - 1).astype(np.int64)
+        units = block_units(len(slots), self.cases.graph.directed)
+        pairs = tissue.pairs(types, levels, len(slots), self.cases.ends)
+        counts = self.cases.count(pairs, types, levels, units)
+        pre, post = (slots[each[counts.unit]] for each in unit_places(units))
+        results = pre, post, counts.case, counts.count
+        for output, result in zip(outputs, results, strict=True):
+            output[0] = result.astype(np.int64)
+
+
+run_in_python(_CountCases)

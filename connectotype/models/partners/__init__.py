@@ -1,0 +1,12 @@
+"""Models of partners: each link chooses a type of partner, and blocks are integrated out.
+
+likelihoods  `Partners` for a graph, `Trait` for single cells
+priors       factors on the prior over types
+counting     totals for the blocks that hold a link
+terms        the terms of the density, as functions of plain arrays
+ready_made   `partner_model`
+marks        what it makes of links' sizes and directions
+traits       what it makes of degrees and features
+
+The last three use nothing that a user's model could not.
+"""

@@ -1,0 +1,81 @@
+"""The ready-made model of partners. It uses nothing that a user's model could not."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from connectotype.datasets import Connectome
+from connectotype.models.declaration import declaration_of
+from connectotype.models.names import distinct_names
+from connectotype.models.partners.likelihoods import Partners
+from connectotype.models.partners.marks import block_bonus, link_marks, usual_coarsening
+from connectotype.models.partners.priors import Coarsening, Resemblance
+from connectotype.models.partners.traits import degree_traits, feature_trait
+from connectotype.models.priors import CRP, Grid
+
+_COARSENING_BEYOND = 100.0
+# `Resemblance` sets in between these numbers of names. With fewer it costs accuracy.
+_NAMES_FOR_RESEMBLANCE = 200, 1000
+
+
+def partner_model(
+    connectome: Connectome,
+    *,
+    features: Sequence[str] = (),
+    degree_correction: bool = True,
+    places: bool = True,
+    coarsening: float = 1.0,
+    new_type_cost: float = 0.25,
+    resemblance: float = 25.0,
+) -> pm.Model:
+    """Declare the model of partners: `Partners` for each graph, and a `Trait` for each degree.
+
+    Parameters
+    ----------
+    connectome : Connectome
+    features : sequence of str
+        Columns of the cell table: measurements, or categories.
+    degree_correction : bool
+        Allow for cells that are cut, and send or receive far less than their type.
+    places : bool
+        Learn places from the wiring, where positions say little.
+    coarsening : float
+        A factor on the usual strength of `Coarsening`. Lower values divide large types further.
+    new_type_cost : float
+        With known types: the nats for each link that a cell pays to be in a type without a name.
+    resemblance : float
+        With 1,000 known names: the strength of `Resemblance`, over the root of a cell's links.
+        It falls to 0 at 200 names.
+    """
+    n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
+    prefixes = distinct_names([*graphs, *features])
+    with pm.Model() as model:
+        alpha = Grid("alpha", np.geomspace(0.1, max(300, n_cells / 10), 40))
+        types = CRP("types", alpha, connectome, slots=n_cells, places=places)
+        strength = coarsening * usual_coarsening(links)
+        n_names = declaration_of(types).known.max() + 1
+        unnamed = new_type_cost * links * (n_names > 0)
+        Coarsening(strength, types=types, beyond=_COARSENING_BEYOND, unnamed=unnamed)
+        for name, prefix in zip(graphs, prefixes, strict=False):
+            _wiring(connectome, name, prefix, types)
+            degree_traits(connectome, graphs[name], prefix, types, degree_correction)
+        if graphs and (pull := np.interp(n_names, _NAMES_FOR_RESEMBLANCE, (0, resemblance))):
+            Resemblance(pull * np.sqrt(links), types=types)
+        for column, prefix in zip(features, prefixes[len(graphs) :], strict=True):
+            feature_trait(connectome, column, prefix, types)
+    return model
+
+
+def _wiring(connectome: Connectome, name: str, prefix: str, types: TensorVariable) -> None:
+    graph, places = connectome.graphs[name], declaration_of(types).places
+    marks = link_marks(
+        connectome, name, places, lambda: pm.Uniform(f"{prefix}_size_spread", 0.6, 1.1)
+    )
+    bonus = block_bonus(graph, places)
+    concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
+    discount = pm.Beta(f"{prefix}_discount", 2, 5)
+    Partners(name, concentration, discount, types=types, observed=graph, marks=marks, bonus=bonus)

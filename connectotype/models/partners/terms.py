@@ -1,0 +1,134 @@
+"""The terms of a model of partners, whose blocks and types are integrated out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from connectotype.models.formulas.formula import Formula
+from connectotype.models.partners.counting import Channel, PartnerCounts
+
+#: The inputs under which a `PartnerTerm`'s formula takes its counts.
+COUNTS = tuple(f"@{name}" for name in PartnerCounts._fields)
+#: Stands for minus infinity in a trait's table, which could not be added and taken away again.
+IMPOSSIBLE = -1e6
+#: Loads are whole multiples of one over this.
+LOAD_STEPS = 16
+#: The size of unnamed type at which its cost has fallen by a factor of e. A large one that paid in
+#: full would take the name of any stray labelled cell.
+DOUBT_FADES = 50.0
+
+
+class Bonuses(NamedTuple):
+    """The nats that a block earns for its first link, and for its second."""
+
+    first: float
+    repeat: float
+
+    def total(self, counts: PartnerCounts) -> Any:
+        """`counts` may hold arrays or tensors."""
+        repeated = (counts.block_links > 1).sum()
+        return counts.row_blocks.sum() * self.first / 2 + repeated * np.float64(self.repeat)
+
+
+@dataclass(frozen=True, eq=False)
+class PartnerTerm:
+    """`parameters` gives the concentration, the discount, and each mark's two spreads in turn."""
+
+    name: str
+    channel: Channel
+    parameters: Formula
+    likelihood: Formula
+    bonuses: Bonuses
+
+    def count(self, types: np.ndarray) -> PartnerCounts:
+        return self.channel.count(types)
+
+    def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
+        inputs = {**hypers, **dict(zip(COUNTS, counts, strict=True))}
+        return float(self.likelihood(inputs) + self.bonuses.total(counts))
+
+
+@dataclass(frozen=True, eq=False)
+class TraitTerm:
+    """`likelihood` gives a (case, value) table. A cell that was not observed has the case -1."""
+
+    name: str
+    case: np.ndarray
+    likelihood: Formula
+    log_prior: np.ndarray
+
+    def count(self, types: np.ndarray) -> sparse.csr_array:
+        """Cells by (type, case)."""
+        seen = self.case >= 0
+        return sparse.csr_array((np.ones(seen.sum()), (types[seen], self.case[seen])))
+
+    def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
+        scores = counts @ self.likelihood(hypers) + self.log_prior
+        top = scores.max(axis=1, keepdims=True)
+        return float(top.sum() + np.log(np.exp(scores - top).sum(axis=1)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseningTerm:
+    """`Coarsening`'s `strength` and `unnamed`, as (cell,) arrays in units of 1 / `LOAD_STEPS`."""
+
+    loads: np.ndarray
+    doubts: np.ndarray
+    beyond: float
+
+    @property
+    def crowding(self) -> np.ndarray:
+        """What a unit of load adds to the log prior, in a type of each size from 0."""
+        return np.log1p(np.arange(len(self.loads) + 1) / self.beyond) / LOAD_STEPS
+
+    @property
+    def fading(self) -> np.ndarray:
+        """What a unit of doubt takes from the log prior, in an unnamed type of each size."""
+        return np.exp(-np.arange(len(self.loads) + 1) / DOUBT_FADES) / LOAD_STEPS
+
+    def total(self, types: np.ndarray, known: np.ndarray) -> float:
+        sizes, unnamed = np.bincount(types)[types], np.bincount(types, known >= 0)[types] == 0
+        return float(
+            self.loads @ self.crowding[sizes] - self.doubts @ (unnamed * self.fading[sizes])
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NameTerm:
+    """What `Resemblance` takes from the log prior, in units of 1 / `LOAD_STEPS`.
+
+    A cell in a named type pays its stake, which is its greatest lead, less that name's lead.
+
+    Attributes
+    ----------
+    exemplars : (name,) int array
+        The labelled cell whose type has that name. Search moves labelled cells apart for a while.
+    names, leads : (cell, guess) int arrays
+        The likeliest name comes first. A name of -1 has no lead.
+    """
+
+    exemplars: np.ndarray
+    names: np.ndarray
+    leads: np.ndarray
+
+    @property
+    def stakes(self) -> np.ndarray:
+        return self.leads[:, 0]
+
+    def ties(self) -> sparse.csr_array:
+        """(cell, cell): each lead, between its cell and its name's exemplar, both ways."""
+        cell, guess = np.nonzero(self.leads)
+        ends = cell, self.exemplars[self.names[cell, guess]]
+        ties = sparse.csr_array((self.leads[cell, guess], ends), (len(self.names),) * 2)
+        return (ties + ties.T).tocsr()
+
+    def total(self, types: np.ndarray) -> float:
+        of_names = types[self.exemplars]
+        n_names = np.bincount(of_names, minlength=types.max() + 1)[types]
+        leads = self.leads[of_names[self.names] == types[:, None]].sum()
+        return float(leads - self.stakes @ n_names) / LOAD_STEPS

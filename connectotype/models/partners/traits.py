@@ -1,0 +1,112 @@
+"""The traits of cells in the ready-made model of partners: degrees, crossing and features."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from connectotype.datasets import Connectome, Graph, numeric_column
+from connectotype.datasets.columns import category_column
+from connectotype.errors import InputError
+from connectotype.models.partners.counting import crosses
+from connectotype.models.partners.likelihoods import Trait
+
+_VALUES = 20
+# A cut cell keeps this share of its links on average, and often next to none.
+_CUT_SHARE, _CUT_SHAPE = 1 / 3, 0.5
+_CROSSING_SHARES = (0.003, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98)
+_CROSSING_FIRMNESS = 80.0
+_PURITIES = (0.6, 0.95)
+
+
+def _ends(graph: Graph, pre: np.ndarray, post: np.ndarray) -> dict[str, np.ndarray]:
+    """For each kind of degree, how many of these pairs each cell has."""
+    sent, received = (np.bincount(end, minlength=graph.n_cells) for end in (pre, post))
+    return {"sent": sent, "received": received} if graph.directed else {"links": sent + received}
+
+
+def degree_traits(
+    connectome: Connectome, graph: Graph, prefix: str, types: TensorVariable, may_be_cut: bool
+) -> None:
+    """How many links a cell sends and receives, on its animal's scale, and how many cross."""
+    if not len(graph.pre):
+        return
+    animal = connectome.animal_numbers
+    sizes = np.bincount(animal)
+    shape = pm.Uniform(f"{prefix}_degree_shape", 1, 8)
+    cut = pm.Uniform(f"{prefix}_cut_share", 0.03, 0.6) if may_be_cut else None
+    hidden, over = _ends(graph, *graph.unobserved.T), crosses(connectome, graph.pre, graph.post)
+    crossing = _ends(graph, graph.pre[over], graph.post[over])
+    for kind, degree in _ends(graph, graph.pre, graph.post).items():
+        if connectome.sides is not None and over.any():
+            # As a share of the degree, so that a cut cell has its type's.
+            name = f"{prefix}_{kind}_crossing"
+            observed = np.where(connectome.sides < 0, np.nan, crossing[kind])
+            Trait(name, _crossing, _CROSSING_SHARES, degree, types=types, observed=observed)
+        seen = 1 - hidden[kind] / (sizes[animal] - 1).clip(min=1)
+        scale = (np.bincount(animal, degree) / sizes.clip(min=1))[animal] / degree.mean()
+        exposure = np.round(seen * scale, 2)
+        usual = degree[exposure > 0] / exposure[exposure > 0]
+        means = np.geomspace(0.1, usual.max(initial=0) + 1, _VALUES)
+        # A type's mean is likelier where many cells' degrees are.
+        nearby = np.exp(-2 * (np.log1p(usual)[:, None] - np.log1p(means)) ** 2)
+        weights = (nearby / nearby.sum(axis=1, keepdims=True)).sum(axis=0) + 1e-9
+        Trait(
+            f"{prefix}_{kind}",
+            _degree,
+            means,
+            exposure,
+            shape,
+            cut,
+            types=types,
+            observed=np.where(exposure > 0, degree, np.nan),
+            weights=weights + 0.1 * weights.mean(),
+        )
+
+
+def _crossing(share: Any, degree: Any) -> TensorVariable:
+    return pm.BetaBinomial.dist(
+        _CROSSING_FIRMNESS * share, _CROSSING_FIRMNESS * (1 - share), degree
+    )
+
+
+def _degree(mean: Any, exposure: Any, shape: Any, cut: Any) -> TensorVariable:
+    if cut is None:
+        return pm.NegativeBinomial.dist(mu=mean * exposure, alpha=shape)
+    # The last axis holds a whole cell, and then a cut one.
+    means, shapes = (mean * exposure)[..., None] * [1, _CUT_SHARE], pt.stack([shape, _CUT_SHAPE])
+    parts = pm.NegativeBinomial.dist(n=shapes, p=shapes / (shapes + means))
+    return pm.Mixture.dist(pt.stack([1 - cut, cut]), parts)
+
+
+def feature_trait(connectome: Connectome, column: str, prefix: str, types: TensorVariable) -> None:
+    """A column of the cell table, as measurements or as categories."""
+    categories = category_column(connectome, column)
+    if categories is None:
+        observed = numeric_column(connectome, column)
+    else:
+        observed = np.where(categories.codes < 0, np.nan, categories.codes)
+    known = observed[~np.isnan(observed)]
+    if len(np.unique(known)) < 2:
+        raise InputError(
+            f"The feature {column!r} is blank or the same for every cell. Leave it out."
+        )
+    if categories is None:
+        means = np.unique(np.quantile(known, np.linspace(0, 1, 3 * _VALUES)))
+        spread = pm.Uniform(f"{prefix}_spread", known.std() / 10, known.std() * 1.5)
+        Trait(prefix, _measurement, means, spread, types=types, observed=observed)
+        return
+    # A type has the categories as all cells do, or mostly one of them.
+    shares = np.bincount(known.astype(int)) / len(known)
+    mostly = [purity * np.eye(len(shares)) + (1 - purity) * shares for purity in _PURITIES]
+    weights = np.concatenate([[1.0], *[shares / len(_PURITIES)] * len(_PURITIES)])
+    chances = np.vstack([shares, *mostly])
+    Trait(prefix, pm.Categorical.dist, chances, types=types, observed=observed, weights=weights)
+
+
+def _measurement(mean: Any, spread: Any) -> TensorVariable:
+    return pm.StudentT.dist(4, mu=mean, sigma=spread)

@@ -1,0 +1,1 @@
+"""Exact moves: each leaves the posterior unchanged, so kept draws may use it."""

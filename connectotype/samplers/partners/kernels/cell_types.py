@@ -1,0 +1,126 @@
+"""Sample the types of a model of partners by Gibbs, each cell among a few types.
+
+With the blocks integrated out, the auxiliary classes of Neal's algorithm 8 are all alike and one
+stands for them, as in his algorithm 3. A cell is weighed against a new type and against the types
+that its *anchors*, some other cells, have now. That set does not depend on the cell's own type,
+and a cell whose type is outside it stays where it is. So the update is exact for any anchors that
+are chosen without regard to the present state.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from connectotype.samplers.kernel import Conditions, Effect
+from connectotype.samplers.partners.books import Books, open_books
+from connectotype.samplers.partners.ledger import (
+    Bundle,
+    Ledger,
+    Tables,
+    Wires,
+    gain,
+    lift,
+    next_idle,
+    outer,
+    prior_gain,
+    seat,
+)
+from connectotype.samplers.state import State
+
+#: What `move` offers besides the anchors' types. With `WEIGH` nothing moves, and with `WHOLE`
+#: only whole types do. With `FIT` the prior is left out.
+OWN, NEW, WEIGH, WHOLE, FIT = 1, 2, 4, 8, 16
+
+
+def update_partner_types(state: State, conditions: Conditions) -> Effect:
+    """One sweep over the cells of unknown type."""
+    model, rng = conditions.model, conditions.rng
+    cells = rng.permutation(np.flatnonzero(model.known < 0))
+    if not len(cells):
+        return Effect()
+    books = open_books(state, conditions)
+    anchors = _random_anchors(books.wires, cells, rng)
+    if state.anchors is not None:
+        anchors = np.hstack([state.anchors[cells], anchors])
+    noise = rng.gumbel(size=(len(cells), anchors.shape[1] + 2))
+    move(books, cells, anchors, NEW, conditions.temperature, noise)
+    state.retype(model, books.ledger.types, [])
+    return Effect()
+
+
+def _random_anchors(wires: Wires, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A partner's partner, and any cell at all, through which every typing can be reached."""
+    degree, walked = np.diff(wires.start), cells
+    for _ in range(2 if len(wires.partner) else 0):
+        entry = wires.start[walked] + (rng.random(len(cells)) * degree[walked]).astype(np.int64)
+        walked = np.where(degree[walked] > 0, wires.partner.take(entry, mode="clip"), walked)
+    return np.column_stack([walked, rng.integers(len(degree), size=len(cells))])
+
+
+def move(
+    books: Books,
+    order: np.ndarray,
+    anchors: np.ndarray,
+    offers: int,
+    temperature: float = 1.0,
+    noise: np.ndarray | None = None,
+    bounds: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move each cell of `order` to the type whose log density, plus `noise`, is greatest.
+
+    With `bounds`, each run of `order` has one type and moves as one. Returns the slots that
+    each was weighed in, its own first and padded with -1, and their log densities.
+    """
+    shape = len(anchors), anchors.shape[1] + 2
+    slots, scores = np.full(shape, -1), np.full(shape, -np.inf)
+    runs = np.arange(len(order) + 1) if bounds is None else bounds
+    noise = np.zeros(shape) if noise is None else noise
+    arrays = order.astype(np.int64), runs, np.ascontiguousarray(anchors, np.int64), noise
+    _move(*books, *arrays, offers, float(temperature), slots, scores)
+    return slots, scores
+
+
+@outer
+def _move(
+    wires: Wires,
+    tables: Tables,
+    ledger: Ledger,
+    bundle: Bundle,
+    order: np.ndarray,
+    bounds: np.ndarray,
+    anchors: np.ndarray,
+    noise: np.ndarray,
+    offers: int,
+    temperature: float,
+    slots: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    for run in range(len(anchors)):
+        cells = order[bounds[run] : bounds[run + 1]]
+        own = slots[run, 0] = ledger.types[cells[0]]
+        alone = ledger.sizes[own] == len(cells)
+        is_offered, n_slots = alone or offers & OWN > 0, 1
+        for at in range(anchors.shape[1]):
+            if anchors[run, at] < 0 or anchors[run, at] == cells[0]:
+                continue
+            slot, is_new = ledger.types[anchors[run, at]], True
+            for earlier in range(n_slots):
+                is_new &= slots[run, earlier] != slot
+            is_offered |= slot == own
+            if is_new:
+                slots[run, n_slots] = slot
+                n_slots += 1
+        if offers & NEW and not alone and next_idle(ledger) >= 0:
+            slots[run, n_slots] = next_idle(ledger)
+            n_slots += 1
+        if not is_offered or n_slots == 1 or (offers & WHOLE and not alone):
+            continue
+        lift(wires, tables, ledger, bundle, cells)
+        best = 0
+        for at in range(n_slots):
+            fit = gain(wires.mirror, tables, ledger, bundle, slots[run, at])
+            prior = 0.0 if offers & FIT else prior_gain(tables, ledger, bundle, slots[run, at])
+            scores[run, at] = fit / temperature + prior
+            if scores[run, at] + noise[run, at] > scores[run, best] + noise[run, best]:
+                best = at
+        seat(wires, tables, ledger, bundle, cells, own if offers & WEIGH else slots[run, best])

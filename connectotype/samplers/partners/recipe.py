@@ -1,0 +1,99 @@
+"""How a chain samples a model of partners: its table of stages, its start and its draws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from connectotype.models.names import ACCEPTED, N_TYPES
+from connectotype.samplers.hypers import of_likelihoods, typical_hypers, update_hypers
+from connectotype.samplers.kernel import Conditions
+from connectotype.samplers.known_types import impose_known_types
+from connectotype.samplers.partners.books import PartnerLinks
+from connectotype.samplers.partners.kernels.cell_types import update_partner_types
+from connectotype.samplers.partners.search.moves import (
+    fix_anchors,
+    merge_types,
+    move_cells,
+    move_names,
+)
+from connectotype.samplers.partners.search.regrouping import regroup_types
+from connectotype.samplers.partners.search.splitting import split_types
+from connectotype.samplers.partners.search.start import starting_types
+from connectotype.samplers.settings import Settings
+from connectotype.samplers.stages import Stage, except_every
+from connectotype.samplers.state import State, log_likelihood, log_prior
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled.model import CompiledModel
+
+_EXACT = (impose_known_types, update_partner_types, fix_anchors, update_hypers)
+_SEARCH = (
+    impose_known_types,
+    except_every(2, regroup_types),
+    split_types,
+    move_cells,
+    move_names,
+    merge_types,
+    update_hypers,
+)
+
+# While types are coarse, many a cell fits none, and would open one of its own. And spreads that
+# were free early would grow to explain what the missing types should.
+STAGES: Sequence[Stage[State]] = (
+    Stage(
+        0.0,
+        (
+            impose_known_types,
+            regroup_types,
+            split_types,
+            partial(move_cells, opens_types=False),
+            move_names,
+            merge_types,
+            update_hypers,
+        ),
+        holds_likelihoods=True,
+    ),
+    Stage(0.3, _SEARCH),
+    Stage(0.75, _SEARCH, settled=True),
+    Stage(0.9, _EXACT, settled=True),
+)
+
+
+class PartnerRecipe:
+    """The `chain.Recipe` for a `State` whose blocks are integrated out."""
+
+    def __init__(self, model: CompiledModel, settings: Settings) -> None:
+        self.model, self.links = model, PartnerLinks(model)
+        self.searches = settings.search and settings.tune > 0
+        self.stages = STAGES if self.searches else [replace(STAGES[-1], start=0.0)]
+
+    def start(self, rng: np.random.Generator, known: np.ndarray) -> State:
+        labels = np.unique(starting_types(self.links, known, rng), return_inverse=True)[1]
+        types = labels.clip(max=self.model.slots - 1)
+        return State(types, np.zeros_like(types), typical_hypers(self.model, rng), [])
+
+    def during(
+        self, stage: Stage[State], state: State, conditions: Conditions
+    ) -> AbstractContextManager[Conditions]:
+        skipped = of_likelihoods(self.model) if stage.holds_likelihoods else ()
+        return nullcontext(replace(conditions, skipped=frozenset(skipped)))
+
+    def statistics(self, state: State, conditions: Conditions) -> dict[str, float]:
+        fit = log_likelihood(self.model, state)
+        score = fit + log_prior(self.model, state)
+        return {N_TYPES: state.n_types, "log_score": score, "log_likelihood": fit, ACCEPTED: False}
+
+    def draw(self, state: State) -> dict[str, np.ndarray]:
+        return state.draw(self.model)
+
+    def to_arrays(self, state: State) -> dict[str, np.ndarray]:
+        return state.to_arrays()
+
+    def from_arrays(self, arrays: Mapping[str, np.ndarray]) -> State:
+        return State.from_arrays(self.model, arrays)

@@ -1,0 +1,27 @@
+"""Where a chain of a model of partners begins: at rough roles, or at the names that are known."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from connectotype.samplers.partners.books import PartnerLinks
+from connectotype.wiring.profiles import log_degrees, roles
+from connectotype.wiring.resemblance import resemblances
+
+# With more groups than types, the spare ones would drift apart by animal or by side.
+_CELLS_IN_ROLE = 80
+
+
+def starting_types(links: PartnerLinks, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A label for each cell. Those of known type have their own."""
+    model, views, animal = links.model, links.sized, links.model.tissue.binning.animal
+    if model.start is not None:
+        return model.start
+    if not views or known.min() >= 0:
+        return np.where(known < 0, known.max() + 1, known)
+    if known.max() < 0:
+        most = max(2, len(known) // _CELLS_IN_ROLE)
+        return roles(views, log_degrees(views, animal), rng, most=most)
+    declared = model.name_prior
+    names = declared.names if declared else resemblances(views, animal, known, 1, rng)[0]
+    return np.where(known >= 0, known, np.where(names[:, 0] < 0, known.max() + 1, names[:, 0]))

@@ -1,0 +1,9 @@
+"""What is read off a graph with no model. Nothing here loads PyMC.
+
+binning      the distance between two cells as one of a few dozen bins
+places       regions of neighbouring cells, from positions or from the wiring
+maps         the sheets in a graph
+profiles     a cell's totals by group of partners
+resemblance  the known names that each cell is most like
+labels       the labelled cells that stand for a name, or are held out
+"""
