@@ -101,7 +101,7 @@ PLAN = (
     Flag(
         "--likelihood NAME",
         "partners, pairs, or a family of pairs for all graphs; GRAPH=NAME for one. Repeatable. "
-        "The default suits the data.",
+        "The default is chosen by trial.",
         list[str],
     ),
     Flag("--model FILE.py", "Your own model(connectome), returning a PyMC model."),
@@ -119,6 +119,12 @@ PLAN = (
     ),
     Flag("--bins N|exact", "How finely distances are told apart."),
     Flag("--places/--no-places", "Learn places from the wiring, where positions say little.", bool),
+    Flag(
+        "--resolution X",
+        "For the model of partners: from 0.3 for broad types to 1.2 for fine ones. "
+        "Found by trial by default.",
+        float,
+    ),
     Flag(
         f"--protocol {_one_of(Protocol)}",
         "The priors, kernels and iterations of Jonas and Kording (2015).",

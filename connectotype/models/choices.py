@@ -34,3 +34,5 @@ LIKELIHOODS = tuple(FAMILIES)
 
 #: Two further choices of `--likelihood`: the model of partners, and each graph's usual family.
 PARTNERS, PAIRS = "partners", "pairs"
+#: The resolutions of the model of partners that `fit` tries, and the one taken without a trial.
+RESOLUTIONS, USUAL_RESOLUTION = (0.3, 0.6, 0.9, 1.2), 0.9

@@ -1,6 +1,8 @@
 """From a connectome to a stored run, and back.
 
 fit                the main job, from top to bottom
+sampling           its middle: trials, chains and summing up
+choosing           the resolution and the kind of model, by trial
 cross_validation   the same over folds of hidden pairs
 plan               every choice that can change a result
 model_choice       the part of a plan that declares the model

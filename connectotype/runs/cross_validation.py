@@ -10,8 +10,10 @@ from connectotype import analysis
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
+from connectotype.runs.choosing import choose
+from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import make_plan
-from connectotype.runs.pooled_chains import PooledChains, open_cluster
+from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
 from connectotype.runs.progress import Display
 
 
@@ -26,6 +28,8 @@ def cross_validate(
     **options: Any,
 ) -> pd.DataFrame:
     """Hide each fold of the pairs in turn, fit the rest, and score the hidden pairs.
+
+    What `fit` would choose by trial is chosen once, with the first fold hidden.
 
     Parameters
     ----------
@@ -57,11 +61,19 @@ def cross_validate(
     display.notes([*plan.notes, *connectome.notes])
     with open_cluster(scheduler) as client:
         splits = analysis.split_folds(connectome, folds, seed=seed)
+        engine = Engine(cores, client, display)
+        if plan.searches_first(connectome):
+            chosen = choose(
+                plan, ChosenModels(plan.choice, splits[0].hide(connectome)), engine, seed
+            )
+            display.notes([chosen.record["reason"]])
+            plan = chosen.plan
         with plan.choice.collect_warnings() as model_warnings:
             compiled = [plan.choice.compile(split.hide(connectome)) for split in splits]
         display.notes(model_warnings, "Warning")
-        plan = plan.with_effort(connectome, partners=bool(compiled[0][0].integrated))
-        pooled = PooledChains(compiled, plan, cores, client, display)
+        # Each fold searches from the start, as the trial's types have seen its hidden pairs.
+        plan = plan.with_effort(connectome, compiled[0][0].kind, afresh=True)
+        pooled = PooledChains(compiled, plan, engine)
         outcome = pooled.run(seed)
     if outcome.interrupted:
         raise KeyboardInterrupt

@@ -6,7 +6,6 @@ import os
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +16,12 @@ from connectotype.options import require_whole_number
 from connectotype.runs import questions, references
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
 from connectotype.runs.model_choice import ChosenModels
-from connectotype.runs.naming import Trial
 from connectotype.runs.plan import Plan, make_plan
-from connectotype.runs.pooled_chains import PooledChains, open_cluster
+from connectotype.runs.pooled_chains import Engine, open_cluster
 from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike
 from connectotype.runs.run import REPORT, Run, open_run
-from connectotype.runs.summary import sum_up
+from connectotype.runs.sampling import Task, sample
 from connectotype.runs.truth import withhold_truth
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
 
@@ -43,6 +41,7 @@ def fit(
     degree_correction: bool | None = None,
     bins: int | str | None = None,
     places: bool | None = None,
+    resolution: float | None = None,
     reference: RunLike | None = None,
     protocol: str | None = None,
     tune: int | None = None,
@@ -74,7 +73,7 @@ def fit(
         Independent chains to pool.
     likelihood : str or mapping of graph name to str, optional
         ``"partners"`` for the model of partners. For a model of pairs, a name in `LIKELIHOODS`, or
-        ``"pairs"`` for the one that suits each graph. The default suits the connectome.
+        ``"pairs"`` for the one that suits each graph. The default is chosen by trial.
     model : path, callable or pymc.Model, optional
         Your own model: a function of the connectome, a file that defines one as ``model``, or a
         model already built.
@@ -84,6 +83,8 @@ def fit(
         As for `build_model`.
     places : bool, optional
         Whether the model of partners may learn places from the wiring. By default it does.
+    resolution : float, optional
+        As for `partner_model`. By default it is found by trial.
     reference : Run or path, optional
         An earlier run, after whose types the cells are named. It is left unchanged.
     protocol : {"paper"}, optional
@@ -138,6 +139,7 @@ def fit(
         degree_correction=degree_correction,
         bins=bins,
         places=places,
+        resolution=resolution,
         protocol=protocol,
         chains=chains,
         tune=tune,
@@ -162,41 +164,17 @@ def fit(
         display.notes(folder.notes if folder else ())
         modelled = connectome if reference is None else references.join(connectome, reference)
         models = ChosenModels(plan.choice, modelled)
-        plan = plan.with_effort(modelled, partners=models.are_of_partners)
-        identity = _identity(modelled, plan, seed)
-        identity["declared_sha256"] = models.digest()
+        plan = plan.with_effort(modelled, models.kind)
+        identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
         if folder and folder.holds_finished(identity):
             display.note(f"The run in {folder.path} is complete already.")
             run = open_run(folder.path)
         else:
             _settle_seed(identity, folder, display)
+            task = Task(connectome, models, plan, identity, true_types)
             with open_cluster(scheduler) as client:
-                compiled, model_warnings = models.compiled
-                display.notes(connectome.notes)
-                display.notes(model_warnings, "Warning")
-                # Imported late, as it loads Numba.
-                from connectotype.wiring.labels import cells_to_hold_out
-
-                held_out = cells_to_hold_out(compiled[0].known)
-                compiled = [replace(each, held_out=held_out) for each in compiled]
-                pooled = PooledChains([compiled], plan, cores, client, display)
-                checkpoints = folder.begin(identity, checkpoint_every) if folder else None
-                outcome = pooled.run(identity["seed"], checkpoints)
-            if folder and not any(chain.iterations for chain in outcome.chains):
-                folder.discard_checkpoints()  # Nothing to resume, so the next try needs no flag.
-            outcome.require_a_chain()
-            trace = pooled.trace(outcome)
-            run = sum_up(
-                trace if reference is None else references.own_part(trace, connectome),
-                outcome,
-                connectome,
-                identity,
-                model=compiled[0] if reference is None else None,
-                trial=Trial.of(compiled[0], pooled.guesses(outcome), modelled),
-                truth=true_types,
-                model_warnings=model_warnings,
-                folder=folder.path if folder else None,
-            )
+                engine = Engine(cores, client, display)
+                run = sample(task, engine, folder, checkpoint_every)
             if folder:
                 folder.store(run)
         display.notes(run.summary["notes"])

@@ -133,6 +133,11 @@ class RunFolder:
         if run.summary["complete"]:
             self.discard_checkpoints()
 
+    def discard_if_idle(self) -> None:
+        """With nothing to resume, the next try needs no flag."""
+        if not any(self.checkpoints.glob("chain-*.npz")):
+            self.discard_checkpoints()
+
     def discard_checkpoints(self) -> None:
         self._identity_file.unlink(missing_ok=True)
         for pattern in ("chain-*.npz", f".*{PARTIAL_SUFFIX}"):
@@ -162,7 +167,7 @@ class RunFolder:
 
     def _require_same(self, earlier: dict[str, Any], identity: dict[str, Any]) -> None:
         before, now = (
-            {"seed": each.get("seed"), "version": each.get("version"), **each.get("settings", {})}
+            {"seed": each.get("seed"), "version": each.get("version"), **_asked(each)}
             for each in (earlier, identity)
         )
         if now["seed"] is None:
@@ -187,6 +192,11 @@ class RunFolder:
                 f"The run in {self.path} cannot be resumed: {'; '.join(changes)}. Repeat its own "
                 "command with --resume, or start again with --overwrite in place of --resume."
             )
+
+
+def _asked(identity: dict[str, Any]) -> dict[str, Any]:
+    """The settings before any trial changed them."""
+    return {**identity.get("settings", {}), **identity.get("choice", {}).get("asked", {})}
 
 
 @contextmanager

@@ -24,7 +24,6 @@ from connectotype.models.choices import (
     CurveShape,
     Protocol,
 )
-from connectotype.models.suiting import suits_partners
 from connectotype.options import flag, require_choice
 from connectotype.runs.model_file import ModelFile
 from connectotype.wiring.binning import require_bins
@@ -35,8 +34,9 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
+_MOST_RESOLUTION = 3
 _PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
-_PARTNER_OPTIONS = ("likelihood", "features", "degree_correction", "places")
+_PARTNER_OPTIONS = ("likelihood", "features", "degree_correction", "places", "resolution")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +51,7 @@ class ModelChoice:
     degree_correction: bool | None = None
     bins: int | str | None = None
     places: bool | None = None
+    resolution: float | None = None
     protocol: str | None = None
     model: Any = None
 
@@ -59,6 +60,11 @@ class ModelChoice:
         object.__setattr__(self, "features", tuple(dict.fromkeys(features)))
         if isinstance(self.model, str | os.PathLike):
             object.__setattr__(self, "model", ModelFile.read(Path(self.model)))
+        if self.resolution is not None and not 0 <= self.resolution <= _MOST_RESOLUTION:
+            raise InputError(
+                f"--resolution is {self.resolution}. Give a number from 0 to {_MOST_RESOLUTION}, "
+                "or leave it to be found by trial."
+            )
         if self.bins is not None:
             require_bins("--bins", self.bins, least=2)
         for option, choices in _CHOICES.items():
@@ -76,12 +82,11 @@ class ModelChoice:
         if self.likelihood == PARTNERS:
             self._allow_only(_PARTNER_OPTIONS, "--likelihood partners")
 
-    def settled(self, connectome: Connectome) -> ModelChoice:
-        """With the choice between partners and pairs made, where it was left open."""
+    def kind(self, connectome: Connectome) -> str:
+        """The kind of ready-made model to declare first. Where it is open, that is partners."""
         is_open = self.likelihood is None and set(self._given()) <= set(_PARTNER_OPTIONS)
-        if is_open and suits_partners(connectome):
-            return replace(self, likelihood=PARTNERS)
-        return self
+        has_links = any(len(graph.pre) for graph in connectome.graphs.values())
+        return PARTNERS if self.likelihood == PARTNERS or (is_open and has_links) else PAIRS
 
     def check(self, connectome: Connectome) -> None:
         """Refuse options that do not suit this connectome."""
@@ -117,9 +122,10 @@ class ModelChoice:
         options = self._given()
         if self.likelihood in (PARTNERS, PAIRS):
             del options["likelihood"]
-        if self.likelihood == PARTNERS:
+        if self.kind(connectome) == PARTNERS:
             return [partner_model(connectome, **options)]
         options.pop("places", None)
+        options.pop("resolution", None)
         if options.pop("protocol", None):
             return paper_models(connectome, **options)
         if self.model is None:
@@ -194,13 +200,17 @@ class ChosenModels:
     def compiled(self) -> tuple[list[CompiledModel], list[str]]:
         """The models, and the warnings that declaring them gave."""
         with self.choice.collect_warnings() as texts:
-            return self.choice.compile(self.connectome), texts
+            models = self.choice.compile(self.connectome)
+        from connectotype.wiring.labels import cells_to_hold_out  # It loads Numba.
+
+        held_out = cells_to_hold_out(models[0].known)
+        return [replace(each, held_out=held_out) for each in models], texts
 
     @property
-    def are_of_partners(self) -> bool:
+    def kind(self) -> str:
         if self.choice.model is None:
-            return self.choice.likelihood == PARTNERS
-        return bool(self.compiled[0][0].integrated)
+            return self.choice.kind(self.connectome)
+        return self.compiled[0][0].kind
 
     def digest(self) -> str | None:
         """A SHA-256 of what the user's own model declares, which its source may not show."""

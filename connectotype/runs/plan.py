@@ -7,28 +7,22 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from connectotype.datasets.connectome import Connectome
-from connectotype.models.choices import PARTNERS
+from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.options import flag, require_whole_number
 from connectotype.runs.model_choice import ModelChoice, name_of
-from connectotype.samplers.schedule import steady
+from connectotype.samplers.effort import EFFORTS, MANY_NAMES, count_names
 from connectotype.samplers.settings import LEAST, PAPER_SETTINGS, Settings
 
-DEFAULT_CHAINS = 8
 PAPER_CHAINS = 20
-# Names come in halfway through tuning, and the cells then need as long again to settle about them.
-TUNE_WITH_NAMES = 60
-# For a model of partners: up to so many links, the chains, the iterations of tuning, those that
-# are enough from a start at many names, and the draws.
-_PARTNER_EFFORT = ((30_000, 8, 20, 20, 10), (300_000, 4, 16, 12, 8), (np.inf, 2, 18, 5, 5))
-_MANY_NAMES = 30
-# In a large map, types that differ in direction are swapped in patches, which shrink slowly.
-_LINKS_OF_SLOW_MAP, _TUNE_OF_SLOW_MAP = (30_000, 300_000), 60
 
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 _DEPRECATED = ("restarts", "replicas")
+_IDLE = {
+    PAIRS: {"places": "it learns none", "resolution": "it infers its own"},
+    PARTNERS: {"auxiliary": "its blocks are integrated out, so one class stands for them all"},
+}
 
 
 @dataclass(frozen=True)
@@ -41,13 +35,30 @@ class Plan:
     notes: tuple[str, ...] = ()
     given: Mapping[str, Any] = field(default_factory=dict)
 
-    def with_effort(self, connectome: Connectome, *, partners: bool) -> Plan:
+    def searches_first(self, connectome: Connectome) -> bool:
+        """Whether the chains begin with a search at rising resolutions."""
+        has_links = any(len(graph.pre) for graph in connectome.graphs.values())
+        is_ours = self.choice.model is None and self.choice.kind(connectome) == PARTNERS
+        is_open = count_names(connectome) < MANY_NAMES and self.given.get("tune") != 0
+        return has_links and is_ours and is_open
+
+    def with_effort(self, connectome: Connectome, kind: str, *, afresh: bool = False) -> Plan:
         """With the usual effort for that kind of model, wherever none was `given`."""
-        paper = PAPER_SETTINGS, PAPER_CHAINS
-        settings, chains = paper if self.choice.protocol else _usual_effort(connectome, partners)
+        settings, chains = EFFORTS[kind](connectome, self.searches_first(connectome) and not afresh)
+        if self.choice.protocol:
+            settings, chains = PAPER_SETTINGS, PAPER_CHAINS
         given = dict(self.given)
         chains = int(given.pop("chains", None) or chains)
         return replace(self, settings=replace(settings, **given), chains=chains)
+
+    def idle_options(self, kind: str) -> list[str]:
+        """A note for each option that was given and has no effect on that kind of model."""
+        given = {**vars(self.choice), **self.given}
+        return [
+            f"{flag(option)} has no effect on a model of {kind}: {why}."
+            for option, why in _IDLE[kind].items()
+            if given.get(option) is not None
+        ]
 
     def describe(self) -> dict[str, Any]:
         """The plan in JSON's types."""
@@ -70,23 +81,8 @@ def make_plan(connectome: Connectome, *, chains: int | None = None, **options: A
     require_whole_number("--chains", chains, 1)
     choice = ModelChoice(**options)
     choice.check(connectome)
-    plan = Plan(choice.settled(connectome), Settings(), 0, notes, {**given, "chains": chains})
-    return plan.with_effort(connectome, partners=plan.choice.likelihood == PARTNERS)
-
-
-def _usual_effort(connectome: Connectome, partners: bool) -> tuple[Settings, int]:
-    """The settings and the number of chains. They follow the data, and never the machine."""
-    known = connectome.known_types
-    n_names = 0 if known is None else len(pd.unique(known[pd.notna(known)]))
-    if not partners:
-        partly_named = n_names and pd.isna(known).any()
-        return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
-    links = sum(len(graph.pre) for graph in connectome.graphs.values())
-    chains, tune, named_tune, draws = next(row for most, *row in _PARTNER_EFFORT if links <= most)
-    if connectome.positions is not None and _LINKS_OF_SLOW_MAP[0] < links <= _LINKS_OF_SLOW_MAP[1]:
-        tune = _TUNE_OF_SLOW_MAP
-    tune = named_tune if n_names >= _MANY_NAMES else tune
-    return Settings(tune=tune, draws=draws, schedule=steady), chains
+    plan = Plan(choice, Settings(), 0, notes, {**given, "chains": chains})
+    return plan.with_effort(connectome, choice.kind(connectome))
 
 
 def _plain(value: Any) -> Any:

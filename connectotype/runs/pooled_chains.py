@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from connectotype.runs.progress import Display
 from connectotype.runs.resources import available_cores, chains_that_fit
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.dispatch import Outcome, run_chains
+from connectotype.samplers.running.stretches import Arrays, Job
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -31,6 +33,62 @@ def open_cluster(scheduler: Any) -> AbstractContextManager[Any]:
     return connect(scheduler)
 
 
+@dataclass
+class Engine:
+    """Where chains run: on some cores or on a cluster, behind a progress bar."""
+
+    cores: int | None
+    client: Any
+    display: Display
+    checkpoints: Checkpoints | None = None
+
+    def workers(self, n_chains: int, n_draws: int, models: Sequence[CompiledModel]) -> int:
+        """How many chains run at once here. It refuses a run that memory cannot hold."""
+        model_bytes = max(model.estimated_bytes() for model in models)
+        room = chains_that_fit(
+            n_cells=models[0].n_cells,
+            n_draws=n_chains * n_draws,
+            chain_bytes=model_bytes if self.client is None else 0,
+        )
+        if room < min(self.usable_cores, n_chains):
+            self.display.notes([f"Memory has room for only {room} of the chains at a time."])
+        return min(self.usable_cores, n_chains, room)
+
+    @property
+    def usable_cores(self) -> int:
+        return min(self.cores or sys.maxsize, available_cores())
+
+    def run(
+        self, jobs: Sequence[Job], label: str, iterations: int, model: CompiledModel
+    ) -> Outcome:
+        """Run the jobs of a trial, each for about so many iterations."""
+        checkpoints = self.checkpoints and self.checkpoints.of_trial(label)
+        workers = self.workers(len(jobs), 1, [model])
+        return self.dispatch(jobs, label, iterations, workers, checkpoints)
+
+    def dispatch(
+        self,
+        jobs: Sequence[Job],
+        label: str,
+        iterations: int,
+        workers: int,
+        checkpoints: Checkpoints | None,
+    ) -> Outcome:
+        import connectotype.samplers.chain  # noqa: F401  (Before any fork, so workers share it.)
+
+        if self.client is None and (note := _note_on_compiling()):
+            self.display.notes([note])
+        with self.display.sampling(len(jobs) * iterations, label):
+            return run_chains(
+                jobs,
+                self.display,
+                workers=workers,
+                threads=self.usable_cores // workers,
+                client=self.client,
+                checkpoints=checkpoints,
+            )
+
+
 class PooledChains:
     """Runs a plan's chains, and pools them. Making one refuses a run that memory cannot hold.
 
@@ -38,50 +96,24 @@ class PooledChains:
     """
 
     def __init__(
-        self,
-        models: Sequence[Sequence[CompiledModel]],
-        plan: Plan,
-        cores: int | None,
-        client: Any,
-        display: Display,
+        self, models: Sequence[Sequence[CompiledModel]], plan: Plan, engine: Engine
     ) -> None:
-        import connectotype.samplers.chain  # noqa: F401  (Before any fork, so workers share it.)
-
-        self.models, self.plan, self.client, self.display = models, plan, client, display
+        self.models, self.plan, self.engine = models, plan, engine
         self.chains_per_fold = plan.chains * len(models[0])
-        n_chains = self.chains_per_fold * len(models)
-        model_bytes = max(model.estimated_bytes() for fold in models for model in fold)
-        room = chains_that_fit(
-            n_cells=models[0][0].n_cells,
-            n_draws=n_chains * plan.settings.draws,
-            chain_bytes=model_bytes if client is None else 0,
-        )
-        cores = min(cores or sys.maxsize, available_cores())
-        self.workers = min(cores, n_chains, room)
-        self.threads = cores // self.workers
-        if self.workers < min(cores, n_chains):
-            display.note(f"Memory has room for only {room} of the chains at a time.")
+        every = [model for fold in models for model in fold]
+        self.workers = engine.workers(plan.chains * len(every), plan.settings.draws, every)
 
-    def run(self, seed: int, checkpoints: Checkpoints | None = None) -> Outcome:
-        """Run every chain behind a progress bar. A chain's seed depends on its place alone."""
-        if self.client is None and (note := _note_on_compiling()):
-            self.display.note(note)
-        settings = self.plan.settings
+    def run(self, seed: int, starts: Sequence[Arrays] | None = None) -> Outcome:
+        """Run every chain, from `starts` if any. A chain's seed depends on its place alone."""
+        settings, engine = self.plan.settings, self.engine
         jobs = [
-            partial(_build_chain, model, settings, seed, (fold, setting, chain))
+            partial(build_chain, model, settings, seed, (fold, setting, chain), start)
             for fold, models in enumerate(self.models)
             for setting, model in enumerate(models)
-            for chain in range(self.plan.chains)
+            for chain, start in enumerate(starts or [None] * self.plan.chains)
         ]
-        with self.display.sampling(len(jobs) * (settings.tune + settings.draws)):
-            return run_chains(
-                jobs,
-                self.display,
-                workers=self.workers,
-                threads=self.threads,
-                client=self.client,
-                checkpoints=checkpoints,
-            )
+        iterations = settings.tune + settings.draws
+        return engine.dispatch(jobs, "Sampling", iterations, self.workers, engine.checkpoints)
 
     def chains_of(self, fold: int) -> range:
         return range(fold * self.chains_per_fold, (fold + 1) * self.chains_per_fold)
@@ -105,12 +137,21 @@ class PooledChains:
         )
 
 
-def _build_chain(
-    model: CompiledModel, settings: Settings, seed: int, place: tuple[int, ...], *, threads: int
+def build_chain(
+    model: CompiledModel,
+    settings: Settings,
+    seed: int,
+    place: tuple[int, ...],
+    start: Arrays | None,
+    *,
+    threads: int,
 ) -> Any:
     from connectotype.samplers.chain import Chain
 
-    return Chain(model, settings, np.random.SeedSequence(seed, spawn_key=place), threads=threads)
+    chain = Chain(model, settings, np.random.SeedSequence(seed, spawn_key=place), threads=threads)
+    if start is not None:
+        chain.begin_at(start)
+    return chain
 
 
 def _note_on_compiling() -> str | None:

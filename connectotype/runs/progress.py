@@ -59,7 +59,7 @@ class Display:
         self._has_bar = not quiet and (self._console.is_terminal or self._console.is_jupyter)
         # No refresh thread, so that worker processes can be forked.
         self._bar = progress.Progress(
-            progress.TextColumn("Sampling"),
+            progress.TextColumn("{task.fields[label]}"),
             progress.BarColumn(),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
@@ -69,9 +69,9 @@ class Display:
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._task = self._bar.add_task("", start=False)
+        self._task = self._bar.add_task("", start=False, label="")
         self._shown: set[str] = set()
-        self._iterations, self._pace = 1, Pace(1)
+        self._iterations, self._pace, self._label = 1, Pace(1), ""
         self._began = self._last_line = time.monotonic()
 
     def note(self, text: str) -> None:
@@ -85,11 +85,12 @@ class Display:
                 self.note(f"{kind}: {text}")
 
     @contextmanager
-    def sampling(self, iterations: int) -> Iterator[None]:
-        """Follow chains of `iterations` iterations in all."""
+    def sampling(self, iterations: int, label: str = "Sampling") -> Iterator[None]:
+        """Follow chains of about `iterations` iterations in all."""
         self._iterations, self._pace = iterations, Pace(iterations)
         self._began = self._last_line = time.monotonic()
-        self._bar.start_task(self._task)
+        self._label = label
+        self._bar.reset(self._task, label=label)
         if self._has_bar:
             with self._bar:
                 yield
@@ -98,15 +99,16 @@ class Display:
 
     def update(self, chains: Sequence[Stretch]) -> None:
         done, now = sum(chain.iterations for chain in chains), time.monotonic()
-        fraction, status = min(done / self._iterations, 1.0), _status(chains)
-        if left := self._pace.seconds_left(now, done):
+        ended = all(chain.done for chain in chains)
+        fraction, status = 1.0 if ended else min(done / self._iterations, 0.99), _status(chains)
+        if not ended and (left := self._pace.seconds_left(now, done)):
             status = f"about {timedelta(seconds=math.ceil(left))} left, {status}"
         if self._has_bar:
             self._bar.update(self._task, completed=100 * fraction, description=status, refresh=True)
-        elif now - self._last_line >= LINE_SECONDS or all(chain.done for chain in chains):
+        elif now - self._last_line >= LINE_SECONDS or ended:
             self._last_line = now
             elapsed = timedelta(seconds=round(now - self._began))
-            self.note(f"Sampling {fraction:4.0%} {elapsed} {status}")
+            self.note(f"{self._label} {fraction:4.0%} {elapsed} {status}")
 
 
 def _status(chains: Sequence[Stretch]) -> str:

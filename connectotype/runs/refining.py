@@ -26,10 +26,10 @@ from connectotype.options import require_whole_number
 from connectotype.runs import questions, references
 from connectotype.runs.folder import claim_folder, data_digest
 from connectotype.runs.plan import make_plan
-from connectotype.runs.pooled_chains import PooledChains
+from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.run import Run
+from connectotype.runs.run import Run, resolution_of
 from connectotype.runs.summary import sum_up
 from connectotype.samplers.trace import constant_data
 
@@ -99,8 +99,8 @@ def refine(
     with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
         from connectotype.runs.refining_model import local_model  # It loads PyMC.
 
-        model, rows = local_model(earlier, given, free)
-        pooled = PooledChains([[model]], plan, cores, None, display)
+        model, rows = local_model(earlier, given, free, resolution_of(parent))
+        pooled = PooledChains([[model]], plan, Engine(cores, None, display))
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
         drawn = Draws(pooled.trace(outcome))

@@ -20,7 +20,7 @@ from connectotype.datasets import Graph
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners, Trait
-from connectotype.models.partners.marks import block_bonus, link_marks, usual_coarsening
+from connectotype.models.partners.marks import REPEAT_BONUS, link_marks, usual_coarsening
 from connectotype.models.partners.priors import Coarsening
 from connectotype.models.partners.traits import degree_traits
 from connectotype.models.priors import CRP
@@ -36,7 +36,7 @@ _USUAL = {"concentration": 2.7, "discount": 0.27, "size_spread": 0.85}
 
 
 def local_model(
-    earlier: Draws, given: np.ndarray, free: np.ndarray
+    earlier: Draws, given: np.ndarray, free: np.ndarray, resolution: float
 ) -> tuple[CompiledModel, np.ndarray]:
     """The model of the `free` cells and their partners, begun at the `given` types; their rows."""
     whole, labels = earlier.connectome, pd.factorize(given)[0]
@@ -59,9 +59,10 @@ def local_model(
             graph, links = whole.graphs[name], kept[name]
             concentration, discount, spread = (held(f"{prefix}_{k}", v) for k, v in _USUAL.items())
             marks = link_marks(whole, name, places, partial(float, spread)) if links.any() else []
-            bonus = block_bonus(graph, places)
             blocks = (link_counts(each, labels) for each in (graph, graphs[name]))
-            bonus -= _cheapening(*blocks, concentration=concentration, discount=discount)
+            bonus = resolution - _cheapening(
+                *blocks, concentration=concentration, discount=discount
+            )
             Partners(
                 name,
                 concentration,
@@ -71,6 +72,7 @@ def local_model(
                 marks=[(values[links], within, between) for values, within, between in marks],
                 regions=places.regions[rows],
                 bonus=bonus,
+                repeat_bonus=REPEAT_BONUS,
             )
             degree_traits(near, near.graphs[name], prefix, types, True)
         # A type holds free cells or held ones, and never both.
@@ -88,7 +90,7 @@ def _places(earlier: Draws) -> Places:
         labels = k_means(np.nan_to_num(whole.positions[cells]), count, np.random.default_rng(0))
         regions[cells] = regions.max() + 1 + labels
     # Directions between learned places would only tell neighbourhoods apart.
-    return Places(regions - 1, None, precise=False, sliced=False)
+    return Places(regions - 1, None, precise=False)
 
 
 def _part(graph: Graph, links: np.ndarray) -> Graph:

@@ -16,6 +16,7 @@ import pandas as pd
 from connectotype import analysis
 from connectotype.atomic import write_files
 from connectotype.errors import InputError
+from connectotype.models.choices import USUAL_RESOLUTION
 
 # Raise this only when older releases would misread a run, and go on reading every earlier one.
 FORMAT_VERSION = 2
@@ -62,6 +63,12 @@ class Run:
         from connectotype.analysis.report.notebook import summary_card
 
         return summary_card(self.types, self.summary, self.folder)
+
+
+def resolution_of(run: Run) -> float:
+    """That of a model of partners, or the usual one if the run records none."""
+    found = run.summary.get("settings", {}).get("resolution")
+    return USUAL_RESOLUTION if found is None else float(found)
 
 
 @contextmanager

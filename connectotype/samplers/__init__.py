@@ -7,6 +7,7 @@ stages       the rows of a table of stages
 state        the occupied types and their parameters
 schedule     the temperature during tuning
 settings     what a user may choose
+effort       how long each kind of model is sampled by default
 trace        the draws of chains as an ArviZ trace
 hypers       the exact update of hyperparameters, with `slicing`
 known_types  giving each known name a type of its own

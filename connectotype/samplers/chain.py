@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from connectotype.errors import InputError
+from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.names import GUESSES, N_TYPES
 from connectotype.models.record import full_slots_warning
 from connectotype.samplers.kernel import Conditions, S, run_kernels
@@ -55,6 +56,12 @@ class Recipe(Protocol[S]):
     def from_arrays(self, arrays: Mapping[str, np.ndarray]) -> S: ...
 
 
+_RECIPES: dict[str, Callable[[CompiledModel, Settings], Recipe[Any]]] = {
+    PAIRS: PairRecipe,
+    PARTNERS: PartnerRecipe,
+}
+
+
 class Chain:
     """A chain with its own generator. Its draws do not depend on `threads`.
 
@@ -73,8 +80,7 @@ class Chain:
         recipe: Callable[[CompiledModel, Settings], Recipe[Any]] | None = None,
     ) -> None:
         self.model, self.settings, self.rng = model, settings, np.random.default_rng(seed)
-        usual = PartnerRecipe if model.integrated else PairRecipe
-        self.recipe: Recipe[Any] = (recipe or usual)(model, settings)
+        self.recipe: Recipe[Any] = (recipe or _RECIPES[model.kind])(model, settings)
         self.iteration, self._settled_types = 0, model.n_cells
         self.warnings: list[str] = []
         self.held: frozenset[str] = frozenset()
@@ -82,14 +88,20 @@ class Chain:
         self._pool = ThreadPoolExecutor(threads) if threads > 1 and large else None
         self._trial, self._guesses = model, np.empty((0, 0), np.int64)
         if model.held_out is not None and self.recipe.searches:
-            self._trial = replace(model, known=model.known.copy())
-            self._trial.known[model.held_out] = -1
+            self._trial = model.on_trial()
             self._guesses = np.empty((0, len(model.held_out)), np.int64)
 
     @cached_property
     def current(self) -> Any:
         """Made when first asked for, as a chain that goes on from a checkpoint needs no start."""
         return self.recipe.start(self.rng, self._trial.known)
+
+    def begin_at(self, state: Mapping[str, np.ndarray]) -> None:
+        """Start where an earlier search ended. That search stands for the first stage."""
+        self.current = self.recipe.from_arrays(state)
+        first, *later = self.recipe.stages
+        if later:
+            self.recipe.stages = [replace(later[0], start=first.start), *later[1:]]
 
     @property
     def tuning(self) -> bool:
@@ -139,7 +151,7 @@ class Chain:
         elif self.recipe.searches and self.tuning and n_types > 1.15 * self._settled_types + 10:
             warning = (
                 "The number of types was still rising when search ended, so the data support "
-                "finer types than these. Tune for longer to find them."
+                "finer types than these. Raise --tune to find them."
             )
         if warning and warning not in self.warnings:
             self.warnings.append(warning)

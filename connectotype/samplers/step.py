@@ -19,8 +19,9 @@ from connectotype.models.compiled.terms import Term, Values, Variable
 from connectotype.models.declaration import DataWatch
 from connectotype.models.names import SLOT_DIMS, TOTAL_LOG_LIKELIHOOD
 from connectotype.samplers.chain import Chain
+from connectotype.samplers.effort import SCHEDULES
 from connectotype.samplers.pairs.recipe import STATISTICS
-from connectotype.samplers.schedule import Schedule, steady
+from connectotype.samplers.schedule import Schedule
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
 
@@ -94,10 +95,9 @@ class AnnealedStep(StartsChains, BlockedStep):
         self._keys = {rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs}
         self._held = {rv.name for rv in model.free_RVs if model.rvs_to_values[rv] not in self.vars}
         self._anneal = anneal
-        usual = steady if self._model.integrated else Settings.schedule
         self._settings = Settings(
             auxiliary=auxiliary,
-            schedule=usual if schedule is None else schedule,
+            schedule=SCHEDULES[self._model.kind] if schedule is None else schedule,
             search=search,
             split_merge=split_merge,
             presence_first=presence_first,

@@ -5,5 +5,6 @@ places       regions of neighbouring cells, from positions or from the wiring
 maps         the sheets in a graph
 profiles     a cell's totals by group of partners
 resemblance  the known names that each cell is most like
+evidence     how good some types are, by measures that belong to no model
 labels       the labelled cells that stand for a name, or are held out
 """

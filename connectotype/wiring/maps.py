@@ -99,12 +99,12 @@ def _sheet(
         return None
     role = roles(views, log_degrees(views, np.zeros(len(modes), int)), rng)
     by_chance = role.max() / len(modes)
-    usable &= 1 - _residuals(modes, role).var(axis=0) < _MOST_EXPLAINED_BY_ROLES + by_chance
+    usable &= 1 - residuals(modes, role).var(axis=0) < _MOST_EXPLAINED_BY_ROLES + by_chance
     if not _lead(usable):
         return None
     # Communities are smooth too, but within each of them the modes are noise.
     patches = k_means(modes[:, usable], 2 * _MODES, rng)
-    if smoothness(near, _residuals(modes[:, usable], patches)) < _SMOOTH_IN_PATCHES:
+    if smoothness(near, residuals(modes[:, usable], patches)) < _SMOOTH_IN_PATCHES:
         return None
     # A cell lies where its partners do, which takes its own degree out of its place.
     places = (near @ modes[:, usable]) / near.sum(axis=1).clip(min=1e-30)[:, None]
@@ -116,6 +116,6 @@ def _lead(usable: np.ndarray) -> bool:
     return bool((2 * np.cumsum(usable) > np.arange(1, len(usable) + 1))[2:].any())
 
 
-def _residuals(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def residuals(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     means = indicator(groups, groups.max() + 1).T @ points / np.bincount(groups)[:, None]
     return points - means[groups]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
-from connectotype.wiring.maps import LEAST_CELLS, SMOOTH, find_maps, smoothness
+from connectotype.wiring.maps import LEAST_CELLS, SMOOTH, find_maps, residuals, smoothness
 from connectotype.wiring.profiles import k_means
 
 _CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
@@ -29,14 +29,11 @@ class Places:
         The maps that the wiring gave, if any were used. NaN for a cell that lies on none.
     precise : bool
         Whether the given positions were used, and links are short in them.
-    sliced : bool
-        Whether the regions are a few slabs, in a small tissue whose links are only fairly short.
     """
 
     regions: np.ndarray
     learned: np.ndarray | None
     precise: bool
-    sliced: bool
 
 
 def adjacency(connectome: Connectome) -> list[sparse.csr_array]:
@@ -61,13 +58,10 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     """Divide each side of each animal into regions."""
     # Regions are part of the model, so they do not follow the sampler's seed.
     rng, views = np.random.default_rng(0), adjacency(connectome)
-    near = sum(
-        (view.sqrt() for view in views), sparse.csr_array((connectome.n_cells,) * 2, dtype="f4")
-    )
+    near = _nearness(views, connectome.n_cells)
     given = filled_positions(connectome) if connectome.distances is None else None
     part = parts_of(connectome)
     regions, learned, precise = np.zeros_like(part), np.full((len(part), 2), np.nan), []
-    sliced = []
     for cells in (np.flatnonzero(part == each) for each in range(part.max() + 1)):
         within = near[cells][:, cells]
         own = None if given is None else given[cells]
@@ -88,14 +82,29 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
             seeds = rng.choice(cells, count, replace=False)
             labels = connectome.distances[np.ix_(cells, seeds)].argmin(axis=1)
         elif own is not None and shortness > _FAIRLY_SMOOTH:
-            sliced.append(few and not precise[-1] and len(cells) >= 2 * _CELLS_IN_SLAB)
             labels = _slabs(own) if few and not precise[-1] else k_means(own, count, rng)
         else:
             labels = np.zeros_like(cells)
         regions[cells] = regions.max() + 1 + labels
     regions = np.unique(regions, return_inverse=True)[1]
     has_map = not np.isnan(learned).all()
-    return Places(regions, learned if has_map else None, any(precise) and not has_map, any(sliced))
+    return Places(regions, learned if has_map else None, any(precise) and not has_map)
+
+
+def are_neighbourhoods(connectome: Connectome, types: np.ndarray, share: float) -> bool:
+    """Whether links are short, and the types explain that `share` of where the cells lie."""
+    positions = filled_positions(connectome)
+    if positions is None:
+        return False
+    positions = residuals(positions, parts_of(connectome))
+    if smoothness(_nearness(adjacency(connectome), len(types)), positions) <= SMOOTH:
+        return False
+    within = (residuals(positions, types) ** 2).sum() / max(len(types) - types.max() - 1, 1)
+    return bool(within < (1 - share) * positions.var(axis=0).sum())
+
+
+def _nearness(views: list[sparse.csr_array], n_cells: int) -> sparse.csr_array:
+    return sum((view.sqrt() for view in views), sparse.csr_array((n_cells,) * 2, dtype="f4"))
 
 
 def _slabs(positions: np.ndarray) -> np.ndarray:

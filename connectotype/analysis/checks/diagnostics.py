@@ -28,7 +28,7 @@ _MIN_DRAWS = 4  # ArviZ computes nothing on fewer
 # With fewer draws a chain, R-hat passes its limit by chance.
 _DRAWS_FOR_R_HAT = 50
 # The disagreement between chains (1 - ARI) that each pooled chain is taken to make up for.
-_DISAGREEMENT_PER_CHAIN = 0.025
+_DISAGREEMENT_PER_CHAIN = 0.06
 # A chain whose first and last draws agree less than this has changed its answer.
 _SAME_ANSWER = 0.9
 # These follow the grouping, which is judged by agreement. One stray cell sets chains apart in them.

@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable
 from scipy import sparse
 
 from connectotype.errors import ModelError
+from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.compiled.checks import check_chance_of_zero, check_structure, checked_term
 from connectotype.models.compiled.terms import (
     FREE,
@@ -91,6 +92,29 @@ class CompiledModel:
     @property
     def n_cells(self) -> int:
         return len(self.known)
+
+    @property
+    def kind(self) -> str:
+        """The key under which samplers keep its recipe and its effort."""
+        return PARTNERS if self.integrated else PAIRS
+
+    def with_bonus(self, bonus: float) -> CompiledModel:
+        """As if every `Partners` had been declared with this `bonus`."""
+        terms = (
+            replace(each, bonuses=each.bonuses._replace(first=bonus))
+            if isinstance(each, PartnerTerm)
+            else each
+            for each in self.integrated
+        )
+        return replace(self, integrated=tuple(terms))
+
+    def on_trial(self) -> CompiledModel:
+        """The model without the labels that are `held_out`."""
+        if self.held_out is None:
+            return self
+        known = self.known.copy()
+        known[self.held_out] = -1
+        return replace(self, known=known)
 
     @property
     def wirings(self) -> list[WiringTerm]:

@@ -1,4 +1,4 @@
-"""What the ready-made model of partners makes of links: their marks, and the price of a block."""
+"""What the ready-made model of partners makes of links: their marks."""
 
 from __future__ import annotations
 
@@ -10,16 +10,12 @@ import numpy as np
 from connectotype.datasets import Connectome, Graph, count_thresholds, filled_positions
 from connectotype.models.partners.counting import log_sizes
 from connectotype.wiring.places import Places
-from connectotype.wiring.sharing import shared_partners
 
 # A model's flaws grow with a cell's links. Each so many of them ask for the evidence once more.
 _LINKS_FOR_COARSENING = 12
 _MOST_COARSENING = 6.0
-# See `block_bonus`.
-_BONUS, _SHARING_FOR_BONUS = 1.05, 0.3
-_BONUS_PER_SHARING, _BONUS_PER_LOCAL_SHARING = 0.57, 1.0
-# Slabs of a small tissue tell something of types, which the blocks then get no credit for.
-_BONUS_IN_SLABS = 1.35
+#: The nats for a block's second link. See `Partners`.
+REPEAT_BONUS = 1.0
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.
@@ -48,17 +44,6 @@ def link_marks(
     if graph.directed and len(graph.pre) and places.precise:
         marks.append((_directions(connectome, graph), _DIRECTION_SPREAD, _BETWEEN_BLOCKS))
     return marks
-
-
-def block_bonus(graph: Graph, places: Places) -> float:
-    """The more that cells share partners, the less of a surprise is a first link with a type.
-
-    A random graph earns none, and nor does sharing that neighbourhood explains.
-    """
-    anywhere, locally = shared_partners(graph, places.regions * (not places.sliced))
-    in_proportion = min(_BONUS_PER_SHARING * anywhere, _BONUS_PER_LOCAL_SHARING * locally)
-    bonus = _BONUS * min(locally / _SHARING_FOR_BONUS, 1) + in_proportion
-    return bonus * (_BONUS_IN_SLABS if places.sliced else 1)
 
 
 def _standardised(values: np.ndarray, animal: np.ndarray) -> np.ndarray:

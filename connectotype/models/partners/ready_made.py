@@ -9,10 +9,11 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from connectotype.datasets import Connectome
+from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners
-from connectotype.models.partners.marks import block_bonus, link_marks, usual_coarsening
+from connectotype.models.partners.marks import REPEAT_BONUS, link_marks, usual_coarsening
 from connectotype.models.partners.priors import Coarsening, Resemblance
 from connectotype.models.partners.traits import degree_traits, feature_trait
 from connectotype.models.priors import CRP, Grid
@@ -31,6 +32,7 @@ def partner_model(
     coarsening: float = 1.0,
     new_type_cost: float = 0.25,
     resemblance: float = 25.0,
+    resolution: float = USUAL_RESOLUTION,
 ) -> pm.Model:
     """Declare the model of partners: `Partners` for each graph, and a `Trait` for each degree.
 
@@ -50,6 +52,8 @@ def partner_model(
     resemblance : float
         With 1,000 known names: the strength of `Resemblance`, over the root of a cell's links.
         It falls to 0 at 200 names.
+    resolution : float
+        The `bonus` of `Partners`. Higher values give finer types. `fit` finds it by trial.
     """
     n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
     prefixes = distinct_names([*graphs, *features])
@@ -61,7 +65,7 @@ def partner_model(
         unnamed = new_type_cost * links * (n_names > 0)
         Coarsening(strength, types=types, beyond=_COARSENING_BEYOND, unnamed=unnamed)
         for name, prefix in zip(graphs, prefixes, strict=False):
-            _wiring(connectome, name, prefix, types)
+            _wiring(connectome, name, prefix, types, resolution)
             degree_traits(connectome, graphs[name], prefix, types, degree_correction)
         if graphs and (pull := np.interp(n_names, _NAMES_FOR_RESEMBLANCE, (0, resemblance))):
             Resemblance(pull * np.sqrt(links), types=types)
@@ -70,12 +74,22 @@ def partner_model(
     return model
 
 
-def _wiring(connectome: Connectome, name: str, prefix: str, types: TensorVariable) -> None:
+def _wiring(
+    connectome: Connectome, name: str, prefix: str, types: TensorVariable, bonus: float
+) -> None:
     graph, places = connectome.graphs[name], declaration_of(types).places
     marks = link_marks(
         connectome, name, places, lambda: pm.Uniform(f"{prefix}_size_spread", 0.6, 1.1)
     )
-    bonus = block_bonus(graph, places)
     concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
     discount = pm.Beta(f"{prefix}_discount", 2, 5)
-    Partners(name, concentration, discount, types=types, observed=graph, marks=marks, bonus=bonus)
+    Partners(
+        name,
+        concentration,
+        discount,
+        types=types,
+        observed=graph,
+        marks=marks,
+        bonus=bonus,
+        repeat_bonus=REPEAT_BONUS,
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -55,6 +55,16 @@ class PartnerLinks:
     """The graphs and traits of a model of partners, as each cell sees them."""
 
     model: CompiledModel
+    _last_tables: list[tuple[Values, Tables]] = field(default_factory=list)
+
+    def of(self, model: CompiledModel) -> PartnerLinks:
+        """The same layout, for a model that differs in its bonuses alone."""
+        if model is self.model:
+            return self
+        links = PartnerLinks(model)
+        shared = "wires", "counted", "pieces", "sized", "measures"
+        vars(links).update({name: getattr(self, name) for name in shared})
+        return links
 
     @cached_property
     def _views(self) -> list[PartnerTerm]:
@@ -157,6 +167,12 @@ class PartnerLinks:
         return np.hstack([np.log1p(links), *(each / (links + 1) for each in marks), cases])
 
     def tables(self, hypers: Values) -> Tables:
+        # Kernels replace the hyperparameters, and never change them in place.
+        if not self._last_tables or self._last_tables[0][0] is not hypers:
+            self._last_tables[:] = [(hypers, self._tables(hypers))]
+        return self._last_tables[0][1]
+
+    def _tables(self, hypers: Values) -> Tables:
         counts, n_marks = np.arange(_TABLE_LENGTH), self.wires.sums.shape[1] - loops.MARKS
         counts = counts[: 2 * len(self.wires.sums) + 1]
         n_views = len(self._views)

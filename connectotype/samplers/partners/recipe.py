@@ -33,34 +33,28 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _EXACT = (impose_known_types, update_partner_types, fix_anchors, update_hypers)
-_SEARCH = (
-    impose_known_types,
-    except_every(2, regroup_types),
-    split_types,
-    move_cells,
-    move_names,
-    merge_types,
-    update_hypers,
-)
+_MERGE = (move_names, merge_types, except_every(2, update_hypers))
 
 # While types are coarse, many a cell fits none, and would open one of its own. And spreads that
 # were free early would grow to explain what the missing types should.
-STAGES: Sequence[Stage[State]] = (
-    Stage(
-        0.0,
-        (
-            impose_known_types,
-            regroup_types,
-            split_types,
-            partial(move_cells, opens_types=False),
-            move_names,
-            merge_types,
-            update_hypers,
-        ),
-        holds_likelihoods=True,
+COARSE: Stage[State] = Stage(
+    0.0,
+    (
+        impose_known_types,
+        regroup_types,
+        split_types,
+        partial(move_cells, opens_types=False),
+        *_MERGE,
     ),
-    Stage(0.3, _SEARCH),
-    Stage(0.75, _SEARCH, settled=True),
+    holds_likelihoods=True,
+)
+SEARCHING: Stage[State] = Stage(
+    0.3, (impose_known_types, except_every(2, regroup_types), split_types, move_cells, *_MERGE)
+)
+STAGES: Sequence[Stage[State]] = (
+    COARSE,
+    SEARCHING,
+    replace(SEARCHING, start=0.75, settled=True),
     Stage(0.9, _EXACT, settled=True),
 )
 
@@ -85,8 +79,9 @@ class PartnerRecipe:
         return nullcontext(replace(conditions, skipped=frozenset(skipped)))
 
     def statistics(self, state: State, conditions: Conditions) -> dict[str, float]:
-        fit = log_likelihood(self.model, state)
-        score = fit + log_prior(self.model, state)
+        model = replace(conditions.model, known=self.model.known)
+        fit = log_likelihood(model, state)
+        score = fit + log_prior(model, state)
         return {N_TYPES: state.n_types, "log_score": score, "log_likelihood": fit, ACCEPTED: False}
 
     def draw(self, state: State) -> dict[str, np.ndarray]:

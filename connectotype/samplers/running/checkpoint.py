@@ -59,12 +59,16 @@ class Checkpoints:
     Trouble with them never stops sampling. It is told in `warnings`.
     """
 
-    def __init__(self, folder: Path, seconds: float = CHECKPOINT_SECONDS) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, seconds: float = CHECKPOINT_SECONDS, part: str = "") -> None:
+        self.folder, self.part = folder, part
         self.seconds = seconds
         self.warnings: list[str] = []
         self._saved_iterations: dict[int, int] = {}
         self._last_save = time.monotonic()
+
+    def of_trial(self, name: str) -> Checkpoints:
+        """Files of their own, for chains that run before the kept ones."""
+        return Checkpoints(self.folder, self.seconds, name.lower().replace(" ", "-") + "-")
 
     def load(self, chain: int) -> Stretch:
         """A chain's progress so far: an empty stretch if it has none."""
@@ -101,4 +105,4 @@ class Checkpoints:
         self._last_save = time.monotonic()
 
     def _path(self, chain: int) -> Path:
-        return self.folder / f"chain-{chain}.npz"
+        return self.folder / f"chain-{self.part}{chain}.npz"

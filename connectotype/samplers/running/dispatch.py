@@ -46,6 +46,13 @@ class Outcome:
             raise KeyboardInterrupt
         raise next(iter(self.failures.values())).as_error("Every chain failed")
 
+    def draws_of_trial(self) -> list[list[Arrays]]:
+        """Those of each finished chain. Nothing of a trial is kept if it is interrupted."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.require_a_chain()
+        return [self.chains[each].draws for each in self.finished]
+
     @property
     def warnings(self) -> list[str]:
         """What the user should know of the failures, the checkpoints and the finished chains."""

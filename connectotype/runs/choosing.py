@@ -1,0 +1,166 @@
+"""Settle by trial what the user left open: the resolution, and the kind of model.
+
+Every chain of a model of partners first climbs a ladder of resolutions. The silhouette of the
+types that they find picks one, and the chains go on from there. Where those types are poor, a
+model of pairs gets a short trial too, and the types that compress the links better decide.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from connectotype.datasets import Connectome, filled_positions
+from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
+from connectotype.runs.model_choice import ChosenModels
+from connectotype.runs.plan import Plan
+from connectotype.runs.pooled_chains import Engine
+from connectotype.samplers.running.stretches import Arrays
+from connectotype.samplers.settings import Settings
+
+if TYPE_CHECKING:
+    from connectotype.models.compiled.model import CompiledModel
+
+# The silhouette leans to few types, so a finer resolution may fall this far short of the best.
+_SILHOUETTE_SLACK = 0.02
+# Silhouettes under which pairs get a trial: where distances could matter, and anywhere.
+_WEAK, _NOTHING = 0.22, 0.05
+# Types that explain this share of the positions, where links are short, are neighbourhoods.
+_OF_NEIGHBOURHOODS = 0.5
+_MOST_CELLS_FOR_PAIRS = 10_000
+_TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
+# In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
+_HANDICAP_OF_PARTNERS = 0.03
+# The first number of a trial's seeds, where a chain's has its fold.
+_LADDER_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """What to sample. `starts` has a state for each chain, and `record` goes into summary.json."""
+
+    plan: Plan
+    models: list[CompiledModel]
+    warnings: list[str]
+    starts: list[Arrays] | None = None
+    record: dict[str, Any] = field(default_factory=dict)
+
+
+def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Chosen:
+    """Run whatever trials the plan leaves room for."""
+    models, warnings = declared.compiled
+    chosen = Chosen(plan, models, warnings, record={"model": models[0].kind})
+    if not plan.searches_first(declared.connectome):
+        return chosen
+    chosen = _at_best_resolution(chosen, declared.connectome, engine, seed)
+    is_open = plan.choice.likelihood is None and plan.choice.resolution is None
+    if is_open and (doubt := _doubt(chosen, declared.connectome)):
+        chosen = _against_pairs(chosen, doubt, declared.connectome, engine, seed)
+    return replace(chosen, plan=replace(chosen.plan, choice=_settled(chosen)))
+
+
+def _settled(chosen: Chosen) -> Any:
+    choice, record = chosen.plan.choice, chosen.record
+    if record["model"] == PAIRS:
+        return choice
+    return replace(choice, likelihood=PARTNERS, resolution=record["resolution"])
+
+
+def _at_best_resolution(
+    chosen: Chosen, connectome: Connectome, engine: Engine, seed: int
+) -> Chosen:
+    from connectotype.samplers.partners.ladder import LEAST_ITERATIONS
+    from connectotype.wiring.evidence import silhouette
+    from connectotype.wiring.places import adjacency
+
+    plan, (model,) = chosen.plan, chosen.models
+    asked = plan.choice.resolution
+    rungs = RESOLUTIONS if asked is None else [*(r for r in RESOLUTIONS if r < asked), asked]
+    models = [model.with_bonus(each) for each in rungs]
+    settings = Settings(tune=plan.given.get("tune", Settings.tune))
+    jobs = [
+        partial(_build_ladder, models, settings, seed, (_LADDER_SEEDS, chain))
+        for chain in range(plan.chains)
+    ]
+    outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
+    climbs, views = outcome.draws_of_trial(), adjacency(connectome)
+    scores = np.mean([[silhouette(views, each["types"]) for each in at] for at in climbs], axis=0)
+    best = np.flatnonzero(scores >= scores.max() - _SILHOUETTE_SLACK)[-1] if asked is None else -1
+    listed = ", ".join(f"{r:g}: {score:.2f}" for r, score in zip(rungs, scores, strict=True))
+    why = f"where types stand apart best (silhouettes by resolution: {listed})"
+    record = {
+        "model": PARTNERS,
+        "resolution": rungs[best],
+        "silhouette": round(float(scores[best]), 3),
+        "reason": f"The model is of partners, at the resolution {rungs[best]:g}, "
+        f"{why if asked is None else 'as asked'}.",
+    }
+    starts = [climbs[chain % len(climbs)][best] for chain in range(plan.chains)]
+    return replace(chosen, models=[models[best]], starts=starts, record=record)
+
+
+def _doubt(chosen: Chosen, connectome: Connectome) -> str | None:
+    """Why the types of partners may not be the tissue's, if pairs could do better."""
+    from connectotype.wiring.places import are_neighbourhoods
+
+    assert chosen.starts is not None
+    if connectome.n_cells > _MOST_CELLS_FOR_PAIRS:
+        return None
+    if are_neighbourhoods(connectome, chosen.starts[0]["types"], _OF_NEIGHBOURHOODS):
+        return "were neighbourhoods"
+    if chosen.record["silhouette"] < (_WEAK if _has_distances(connectome) else _NOTHING):
+        return f"stood apart poorly (silhouette {chosen.record['silhouette']:.2f})"
+    return None
+
+
+def _has_distances(connectome: Connectome) -> bool:
+    return connectome.distances is not None or filled_positions(connectome) is not None
+
+
+def _against_pairs(
+    chosen: Chosen, doubt: str, connectome: Connectome, engine: Engine, seed: int
+) -> Chosen:
+    from connectotype.runs.pooled_chains import build_chain
+    from connectotype.wiring.evidence import compression
+
+    assert chosen.starts is not None
+    choice = replace(chosen.plan.choice, likelihood=PAIRS)
+    plan = replace(chosen.plan, choice=choice).with_effort(connectome, PAIRS)
+    (model,), warnings = ChosenModels(choice, connectome).compiled
+    settings = Settings(tune=min(_TRIAL_TUNE, plan.settings.tune), draws=1)
+    jobs = [
+        partial(build_chain, model, settings, seed, (_PAIR_SEEDS, chain), None)
+        for chain in range(_TRIAL_CHAINS)
+    ]
+    trials = engine.run(jobs, "Trying pairs", settings.tune + 1, model).draws_of_trial()
+    typings = [each[0][model.types_name] for each in trials]
+    saved = compression(
+        connectome, [*typings, *(s["types"] for s in chosen.starts[:_TRIAL_CHAINS])]
+    )
+    pairs, partners = float(saved[: len(typings)].max()), float(saved[len(typings) :].max())
+    figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
+    against = f"{pairs:.2f} nats a link against {partners:.2f}"
+    if pairs <= partners - _HANDICAP_OF_PARTNERS * _has_distances(connectome):
+        reason = f"{chosen.record['reason']} The types of pairs explained no more: {against}."
+        return replace(chosen, record=chosen.record | figures | {"reason": reason})
+    reason = (
+        f"The model is of pairs. The types of partners {doubt}, and those of pairs explained the "
+        f"links as well or better: {against}."
+    )
+    return Chosen(plan, [model], warnings, None, {"model": PAIRS, **figures, "reason": reason})
+
+
+def _build_ladder(
+    models: list[CompiledModel],
+    settings: Settings,
+    seed: int,
+    place: tuple[int, ...],
+    *,
+    threads: int,
+) -> Any:
+    from connectotype.samplers.partners.ladder import Ladder
+
+    return Ladder(models, settings, np.random.SeedSequence(seed, spawn_key=place))

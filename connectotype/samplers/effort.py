@@ -1,0 +1,69 @@
+"""How long each kind of model is sampled by default. It follows the data, and never the machine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets.connectome import Connectome
+from connectotype.models.choices import PAIRS, PARTNERS
+from connectotype.samplers.schedule import Schedule, lingering, steady
+from connectotype.samplers.settings import Settings
+
+DEFAULT_CHAINS = 8
+# Names come in halfway through tuning, and the cells then need as long again to settle about them.
+TUNE_WITH_NAMES = 60
+#: So many names give a better start than any search.
+MANY_NAMES = 30
+# In a large map, types that differ in direction are swapped in patches, which shrink slowly.
+_LINKS_OF_SLOW_MAP, _TUNE_OF_SLOW_MAP = (30_000, 300_000), 60
+
+
+class Effort(NamedTuple):
+    """`tune` is from a start that knows nothing. The others are from names, and from a search."""
+
+    most_links: float
+    chains: int
+    tune: int
+    tune_from_names: int
+    tune_from_search: int
+    draws: int
+
+
+_OF_PARTNERS = (
+    Effort(30_000, 8, 20, 20, 6, 8),
+    Effort(300_000, 4, 16, 12, 6, 8),
+    Effort(np.inf, 2, 18, 5, 3, 5),
+)
+SCHEDULES: dict[str, Schedule] = {PAIRS: lingering, PARTNERS: steady}
+
+
+def count_names(connectome: Connectome) -> int:
+    known = connectome.known_types
+    return 0 if known is None else len(pd.unique(known[pd.notna(known)]))
+
+
+def _of_pairs(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
+    partly_named = count_names(connectome) and pd.isna(connectome.known_types).any()
+    return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
+
+
+def _of_partners(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
+    links, n_names = sum(len(g.pre) for g in connectome.graphs.values()), count_names(connectome)
+    effort = next(each for each in _OF_PARTNERS if links <= each.most_links)
+    # Labels are tried out during tuning, which takes its full length.
+    tune = effort.tune_from_search if searched and not n_names else effort.tune
+    if connectome.positions is not None and _LINKS_OF_SLOW_MAP[0] < links <= _LINKS_OF_SLOW_MAP[1]:
+        tune += _TUNE_OF_SLOW_MAP - effort.tune
+    tune = effort.tune_from_names if n_names >= MANY_NAMES else tune
+    return Settings(tune=tune, draws=effort.draws, schedule=SCHEDULES[PARTNERS]), effort.chains
+
+
+#: By kind of model: the settings and the number of chains, given whether a search comes first.
+EFFORTS: dict[str, Callable[[Connectome, bool], tuple[Settings, int]]] = {
+    PAIRS: _of_pairs,
+    PARTNERS: _of_partners,
+}
