@@ -47,6 +47,12 @@ class Trial(NamedTuple):
         return cls(model.known, model.held_out, guesses, is_transfer(connectome, model.known))
 
 
+def scaled(types: pd.DataFrame, factor: float | np.ndarray) -> pd.DataFrame:
+    """With every probability multiplied by a factor: one for all cells, or one for each."""
+    columns = [each for each in _PROBABILITIES if each in types]
+    return types.assign(**{each: (types[each] * factor).round(4) for each in columns})
+
+
 def calibrated(
     types: pd.DataFrame, trial: Trial | None
 ) -> tuple[pd.DataFrame, dict[str, Any] | None]:
@@ -77,8 +83,7 @@ def calibrated(
     # One factor for each cell keeps its probabilities in their order.
     own = table["confidence"].to_numpy()
     factor = np.where(free, np.interp(own, grid, curve) / own.clip(min=1e-9), 1.0)
-    for column in (each for each in _PROBABILITIES if each in table):
-        table[column] = (table[column] * factor).round(4)
+    table = scaled(table, factor)
     summary = {
         # Names with one label spare none, and are the hardest. Their cells' confidences show it.
         "expected_accuracy": float(min(right.mean(), table["confidence"][free].mean())),

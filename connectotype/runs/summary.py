@@ -45,16 +45,22 @@ def sum_up(
 
     `model` is the trace's own, if it has just these cells. `amend` may change the reported types.
     """
+    from connectotype.analysis.checks.standing import standing
     from connectotype.analysis.checks.verdict import misfit_warnings
     from connectotype.analysis.draws import Draws
 
     draws = Draws(trace)
     types = analysis.assign_types(draws)
     types, expected = naming.calibrated(types, trial)
+    has_features = bool(identity["settings"]["features"] or identity["settings"]["profile"])
+    found = standing(draws, pd.factorize(types["type"])[0], has_features=has_features)
+    if draws.known_names:  # Labels are a better test, and a broad one need not stand apart.
+        found = found._replace(trust=1.0, warnings=[])
+    types = naming.scaled(types, found.trust)
     types = amend(types) if amend else auditing.with_doubts(types, draws, model)
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
-    warnings = [*outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
+    warnings = [*found.warnings, *outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
     warnings = list(dict.fromkeys([*warnings, *misfit_warnings(draws)]))
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
@@ -72,6 +78,7 @@ def sum_up(
         "warnings": warnings,
         "notes": [*connectome.notes, *notes, *([_LEARNED] if draws.places_learned else [])],
         "diagnostics": diagnostics,
+        "standing": {"silhouette": round(found.silhouette, 4), "trust": round(found.trust, 4)},
         "chains": {
             "finished": outcome.finished,
             "failed": [
