@@ -15,9 +15,10 @@ import numpy as np
 
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
-from connectotype.runs.model_choice import ChosenModels
-from connectotype.runs.plan import Plan
+from connectotype.runs.model_choice import ChosenModels, ModelChoice
+from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, Plan
 from connectotype.runs.pooled_chains import Engine
+from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.running.stretches import Arrays
 from connectotype.samplers.settings import Settings
 
@@ -30,7 +31,6 @@ _SILHOUETTE_SLACK = 0.02
 _WEAK, _NOTHING = 0.22, 0.05
 # Types that explain this share of the positions, where links are short, are neighbourhoods.
 _OF_NEIGHBOURHOODS = 0.5
-_MOST_CELLS_FOR_PAIRS = 10_000
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 # In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
 _HANDICAP_OF_PARTNERS = 0.03
@@ -62,7 +62,7 @@ def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Cho
     return replace(chosen, plan=replace(chosen.plan, choice=_settled(chosen)))
 
 
-def _settled(chosen: Chosen) -> Any:
+def _settled(chosen: Chosen) -> ModelChoice:
     choice, record = chosen.plan.choice, chosen.record
     if record["model"] == PAIRS:
         return choice
@@ -80,7 +80,7 @@ def _at_best_resolution(
     asked = plan.choice.resolution
     rungs = RESOLUTIONS if asked is None else [*(r for r in RESOLUTIONS if r < asked), asked]
     models = [model.with_bonus(each) for each in rungs]
-    settings = Settings(tune=plan.given.get("tune", Settings.tune))
+    settings = Settings(tune=plan.given.get("tune", partner_effort(connectome).rung))
     jobs = [
         partial(_build_ladder, models, settings, seed, (_LADDER_SEEDS, chain))
         for chain in range(plan.chains)
@@ -88,7 +88,8 @@ def _at_best_resolution(
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
     climbs, views = outcome.draws_of_trial(), adjacency(connectome)
     scores = np.mean([[silhouette(views, each["types"]) for each in at] for at in climbs], axis=0)
-    best = np.flatnonzero(scores >= scores.max() - _SILHOUETTE_SLACK)[-1] if asked is None else -1
+    counts = np.mean([[each["types"].max() + 1 for each in at] for at in climbs], axis=0)
+    best = _best_rung(scores, counts) if asked is None else -1
     listed = ", ".join(f"{r:g}: {score:.2f}" for r, score in zip(rungs, scores, strict=True))
     why = f"where types stand apart best (silhouettes by resolution: {listed})"
     record = {
@@ -102,12 +103,18 @@ def _at_best_resolution(
     return replace(chosen, models=[models[best]], starts=starts, record=record)
 
 
+def _best_rung(silhouettes: np.ndarray, n_types: np.ndarray) -> int:
+    """The finest that is about as good as any, unless a lower one has as many types."""
+    good = silhouettes >= silhouettes.max() - _SILHOUETTE_SLACK
+    return int(np.flatnonzero(good & (n_types >= n_types[good].max()))[0])
+
+
 def _doubt(chosen: Chosen, connectome: Connectome) -> str | None:
     """Why the types of partners may not be the tissue's, if pairs could do better."""
     from connectotype.wiring.places import are_neighbourhoods
 
     assert chosen.starts is not None
-    if connectome.n_cells > _MOST_CELLS_FOR_PAIRS:
+    if connectome.n_cells > MOST_CELLS_FOR_PAIRS:
         return None
     if are_neighbourhoods(connectome, chosen.starts[0]["types"], _OF_NEIGHBOURHOODS):
         return "were neighbourhoods"

@@ -10,7 +10,7 @@ from connectotype import analysis
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
-from connectotype.runs.choosing import choose
+from connectotype.runs.choosing import Chosen, choose
 from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
@@ -62,19 +62,16 @@ def cross_validate(
     with open_cluster(scheduler) as client:
         splits = analysis.split_folds(connectome, folds, seed=seed)
         engine = Engine(cores, client, display)
-        if plan.searches_first(connectome):
-            chosen = choose(
-                plan, ChosenModels(plan.choice, splits[0].hide(connectome)), engine, seed
-            )
-            display.notes([chosen.record["reason"]])
-            plan = chosen.plan
-        with plan.choice.collect_warnings() as model_warnings:
-            compiled = [plan.choice.compile(split.hide(connectome)) for split in splits]
-        display.notes(model_warnings, "Warning")
-        # Each fold searches from the start, as the trial's types have seen its hidden pairs.
-        plan = plan.with_effort(connectome, compiled[0][0].kind, afresh=True)
-        pooled = PooledChains(compiled, plan, engine)
-        outcome = pooled.run(seed)
+        folded: list[Chosen] = []
+        for split in splits:
+            declared = ChosenModels(plan.choice, split.hide(connectome))
+            plan = plan.with_effort(declared.connectome, declared.kind)
+            folded.append(choose(plan, declared, engine, seed))
+            display.notes(folded[-1].warnings, "Warning")
+            plan = folded[0].plan
+        display.notes([folded[0].record["reason"]] if "reason" in folded[0].record else [])
+        pooled = PooledChains([each.models for each in folded], plan, engine)
+        outcome = pooled.run(seed, [each.starts for each in folded])
     if outcome.interrupted:
         raise KeyboardInterrupt
     for fold in range(folds):

@@ -16,6 +16,8 @@ from connectotype.samplers.effort import EFFORTS, MANY_NAMES, count_names
 from connectotype.samplers.settings import LEAST, PAPER_SETTINGS, Settings
 
 PAPER_CHAINS = 20
+#: Among more cells a model of pairs is too slow to be tried unasked.
+MOST_CELLS_FOR_PAIRS = 10_000
 
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 _DEPRECATED = ("restarts", "replicas")
@@ -39,12 +41,12 @@ class Plan:
         """Whether the chains begin with a search at rising resolutions."""
         has_links = any(len(graph.pre) for graph in connectome.graphs.values())
         is_ours = self.choice.model is None and self.choice.kind(connectome) == PARTNERS
-        is_open = count_names(connectome) < MANY_NAMES and self.given.get("tune") != 0
-        return has_links and is_ours and is_open
+        is_open = count_names(connectome) < MANY_NAMES or connectome.n_cells <= MOST_CELLS_FOR_PAIRS
+        return has_links and is_ours and is_open and self.given.get("tune") != 0
 
-    def with_effort(self, connectome: Connectome, kind: str, *, afresh: bool = False) -> Plan:
+    def with_effort(self, connectome: Connectome, kind: str) -> Plan:
         """With the usual effort for that kind of model, wherever none was `given`."""
-        settings, chains = EFFORTS[kind](connectome, self.searches_first(connectome) and not afresh)
+        settings, chains = EFFORTS[kind](connectome, self.searches_first(connectome))
         if self.choice.protocol:
             settings, chains = PAPER_SETTINGS, PAPER_CHAINS
         given = dict(self.given)

@@ -103,14 +103,14 @@ class PooledChains:
         every = [model for fold in models for model in fold]
         self.workers = engine.workers(plan.chains * len(every), plan.settings.draws, every)
 
-    def run(self, seed: int, starts: Sequence[Arrays] | None = None) -> Outcome:
-        """Run every chain, from `starts` if any. A chain's seed depends on its place alone."""
+    def run(self, seed: int, starts: Sequence[Sequence[Arrays] | None] = ()) -> Outcome:
+        """Run every chain, from its fold's `starts`. A chain's seed depends on its place alone."""
         settings, engine = self.plan.settings, self.engine
         jobs = [
             partial(build_chain, model, settings, seed, (fold, setting, chain), start)
             for fold, models in enumerate(self.models)
             for setting, model in enumerate(models)
-            for chain, start in enumerate(starts or [None] * self.plan.chains)
+            for chain, start in enumerate((starts and starts[fold]) or [None] * self.plan.chains)
         ]
         iterations = settings.tune + settings.draws
         return engine.dispatch(jobs, "Sampling", iterations, self.workers, engine.checkpoints)

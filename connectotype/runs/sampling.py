@@ -43,7 +43,7 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         chosen = choose(task.plan, task.models, engine, seed)
         engine.display.notes(notes := _notes(chosen))
         pooled = PooledChains([chosen.models], chosen.plan, engine)
-        outcome = pooled.run(seed, chosen.starts)
+        outcome = pooled.run(seed, [chosen.starts])
         outcome.require_a_chain()
     except (InputError, SamplingError, KeyboardInterrupt):
         if folder:
@@ -61,7 +61,7 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         model_warnings=chosen.warnings,
         folder=folder.path if folder else None,
     )
-    run.summary["notes"] += notes
+    run.summary["notes"][:0] = notes
     return run
 
 

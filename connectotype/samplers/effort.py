@@ -23,7 +23,10 @@ _LINKS_OF_SLOW_MAP, _TUNE_OF_SLOW_MAP = (30_000, 300_000), 60
 
 
 class Effort(NamedTuple):
-    """`tune` is from a start that knows nothing. The others are from names, and from a search."""
+    """`tune` is from a start that knows nothing; the next two are from names and from a ladder.
+
+    `rung` is the most iterations at each resolution of that ladder.
+    """
 
     most_links: float
     chains: int
@@ -31,12 +34,13 @@ class Effort(NamedTuple):
     tune_from_names: int
     tune_from_search: int
     draws: int
+    rung: int
 
 
 _OF_PARTNERS = (
-    Effort(30_000, 8, 20, 20, 6, 8),
-    Effort(300_000, 4, 16, 12, 6, 8),
-    Effort(np.inf, 2, 18, 5, 3, 5),
+    Effort(30_000, 8, 20, 20, 6, 8, 10),
+    Effort(300_000, 4, 16, 12, 6, 8, 6),
+    Effort(np.inf, 2, 18, 5, 3, 5, 3),
 )
 SCHEDULES: dict[str, Schedule] = {PAIRS: lingering, PARTNERS: steady}
 
@@ -46,14 +50,22 @@ def count_names(connectome: Connectome) -> int:
     return 0 if known is None else len(pd.unique(known[pd.notna(known)]))
 
 
+def count_links(connectome: Connectome) -> int:
+    return sum(len(graph.pre) for graph in connectome.graphs.values())
+
+
+def partner_effort(connectome: Connectome) -> Effort:
+    return next(each for each in _OF_PARTNERS if count_links(connectome) <= each.most_links)
+
+
 def _of_pairs(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
     partly_named = count_names(connectome) and pd.isna(connectome.known_types).any()
     return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
 
 
 def _of_partners(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
-    links, n_names = sum(len(g.pre) for g in connectome.graphs.values()), count_names(connectome)
-    effort = next(each for each in _OF_PARTNERS if links <= each.most_links)
+    links, n_names = count_links(connectome), count_names(connectome)
+    effort = partner_effort(connectome)
     # Labels are tried out during tuning, which takes its full length.
     tune = effort.tune_from_search if searched and not n_names else effort.tune
     if connectome.positions is not None and _LINKS_OF_SLOW_MAP[0] < links <= _LINKS_OF_SLOW_MAP[1]:

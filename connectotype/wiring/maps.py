@@ -25,7 +25,8 @@ _MODES = 12
 # Added to every degree, in medians. Without it the slowest modes sit on loosely attached cliques.
 _REGULARISATION = 0.3
 _MOST_KURTOSIS = 8.0
-_MOST_EXPLAINED_BY_ROLES = 0.05
+# With more roles than a sheet has types, the spare ones would drift apart by place.
+_ROLES, _MOST_EXPLAINED_BY_ROLES = 8, 0.03
 # Of all cells. Two eyes beside a brain are found, and small tracts are not searched.
 _LEAST_SHARE = 0.15
 
@@ -97,7 +98,7 @@ def _sheet(
     usable &= [smoothness(near, mode[:, None]) > SMOOTH for mode in modes.T]
     if not _lead(usable):
         return None
-    role = roles(views, log_degrees(views, np.zeros(len(modes), int)), rng)
+    role = roles(views, log_degrees(views, np.zeros(len(modes), int)), rng, _ROLES)
     by_chance = role.max() / len(modes)
     usable &= 1 - residuals(modes, role).var(axis=0) < _MOST_EXPLAINED_BY_ROLES + by_chance
     if not _lead(usable):

@@ -43,6 +43,9 @@ def test_spawned_processes_give_the_result_of_one_core(tiny, tiny_run, monkeypat
     np.testing.assert_array_equal(type_draws(run), type_draws(tiny_run))
 
 
+PAIRS, PAPER = {"likelihood": "pairs"}, {"likelihood": None, "protocol": "paper"}
+
+
 def test_a_lone_chain_is_the_first_of_several(tiny, tiny_run):
     alone = log_scores(fit(tiny, **SHORT | {"chains": 1}))
     np.testing.assert_array_equal(alone[0], log_scores(tiny_run)[0])
@@ -52,11 +55,11 @@ def test_a_lone_chain_is_the_first_of_several(tiny, tiny_run):
 def test_tuning_is_longer_only_where_cells_remain_to_be_named(tiny):
     def tune(column, **options):
         known = column and tiny.cells[column].replace("", None).to_numpy(object)
-        return make_plan(replace(tiny, known_types=known), **options).settings.tune
+        return make_plan(replace(tiny, known_types=known), **PAIRS | options).settings.tune
 
     assert tune("given") > tune("type") == tune(None)
     assert tune("given", tune=5) == 5
-    assert tune("given", protocol="paper") == tune(None, protocol="paper")
+    assert tune("given", **PAPER) == tune(None, **PAPER)
 
 
 def test_restarts_and_replicas_change_nothing_and_say_so(tiny, tiny_run, capsys):
@@ -98,9 +101,9 @@ def test_the_model_never_sees_the_truth(tiny):
     assert "type" not in seen
 
 
-def test_a_built_model_is_taken_as_it_is(tiny, tiny_run):
+def test_a_built_model_is_taken_as_it_is(tiny):
     run = fit(tiny, model=connectotype.build_model(tiny), cores=1, **SHORT)
-    np.testing.assert_array_equal(log_scores(run), log_scores(tiny_run))
+    np.testing.assert_array_equal(log_scores(run), log_scores(fit(tiny, cores=1, **PAIRS | SHORT)))
 
 
 def test_known_types_keep_their_names_and_are_not_scored(tiny_files):
@@ -117,19 +120,19 @@ def test_truth_given_whole_as_known_types_earns_no_score(tiny_files):
 
 
 def test_a_failed_chain_is_reported_and_resuming_runs_it(tiny, tiny_run, tmp_path, monkeypatch):
-    build_chain = pooled_chains._build_chain
+    build_chain = pooled_chains.build_chain
 
-    def fail_first(model, settings, seed, place, *, threads):
+    def fail_first(model, settings, seed, place, start, *, threads):
         if place[-1] == 0:
             raise FloatingPointError("overflow")
-        return build_chain(model, settings, seed, place, threads=threads)
+        return build_chain(model, settings, seed, place, start, threads=threads)
 
     options = SHORT | {"cores": 1, "report": False}
     with monkeypatch.context() as patch:
-        patch.setattr(pooled_chains, "_build_chain", fail_first)
+        patch.setattr(pooled_chains, "build_chain", fail_first)
         run = fit(tiny, tmp_path / "run", **options)
         with pytest.raises(SamplingError, match="Every chain failed: FloatingPointError"):
-            fit(tiny, tmp_path / "none", **options | {"chains": 1})
+            fit(tiny, tmp_path / "none", **options | PAIRS | {"chains": 1})
     assert not (tmp_path / "none").exists()
     assert not run.summary["complete"]
     assert "Chain 0 failed and is left out: FloatingPointError: overflow" in run.summary["warnings"]

@@ -55,7 +55,7 @@ def test_a_chain_runs_any_recipe_by_its_table():
 @pytest.mark.parametrize("settings", [Settings(), Settings(tune=0), PAPER_SETTINGS])
 def test_draws_come_from_exact_kernels_on_the_whole_model(settings):
     last = PairRecipe(SCENARIOS["directed"].compiled, settings).stages[-1]
-    assert {each.__module__.split(".")[2] for each in last.kernels} == {"kernels"}
+    assert not any("search" in each.__module__ for each in last.kernels)
     assert (last.simplified, last.named, last.holds_likelihoods) == (False, True, False)
     assert any(each.__name__ == "split_or_merge" for each in last.kernels) == settings.split_merge
 

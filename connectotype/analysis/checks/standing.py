@@ -37,10 +37,10 @@ def standing(draws: Draws, types: np.ndarray, *, has_features: bool) -> Standing
         n_types > _MOST_TYPES_TO_COMPRESS or compression(connectome, [types])[0] <= _SAVED_BY_CHANCE
     ):
         warning = (
-            f"The cells of a type wire no more alike than chance (silhouette {apart:.2f}), so these "
-            f"{n_types:,} types may only sort the cells by their numbers of links. Confidences are "
-            "halved. Keep weaker links, leave out partly traced cells, or add evidence with "
-            "--known-types or --feature."
+            f"The cells of a type wire no more alike than chance (silhouette {apart:.2f}), so "
+            f"these {n_types:,} types may only sort the cells by their numbers of links. "
+            "Confidences are halved. Keep weaker links, leave out partly traced cells, or add "
+            "evidence with --known-types or --feature."
         )
         return Standing(apart, _TRUST_IN_CHANCE, [warning])
     trust = np.interp(apart, _SILHOUETTES, _TRUSTS) if draws.of_partners else 1.0

@@ -23,12 +23,15 @@ if TYPE_CHECKING:
 
 _COARSE_ITERATIONS = 4
 # At each resolution. Search rests once two iterations in a row gain less than this for each link.
-LEAST_ITERATIONS, MOST_ITERATIONS = 2, 12
+LEAST_ITERATIONS = 2
 _NATS_WORTH_ANOTHER = 0.01
 
 
 class Ladder:
-    """`models` differ in their bonuses alone, and go from coarse to fine."""
+    """`models` differ in their bonuses alone, and go from coarse to fine.
+
+    Each gets at most `settings.tune` iterations, and the last twice as many.
+    """
 
     def __init__(
         self, models: Sequence[CompiledModel], settings: Settings, seed: np.random.SeedSequence
@@ -52,7 +55,8 @@ class Ladder:
             return True
         gain = self.scores[-1] - self.scores[-LEAST_ITERATIONS - 1 :][0]
         worth = _NATS_WORTH_ANOTHER * len(self.recipe.links.wires.partner) / 2
-        return gain > worth and len(self.scores) < min(MOST_ITERATIONS, self.settings.tune)
+        is_last = self.rung == len(self.models) - 1
+        return gain > worth and len(self.scores) < self.settings.tune * (1 + is_last)
 
     def advance(self) -> dict[str, float]:
         model = self.models[self.rung]

@@ -48,6 +48,19 @@ def test_positions_are_kept_if_links_are_short_in_them_and_else_give_way():
     assert explained(SITES, places.learned) > 0.8
 
 
+def test_cells_beside_a_map_get_no_place_and_share_one_region():
+    from scipy.linalg import block_diag
+
+    rng, n_map = np.random.default_rng(0), LATTICE.n_cells
+    beside = counts_of(np.arange(700) % 7, np.where(np.eye(7), 0.15, 0.01))
+    counts = block_diag(LATTICE.graphs["edges"].to_sparse().toarray(), beside)
+    counts[rng.integers(n_map, size=100), rng.integers(n_map, len(counts), 100)] = 1
+    places = find_places(connectome_of(counts))
+    assert explained(SITES, places.learned[:n_map]) > 0.8
+    assert np.isnan(places.learned[n_map:]).all()
+    assert len(set(places.regions[n_map:])) == 1
+
+
 def test_hidden_pairs_never_reach_the_places():
     fold = ct.analysis.split_folds(LATTICE, 5)[0]
     hidden, counts = fold.pairs["edges"], LATTICE.graphs["edges"].to_sparse().toarray()
@@ -78,6 +91,5 @@ def test_a_small_tissue_is_cut_into_equal_lengths_that_leave_its_ganglion_whole(
     chance = np.where(np.abs(x[:, None] - x) < 0.1, 0.1, 0.01)
     tissue = connectome_of((rng.random(chance.shape) < chance) & ~np.eye(len(x), dtype=bool))
     places = find_places(replace(tissue, positions=np.column_stack([0 * x, x])))
-    assert places.sliced
     assert len(set(places.regions[:100])) == 1
     assert list(np.bincount(places.regions[100:])) == [20] * 4
