@@ -48,7 +48,7 @@ if TYPE_CHECKING:
         soma_depth,
     )
     from connectotype.models.partners.likelihoods import Partners, Trait
-    from connectotype.models.partners.priors import Coarsening, Resemblance
+    from connectotype.models.partners.priors import Coarsening, Kinship, Resemblance, Within
     from connectotype.models.partners.ready_made import partner_model
     from connectotype.runs.auditing import audit
     from connectotype.runs.cross_validation import cross_validate
@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from connectotype.runs.questions import compare, match, predict, report
     from connectotype.runs.refining import refine
     from connectotype.runs.run import Run, open_run
+    from connectotype.runs.twinning import twins
     from connectotype.samplers.step import AnnealedStep
 
 __version__ = "0.1.0"
@@ -76,6 +77,7 @@ __all__ = [
     "Graph",
     "Grid",
     "InputError",
+    "Kinship",
     "ModelError",
     "Partners",
     "Resemblance",
@@ -83,6 +85,7 @@ __all__ = [
     "SamplingError",
     "Trait",
     "Wiring",
+    "Within",
     "analysis",
     "audit",
     "build_model",
@@ -106,6 +109,7 @@ __all__ = [
     "simulated_tissue",
     "soma_depth",
     "synthetic_graph",
+    "twins",
 ]
 
 lend_caches()

@@ -1,6 +1,7 @@
-"""Let PyTensor and ArviZ load under a read-only home, as in containers and on compute nodes.
+"""Let the libraries load under a read-only home, as in containers and on compute nodes.
 
-Each fails at import if it cannot write there. They are lent a folder that goes with the process.
+PyTensor and ArviZ fail at import if they cannot write there, and Matplotlib warns. They are lent a
+folder that goes with the process.
 """
 
 import atexit
@@ -16,7 +17,7 @@ from pathlib import Path
 
 
 def lend_caches() -> None:
-    """Call before either is imported. With a home that can be written, this does nothing."""
+    """Call before any is imported. With a home that can be written, this does nothing."""
     if sys.platform != "linux":
         return
     home = Path(os.path.expanduser("~"))
@@ -24,6 +25,10 @@ def lend_caches() -> None:
         if "pytensor" not in sys.modules and not _writable(home / ".pytensor"):
             _lend_to_pytensor()
         cache = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
+        config = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")
+        own = (_writable(each / "matplotlib") for each in (config, cache))
+        if "matplotlib" not in sys.modules and not os.environ.get("MPLCONFIGDIR") and not all(own):
+            _lend_to_matplotlib(config / "matplotlib" / "matplotlibrc")
         if "arviz" not in sys.modules and not _writable(cache / "arviz"):
             _lend_to_arviz()
 
@@ -41,6 +46,12 @@ def _lend_to_pytensor() -> None:
     settings = [flags, *(Path(file).read_text(errors="replace") for file in files)]
     if not any("compiledir" in each for each in settings):
         os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_scratch()}".lstrip(",")
+
+
+def _lend_to_matplotlib(settings: Path) -> None:
+    os.environ["MPLCONFIGDIR"] = _scratch()
+    if os.path.isfile(settings):
+        shutil.copy(settings, _scratch())
 
 
 def _lend_to_arviz() -> None:

@@ -1,5 +1,7 @@
 """The errors that the command line prints. A user can mend an InputError: its status is 2."""
 
+import sys
+
 
 class InputError(ValueError):
     """A file, table or setting cannot be used. The message names the cause and the remedy."""
@@ -11,3 +13,8 @@ class ModelError(InputError):
 
 class SamplingError(RuntimeError):
     """No chain reached its end. The message gives the first one's reason."""
+
+
+def print_note(text: str) -> None:
+    """Say what the user should know of an answer that has no place for notes of its own."""
+    print(f"Note: {text}", file=sys.stderr)

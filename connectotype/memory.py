@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
 from collections.abc import Iterator
@@ -25,6 +26,15 @@ def available_memory() -> int:
     used = process.memory_info().rss
     room = [*_cgroup_room(used), *_slurm_room(used), *_ulimit_room(process)]
     return max(0, min([psutil.virtual_memory().available, *room]))
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether an error, or one that led to it, came of a lack of memory."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def _cgroup_room(used: int, root: Path = Path("/")) -> Iterator[int]:

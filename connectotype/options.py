@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from connectotype.errors import InputError
 
-ExportFormat = Literal["neuroglancer", "anndata", "graphml"]
+ExportFormat = Literal["neuroglancer", "anndata", "graphml", "table"]
 ExportNodes = Literal["cells", "types"]
 
 

@@ -106,6 +106,11 @@ PLAN = (
     ),
     Flag("--model FILE.py", "Your own model(connectome), returning a PyMC model."),
     Flag("--feature COLUMN", "A number or a category for each cell. Repeatable.", list[str]),
+    Flag(
+        "--within COLUMN",
+        "No type spans two values of this column, such as hemilineage. Repeatable.",
+        list[str],
+    ),
     Flag("--profile", "Use the depths of each cell's synapses. --synapse-depths implies it.", bool),
     Flag(
         f"--block-prior {_one_of(BlockPrior)}",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import gc
 import io
 import logging
@@ -15,6 +16,13 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from connectotype.errors import InputError, SamplingError
+from connectotype.memory import is_out_of_memory
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_MEMORY = (
+    "Memory ran out. Close other programs, raise the limit of the batch job, container or "
+    "`ulimit`, or study fewer cells."
+)
 
 
 def set_up_process() -> None:
@@ -35,13 +43,34 @@ def set_up_process() -> None:
 def failing_in_one_line() -> Iterator[None]:
     """Exit with 2 for a user's mistake and 1 for a failure, and say why."""
     try:
-        yield
+        try:
+            yield
+        finally:
+            sys.stdout.flush()  # Left to the exit, a failure would be Python's to report.
     except InputError as error:
         _fail(str(error), 2)
-    except MemoryError:
-        _fail("Memory ran out. Close other programs, or use fewer --cores or fewer cells.", 1)
     except SamplingError as error:
         _fail(str(error), 1)
+    except Exception as error:
+        if is_out_of_memory(error):
+            _fail(_NO_MEMORY, 1)
+        if not (isinstance(error, OSError) and error.errno):
+            raise
+        _drop_unwritten_output()
+        if error.errno == errno.EPIPE:  # The reader, such as `head`, has all it wants.
+            sys.exit(1)
+        cause = os.strerror(error.errno)
+        if error.errno in _NO_ROOM:
+            place = error.filename or "The output, or a temporary file,"
+            _fail(f"{place} cannot be written ({cause}). Free some space, and try again.", 1)
+        _fail(f"{error.filename}: {cause}." if error.filename else f"{cause}.", 1)
+
+
+def _drop_unwritten_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _silence_libraries() -> None:

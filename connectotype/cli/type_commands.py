@@ -87,11 +87,23 @@ def match(folder: Folder) -> None:
 
 
 @app.command()
+def twins(folder: Folder) -> None:
+    """Print each cell's twin on the other side or in another animal, as CSV."""
+    print_csv(connectotype.twins(folder), index=True)
+
+
+@app.command()
 def export(
     folder: Folder,
-    format: Annotated[ExportFormat, typer.Option(help="The tool to write for.")],
-    out: Annotated[Path, typer.Option(metavar="PATH", help="A file; for neuroglancer, a folder.")],
+    format: Annotated[ExportFormat, typer.Option(help="The tool to write for, or a table.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="PATH",
+            help="A file; for neuroglancer, a folder. A table ends in .csv, .xlsx or .parquet.",
+        ),
+    ],
     nodes: Annotated[ExportNodes, typer.Option(help="The nodes of a GraphML file.")] = "cells",
 ) -> None:
-    """Write the types for another tool."""
+    """Write the types for another tool, or beside your cell table."""
     print(connectotype.export(folder, format, out, nodes=nodes))

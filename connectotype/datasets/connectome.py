@@ -17,6 +17,9 @@ from connectotype.errors import InputError
 if TYPE_CHECKING:
     import networkx as nx
 
+# The key in a cell table's `attrs` for what its file called the ids.
+ID_COLUMN = "id_column"
+
 
 def _pair_keys(n_cells: int, pre: ArrayLike, post: ArrayLike, directed: bool) -> np.ndarray:
     """One integer for each pair, the same both ways round in an undirected graph."""

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from connectotype.models.pairs.ready_made import build_model
     from connectotype.models.pairs.simulation import simulate
     from connectotype.models.partners.likelihoods import Partners, Trait
-    from connectotype.models.partners.priors import Coarsening, Resemblance
+    from connectotype.models.partners.priors import Coarsening, Kinship, Resemblance, Within
     from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
 
 __all__ = [
@@ -40,10 +40,12 @@ __all__ = [
     "Coarsening",
     "Feature",
     "Grid",
+    "Kinship",
     "Partners",
     "Resemblance",
     "Trait",
     "Wiring",
+    "Within",
     "build_model",
     "depth_profile",
     "simulate",

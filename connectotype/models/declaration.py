@@ -23,9 +23,11 @@ from connectotype.models.names import OF_CASES, SLOT_DIMS
 from connectotype.models.pairs.counting import GraphCases, Tissue
 from connectotype.models.partners.terms import (
     CoarseningTerm,
+    KinTerm,
     NameTerm,
     PartnerTerm,
     TraitTerm,
+    WithinTerm,
 )
 from connectotype.models.record import Arrays, places_record
 from connectotype.wiring.binning import bin_distances
@@ -92,12 +94,14 @@ class Declaration:
     animal: TensorVariable | None = None
     likelihoods: list[Likelihood] = field(default_factory=list)
     data: Arrays = field(default_factory=dict)
-    # What `Partners`, `Trait`, `Coarsening` and `Resemblance` leave.
+    # What a model of partners leaves.
     integrated: list[PartnerTerm | TraitTerm] = field(default_factory=list)
     potentials: list[TensorVariable] = field(default_factory=list)
     partner_graphs: list[str] = field(default_factory=list)
     coarsening: CoarseningTerm | None = None
     name_prior: NameTerm | None = None
+    kinships: list[KinTerm] = field(default_factory=list)
+    limits: list[WithinTerm] = field(default_factory=list)
     learns_places: bool = True
     _stored: list[DataWatch] = field(default_factory=list)
 

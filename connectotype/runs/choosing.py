@@ -56,7 +56,7 @@ def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Cho
     if not plan.searches_first(declared.connectome):
         return chosen
     chosen = _at_best_resolution(chosen, declared.connectome, engine, seed)
-    is_open = plan.choice.likelihood is None and plan.choice.resolution is None
+    is_open = plan.choice.likelihood is plan.choice.resolution is None and not plan.choice.within
     if is_open and (doubt := _doubt(chosen, declared.connectome)):
         chosen = _against_pairs(chosen, doubt, declared.connectome, engine, seed)
     return replace(chosen, plan=replace(chosen.plan, choice=_settled(chosen)))

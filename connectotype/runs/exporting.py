@@ -7,14 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
+import pandas as pd
+
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports import graphml, h5ad, neuroglancer
+from connectotype.analysis.exports import table as cell_table
 from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
 from connectotype.atomic import Writer, write_files
-from connectotype.errors import InputError
+from connectotype.errors import InputError, print_note
 from connectotype.options import ExportFormat, ExportNodes, require_choice
 from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.run import RUN_FILES, writing
+from connectotype.runs.run import CELLS, RUN_FILES, Run, require_outside_runs, writing
 
 
 def export(
@@ -25,9 +28,10 @@ def export(
     Parameters
     ----------
     run : Run or path
-    format : {"neuroglancer", "anndata", "graphml"}
+    format : {"neuroglancer", "anndata", "graphml", "table"}
         Segment properties, with each cell's type as its label; an .h5ad file of cells by partner
-        types, which needs the extra ``anndata``; or the typed graph.
+        types, which needs the extra ``anndata``; the typed graph; or the cell table that the fit
+        was given with the results beside it, as CSV, xlsx or Parquet by the ending of `out`.
     out : path
         The file to write, or for "neuroglancer" the folder that gets an ``info`` file.
     nodes : {"cells", "types"}
@@ -42,13 +46,20 @@ def export(
     require_choice("--nodes", nodes, get_args(ExportNodes))
     if nodes != "cells" and format != "graphml":
         raise InputError(f"--nodes applies to --format graphml, not {format}. Leave it out.")
-    run, out = as_run(run), Path(out)
-    path = out / "info" if format == "neuroglancer" else out
+    out = Path(out)
+    if format == "table":
+        cell_table.check_ending(out)
+    run, path = as_run(run), out / "info" if format == "neuroglancer" else out
+    with writing(path):
+        _check_place(path, format, run.folder)
     draws = as_draws(run.trace)
     table = run.types.reindex(cell_index(draws)).drop(columns="best_chain_type", errors="ignore")
     content: str | Writer
     if format == "neuroglancer":
         content = neuroglancer.segment_properties(table)
+    elif format == "table":
+        cells = _given_cells(run)
+        content = cell_table.table_file(cell_table.beside(cells, table), path, list(cells))
     elif format == "anndata":
         data = h5ad.to_anndata(Profiles(draws, read_typing(draws, table)), table)
         content = partial(h5ad.write_h5ad, data)
@@ -58,15 +69,25 @@ def export(
         network = graphml.type_network(draws.connectome, table, read_typing(draws, table))
         content = partial(graphml.write_graphml, network)
     with writing(path):
-        _check_place(path, format, run.folder)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_files({path: content})
     return out
 
 
+def _given_cells(run: Run) -> pd.DataFrame:
+    if run.cells is not None:
+        return run.cells
+    print_note(
+        f"This run did not record its cell table, or has lost {CELLS}, so the file has the results "
+        "alone. Join them to your table by cell_id."
+    )
+    return pd.DataFrame(index=run.types.index)
+
+
 def _check_place(path: Path, format: ExportFormat, folder: Path | None) -> None:
     if folder is not None and path.resolve() in [(folder / name).resolve() for name in RUN_FILES]:
         raise InputError(f"{path} is a file of the run itself. Give another --out.")
+    require_outside_runs(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file as --out.")
     if format != "neuroglancer":

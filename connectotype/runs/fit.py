@@ -42,6 +42,7 @@ def fit(
     bins: int | str | None = None,
     places: bool | None = None,
     resolution: float | None = None,
+    within: Sequence[str] = (),
     reference: RunLike | None = None,
     protocol: str | None = None,
     tune: int | None = None,
@@ -85,6 +86,8 @@ def fit(
         Whether the model of partners may learn places from the wiring. By default it does.
     resolution : float, optional
         As for `partner_model`. By default it is found by trial.
+    within : sequence of str
+        Columns of the cell table. No type spans two values of one, unless its labels do.
     reference : Run or path, optional
         An earlier run, after whose types the cells are named. It is left unchanged.
     protocol : {"paper"}, optional
@@ -140,6 +143,7 @@ def fit(
         bins=bins,
         places=places,
         resolution=resolution,
+        within=within,
         protocol=protocol,
         chains=chains,
         tune=tune,
@@ -155,7 +159,8 @@ def fit(
         raise InputError(f"--checkpoint-every is {checkpoint_every}. Give seconds, 0 or more.")
     if resume and out is None:
         raise InputError("Resuming needs the run's folder. Give it as out.")
-    connectome, true_types = withhold_truth(connectome, truth, plan.choice.features)
+    cells = connectome.cells
+    connectome, true_types = withhold_truth(connectome, truth, plan.choice.columns)
     display = Display(quiet=quiet)
     display.notes(plan.notes)
 
@@ -171,7 +176,7 @@ def fit(
             run = open_run(folder.path)
         else:
             _settle_seed(identity, folder, display)
-            task = Task(connectome, models, plan, identity, true_types)
+            task = Task(connectome, models, plan, identity, true_types, cells)
             with open_cluster(scheduler) as client:
                 engine = Engine(cores, client, display)
                 run = sample(task, engine, folder, checkpoint_every)
@@ -187,7 +192,7 @@ def fit(
 
 
 def _identity(connectome: Connectome, plan: Plan, seed: int | None) -> dict[str, Any]:
-    columns = connectome.cells.columns if plan.choice.model is not None else plan.choice.features
+    columns = connectome.cells.columns if plan.choice.model is not None else plan.choice.columns
     return {
         "seed": None if seed is None else int(seed),
         "settings": plan.describe(),

@@ -117,7 +117,7 @@ class RunFolder:
             if self.overwrite:
                 return False
             raise
-        return bool(summary["complete"])
+        return bool(summary.get("complete"))
 
     def begin(self, identity: dict[str, Any], checkpoint_every: float) -> Checkpoints:
         """Mark the start of sampling. Until now nothing in the folder has changed."""
@@ -129,7 +129,13 @@ class RunFolder:
 
     def store(self, run: Run) -> None:
         """Write the run. Its checkpoints stay for as long as a chain is unfinished."""
-        save_run(run, self.path)
+        if self._identity_file.exists() and any(self.checkpoints.glob("chain-*.npz")):
+            remedy = "The chains are saved: free some space, and repeat with --resume."
+        elif self._identity_file.exists():
+            remedy = "No chain could be saved either. Free some space, and repeat with --resume."
+        else:
+            remedy = "Nothing was saved. Free some space, and repeat the command."
+        save_run(run, self.path, remedy)
         if run.summary["complete"]:
             self.discard_checkpoints()
 
@@ -150,8 +156,8 @@ class RunFolder:
             return
         if self._identity_file.exists():
             raise InputError(
-                f"{self.path} holds an unfinished run. "
-                "Add --resume to finish it, or --overwrite to start again."
+                f"{self.path} holds an unfinished run. To finish it, repeat its "
+                "`connectotype fit` with --resume. To replace it, add --overwrite."
             )
         if self._results():
             raise self._occupied()
@@ -177,7 +183,8 @@ class RunFolder:
             if name == "model_sha256"
             else f"{name} was {json.dumps(before.get(name))} and is now {json.dumps(value)}"
             for name, value in now.items()
-            if before.get(name) != value
+            # An earlier release did not record the options that it lacked.
+            if before.get(name) != value and (name in before or value)
         ]
         if earlier.get("data_sha256") != identity["data_sha256"]:
             changes.append("the data differ")

@@ -6,14 +6,16 @@ import hashlib
 import inspect
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from connectotype.datasets import category_column, numeric_column
+import numpy as np
+
+from connectotype.datasets import category_column, label_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.models.choices import (
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
 _CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
 _MOST_RESOLUTION = 3
 _PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
-_PARTNER_OPTIONS = ("likelihood", "features", "degree_correction", "places", "resolution")
+_PARTNER_OPTIONS = ("likelihood", "features", "degree_correction", "places", "resolution", "within")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,12 +54,15 @@ class ModelChoice:
     bins: int | str | None = None
     places: bool | None = None
     resolution: float | None = None
+    within: Sequence[str] = ()
     protocol: str | None = None
     model: Any = None
 
     def __post_init__(self) -> None:
-        features = [self.features] if isinstance(self.features, str) else self.features
-        object.__setattr__(self, "features", tuple(dict.fromkeys(features)))
+        for option in ("features", "within"):
+            columns = getattr(self, option)
+            columns = [columns] if isinstance(columns, str) else columns
+            object.__setattr__(self, option, tuple(dict.fromkeys(columns)))
         if isinstance(self.model, str | os.PathLike):
             object.__setattr__(self, "model", ModelFile.read(Path(self.model)))
         if self.resolution is not None and not 0 <= self.resolution <= _MOST_RESOLUTION:
@@ -81,12 +86,20 @@ class ModelChoice:
             self._allow_only(_PAPER_OPTIONS, "--protocol paper")
         if self.likelihood == PARTNERS:
             self._allow_only(_PARTNER_OPTIONS, "--likelihood partners")
+        if self.within:
+            self._allow_only(_PARTNER_OPTIONS, "--within takes the model of partners and")
+            if self.likelihood not in (None, PARTNERS):
+                raise InputError("--within takes the model of partners. Leave out --likelihood.")
 
     def kind(self, connectome: Connectome) -> str:
         """The kind of ready-made model to declare first. Where it is open, that is partners."""
         is_open = self.likelihood is None and set(self._given()) <= set(_PARTNER_OPTIONS)
         has_links = any(len(graph.pre) for graph in connectome.graphs.values())
-        return PARTNERS if self.likelihood == PARTNERS or (is_open and has_links) else PAIRS
+        return (
+            PARTNERS
+            if self.likelihood == PARTNERS or self.within or (is_open and has_links)
+            else PAIRS
+        )
 
     def check(self, connectome: Connectome) -> None:
         """Refuse options that do not suit this connectome."""
@@ -102,9 +115,16 @@ class ModelChoice:
                         f"--likelihood names the graph {graph!r}, but the graphs are "
                         f"{', '.join(connectome.graphs)}. Write GRAPH=NAME with one of those."
                     )
+        for column in self.within:
+            label_column(connectome, column)
         for column in self.features:
             if self.protocol or category_column(connectome, column) is None:
                 numeric_column(connectome, column)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those of the cell table that a ready-made model reads."""
+        return (*self.features, *self.within)
 
     @property
     def is_built(self) -> bool:
@@ -197,14 +217,33 @@ class ChosenModels:
     connectome: Connectome
 
     @cached_property
+    def _declared(self) -> tuple[list[pm.Model], list[str]]:
+        with self.choice.collect_warnings() as texts:
+            return self.choice.declare(self.connectome), texts
+
+    @cached_property
     def compiled(self) -> tuple[list[CompiledModel], list[str]]:
         """The models, and the warnings that declaring them gave."""
-        with self.choice.collect_warnings() as texts:
-            models = self.choice.compile(self.connectome)
-        from connectotype.wiring.labels import cells_to_hold_out  # It loads Numba.
+        declared, texts = self._declared
+        with self.choice.collect_warnings() as later:
+            return [_compiled(each) for each in declared], [*texts, *later]
 
-        held_out = cells_to_hold_out(models[0].known)
-        return [replace(each, held_out=held_out) for each in models], texts
+    @property
+    def tiled(self) -> np.ndarray:
+        """(cell,): whether it lies in a sheet, by the places of the one model of partners."""
+        from connectotype.models.declaration import find_declaration
+
+        places = find_declaration(self._declared[0][0]).places
+        if places.learned is None:
+            return np.full(self.connectome.n_cells, places.precise)
+        return ~np.isnan(places.learned[:, 0])
+
+    def extended(self, declare: Callable[[Any], object]) -> CompiledModel:
+        """The one ready-made model, once `declare` has added to it. That is given its types."""
+        (model,), _ = self._declared
+        with model:
+            declare(model["types"])
+        return _compiled(model)
 
     @property
     def kind(self) -> str:
@@ -220,6 +259,14 @@ class ChosenModels:
 
         (model,), _ = self.compiled
         return model_digest(model)
+
+
+def _compiled(model: pm.Model) -> CompiledModel:
+    from connectotype.models.compiled.model import compile_model
+    from connectotype.wiring.labels import cells_to_hold_out
+
+    compiled = compile_model(model)
+    return replace(compiled, held_out=cells_to_hold_out(compiled.known))
 
 
 def name_of(thing: Any) -> str:

@@ -29,12 +29,12 @@ def chains_that_fit(*, n_cells: int, n_draws: int, chain_bytes: int) -> int:
     if chain_bytes + draw_bytes <= free:
         remedy = (
             f"{(free - chain_bytes) // draw_bytes:,} kept draws in all would fit, in place of "
-            f"{n_draws:,}: lower --draws or --chains"
+            f"{n_draws:,}. `connectotype fit` sets that with --draws and --chains"
         )
     else:
         remedy = (
-            f"About {n_cells * free // needed:,} of the {n_cells:,} cells would fit: list fewer "
-            "in --cells, lower --bins, or use larger machines with --scheduler"
+            f"About {n_cells * free // needed:,} of the {n_cells:,} cells would fit. Free some "
+            "memory or ask for more, or give `connectotype fit` fewer cells in --cells"
         )
     raise InputError(
         f"This run needs about {needed / GIB:.1f} GiB of memory and {free / GIB:.1f} GiB is free. "

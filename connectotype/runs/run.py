@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from connectotype import analysis
-from connectotype.atomic import write_files
-from connectotype.errors import InputError
+from connectotype.atomic import Writer, write_files
+from connectotype.errors import InputError, print_note
 from connectotype.models.choices import USUAL_RESOLUTION
+from connectotype.runs import stored_tables
 
 # Raise this only when older releases would misread a run, and go on reading every earlier one.
 FORMAT_VERSION = 2
@@ -26,7 +30,8 @@ DETAILS = "cell_details.csv"
 POSTERIOR = "posterior.nc"
 SUMMARY = "summary.json"
 REPORT = "report.html"
-RUN_FILES = (TYPES, DETAILS, POSTERIOR, SUMMARY, REPORT)
+CELLS = "input_cells.parquet"
+RUN_FILES = (TYPES, DETAILS, POSTERIOR, SUMMARY, REPORT, CELLS)
 # There from the start of sampling until every chain is in the files above.
 UNFINISHED = "checkpoint/run.json"
 
@@ -34,7 +39,15 @@ UNFINISHED = "checkpoint/run.json"
 _NUMBER_COLUMNS = dict.fromkeys(
     ("confidence", "runner_up_confidence", "known_type_probability", "depth"), "float64"
 )
-_TRUTHS = {"true": 1, "false": 0}
+# The group of posterior.nc that holds a copy of cell_details.csv, and digests of the other files.
+_RECORD = "run_record"
+# The entries of summary.json that tell one run from another.
+_IDENTITY = ("seed", "settings", "data_sha256", "declared_sha256", "n_cells", "n_types")
+_ENTRY_KINDS: dict[str, Any] = {
+    **dict.fromkeys(("warnings", "notes"), list),
+    **dict.fromkeys(("settings", "diagnostics", "chains", "versions", "number_columns"), dict),
+    **dict.fromkeys(("scores", "naming", "refined"), dict | None),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +65,15 @@ class Run:
         The contents of summary.json.
     folder : Path or None
         Where the run is stored.
+    cells : DataFrame or None
+        The cell table that the fit was given, indexed by id. None if it was not recorded.
     """
 
     trace: Any = field(repr=False)
     types: pd.DataFrame = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
     folder: Path | None = None
+    cells: pd.DataFrame | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         from connectotype.analysis.report.notebook import summary_card
@@ -71,10 +87,31 @@ def resolution_of(run: Run) -> float:
     return USUAL_RESOLUTION if found is None else float(found)
 
 
+def require_outside_runs(path: Path, report_of: Path | None = None) -> None:
+    """Refuse a path that is a part of any run, but for the report of the folder `report_of`."""
+    real = Path(os.path.realpath(path))
+    if report_of is not None and real == Path(os.path.realpath(report_of), REPORT):
+        return
+    reserved = {*RUN_FILES, Path(UNFINISHED).parts[0]}
+    for part in (real, *real.parents):
+        # Many disks do not tell capitals from small letters.
+        if part.name.lower() in reserved and _holds_run(part.parent):
+            raise InputError(
+                f"{path} belongs to the run in {part.parent}, and would replace a file of the run "
+                "or pass for one. Give another --out."
+            )
+
+
+def _holds_run(folder: Path) -> bool:
+    """Other programs write a summary.json too, so that alone is not enough."""
+    return any((folder / name).is_file() for name in (POSTERIOR, DETAILS, UNFINISHED))
+
+
 @contextmanager
 def writing(path: Path, remedy: str = "") -> Iterator[None]:
-    """Turn a failure to write into a message for the user."""
+    """Turn a failure to write into a message. Of a run's files, only a report may be `path`."""
     try:
+        require_outside_runs(path, report_of=path.parent)
         yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
@@ -82,23 +119,50 @@ def writing(path: Path, remedy: str = "") -> Iterator[None]:
         raise InputError(f"{path} cannot be written ({cause}). {remedy}") from None
 
 
-def save_run(run: Run, folder: Path) -> None:
+def save_run(run: Run, folder: Path, remedy: str = "") -> None:
     """Replace the files of the run in `folder`: all of them, or none."""
-    from connectotype.compat import save_trace
+    import xarray as xr
 
+    from connectotype.compat import save_trace, trace_groups
+
+    summary = json.dumps(run.summary, indent=2, allow_nan=False) + "\n"
+    details, types = analysis.to_csv(run.types), _types_text(run.types)
+    cells = b"" if run.cells is None else stored_tables.as_parquet(run.cells)
+    record = xr.Dataset(
+        {"details": ("byte", np.frombuffer(details.encode(), np.uint8))},
+        attrs={
+            SUMMARY: _identity_digest(json.loads(summary)),
+            CELLS: _digest(cells),
+            TYPES: _digest(types.encode()),
+            "number_columns": json.dumps(run.summary.get("number_columns", _NUMBER_COLUMNS)),
+        },
+    )
     # Built in memory, because HDF5 crashes the process when a write to disk fails.
     posterior: Any = io.BytesIO()
-    save_trace(run.trace, posterior)
-    with writing(folder, "The chains are saved: free some space, and repeat with --resume."):
-        write_files(
-            {
-                folder / POSTERIOR: lambda path: path.write_bytes(posterior.getbuffer()),
-                folder / DETAILS: analysis.to_csv(run.types),
-                folder / TYPES: analysis.to_csv(run.types[["type", "confidence"]]),
-                folder / SUMMARY: json.dumps(run.summary, indent=2, allow_nan=False) + "\n",
-            }
-        )
-        (folder / REPORT).unlink(missing_ok=True)
+    save_trace({**trace_groups(run.trace), _RECORD: record}, posterior)
+    contents: dict[Path, str | Writer] = {
+        folder / POSTERIOR: lambda path: path.write_bytes(posterior.getbuffer()),
+        **({folder / CELLS: lambda path: path.write_bytes(cells)} if cells else {}),
+        folder / DETAILS: details,
+        folder / TYPES: types,
+        folder / SUMMARY: summary,
+    }
+    with writing(folder, remedy):
+        write_files(contents)
+        for name in (REPORT,) if cells else (REPORT, CELLS):
+            (folder / name).unlink(missing_ok=True)
+
+
+def _types_text(types: pd.DataFrame) -> str:
+    return analysis.to_csv(types[["type", "confidence"]])
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _identity_digest(summary: dict[str, Any]) -> str:
+    return _digest(json.dumps([summary.get(key) for key in _IDENTITY], sort_keys=True).encode())
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
@@ -116,20 +180,125 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     return read_run(Path(folder), for_arviz=True)
 
 
-def read_run(folder: Path, *, for_arviz: bool) -> Run:
-    """As `open_run`. ArviZ takes seconds to load, and a trace for `analysis` alone needs none."""
+def read_run(folder: Path, *, for_arviz: bool, note_edits: bool = True) -> Run:
+    """As `open_run`. ArviZ takes seconds to load, and a trace for `analysis` alone needs none.
+
+    Unless `note_edits` is off, a types.csv that was edited gets a note on standard error.
+    """
     summary = read_summary(folder)
-    from connectotype.compat import load_trace, trace_groups
+    from connectotype.compat import load_trace, make_trace, trace_groups
 
     try:
-        trace = load_trace(folder / POSTERIOR, for_arviz=for_arviz)
-        ids = trace_groups(trace)["posterior"]["cell"].to_numpy()
-    except (OSError, ValueError, KeyError) as error:
+        trace = load_trace(folder / POSTERIOR, for_arviz=False)
+        groups = trace_groups(trace)
+        ids = groups["posterior"]["cell"].to_numpy().tolist()
+        if "constant_data" not in groups:
+            raise ValueError("it holds no connectome")
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
         raise _damaged(folder / POSTERIOR, error) from None
-    if (folder / DETAILS).exists():
-        numbers = summary.get("number_columns", _NUMBER_COLUMNS)
-        return Run(trace, _read_details(folder / DETAILS, ids.tolist(), numbers), summary, folder)
-    return Run(trace, analysis.assign_types(trace), summary, folder)
+    record = groups.pop(_RECORD, None)
+    if record is None:
+        types, cells = _unrecorded_types(folder, trace, ids, summary), None
+    else:
+        del trace[_RECORD]
+        if record.attrs[SUMMARY] != _identity_digest(summary):
+            raise _of_two_runs(folder, SUMMARY)
+        types, cells = _recorded_types(folder, record, ids), _recorded_cells(folder, record)
+    if note_edits:
+        _note_edits(folder, types, None if record is None else record.attrs[TYPES])
+    return Run(make_trace(groups) if for_arviz else trace, types, summary, folder, cells)
+
+
+def _recorded_types(folder: Path, record: Any, ids: list[str]) -> pd.DataFrame:
+    """The copy in posterior.nc, once cell_details.csv is seen to say the same."""
+    path, copy = folder / DETAILS, record["details"].to_numpy().tobytes()
+    numbers = json.loads(record.attrs["number_columns"])
+    types = stored_tables.parse_results(copy, ids, numbers)
+    if path.exists() and (content := _content(path)) != copy:
+        try:
+            found = stored_tables.parse_results(content, ids, numbers)
+        except ValueError as error:
+            raise _changed(path, error) from None
+        if difference := stored_tables.first_difference(found, types):
+            raise _changed(path, difference)
+    return types
+
+
+def _recorded_cells(folder: Path, record: Any) -> pd.DataFrame | None:
+    path = folder / CELLS
+    if not path.exists():
+        return None
+    if _digest(content := _content(path)) != record.attrs[CELLS]:
+        raise InputError(
+            f"{path} is damaged, or is from another run. Restore it, or remove it: only "
+            "`connectotype export --format table` then misses it."
+        )
+    return pd.read_parquet(io.BytesIO(content))
+
+
+def _unrecorded_types(
+    folder: Path, trace: Any, ids: list[str], summary: dict[str, Any]
+) -> pd.DataFrame:
+    """The types of a run whose posterior.nc has no copy of them, as earlier releases wrote it."""
+    if summary.get("n_cells", len(ids)) != len(ids):
+        raise _of_two_runs(folder, SUMMARY)
+    path, numbers = folder / DETAILS, summary.get("number_columns", _NUMBER_COLUMNS)
+    if not path.exists():
+        return _types_from_draws(folder, trace, ids, summary)
+    try:
+        types = stored_tables.parse_results(_content(path), ids, numbers)
+    except ValueError as error:
+        raise _changed(path, error) from None
+    needed = ["runner_up", "runner_up_confidence", *summary.get("number_columns", ())]
+    needed += ["given", "suggested"] * ("suggested_log_odds" in types)
+    if lacking := [name for name in needed if name not in types]:
+        raise _changed(path, f"it has no column {lacking[0]!r}")
+    n_types = types["type"].nunique()
+    if summary.get("n_types", n_types) != n_types:
+        raise _changed(path, f"it has {n_types} types, and {SUMMARY} says {summary['n_types']}")
+    return types
+
+
+def _types_from_draws(
+    folder: Path, trace: Any, ids: list[str], summary: dict[str, Any]
+) -> pd.DataFrame:
+    """The draws know nothing of calibration, so that is taken from types.csv."""
+    types = analysis.assign_types(trace)
+    if summary.get("refined"):
+        print_note(f"{folder / DETAILS} is missing, so the refined types have lost their names.")
+    elif (summary.get("naming") or {}).get("calibrated"):
+        try:
+            shown = stored_tables.parse_results((folder / TYPES).read_bytes(), ids, _NUMBER_COLUMNS)
+        except (OSError, ValueError):
+            print_note(
+                f"{folder / DETAILS} is missing and {TYPES} cannot stand in for it, so "
+                "confidences are not calibrated, and may be too high."
+            )
+            return types
+        factor = (shown["confidence"].to_numpy() / types["confidence"]).fillna(1).clip(upper=1)
+        for name in ("confidence", "runner_up_confidence", "known_type_probability"):
+            types[name] = (types[name] * factor).round(4)
+    return types
+
+
+def _note_edits(folder: Path, types: pd.DataFrame, digest: str | None) -> None:
+    path = folder / TYPES
+    if not path.is_file():
+        return
+    if _digest(_content(path)) == (digest or _digest(_types_text(types).encode())):
+        return
+    try:
+        cells = stored_tables.retyped_cells(path, types["type"])
+    except InputError as error:
+        print_note(f"{path} was changed and cannot be read, so the run's types were used. {error}")
+        return
+    if cells:
+        print_note(
+            f"{path} was edited, or is from another run: {len(cells):,} of its rows differ, such "
+            f"as that of cell {cells[0]!r}. The run's own types were used. To apply the edits, run "
+            f"`connectotype update {shlex.quote(str(folder))} --edits {shlex.quote(str(path))} "
+            "--out DIR2`."
+        )
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -137,7 +306,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / SUMMARY).is_file():
         if (folder / UNFINISHED).is_file():
             raise InputError(
-                f"The run in {folder} has no finished chain. Repeat its command with --resume."
+                f"The run in {folder} has no finished chain. Repeat its `connectotype fit` "
+                "with --resume."
             )
         state = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {state}. Give the folder that `connectotype fit` wrote.")
@@ -150,6 +320,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{folder} is a run of format {version}, and this release reads formats up to "
             f"{FORMAT_VERSION}. Install a newer connectotype."
         )
+    for key, kind in _ENTRY_KINDS.items():
+        if key in summary and not isinstance(summary[key], kind):
+            raise _damaged(folder / SUMMARY, f"its {key} is {json.dumps(summary[key])[:40]}")
     return summary
 
 
@@ -163,34 +336,28 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def _read_details(path: Path, ids: list[str], numbers: dict[str, str]) -> pd.DataFrame:
-    from connectotype.datasets.formula_guard import unguard
-
+def _content(path: Path) -> bytes:
     try:
-        text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
-        table = pd.DataFrame(index=text.index)
-        for name, column in text.items():
-            codes, entries = pd.factorize(column, use_na_sentinel=False)
-            values: list[Any] = [unguard(entry) or None for entry in entries.tolist()]
-            if name in numbers:
-                values = [_TRUTHS.get(str(each).lower(), each) for each in values]
-                table[name] = pd.Series(values, dtype=object).astype(float).to_numpy()[codes]
-                table[name] = table[name].astype(numbers[name])
-            else:
-                table[name] = pd.Series(values).array[codes]
-        table = table.set_index("cell_id")
-        n_rows, table = len(table), table.loc[ids]
-        if n_rows != len(ids) or table[["type", "confidence"]].isna().any(axis=None):
-            raise ValueError("its cells are not the run's")
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{path} is no longer as `connectotype fit` wrote it. Restore it, or remove it to have "
-            f"the types worked out again from {POSTERIOR}."
-        ) from None
-    return table
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Copy it again.") from None
+
+
+def _changed(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path} was changed, or is from another run: {cause}. Restore it, or remove it to have "
+        f"the types taken from {POSTERIOR}."
+    )
+
+
+def _of_two_runs(folder: Path, name: str) -> InputError:
+    return InputError(
+        f"{folder / name} and {folder / POSTERIOR} are not of one run. Copy the run's whole folder "
+        "again."
+    )
 
 
 def _damaged(path: Path, cause: object) -> InputError:
     if not path.exists():
         return InputError(f"{path} is missing. Copy the run's whole folder, or fit again.")
-    return InputError(f"{path} is damaged ({cause}). Copy it again, or fit again with --overwrite.")
+    return InputError(f"{path} is damaged ({cause}). Copy it again, or fit again.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -18,22 +18,28 @@ from connectotype.runs.plan import Plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.run import Run
 from connectotype.runs.summary import sum_up
+from connectotype.runs.twinning import twin_columns, with_twins
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """The `connectome` to type. That of the `models` may have further cells after its own."""
+    """The `connectome` to type. That of the `models` may have further cells after its own.
+
+    `cells` is the user's table, with any column of `truth`. It is only stored.
+    """
 
     connectome: Connectome
     models: ChosenModels
     plan: Plan
     identity: dict[str, Any]
     truth: pd.Series | None
+    cells: pd.DataFrame
 
 
 def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_every: float) -> Run:
     """Nothing but checkpoints is written."""
     connectome, modelled, seed = task.connectome, task.models.connectome, task.identity["seed"]
+    is_whole = modelled.n_cells == connectome.n_cells
     compiled, warnings = task.models.compiled
     engine.display.notes(connectome.notes)
     engine.display.notes(warnings, "Warning")
@@ -42,6 +48,8 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
     try:
         chosen = choose(task.plan, task.models, engine, seed)
         engine.display.notes(notes := _notes(chosen))
+        twinned = with_twins(chosen, task.models, engine.usable_cores) if is_whole else None
+        chosen = twinned.chosen if twinned else chosen
         pooled = PooledChains([chosen.models], chosen.plan, engine)
         outcome = pooled.run(seed, [chosen.starts])
         outcome.require_a_chain()
@@ -49,7 +57,7 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         if folder:
             folder.discard_if_idle()
         raise
-    trace, is_whole = pooled.trace(outcome), modelled.n_cells == connectome.n_cells
+    trace = pooled.trace(outcome)
     run = sum_up(
         trace if is_whole else references.own_part(trace, connectome),
         outcome,
@@ -59,10 +67,12 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         trial=Trial.of(chosen.models[0], pooled.guesses(outcome), modelled),
         truth=task.truth,
         model_warnings=chosen.warnings,
+        own_trust=twinned.trust if twinned else None,
+        columns=twin_columns(connectome, twinned.twins) if twinned else None,
         folder=folder.path if folder else None,
     )
     run.summary["notes"][:0] = notes
-    return run
+    return replace(run, cells=task.cells)
 
 
 def _notes(chosen: Chosen) -> list[str]:

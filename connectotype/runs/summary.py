@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from connectotype import analysis
@@ -40,10 +41,13 @@ def sum_up(
     model_warnings: list[str],
     folder: Path | None,
     amend: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
+    own_trust: np.ndarray | None = None,
+    columns: pd.DataFrame | None = None,
 ) -> Run:
     """The run of the chains that finished.
 
     `model` is the trace's own, if it has just these cells. `amend` may change the reported types.
+    `own_trust` is a factor on each confidence, or NaN for the usual one. `columns` are added.
     """
     from connectotype.analysis.checks.standing import standing
     from connectotype.analysis.checks.verdict import misfit_warnings
@@ -54,9 +58,10 @@ def sum_up(
     types, expected = naming.calibrated(types, trial)
     has_features = bool(identity["settings"]["features"] or identity["settings"]["profile"])
     found = standing(draws, pd.factorize(types["type"])[0], has_features=has_features)
-    if draws.known_names:  # Labels are a better test, and a broad one need not stand apart.
-        found = found._replace(trust=1.0, warnings=[])
-    types = naming.scaled(types, found.trust)
+    trust = (
+        found.trust if own_trust is None else np.where(np.isnan(own_trust), found.trust, own_trust)
+    )
+    types = naming.scaled(types, trust)
     types = amend(types) if amend else auditing.with_doubts(types, draws, model)
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
@@ -78,7 +83,7 @@ def sum_up(
         "warnings": warnings,
         "notes": [*connectome.notes, *notes, *([_LEARNED] if draws.places_learned else [])],
         "diagnostics": diagnostics,
-        "standing": {"silhouette": round(found.silhouette, 4), "trust": round(found.trust, 4)},
+        "silhouette": round(found.silhouette, 4),
         "chains": {
             "finished": outcome.finished,
             "failed": [
@@ -89,6 +94,8 @@ def sum_up(
         **identity,
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
     }
+    if columns is not None:
+        types = types.join(columns)
     if truth is not None:
         types = types.assign(truth=truth)
     features = identity["settings"]["features"]

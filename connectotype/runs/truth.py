@@ -24,8 +24,8 @@ def withhold_truth(
     name = column_name(connectome, column)
     if name in [column_name(connectome, feature) for feature in features]:
         raise InputError(
-            f"{column!r} is both --truth and a --feature, so the model would see the answer. "
-            "Leave out one of the two."
+            f"{column!r} is both --truth and a --feature or --within, so the model would see the "
+            "answer. Leave out one of the two."
         )
     truth = pd.Series(labels, index=connectome.cells.index, dtype=object, name=name)
     if connectome.known_types is not None:

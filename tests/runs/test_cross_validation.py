@@ -27,7 +27,9 @@ def test_folds_run_on_a_cluster_and_models_miss_their_hidden_pairs(tiny, scores,
         return build_model(connectome)
 
     there = cross_validate(tiny, model=model, scheduler=dask_client, **OPTIONS)
-    pd.testing.assert_frame_equal(there, scores, check_exact=True)
+    pd.testing.assert_frame_equal(
+        there, cross_validate(tiny, likelihood="pairs", **OPTIONS), check_exact=True
+    )
     assert hidden == list(scores["pairs"])
 
 

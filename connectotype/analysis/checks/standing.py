@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.analysis.draws import Draws
-from connectotype.wiring.evidence import compression, silhouette
+from connectotype.wiring.evidence import compression, silhouette, silhouettes
 from connectotype.wiring.places import adjacency
 
 # A silhouette, and nats a link, that chance would give.
@@ -16,21 +16,25 @@ _MOST_TYPES_TO_COMPRESS = 1000
 _TRUST_IN_CHANCE = 0.5
 # A composite likelihood is too sure of faint types. The trust at these silhouettes.
 _SILHOUETTES, _TRUSTS = (0.0, 0.25), (0.7, 1.0)
+# Two chains often agree by luck. The trust at these silhouettes of a cell, which eight do without.
+_OF_CELL, _TRUSTS_OF_CELL, _ENOUGH_CHAINS = (0.0, 0.3, 0.6), (0.55, 0.8, 1.0), 8
 
 
 class Standing(NamedTuple):
-    """`trust` is a factor on the draws' confidences."""
+    """`trust` is a factor on the draws' confidences: one for all cells, or one for each."""
 
     silhouette: float
-    trust: float
+    trust: float | np.ndarray
     warnings: list[str]
 
 
 def standing(draws: Draws, types: np.ndarray, *, has_features: bool) -> Standing:
     """`types` are from 0 without gaps. Types may rest on features, which this cannot judge."""
     connectome, n_types = draws.connectome, int(types.max()) + 1
-    apart = silhouette(adjacency(connectome), types)
-    if n_types == 1 or has_features or not connectome.degrees.any():
+    views = adjacency(connectome)
+    apart = silhouette(views, types)
+    # Labels are a better test, and a broad one need not stand apart.
+    if n_types == 1 or draws.known_names or has_features or not connectome.degrees.any():
         return Standing(apart, 1.0, [])
     # Where partners are near cells of any type, only the curves against distance tell types apart.
     if apart <= _APART_BY_CHANCE and (
@@ -43,5 +47,11 @@ def standing(draws: Draws, types: np.ndarray, *, has_features: bool) -> Standing
             "evidence with --known-types or --feature."
         )
         return Standing(apart, _TRUST_IN_CHANCE, [warning])
-    trust = np.interp(apart, _SILHOUETTES, _TRUSTS) if draws.of_partners else 1.0
-    return Standing(apart, float(trust), [])
+    if not draws.of_partners:
+        return Standing(apart, 1.0, [])
+    trust = np.full(len(types), np.interp(apart, _SILHOUETTES, _TRUSTS))
+    if lacking := np.interp(1 / len(draws.types), (1 / _ENOUGH_CHAINS, 1 / 2), (0, 1)):
+        cells = np.flatnonzero(np.bincount(types)[types] > 1)
+        own = np.interp(silhouettes(views, types, cells), _OF_CELL, _TRUSTS_OF_CELL)
+        trust[cells] *= 1 - lacking * (1 - own)
+    return Standing(apart, trust, [])

@@ -18,7 +18,8 @@ from connectotype.analysis.wording import amount
 
 _DRAWS = 8
 _LINKS_FOR_DRAWS = 3_000_000  # links x draws; in a large tissue the draws hardly differ
-_LARGE_MISFIT = 0.15
+# A model of partners takes only the mean and spread of log sizes, so their shape matters less.
+_LARGE_MISFIT, _LARGE_IN_PARTNERS = 0.15, 0.25
 _COLUMNS = [
     "graph",
     "check",
@@ -63,7 +64,7 @@ def check_fit(trace: Any) -> pd.DataFrame:
         0 to 1, is the share that the check finds in the wrong range, less what chance would put
         there. ``warning`` says whether that is over 0.15 and beyond chance, and
         ``attrs["warnings"]`` lists those checks in words. A model of partners predicts no single
-        pairs, so only its sizes can warn: its other checks are of figures derived from the types.
+        pairs, so only its sizes can warn, past 0.25: its other checks are of figures derived from the types.
     """
     return _checked(as_draws(trace), of_links=True)
 
@@ -90,6 +91,7 @@ def _checked(draws: Draws, *, of_links: bool) -> pd.DataFrame:
             if tally is not None:
                 tables.append(table := _table(tally).assign(graph=name, check=check))
                 table["warning"] &= check == "size" or not draws.of_partners
+                table["warning"] &= table["misfit"] > _LARGE_IN_PARTNERS * draws.of_partners
                 if table["warning"].any():
                     warnings.append(_warning(table, name, check, draws))
     result = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)

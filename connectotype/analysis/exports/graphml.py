@@ -20,6 +20,9 @@ from connectotype.errors import InputError
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
+# Gephi reads this in any case. NetworkX refuses a whole file for "false" among directed edges and
+# passes over "False", so for it such an edge also has the attribute `undirected`.
+_UNDIRECTED = ' directed="False"'
 
 
 class Network(NamedTuple):
@@ -66,7 +69,6 @@ def _lines(network: Network) -> Iterator[str]:
             f"{nodes.index[repeated][0]!r} differs from another name only in characters that XML "
             "cannot hold. Rename it, or choose another --format."
         )
-    # Few readers take edges of both kinds, so among directed ones an undirected edge is marked.
     mixed = len(set(directed.values())) > 1
     figures = next(iter(edges.values())).drop(columns=["pre", "post"])
     keys = [("node", name, _kind(column)) for name, column in nodes.items()]
@@ -84,9 +86,10 @@ def _lines(network: Network) -> Iterator[str]:
     for graph, table in edges.items():
         shared = f'<data key="graph">{_xml(graph)}</data>' * (len(edges) > 1)
         shared += '<data key="undirected">true</data>' * (mixed and not directed[graph])
+        own = _UNDIRECTED * (mixed and not directed[graph])
         ends = ids[table["pre"]], ids[table["post"]]
         for pre, post, *data in zip(*ends, *(_data(table[each]) for each in figures), strict=True):
-            yield f'<edge source="{pre}" target="{post}">{"".join(data)}{shared}</edge>\n'
+            yield f'<edge source="{pre}" target="{post}"{own}>{"".join(data)}{shared}</edge>\n'
     yield "</graph>\n</graphml>\n"
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +42,21 @@ def to_anndata(profiles: Profiles, table: pd.DataFrame) -> Any:
 
 def write_h5ad(data: Any, path: Path) -> None:
     import anndata
+    import h5py
 
+    # Built in memory, because HDF5 crashes the process when a write to disk fails.
+    content = io.BytesIO()
+    packing = {"compression": "gzip", "compression_opts": 1}
     # pandas 3 turns all text into its own kind of array, which anndata writes only if asked.
-    with anndata.settings.override(allow_write_nullable_strings=True):
-        data.write_h5ad(path, compression="gzip", compression_opts=1)
+    with (
+        anndata.settings.override(allow_write_nullable_strings=True),
+        h5py.File(content, "w") as file,
+    ):
+        file.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+        parts = {"X": data.X, "obs": data.obs, "var": data.var, "obsm": dict(data.obsm)}
+        for name, part in parts.items():
+            anndata.io.write_elem(file, name, part, dataset_kwargs=packing)
+    path.write_bytes(content.getbuffer())
 
 
 def _storable(table: pd.DataFrame) -> pd.DataFrame:

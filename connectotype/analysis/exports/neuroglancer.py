@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import json
 import re
+from bisect import bisect
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
 
-from connectotype.errors import InputError
+from connectotype.errors import InputError, print_note
 
 PROPERTIES = "neuroglancer_segment_properties"
 _SEGMENT_ID = re.compile("0|[1-9][0-9]{0,19}")
+# Browsers differ in how long an address they open, and refuse a longer one without a word.
+LONGEST_LINK = 2**16
 
 
 def segment_ids(ids: Iterable[str]) -> list[str]:
@@ -64,13 +67,27 @@ class Viewer(NamedTuple):
         return cls(viewer.partition("#")[0], segmentation)
 
     def link(self, cells: Mapping[str, Iterable[str]]) -> str:
-        """A link that shows each named list of cell ids as a layer."""
+        """A link that shows each named list of cell ids as a layer, or as many as fit in one."""
+        layers = {name: segment_ids(ids) for name, ids in cells.items()}
+        most = max(map(len, layers.values()))
+        if len(whole := self._link(layers, most)) <= LONGEST_LINK:
+            return whole
+        counts = range(1, most)
+        most = max(1, bisect(counts, LONGEST_LINK, key=lambda n: len(self._link(layers, n))))
+        print_note(
+            f"A link to all these cells is too long for some browsers, so it shows {most:,} of a "
+            "type at most. To see all, run `connectotype export DIR --format neuroglancer --out "
+            "FOLDER`, add that as a source of the layer, and search for the type."
+        )
+        return self._link(layers, most)
+
+    def _link(self, cells: Mapping[str, list[str]], most: int) -> str:
         layers: list[dict[str, Any]] = [
             {
                 "type": "segmentation",
-                "name": name,
+                "name": name if len(ids) <= most else f"{name} ({most} of {len(ids)})",
                 "source": self.segmentation,
-                "segments": segment_ids(ids),
+                "segments": ids[:most],
             }
             for name, ids in cells.items()
         ]

@@ -31,9 +31,11 @@ from connectotype.models.names import N_TYPES, SLOT_DIMS
 from connectotype.models.pairs.counting import Tissue
 from connectotype.models.partners.terms import (
     CoarseningTerm,
+    KinTerm,
     NameTerm,
     PartnerTerm,
     TraitTerm,
+    WithinTerm,
 )
 from connectotype.models.record import slots_record
 from connectotype.models.signpost import is_signpost
@@ -86,6 +88,8 @@ class CompiledModel:
     integrated: tuple[PartnerTerm | TraitTerm, ...] = ()
     coarsening: CoarseningTerm | None = None
     name_prior: NameTerm | None = None
+    kinships: tuple[KinTerm, ...] = ()
+    limits: tuple[WithinTerm, ...] = ()
     start: np.ndarray | None = None
     held_out: np.ndarray | None = None
 
@@ -217,6 +221,8 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         integrated=tuple(declaration.integrated),
         coarsening=declaration.coarsening,
         name_prior=declaration.name_prior,
+        kinships=tuple(declaration.kinships),
+        limits=tuple(declaration.limits),
     )
 
 

@@ -1,22 +1,27 @@
-"""Factors on the prior over types in a model of `Partners`: `Coarsening` and `Resemblance`."""
+"""Factors on the prior over types in a model of `Partners`."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
+from scipy import sparse
 
 from connectotype.errors import ModelError
 from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
 from connectotype.models.partners.terms import (
     DOUBT_FADES,
+    IMPOSSIBLE,
     LOAD_STEPS,
     CoarseningTerm,
+    KinTerm,
     NameTerm,
     PartnerTerm,
+    WithinTerm,
 )
 from connectotype.models.priors import type_sizes
 from connectotype.wiring.labels import cells_to_hold_out, exemplars
@@ -82,7 +87,8 @@ def Resemblance(strength: ArrayLike, *, types: TensorVariable) -> TensorVariable
     declaration, weight = declaration_of(types), np.asarray(strength, float)
     known, connectome = declaration.known, declaration.connectome
     usable = weight.shape in ((), known.shape) and ((weight >= 0) & (weight < np.inf)).all()
-    if declaration.name_prior or not usable or not declaration.partner_graphs:
+    has_founders = any(len(each.founders) for each in declaration.kinships)
+    if declaration.name_prior or has_founders or not usable or not declaration.partner_graphs:
         raise ModelError(
             "A model takes one Resemblance, after its Partners. Its `strength` is 0 or more: one "
             "number, or one for each cell."
@@ -105,4 +111,97 @@ def Resemblance(strength: ArrayLike, *, types: TensorVariable) -> TensorVariable
         won = (pt.eq(types[:, None], names) * term.leads).sum()
         total += (won - (term.stakes * (types <= known.max())).sum()) / np.float64(LOAD_STEPS)
     declaration.potentials.append(pm.Potential(unused_name("resemblance"), total))
+    return declaration.potentials[-1]
+
+
+def Kinship(
+    pairs: ArrayLike,
+    strength: ArrayLike,
+    *,
+    types: TensorVariable,
+    founders: ArrayLike = (),
+    stakes: ArrayLike = 0.0,
+) -> TensorVariable:
+    """Draw some pairs of cells, such as twins, into one type, in a model of `Partners`.
+
+    Parameters
+    ----------
+    pairs : (pair, 2) int array
+        Row numbers of cells.
+    strength : float or (pair,) array
+        The nats that a pair earns for sharing a type. A negative value keeps it apart.
+    types : variable
+        What `CRP` returned.
+    founders : int array
+        Cells whose types are to be kept small and apart. A model with `Resemblance` has none.
+    stakes : float or (cell,) array
+        The nats that a cell pays for each founder in its type.
+    """
+    declaration = declaration_of(types)
+    n_cells = len(declaration.known)
+    ends, heads = (
+        np.asarray(pairs, np.int64).reshape(-1, 2),
+        np.unique(np.asarray(founders, np.int64)),
+    )
+    leads, paid = (np.asarray(each, float) * LOAD_STEPS for each in (strength, stakes))
+    usable = (
+        leads.shape in ((), (len(ends),))
+        and paid.shape in ((), (n_cells,))
+        and all(np.isfinite(each).all() for each in (leads, paid))
+        and all(((each >= 0) & (each < n_cells)).all() for each in (ends, heads))
+        and (ends[:, 0] != ends[:, 1]).all()
+    )
+    if not usable:
+        raise ModelError(
+            f"Kinship takes pairs of two different row numbers below {n_cells}, with one finite "
+            "strength for all or for each, and one stake for all cells or for each."
+        )
+    if len(heads) and (
+        declaration.name_prior or any(len(k.founders) for k in declaration.kinships)
+    ):
+        raise ModelError(
+            "Only one Kinship of a model may have founders, and none with Resemblance."
+        )
+    leads = np.broadcast_to(np.round(leads), len(ends)).astype(np.int64)
+    paid = np.broadcast_to(np.round(paid) * bool(len(heads)), n_cells).astype(np.int64)
+    ties = sparse.csr_array((leads, tuple(ends.T)), (n_cells, n_cells))
+    declaration.kinships.append(KinTerm((ties + ties.T).tocsr(), paid, heads))
+    total = (pt.eq(types[ends[:, 0]], types[ends[:, 1]]) * leads).sum()
+    slots = pt.clip(types, 0, declaration.slots - 1)
+    total -= (paid * type_sizes(types[heads], declaration.slots)[slots]).sum()
+    declaration.potentials.append(
+        pm.Potential(unused_name("kinship"), total / np.float64(LOAD_STEPS))
+    )
+    return declaration.potentials[-1]
+
+
+def Within(values: ArrayLike, *, types: TensorVariable) -> TensorVariable:
+    """Let no type span two values, such as hemilineages, in a model of `Partners`.
+
+    A known type whose labelled cells have several values is exempt.
+
+    Parameters
+    ----------
+    values : (cell,) array
+        Any labels. None or NaN leaves a cell free.
+    types : variable
+        What `CRP` returned.
+    """
+    declaration = declaration_of(types)
+    known, given = declaration.known, np.asarray(values, dtype=object)
+    if given.shape != known.shape:
+        raise ModelError(f"Within needs a value, or None, for each of the {len(known)} cells.")
+    codes = pd.factorize(given)[0] + 1
+    spanning = WithinTerm(codes * (known >= 0), np.zeros(len(known), bool)).broken(known + 1)
+    term = WithinTerm(codes, spanning[known + 1])
+    declaration.limits.append(term)
+    slots, valued = pt.clip(types, 0, declaration.slots - 1), (codes > 0).astype(np.int64)
+    exempt, count, total, squares = (
+        pt.inc_subtensor(pt.zeros(declaration.slots, "int64")[slots], each.astype(np.int64))
+        for each in (term.exempt, valued, codes, codes**2)
+    )
+    broken = pt.eq(exempt, 0) & pt.neq(count * squares, total**2)
+    declaration.potentials.append(
+        pm.Potential(unused_name("within"), np.float64(IMPOSSIBLE) * broken.sum())
+    )
     return declaration.potentials[-1]

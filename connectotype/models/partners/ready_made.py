@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from connectotype.datasets import Connectome
+from connectotype.datasets import Connectome, label_column
 from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners
 from connectotype.models.partners.marks import REPEAT_BONUS, link_marks, usual_coarsening
-from connectotype.models.partners.priors import Coarsening, Resemblance
+from connectotype.models.partners.priors import Coarsening, Resemblance, Within
 from connectotype.models.partners.traits import degree_traits, feature_trait
 from connectotype.models.priors import CRP, Grid
 
@@ -33,6 +33,7 @@ def partner_model(
     new_type_cost: float = 0.25,
     resemblance: float = 25.0,
     resolution: float = USUAL_RESOLUTION,
+    within: Sequence[str] = (),
 ) -> pm.Model:
     """Declare the model of partners: `Partners` for each graph, and a `Trait` for each degree.
 
@@ -54,6 +55,8 @@ def partner_model(
         It falls to 0 at 200 names.
     resolution : float
         The `bonus` of `Partners`. Higher values give finer types. `fit` finds it by trial.
+    within : sequence of str
+        Columns of the cell table, such as hemilineage. No type spans two values of one.
     """
     n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
     prefixes = distinct_names([*graphs, *features])
@@ -71,6 +74,8 @@ def partner_model(
             Resemblance(pull * np.sqrt(links), types=types)
         for column, prefix in zip(features, prefixes[len(graphs) :], strict=True):
             feature_trait(connectome, column, prefix, types)
+        for column in within:
+            Within(label_column(connectome, column), types=types)
     return model
 
 

@@ -99,6 +99,48 @@ class CoarseningTerm:
 
 
 @dataclass(frozen=True, eq=False)
+class KinTerm:
+    """What `Kinship` adds to the log prior, in units of 1 / `LOAD_STEPS`.
+
+    Attributes
+    ----------
+    leads : (cell, cell) sparse int array
+        Symmetric. Two cells earn their lead for sharing a type.
+    stakes : (cell,) int array
+        What a cell pays for each of the `founders` in its type.
+    founders : int array
+    """
+
+    leads: sparse.csr_array
+    stakes: np.ndarray
+    founders: np.ndarray
+
+    def total(self, types: np.ndarray) -> float:
+        ties = self.leads.tocoo()
+        earned = ties.data[types[ties.row] == types[ties.col]].sum() / 2
+        n_founders = np.bincount(types[self.founders], minlength=types.max() + 1)[types]
+        return float(earned - self.stakes @ n_founders) / LOAD_STEPS
+
+
+@dataclass(frozen=True, eq=False)
+class WithinTerm:
+    """`values` are from 1, and 0 where blank. A type that holds an `exempt` cell may span them."""
+
+    values: np.ndarray
+    exempt: np.ndarray
+
+    def broken(self, types: np.ndarray) -> np.ndarray:
+        """(type,): whether it spans two values."""
+        given, n_types = self.values > 0, int(types.max()) + 1
+        pairs = np.unique(types[given] * (self.values.max() + 1) + self.values[given])
+        spanned = np.bincount(pairs // (self.values.max() + 1), minlength=n_types)
+        return (spanned > 1) & (np.bincount(types, self.exempt, n_types) == 0)
+
+    def total(self, types: np.ndarray) -> float:
+        return IMPOSSIBLE * float(self.broken(types).sum())
+
+
+@dataclass(frozen=True, eq=False)
 class NameTerm:
     """What `Resemblance` takes from the log prior, in units of 1 / `LOAD_STEPS`.
 

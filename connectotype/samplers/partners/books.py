@@ -114,6 +114,13 @@ class PartnerLinks:
         if (names := self.model.name_prior) is not None:
             tallies[:, loops.STAKE], tallies[names.exemplars, loops.EXEMPLAR] = names.stakes, 1
             ties = names.ties()
+        for kin in self.model.kinships:
+            tallies[:, loops.STAKE] += kin.stakes
+            tallies[kin.founders, loops.EXEMPLAR] = 1
+            ties = ties + kin.leads
+        for limit in self.model.limits:
+            columns = limit.exempt, limit.values > 0, limit.values, limit.values**2
+            tallies = np.column_stack([tallies, *columns]).astype(np.int64)
         return Wires(
             np.append(0, np.cumsum(np.bincount(table[:, 0], minlength=self.model.n_cells))),
             table[:, 1].copy(),
@@ -147,6 +154,14 @@ class PartnerLinks:
         sizes = np.bincount(piece)
         piece[sizes[piece] < _LEAST_PIECE * sizes.max()] = sizes.argmax()
         return np.unique(piece, return_inverse=True)[1]
+
+    @cached_property
+    def kin(self) -> np.ndarray:
+        """(cell, 0 or 1): the cell to which `Kinship` ties each most strongly, or -1."""
+        if not self.model.kinships:
+            return np.empty((self.model.n_cells, 0), np.int64)
+        leads = sum(each.leads for each in self.model.kinships)
+        return np.where(leads.max(axis=1).toarray() > 0, leads.argmax(axis=1), -1)[:, None]
 
     @cached_property
     def sized(self) -> list[sparse.csr_array]:
@@ -223,7 +238,7 @@ class PartnerLinks:
         ledger = Ledger(
             types=np.full(n_cells, -1),
             sizes=np.zeros(n_slots, np.int64),
-            tallies=np.zeros((n_slots, len(loops.TALLIES)), np.int64),
+            tallies=np.zeros((n_slots, wires.tallies.shape[1]), np.int64),
             idle=np.arange(n_slots)[::-1].copy(),
             tops=np.array([0, 0, n_slots]),
             buckets=np.zeros(1 << min(n_entries // 2, 2 * n_types**2 + 512).bit_length(), np.int32),
@@ -247,7 +262,7 @@ class PartnerLinks:
             degrees=np.zeros(n_views, np.int64),
             born=np.zeros(n_views, np.int64),
             traits=np.zeros(n_values),
-            tallies=np.zeros(len(loops.TALLIES), np.int64),
+            tallies=np.zeros(wires.tallies.shape[1], np.int64),
             ties=np.zeros((len(wires.tied_to) + 1, 2), np.int64),
         )
         books = Books(wires, tables, ledger, bundle)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.jit import jit
+from connectotype.models.partners.terms import IMPOSSIBLE
 
 #: For loops that Python never calls. Without wrappers they compile in a third of the time.
 inner = jit(fastmath=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -32,6 +33,9 @@ REUSABLE_ROW, LAST_ROW, N_IDLE = 0, 1, 2
 _GROUPS, _REGIONS, _CELLS, _TIES = range(4)
 #: What is summed over a type's cells for the prior: see `CoarseningTerm` and `NameTerm`.
 LOAD, DOUBT, NAMED, STAKE, EXEMPLAR = TALLIES = range(5)
+#: These follow for each `WithinTerm`. A type has one value if their variance is 0.
+EXEMPT, VALUED, VALUES, SQUARES = LIMIT_TALLIES = range(4)
+_FIRST_LIMIT, _LIMIT_WIDTH = len(TALLIES), len(LIMIT_TALLIES)
 
 
 class Wires(NamedTuple):
@@ -45,7 +49,7 @@ class Wires(NamedTuple):
     mirror: np.ndarray  # (view,) the same channel from its other end
     case: np.ndarray  # (cell, trait) the row in `Tables.traits`, or -1
     tallies: np.ndarray  # (cell, tally)
-    tie_start: np.ndarray  # (cell + 1,) a tie joins a cell and a name's exemplar, and is in both
+    tie_start: np.ndarray  # (cell + 1,) a tie joins two cells, and is in both
     tied_to: np.ndarray  # (tie,)
     tie_lead: np.ndarray  # (tie,)
 
@@ -389,6 +393,18 @@ def gain(mirror: np.ndarray, tables: Tables, ledger: Ledger, bundle: Bundle, slo
 
 
 @inner
+def _spans(held: np.ndarray, slot: int, added: np.ndarray, first: int, times: int) -> int:
+    """1 if a type breaks the limit whose tallies begin at `first`, with the bundle or without."""
+    exempt = held[slot, first + EXEMPT] + times * added[first + EXEMPT]
+    count = held[slot, first + VALUED] + times * added[first + VALUED]
+    total = held[slot, first + VALUES] + times * added[first + VALUES]
+    squares = held[slot, first + SQUARES] + times * added[first + SQUARES]
+    if exempt or not count:
+        return 0
+    return 0 if total % count == 0 and squares == total * (total // count) else 1
+
+
+@inner
 def prior_gain(tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> float:
     held, added, size = ledger.tallies, bundle.tallies, ledger.sizes[slot]
     more, heavier = size + bundle.lengths[_CELLS], held[slot, LOAD] + added[LOAD]
@@ -400,6 +416,10 @@ def prior_gain(tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> flo
     lead = -added[STAKE] * held[slot, EXEMPLAR] - held[slot, STAKE] * added[EXEMPLAR]
     for tie in range(bundle.lengths[_TIES]):
         lead += bundle.ties[tie, 1] * (bundle.ties[tie, 0] == slot)
+    for first in range(_FIRST_LIMIT, len(added), _LIMIT_WIDTH):
+        before -= IMPOSSIBLE * (
+            _spans(held, slot, added, first, 1) - _spans(held, slot, added, first, 0)
+        )
     return tables.seating[more] + heavier * tables.crowding[more] - before + lead * tables.step
 
 

@@ -16,6 +16,7 @@ from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.known_types import impose_known_types
 from connectotype.samplers.partners.books import PartnerLinks
 from connectotype.samplers.partners.kernels.cell_types import update_partner_types
+from connectotype.samplers.partners.kernels.limits import impose_limits
 from connectotype.samplers.partners.search.moves import (
     fix_anchors,
     merge_types,
@@ -32,15 +33,16 @@ from connectotype.samplers.state import State, log_likelihood, log_prior
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
-_EXACT = (impose_known_types, update_partner_types, fix_anchors, update_hypers)
-_MERGE = (move_names, merge_types, except_every(2, update_hypers))
+_IMPOSE = (impose_known_types, impose_limits)
+_EXACT = (*_IMPOSE, update_partner_types, fix_anchors, update_hypers)
+_MERGE = (move_names, impose_limits, merge_types, except_every(2, update_hypers))
 
 # While types are coarse, many a cell fits none, and would open one of its own. And spreads that
 # were free early would grow to explain what the missing types should.
 COARSE: Stage[State] = Stage(
     0.0,
     (
-        impose_known_types,
+        *_IMPOSE,
         regroup_types,
         split_types,
         partial(move_cells, opens_types=False),
@@ -49,7 +51,7 @@ COARSE: Stage[State] = Stage(
     holds_likelihoods=True,
 )
 SEARCHING: Stage[State] = Stage(
-    0.3, (impose_known_types, except_every(2, regroup_types), split_types, move_cells, *_MERGE)
+    0.3, (*_IMPOSE, except_every(2, regroup_types), split_types, move_cells, *_MERGE)
 )
 STAGES: Sequence[Stage[State]] = (
     COARSE,

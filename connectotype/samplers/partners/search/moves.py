@@ -79,7 +79,7 @@ def _anchors_of_rivals(state: State, conditions: Conditions, books: Books) -> np
     rivals[(lead < -_HOPELESS) & trusted[:, None]] = -1
     anchors = np.full((len(state.types), rivals.shape[1]), -1)
     anchors[cells] = members_of(state.types, rivals, conditions.rng)
-    return anchors
+    return np.hstack([anchors, conditions.links.kin])
 
 
 def move_cells(state: State, conditions: Conditions, *, opens_types: bool = True) -> Effect:

@@ -1,0 +1,70 @@
+"""The smallest groups that are found again on the other side, which is how a fly's types are drawn.
+
+A pair of twins joins the pair that is likest to it, if the two are nearly as alike as twins are.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from connectotype.datasets import Connectome
+from connectotype.wiring.evidence import silhouettes
+from connectotype.wiring.profiles import best_matches, indicator, profiles
+from connectotype.wiring.twins import Twins, sided_views
+
+_NEARLY = 0.9
+# A type of more cells stays whole, and so does one whose twins have a lower mean probability.
+_MOST_CELLS, _LEAST_PROBABILITY = 300, 0.15
+# The mean of all cells counts for so many in a type's.
+_BORROWED_CELLS = 6
+# A type with this silhouette is drawn already, as a worm's four or six like cells are.
+_DISTINCT = 0.45
+
+
+class SmallTypes(NamedTuple):
+    """By cell: its `group` or -1, and how like it its nearest other group is, against its twin."""
+
+    group: np.ndarray
+    rivalry: np.ndarray
+
+
+def small_types(
+    connectome: Connectome, types: np.ndarray, twins: Twins, whole: np.ndarray
+) -> SmallTypes:
+    """Divide `types` by their twins. Those of the cells marked `whole` are left as they are."""
+    cells, sizes = np.arange(len(types)), np.bincount(types)
+    mutual, borrowed = twins.mutual, _BORROWED_CELLS * twins.probability.mean()
+    paired = (np.bincount(types, twins.probability) + borrowed) / (sizes + _BORROWED_CELLS)
+    divisible = (sizes <= _MOST_CELLS) & (paired >= _LEAST_PROBABILITY)
+    views = sided_views(connectome)
+    apart = np.bincount(types, silhouettes(views, types, cells)) / sizes
+    divisible &= (np.bincount(types, whole) == 0) & (apart < _DISTINCT)
+    free = mutual & divisible[types]
+    first = np.flatnonzero(free & free[twins.twin] & (cells < twins.twin))
+    group, rivalry = np.full(len(types), -1), np.ones(len(types))
+    if not len(first):
+        return SmallTypes(group, rivalry)
+
+    second = twins.twin[first]
+    units = np.where(mutual, np.minimum(cells, twins.twin), cells)
+    by = indicator(types, len(sizes)), indicator(units, len(types))
+    profile = sparse.hstack([profiles(views, each) for each in by], format="csr") * np.float32(
+        0.5**0.5
+    )
+    own = profile[first].multiply(profile[second]).sum(axis=1).clip(min=1e-6)
+    means, none = (profile[first] + profile[second]) / 2, np.empty((len(first), 0))
+    rivals, likeness = best_matches(means, means.T.tocsr(), none, none, 2)
+    pair, at = np.nonzero((rivals >= 0) & (rivals != np.arange(len(first))[:, None]))
+    rival = rivals[pair, at]
+    ratio = likeness[pair, at] / np.sqrt(own[pair] * own[rival])
+    near = ratio > _NEARLY
+    joins = sparse.csr_array((ratio[near], (pair[near], rival[near])), (len(first),) * 2)
+    group[first] = group[second] = joined = connected_components(joins, directed=False)[1]
+    nearest, outside = np.zeros(joined.max() + 1), joined[pair] != joined[rival]
+    np.maximum.at(nearest, joined[pair[outside]], ratio[outside])
+    rivalry[first] = rivalry[second] = nearest[joined]
+    return SmallTypes(group, rivalry)

@@ -1,0 +1,209 @@
+"""Pair each cell with its twin on the other side, or in another animal, by the wiring alone.
+
+Cells are compared by their totals over types of partners, and over single partners as the last
+round paired those. A twin is a far more telling partner than a type is, so rounds improve. But
+rounds also make chance pairs look alike. So pairing is done again on a part of the links, and only
+what is found both times is trusted.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from connectotype.datasets import Connectome
+from connectotype.wiring.places import adjacency
+from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles
+
+#: Below this probability a cell is taken to have no twin.
+LIKELY = 0.1
+_CANDIDATES, _BALANCINGS, _LEAST_SHARE = 8, 40, 0.02
+_ROUNDS, _ROUNDS_AGAIN, _KEPT_AGAIN = 8, 7, 0.85
+# Beside that of single partners, which makes up the rest of 1.
+_TYPE_WEIGHT, _DEGREE_WEIGHT = 0.3, 0.02
+# Nats for each unit of cosine, over the root of a cell's links.
+_SHARPNESS = 4.0
+# The likeness at which a cell is as likely to have no twin.
+_UNLIKE = 0.2
+# A pair that was not found again counts for this much of the share of its type's pairs that were.
+_FOUND_ONCE = 0.6
+
+
+class Twins(NamedTuple):
+    """(cell,) arrays. A twin or a runner-up of -1 is none."""
+
+    twin: np.ndarray
+    probability: np.ndarray
+    runner_up: np.ndarray
+
+    @property
+    def mutual(self) -> np.ndarray:
+        """Whether a cell is its twin's twin."""
+        return (self.twin >= 0) & (self.twin[self.twin] == np.arange(len(self.twin)))
+
+
+def halves_of(connectome: Connectome) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The cells to pair: the two sides of each animal, or else the first animal with each other."""
+    animal, sides = connectome.animal_numbers, connectome.sides
+    halves = []
+    if sides is not None:
+        for each in np.unique(animal):
+            left, right = (np.flatnonzero((animal == each) & (sides == side)) for side in (0, 1))
+            halves += [(left, right)] if len(left) and len(right) else []
+    cells = [np.flatnonzero(animal == each) for each in np.unique(animal)]
+    return halves or [(cells[0], other) for other in cells[1:]]
+
+
+def sided_views(connectome: Connectome) -> list[sparse.csr_array]:
+    """As `adjacency`, with the links that cross between sides in views of their own."""
+    views, sides = adjacency(connectome), connectome.sides
+    if sides is None:
+        return views
+    parts = []
+    for view in (each.tocoo() for each in views):
+        crossing = sides[view.row] + sides[view.col] == 1
+        for links in (each for each in (~crossing, crossing) if each.any()):
+            ends = view.row[links], view.col[links]
+            parts.append(sparse.csr_array((view.data[links], ends), view.shape))
+    return parts
+
+
+def find_twins(connectome: Connectome, types: np.ndarray, threads: int = 1) -> Twins:
+    """`types` are from 0, and need only be rough. The result does not depend on `threads`."""
+    found = Twins(np.full(len(types), -1), np.zeros(len(types)), np.full(len(types), -1))
+    views = sided_views(connectome)
+    for first, second in halves_of(connectome) if connectome.degrees.any() else ():
+        chance = twin_chances(views, types, first, second, threads)
+        for cells, others, table in ((first, second, chance), (second, first, chance.T.tocsr())):
+            best, shares = _best_two(table)
+            named = np.where(best < 0, -1, others[best])
+            likely, better = shares[:, 0] >= LIKELY, shares[:, 0] > found.probability[cells]
+            found.twin[cells[better]] = np.where(likely, named[:, 0], -1)[better]
+            found.runner_up[cells[better]] = np.where(likely, named[:, 1], named[:, 0])[better]
+            found.probability[cells[better]] = shares[better, 0]
+    return found
+
+
+def twin_chances(
+    views: Sequence[sparse.csr_array],
+    types: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    threads: int = 1,
+) -> sparse.csr_array:
+    """(first, second): the chance that two cells are twins, for each cell's likeliest few."""
+    rng, thinned = np.random.default_rng(0), [view.copy() for view in views]
+    for view in thinned:
+        view.data *= rng.random(view.nnz) < _KEPT_AGAIN
+        view.eliminate_zeros()
+    with ThreadPoolExecutor(min(threads, 2)) as pool:
+        tries = (views, _ROUNDS), (thinned, _ROUNDS_AGAIN)
+        whole, again = pool.map(lambda each: _pair_up(*each, types, first, second), tries)
+    both, group = whole.multiply(again).tocsr(), types[first]
+    repeated = np.bincount(group, both.sum(axis=1)) / (np.bincount(group, whole.sum(axis=1)) + 0.1)
+    # A lone pair says little of its type, so types borrow from the whole.
+    weight = np.bincount(group) / (np.bincount(group) + 2.0)
+    share = (weight * repeated + (1 - weight) * both.sum() / max(whole.sum(), 1e-9))[group]
+    once, twice = (
+        sparse.diags_array(each) for each in (_FOUND_ONCE * share, np.minimum(2 * share, 1))
+    )
+    return (once @ (whole - both) + twice @ both).tocsr()
+
+
+def _best_two(table: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    entries = table.tocoo()
+    order = np.lexsort((-entries.data, entries.row))
+    row, column, value = entries.row[order], entries.col[order], entries.data[order]
+    rank = np.arange(len(row)) - np.searchsorted(row, row)
+    kept = (rank < 2) & (value > 0)
+    best, shares = np.full((table.shape[0], 2), -1), np.zeros((table.shape[0], 2))
+    best[row[kept], rank[kept]], shares[row[kept], rank[kept]] = column[kept], value[kept]
+    return best, shares
+
+
+def _pair_up(
+    views: Sequence[sparse.csr_array],
+    rounds: int,
+    types: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+) -> sparse.csr_array:
+    """A cell that is neither `first` nor `second`, as on the midline, is its own image."""
+    part = np.full(len(types), 2)
+    part[first], part[second] = 0, 1
+    degrees = log_degrees(views, part) * np.sqrt(_DEGREE_WEIGHT / len(views))
+    sharpness = _SHARPNESS * np.sqrt(sum(np.diff(view.indptr) for view in views))
+    by_type = profiles(views, indicator(types, int(types.max()) + 1))
+    themselves = profiles(
+        [view[first] for view in views], indicator(np.arange(len(part)), len(part))
+    )
+    weights = np.sqrt([_TYPE_WEIGHT, 1 - _TYPE_WEIGHT]).astype(np.float32)
+
+    def paired(rows: sparse.csr_array, others: sparse.csr_array) -> sparse.csr_array:
+        forth = _likest(rows, others, degrees[first], degrees[second])
+        likeness = forth.maximum(_likest(others, rows, degrees[second], degrees[first]).T)
+        return _balanced(likeness, sharpness[first], sharpness[second])
+
+    def joined(cells: np.ndarray, singly: sparse.csr_array) -> sparse.csr_array:
+        return sparse.hstack([weights[0] * by_type[cells], weights[1] * singly], format="csr")
+
+    chance, rows = paired(by_type[first], by_type[second]), joined(first, themselves)
+    for _ in range(rounds - 1):
+        mirror = _mirror(chance, first, second, part)
+        chance = paired(rows, joined(second, profiles([view[second] for view in views], mirror)))
+    return chance
+
+
+def _likest(
+    rows: sparse.csr_array, others: sparse.csr_array, degrees: np.ndarray, their_degrees: np.ndarray
+) -> sparse.csr_array:
+    """The cosine, less the squared difference in degrees, of each row's best few."""
+    own, theirs = ((each**2).sum(axis=1) for each in (degrees, their_degrees))
+    own_terms = np.column_stack([2 * degrees, -own, -np.ones(len(own))])
+    their_terms = np.column_stack([their_degrees, np.ones(len(theirs)), theirs])
+    columns, scores = best_matches(rows, others.T.tocsr(), own_terms, their_terms, _CANDIDATES)
+    row, at = np.nonzero(scores > 0)
+    return sparse.csr_array((scores[row, at], (row, columns[row, at])), (len(own), len(theirs)))
+
+
+def _balanced(
+    likeness: sparse.csr_array, sharpness: np.ndarray, their_sharpness: np.ndarray
+) -> sparse.csr_array:
+    """The chance of each pair where a cell has one twin at most, by belief propagation."""
+    pairs = likeness.tocoo()
+    row, column = pairs.row, pairs.col
+    scale = np.minimum(sharpness[row], their_sharpness[column])
+    odds, back = np.exp(((pairs.data - _UNLIKE) * scale).clip(-50, 300)), np.ones(pairs.nnz)
+    for _ in range(_BALANCINGS):
+        forth = odds / (1 + _without_own(odds * back, row))
+        back = 1 / (1 + _without_own(forth, column))
+    chance = odds * back / (1 + np.bincount(row, odds * back)[row])
+    # The messages need not have settled, and a column must not promise more than one twin.
+    chance /= np.bincount(column, chance).clip(min=1)[column]
+    return sparse.csr_array((chance, (row, column)), likeness.shape)
+
+
+def _without_own(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The sum of the other values in each one's group. Subtracting would lose it beside a giant."""
+    top = np.zeros(groups.max(initial=0) + 1)
+    np.maximum.at(top, groups, values)
+    is_top = values == top[groups]
+    rest = np.bincount(groups, np.where(is_top, 0, values), len(top))[groups]
+    n_top = np.bincount(groups, is_top, len(top))[groups]
+    return np.where(is_top, rest + (n_top - 1) * values, rest - values + n_top * top[groups])
+
+
+def _mirror(
+    chance: sparse.csr_array, first: np.ndarray, second: np.ndarray, part: np.ndarray
+) -> sparse.csr_array:
+    """(cell, cell): the image of each cell on the other side."""
+    pairs = chance.tocoo()
+    kept, alone = pairs.data > _LEAST_SHARE, np.flatnonzero(part == 2)
+    one, other, share = first[pairs.row[kept]], second[pairs.col[kept]], pairs.data[kept]
+    ends = np.concatenate([one, other, alone]), np.concatenate([other, one, alone])
+    values = np.concatenate([share, share, np.ones(len(alone))]).astype(np.float32)
+    return sparse.csr_array((values, ends), (len(part),) * 2)
