@@ -22,7 +22,7 @@ _MOST_CELLS, _LEAST_PROBABILITY = 300, 0.15
 # The mean of all cells counts for so many in a type's.
 _BORROWED_CELLS = 6
 # A type with this silhouette is drawn already, as a worm's four or six like cells are.
-_DISTINCT = 0.45
+_DISTINCT = 0.6
 
 
 class SmallTypes(NamedTuple):

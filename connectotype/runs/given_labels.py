@@ -1,0 +1,123 @@
+"""Labels as people keep them: with marks of doubt, with sides or numbers, and on outdated ids."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import NamedTuple, get_args
+
+import numpy as np
+import pandas as pd
+
+from connectotype.analysis.wording import counted
+from connectotype.datasets import Connectome
+from connectotype.datasets.readers.names import listed
+from connectotype.options import LabelReading, require_choice
+
+_HEDGES = (
+    "auto|putative|maybe|probably|probable|possibly|possible|likely|candidate|unsure|uncertain"
+)
+_DOUBT = re.compile(
+    rf"(?i)^(?:\?+\s*|~\s*|(?:{_HEDGES})(?::\s*|[ _-]))"
+    rf"|(?:\s*\?+|\s*[(\[](?:\?+|{_HEDGES})[)\]]|[ _-](?:{_HEDGES}))$"
+)
+_SIDE = re.compile(r"(?i)(?:[ _.-](?:l|r|left|right|lhs|rhs)|\s*\((?:l|r|left|right)\))$")
+_NUMBER = re.compile(r"[ _#-]+\d+$")
+_LEAST_NUMBERED = 3
+
+
+class Given(NamedTuple):
+    """The connectome with the labels that a model may hold. `aside` are those kept from it."""
+
+    connectome: Connectome
+    aside: pd.Series
+    notes: list[str]
+    warnings: list[str]
+
+
+def read_labels(connectome: Connectome, reading: str | None) -> Given:
+    if reading is not None:
+        require_choice("--labels", reading, get_args(LabelReading))
+    if connectome.known_types is None:
+        return Given(connectome, pd.Series(dtype=object), [], [])
+    labels = pd.Series(connectome.known_types, connectome.cells.index, dtype=object).dropna()
+    notes: list[str] = []
+    warnings: list[str] = []
+    if reading != "exact":
+        labels = _without_additions(
+            _without_doubts(labels, notes), reading == "plain", notes, warnings
+        )
+    linked = pd.Series(connectome.degrees > 0, connectome.cells.index)[labels.index]
+    stale = ~labels.isin(labels[linked]) & linked.any()
+    if stale.any():
+        warnings.append(
+            f"No cell labelled {listed(sorted(set(labels[stale])))} has a link, so no other cell can "
+            "be given such a name. If those ids are outdated, use the ids of the edge list's release."
+        )
+    elif not linked.all() and linked.any():
+        notes.append(
+            f"No link has {counted(int((~linked).sum()), 'labelled cell')}, such as "
+            f"{(~linked).idxmax()!r}. Their ids may be outdated."
+        )
+    held = labels[~stale].reindex(connectome.cells.index).to_numpy(object, na_value=None)
+    return Given(replace(connectome, known_types=held), labels[stale], notes, warnings)
+
+
+def _stems(labels: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
+    stems = {name: pattern.sub("", str(name)) or name for name in labels.unique()}
+    return labels.map(stems).astype(object)
+
+
+def _without_doubts(labels: pd.Series, notes: list[str]) -> pd.Series:
+    """A doubted label is dropped if its name has firm ones, and else stands for that name."""
+    plain = _stems(labels, _DOUBT)
+    doubted = plain != labels.map(str)
+    if not doubted.any():
+        return labels
+    dropped = doubted & plain.isin(labels[~doubted])
+    for cells, fate in (
+        (dropped, "The wiring types those cells, as it does unlabelled ones"),
+        (doubted & ~dropped, "They count as the plain names, which have no firmer labels"),
+    ):
+        if cells.any():
+            notes.append(
+                f"Marks of doubt are on {counted(int(cells.sum()), 'label')}: "
+                f"{listed(sorted(set(labels[cells])))}. {fate}. To keep such labels as types of "
+                "their own, give --labels exact."
+            )
+    return plain.where(doubted, labels)[~dropped]
+
+
+def _without_additions(
+    labels: pd.Series, strip: bool, notes: list[str], warnings: list[str]
+) -> pd.Series:
+    """Sides and numbers may be part of a type's name, so they go only if the user says so."""
+    sideless = _stems(labels, _SIDE)
+    if strip:
+        plain = _stems(_stems(sideless, _NUMBER), _SIDE)
+        if (changed := plain != labels.map(str)).any():
+            notes.append(
+                f"Sides and numbers were taken off {counted(int(changed.sum()), 'label')}: "
+                f"{labels[changed].iloc[0]!r} is read as {plain[changed].iloc[0]!r}."
+            )
+        return plain.where(changed, labels)
+    stems = _stems(sideless, _NUMBER)
+    by_side = labels.groupby(sideless).transform("nunique") > 1
+    alone = labels[(stems != sideless) & ~labels.duplicated(keep=False)]
+    numbered = alone.groupby(stems).transform("size") >= _LEAST_NUMBERED
+    for seen, what in ((labels[by_side], "a side"), (alone[numbered], "a number")):
+        if len(seen):
+            warnings.append(
+                f"Some labels differ only by {what} at their end: {listed(sorted(set(seen)))}. They "
+                "are kept as separate types. Give --labels plain to join them, or --labels exact if "
+                "they are meant so."
+            )
+    return labels
+
+
+def with_aside(table: pd.DataFrame, aside: pd.Series) -> pd.DataFrame:
+    """Give cells back the labels that were kept from the model."""
+    table, cells = table.copy(), np.asarray(table.index.isin(aside.index))
+    table.loc[cells, "type"] = aside.reindex(table.index[cells])
+    table.loc[cells, ["confidence", "runner_up", "runner_up_confidence"]] = 1.0, "", 0.0
+    return table

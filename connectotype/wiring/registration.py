@@ -1,0 +1,233 @@
+"""Name one animal's cells after another's, whatever their thresholds, units and extents.
+
+A cell's totals by named partner are compared with those of each name's labelled cells. The names
+of its partners are guesses too, so all are annealed together, from several starts. Sizes count by
+their ranks, and a name that the animal seems to lack is left out of the reference as well.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.stats import rankdata
+
+from connectotype.datasets import Connectome, Graph
+
+Views = list[sparse.csr_array]
+
+#: Cells x names x names. Past this, dense tables are too slow.
+MOST_WORK = 1e8
+_GENERATIONS, _ROUNDS, _BALANCINGS = 6, 25, 15
+# In units of cosine: at the first start, at later ones, and at the end.
+_HOTTEST, _WARM, _COLDEST = 0.1, 0.07, 0.02
+# Starts differ in how far degrees count, and in the likeness at which a cell may stay unnamed.
+_DEGREE_WEIGHTS, _UNNAMED = (0.02, 0.05), (-np.inf, 0.45)
+_NOISE, _NOISY_SHARE = 1.5, 0.7
+# A name takes at most so many times its share of the reference.
+_ROOM = 1.2
+_RANK_POWER = 0.65
+# Over these ranges of `strangeness` and of cosine, a name goes from fitting a cell to not at all.
+_STRANGE, _UNLIKE = (2.0, 3.0), (0.35, 0.6)
+_MOST_COMPARED, _BORROWED = 200, 4
+
+
+class Registration(NamedTuple):
+    """How a reference's names fit another animal's cells.
+
+    Attributes
+    ----------
+    chances : (cell, name) array
+        A row sums to less than 1 as far as the cell may be of a type that the reference lacks.
+    likeness : (cell,) array
+        The cosine between each cell and its likeliest name.
+    """
+
+    chances: np.ndarray
+    likeness: np.ndarray
+
+
+def shared_graphs(one: Connectome, other: Connectome) -> list[tuple[str, str]]:
+    """The graphs that correspond: by name, and then any that is alone of its kind on both sides."""
+    pairs = []
+    for directed in (True, False):
+        own, theirs = (
+            [name for name, graph in each.graphs.items() if graph.directed == directed]
+            for each in (one, other)
+        )
+        pairs += [(name, name) for name in own if name in theirs]
+        left, right = ([n for n in a if n not in b] for a, b in ((own, theirs), (theirs, own)))
+        pairs += [(left[0], right[0])] if len(left) == len(right) == 1 else []
+    return pairs
+
+
+def register(reference: Connectome, known: np.ndarray, animal: Connectome) -> Registration:
+    """`known` numbers the types of the reference's cells from 0, and is -1 where it has none."""
+    graphs = [(reference.graphs[a], animal.graphs[b]) for a, b in shared_graphs(reference, animal)]
+    graphs = [pair for pair in graphs if all(len(each.pre) for each in pair)]
+    if not graphs:
+        return Registration(np.zeros((animal.n_cells, known.max() + 1)), np.zeros(animal.n_cells))
+    given = (known[:, None] == np.arange(known.max() + 1)).astype(np.float32)
+    # It sets the fit's labels, so it does not follow the sampler's seed.
+    rng = np.random.default_rng(0)
+    readings = [_Reading(*_ranked(graphs, thinned), given) for thinned in (False, True)]
+    generations: list[np.ndarray] = []
+    for _ in range(_GENERATIONS):
+        generations.append(_best_of_starts(readings, generations[-1] if generations else None, rng))
+    found = generations[-1]
+    # A name that earlier generations did not find is less sure.
+    chances = 0.6 * found + 0.4 * np.mean(generations[:-1], axis=0)
+    names, likeness = found.argmax(axis=1), _judged(readings, found).likeness
+    strangeness = np.min([each.strangeness(found) for each in readings], axis=0)
+    fit = np.interp(strangeness[names], _STRANGE, (1, 0)) * np.interp(likeness, _UNLIKE, (0, 1))
+    return Registration(chances * fit[:, None], likeness)
+
+
+def _ranked(graphs: list[tuple[Graph, Graph]], thinned: bool) -> tuple[Views, Views]:
+    """Both animals' links by rank. If `thinned`, those past the sparser one's density fade out."""
+    both: tuple[Views, Views] = [], []
+    for pair in graphs:
+        density = min(len(each.pre) / each.n_cells for each in pair)
+        for views, graph in zip(both, pair, strict=True):
+            rank = rankdata(-graph.values) / (
+                density * graph.n_cells if thinned else len(graph.pre)
+            )
+            weights = ((rank + 0.01) ** -_RANK_POWER * np.exp(-rank * thinned)).astype(np.float32)
+            sent = sparse.csr_array((weights, (graph.pre, graph.post)), (graph.n_cells,) * 2)
+            views += [sent, sent.T.tocsr()] if graph.directed else [(sent + sent.T).tocsr()]
+    return both
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-9)
+
+
+def _profiles(views: Views, members: np.ndarray) -> np.ndarray:
+    return _unit(np.sqrt(np.hstack([view @ members for view in views])))
+
+
+def _degrees(views: Views, present: np.ndarray) -> np.ndarray:
+    totals = np.column_stack([view @ present for view in views])
+    return np.log1p(5 * totals / (present @ totals / present.sum()).clip(min=1e-9))
+
+
+def _balanced(scores: np.ndarray, room: np.ndarray, heat: float, unnamed: float) -> np.ndarray:
+    """Soft names for each cell, with no name over its `room`."""
+    top = scores.max(axis=1)
+    odds = np.exp(((scores - top[:, None]) / heat).clip(min=-40))
+    against, price = np.exp(((unnamed - top) / heat).clip(-40, 40)), np.ones_like(room)
+    for _ in range(_BALANCINGS):
+        total = odds @ price + against
+        price = np.minimum(1, room / (1 / total @ odds)).clip(min=1e-20)
+    return (odds * price / (odds @ price + against)[:, None]).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """One way to weigh the links of both animals. `given` is (reference's cell, name)."""
+
+    reference: Views
+    animal: Views
+    given: np.ndarray
+
+    def presence(self, guessed: np.ndarray) -> np.ndarray:
+        """(reference's cell,): how far the animal seems to have cells like it."""
+        expected = self.given.sum(axis=0) * min(1, len(guessed) / len(self.given))
+        by_name = (guessed.sum(axis=0) / expected).clip(0.02, 1)
+        return (self.given @ by_name + 1 - self.given.sum(axis=1)).astype(np.float32)
+
+    def likeness(self, guessed: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(cell, name) cosines in the animal and in the reference, whose names are `members`."""
+        theirs = _profiles(self.reference, members * self.presence(guessed)[:, None])
+        centres = _unit(self.given.T @ theirs).T
+        return _profiles(self.animal, guessed) @ centres, theirs @ centres
+
+    def strangeness(self, guessed: np.ndarray) -> np.ndarray:
+        """(name,): how many times further its cells lie from its labelled ones than from their own.
+
+        Both distances are to the nearest cell, in 1 less the cosine.
+        """
+        own, names = _profiles(self.animal, guessed), guessed.argmax(axis=1)
+        theirs = _profiles(self.reference, self.given * self.presence(guessed)[:, None])
+        distances = np.zeros((2, len(self.given.T)))
+        for name in np.unique(names):
+            cells = np.flatnonzero(names == name)[:_MOST_COMPARED]
+            among_own = own[cells] @ own.T
+            among_own[np.arange(len(cells)), cells] = 0
+            labelled = theirs[self.given[:, name] > 0]
+            # Among fewer labelled cells the nearest is further off, and so it is among fewer own.
+            rank = min(max(1, np.count_nonzero(names == name) // len(labelled)), len(own))
+            nearest = (own[cells] @ labelled.T).max(axis=1), np.sort(among_own)[:, -rank]
+            distances[:, name] = [np.median(1 - each) for each in nearest]
+        # A name of few cells borrows the animal's usual distance.
+        sizes, usual = (
+            np.bincount(names, minlength=len(distances.T)),
+            np.median(distances[1, names]),
+        )
+        noise = (sizes * distances[1] + _BORROWED * usual) / (sizes + _BORROWED)
+        return (distances[0] + 0.01) / (noise + 0.01)
+
+    def annealed(
+        self, start: np.ndarray | None, by_degree: float, unnamed: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        sizes, n_cells = self.given.sum(axis=0), self.animal[0].shape[0]
+        rooms = sizes * _ROOM * max(1, n_cells / len(self.given)), sizes * _ROOM
+        own_degrees = _degrees(self.animal, np.ones(n_cells, np.float32))
+        guessed, members = start, self.given
+        heats = np.geomspace(_HOTTEST if start is None else _WARM, _COLDEST, _ROUNDS + 1).tolist()
+        for done, heat in enumerate(heats):
+            present = np.ones(len(members), "f4") if guessed is None else self.presence(guessed)
+            degrees = _degrees(self.reference, present)
+            typical = self.given.T @ degrees / sizes[:, None]
+            scores = [
+                by_degree * (2 * each @ typical.T - (each**2).sum(1)[:, None] - (typical**2).sum(1))
+                for each in (own_degrees, degrees)
+            ]
+            # At first the reference's names are guessed too, so that both make the same mistakes.
+            blurs = start is None and done < _ROUNDS / 2
+            if guessed is None:
+                scores = [3 * each for each in scores]
+            else:
+                cosines = self.likeness(guessed, members if blurs else self.given)
+                scores = [a + b for a, b in zip(scores, cosines, strict=True)]
+            if done < _NOISY_SHARE * _ROUNDS:
+                scores[0] += _NOISE * heat * rng.standard_normal(scores[0].shape, np.float32)
+            latest = _balanced(scores[0], rooms[0], heat, unnamed)
+            if blurs:
+                blurred = _balanced(scores[1], rooms[1], heat, unnamed)
+                members = blurred if guessed is None else (members + blurred) / 2
+            guessed = latest if guessed is None else (guessed + latest) / 2
+        return latest
+
+
+class _Judged(NamedTuple):
+    score: float
+    likeness: np.ndarray
+
+
+def _contrast(likeness: np.ndarray, guessed: np.ndarray) -> float:
+    """How much more cells are like their own names than others'. Hubs make all names alike."""
+    return float(
+        ((guessed * likeness).sum() - likeness.mean(axis=0) @ guessed.sum(axis=0)) / len(guessed)
+    )
+
+
+def _judged(readings: list[_Reading], guessed: np.ndarray) -> _Judged:
+    likeness = np.mean([each.likeness(guessed, each.given)[0] for each in readings], axis=0)
+    best = likeness[np.arange(len(guessed)), guessed.argmax(axis=1)]
+    shares = guessed / guessed.sum(axis=1, keepdims=True).clip(min=1e-30)
+    return _Judged(_contrast(likeness, shares), best)
+
+
+def _best_of_starts(
+    readings: list[_Reading], start: np.ndarray | None, rng: np.random.Generator
+) -> np.ndarray:
+    """The mean of several annealings, with nearly all the weight on the best."""
+    ways = product(readings, _DEGREE_WEIGHTS, _UNNAMED)
+    tries = np.array([reading.annealed(start, *way, rng) for reading, *way in ways])
+    scores = np.array([_judged(readings, each).score for each in tries])
+    weights = np.exp((scores - scores.max()) / (_COLDEST / 2))
+    return np.tensordot(weights / weights.sum(), tries, 1).astype(np.float32)
