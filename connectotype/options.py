@@ -7,6 +7,7 @@ from typing import Any, Literal
 from connectotype.errors import InputError
 
 ExportFormat = Literal["neuroglancer", "anndata", "graphml", "table"]
+LabelReading = Literal["plain", "exact"]
 ExportNodes = Literal["cells", "types"]
 
 

@@ -28,7 +28,14 @@ def amount(value: float) -> str:
 
 def accuracy_in_words(naming: Mapping[str, Any]) -> str:
     """How many names to expect to be right, from ``summary["naming"]``."""
-    caution = " Those are of another animal or side, so it may be fewer."
+    if naming["expected_accuracy"] is None:
+        return "Nothing matched: hardly any cell was given a known name."
+    if not naming["held_out"]:
+        return (
+            f"Expect about {naming['expected_accuracy']:.0%} of the names found to be right, "
+            "judging by how well the two connectomes agree."
+        )
+    caution = " Those are of another animal or side, so how well the two agree counts too."
     sentence = (
         f"Expect about {naming['expected_accuracy']:.0%} of the names found to be right, judging "
         f"by {counted(naming['held_out'], 'given label')} that were hidden and named again."

@@ -20,6 +20,10 @@ STOPPED = 130
 RUN = (
     Flag("--truth COLUMN", "Types to score against; never shown to the sampler."),
     Flag("--reference RUN", "Name the cells after the types of this earlier run."),
+    Flag(
+        "--labels plain|exact",
+        "Take sides and numbers off the known types, or keep even their marks of doubt.",
+    ),
     Flag("--no-report", "Skip report.html.", bool),
     Flag("--overwrite", "Replace the run in --out.", bool),
     Flag("--resume", "Go on from the checkpoints in --out. Repeat the other flags too.", bool),

@@ -8,9 +8,9 @@ plan               every choice that can change a result
 model_choice       the part of a plan that declares the model
 model_file         a user's FILE.py
 truth              keeping the types that score a run away from the model
-naming             known types: held-out labels and calibration
+naming/            from labels or a reference to names and their confidences
+twinning           twins in a fit, and `twins`
 auditing           `audit`: the given labels that the wiring contradicts
-references         naming cells after an earlier run
 refining           `refine`: typing some types' cells again
 refining_model     the model of those cells alone
 pooled_chains      a plan's chains on the chosen cores or cluster
@@ -18,6 +18,7 @@ resources          this machine's cores and memory
 progress           the bar and the notes
 summary            from finished chains to reported types and summary.json
 run                `Run` and its files
+stored_tables      the tables of a run's folder, read back
 folder             who may write to a run's folder, and resuming in it
 questions          `predict`, `compare`, `match` and `report` on a stored run
 explaining         `explain`: a type, two types or a cell

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,18 @@ _TELLING_LINKS = 8
 _MOST_PAIRS_UNASKED = 2_000_000
 
 
-def with_doubts(
+class Weighed(NamedTuple):
+    """Labelled `cells`, and (cell, rival): other types, and their leads in log odds."""
+
+    cells: np.ndarray
+    rivals: np.ndarray
+    lead: np.ndarray
+
+
+def weigh_labels(
     types: pd.DataFrame, draws: Draws, model: CompiledModel | None, *, asked: bool = False
-) -> pd.DataFrame:
-    """Add, for each labelled cell, the likeliest other type and the chance that the label is wrong.
+) -> Weighed | None:
+    """How the labelled cells would be typed without their labels.
 
     A name with one label is defined by it, so nothing can contradict that one.
     """
@@ -34,7 +42,7 @@ def with_doubts(
 
     known = known_labels(draws)
     if known is None or known.max() < 0:
-        return types
+        return None
     cells = np.flatnonzero((known >= 0) & (np.bincount(known + 1)[known + 1] > 1))
     labels, names = pd.factorize(types["type"])
     if model is not None and model.integrated:
@@ -48,18 +56,27 @@ def with_doubts(
 
         rivals, fits = weigh_by_pairs(draws, labels, cells)
     else:
-        return types
+        return None
     sizes = np.bincount(labels)
     with np.errstate(invalid="ignore"):
         lead = fits[:, 1:] - fits[:, :1] + np.log(sizes[rivals[:, 1:]] / sizes[rivals[:, :1]])
     lead *= _TELLING_LINKS / draws.connectome.degrees[cells, None].clip(min=_TELLING_LINKS)
-    lead = np.nan_to_num(lead, nan=-np.inf, neginf=-np.inf) + np.log(_WRONG_LABELS / len(names))
-    best = rivals[np.arange(len(cells)), 1 + lead.argmax(axis=1)]
+    lead = np.nan_to_num(lead, nan=-np.inf, neginf=-np.inf)
+    return Weighed(cells, np.asarray(names, dtype=object)[rivals[:, 1:]], lead)
+
+
+def with_doubts(types: pd.DataFrame, draws: Draws, weighed: Weighed | None) -> pd.DataFrame:
+    """Add each labelled cell's likeliest other type, and the chance that its label is wrong."""
+    if weighed is None:
+        return types
+    cells, known = weighed.cells, pd.notna(draws.connectome.known_types)
+    lead = weighed.lead + np.log(_WRONG_LABELS / types["type"].nunique())
+    best = weighed.rivals[np.arange(len(cells)), lead.argmax(axis=1)]
     odds, suggested = np.full(len(known), np.nan), np.full(len(known), "", dtype=object)
     odds[cells] = np.logaddexp.reduce(lead, axis=1).clip(min=-99)
-    suggested[cells] = np.where(odds[cells] > -99, np.asarray(names, dtype=object)[best], "")
+    suggested[cells] = np.where(odds[cells] > -99, best, "")
     return types.assign(
-        given=np.where(known >= 0, types["type"], ""),
+        given=np.where(known, types["type"], ""),
         suggested=suggested,
         suggested_probability=(1 / (1 + np.exp(-odds))).round(4),
         suggested_log_odds=odds.round(2),
@@ -88,7 +105,8 @@ def audit(run: RunLike, *, top: int = 100) -> pd.DataFrame:
     run = as_run(run)
     table = run.types
     if "suggested_log_odds" not in table:
-        table = with_doubts(table, Draws(run.trace), None, asked=True)
+        draws = Draws(run.trace)
+        table = with_doubts(table, draws, weigh_labels(table, draws, None, asked=True))
     if "suggested_log_odds" not in table:
         raise InputError("This run was given no labels to audit. Fit with --known-types COLUMN.")
     doubted = table[table["suggested"].fillna("") != ""]

@@ -13,9 +13,11 @@ from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
-from connectotype.runs import questions, references
+from connectotype.runs import questions
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
-from connectotype.runs.model_choice import ChosenModels
+from connectotype.runs.model_choice import ChosenModels, require_connectome
+from connectotype.runs.naming import references
+from connectotype.runs.naming.given import read_labels
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import Engine, open_cluster
 from connectotype.runs.progress import Display
@@ -44,6 +46,7 @@ def fit(
     resolution: float | None = None,
     within: Sequence[str] = (),
     reference: RunLike | None = None,
+    labels: str | None = None,
     protocol: str | None = None,
     tune: int | None = None,
     draws: int | None = None,
@@ -90,6 +93,9 @@ def fit(
         Columns of the cell table. No type spans two values of one, unless its labels do.
     reference : Run or path, optional
         An earlier run, after whose types the cells are named. It is left unchanged.
+    labels : {"plain", "exact"}, optional
+        Take sides and numbers off the known types, or take each just as it is written. By default
+        only marks of doubt are read, such as ``Tm1?``.
     protocol : {"paper"}, optional
         The priors, kernels, iterations and pooled settings of Jonas and Kording (2015).
     tune, draws : int, optional
@@ -129,10 +135,14 @@ def fit(
     SamplingError
         If every chain fails.
     """
+    require_connectome(connectome)
+    given, source = read_labels(connectome, labels), None
     if reference is not None:
-        likelihood = references.likelihood_for(reference, out, likelihood, model)
+        references.require_elsewhere(reference, out)
+        source = references.Reference.of(reference, connectome)
+        likelihood = source.likelihood(likelihood, model)
     plan = make_plan(
-        connectome,
+        given.connectome,
         likelihood=likelihood,
         model=model,
         features=features,
@@ -160,23 +170,26 @@ def fit(
     if resume and out is None:
         raise InputError("Resuming needs the run's folder. Give it as out.")
     cells = connectome.cells
-    connectome, true_types = withhold_truth(connectome, truth, plan.choice.columns)
+    connectome, true_types = withhold_truth(given.connectome, truth, plan.choice.columns)
+    given = given._replace(connectome=connectome)
     display = Display(quiet=quiet)
     display.notes(plan.notes)
 
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder:
         display.notes(folder.notes if folder else ())
-        modelled = connectome if reference is None else references.join(connectome, reference)
+        modelled = references.join(connectome, source) if source and source.joins else connectome
         models = ChosenModels(plan.choice, modelled)
         plan = plan.with_effort(modelled, models.kind)
         identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
+        if source and not source.joins:
+            identity["reference_sha256"] = data_digest(source.connectome, ())
         if folder and folder.holds_finished(identity):
             display.note(f"The run in {folder.path} is complete already.")
             run = open_run(folder.path)
         else:
             _settle_seed(identity, folder, display)
-            task = Task(connectome, models, plan, identity, true_types, cells)
+            task = Task(given, source, models, plan, identity, true_types, cells)
             with open_cluster(scheduler) as client:
                 engine = Engine(cores, client, display)
                 run = sample(task, engine, folder, checkpoint_every)

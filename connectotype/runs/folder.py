@@ -37,6 +37,7 @@ LOCK_SECONDS = 5.0
 _UNSEEN_CHANGES = {
     "declared_sha256": "the model differs in a likelihood, a prior or a value that they use, "
     "or was declared under another version of PyMC",
+    "reference_sha256": "the reference differs",
     "schedule_sha256": "the schedule gives other temperatures",
 }
 

@@ -103,11 +103,7 @@ class ModelChoice:
 
     def check(self, connectome: Connectome) -> None:
         """Refuse options that do not suit this connectome."""
-        if not isinstance(connectome, Connectome):
-            raise InputError(
-                f"Expected a Connectome, not a {type(connectome).__name__}. "
-                "Make one with connectotype.read_connectome or connectotype.load_dataset."
-            )
+        require_connectome(connectome)
         if isinstance(self.likelihood, Mapping):
             for graph in self.likelihood:
                 if graph not in connectome.graphs:
@@ -259,6 +255,14 @@ class ChosenModels:
 
         (model,), _ = self.compiled
         return model_digest(model)
+
+
+def require_connectome(given: object) -> None:
+    if not isinstance(given, Connectome):
+        raise InputError(
+            f"Expected a Connectome, not a {type(given).__name__}. "
+            "Make one with connectotype.read_connectome or connectotype.load_dataset."
+        )
 
 
 def _compiled(model: pm.Model) -> CompiledModel:

@@ -23,8 +23,10 @@ from connectotype.models.choices import PARTNERS
 from connectotype.models.names import CELL, N_TYPES
 from connectotype.models.record import cell_record, places_record, wiring_record
 from connectotype.options import require_whole_number
-from connectotype.runs import questions, references
+from connectotype.runs import questions
 from connectotype.runs.folder import claim_folder, data_digest
+from connectotype.runs.naming import references
+from connectotype.runs.naming.tables import from_draws
 from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.progress import Display
@@ -105,17 +107,16 @@ def refine(
         outcome.require_a_chain()
         drawn = Draws(pooled.trace(outcome))
         trace = _whole_trace(drawn, earlier, whole, rows)
+        reported = from_draws(Draws(trace), has_features=False)
         result = sum_up(
             trace,
             outcome,
             whole,
             identity,
-            model=None,
-            trial=None,
+            reported=replace(reported, table=_renamed(reported.table, parent.types, free)),
             truth=parent.types.get("truth") if parent.summary.get("scores") else None,
             model_warnings=[],
             folder=folder.path if folder else None,
-            amend=lambda table: _renamed(table, parent.types, free),
         )
         found = result.types["type"].to_numpy(dtype=object)
         result.summary["refined"] = {

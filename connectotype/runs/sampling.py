@@ -7,28 +7,31 @@ from typing import Any
 
 import pandas as pd
 
-from connectotype.datasets import Connectome
 from connectotype.errors import InputError, SamplingError
-from connectotype.runs import references
 from connectotype.runs.choosing import Chosen, choose
 from connectotype.runs.folder import RunFolder
 from connectotype.runs.model_choice import ChosenModels
-from connectotype.runs.naming import Trial
+from connectotype.runs.naming import references
+from connectotype.runs.naming.calibration import Trial
+from connectotype.runs.naming.given import Given
+from connectotype.runs.naming.steps import Naming, name_cells
+from connectotype.runs.naming.tables import from_draws
 from connectotype.runs.plan import Plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.run import Run
 from connectotype.runs.summary import sum_up
-from connectotype.runs.twinning import twin_columns, with_twins
+from connectotype.runs.twinning import with_twins
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """The `connectome` to type. That of the `models` may have further cells after its own.
+    """The connectome to type is the `given` one. The `models` may have more cells after its own.
 
     `cells` is the user's table, with any column of `truth`. It is only stored.
     """
 
-    connectome: Connectome
+    given: Given
+    reference: references.Reference | None
     models: ChosenModels
     plan: Plan
     identity: dict[str, Any]
@@ -38,7 +41,11 @@ class Task:
 
 def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_every: float) -> Run:
     """Nothing but checkpoints is written."""
-    connectome, modelled, seed = task.connectome, task.models.connectome, task.identity["seed"]
+    connectome, modelled, seed = (
+        task.given.connectome,
+        task.models.connectome,
+        task.identity["seed"],
+    )
     is_whole = modelled.n_cells == connectome.n_cells
     compiled, warnings = task.models.compiled
     engine.display.notes(connectome.notes)
@@ -57,18 +64,26 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         if folder:
             folder.discard_if_idle()
         raise
-    trace = pooled.trace(outcome)
+    from connectotype.analysis.draws import Draws
+
+    trace, choice = pooled.trace(outcome), task.plan.choice
+    draws, model = Draws(trace), chosen.models[0]
+    has_features = bool(choice.features or choice.profile)
+    reported = from_draws(
+        draws, has_features=has_features, trust=twinned.trust if twinned else None
+    )
+    trial = Trial.of(model, pooled.guesses(outcome))
+    naming = Naming(task.given, task.reference, draws, model, trial, engine.usable_cores)
+    reported = name_cells(reported, naming, twinned.twins if twinned else None)
     run = sum_up(
         trace if is_whole else references.own_part(trace, connectome),
         outcome,
         connectome,
         _with_choice(task.identity, chosen),
-        model=chosen.models[0] if is_whole else None,
-        trial=Trial.of(chosen.models[0], pooled.guesses(outcome), modelled),
+        reported=reported,
         truth=task.truth,
         model_warnings=chosen.warnings,
-        own_trust=twinned.trust if twinned else None,
-        columns=twin_columns(connectome, twinned.twins) if twinned else None,
+        has_reference=task.reference is not None,
         folder=folder.path if folder else None,
     )
     run.summary["notes"][:0] = notes

@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from connectotype import analysis
 from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
-from connectotype.runs import auditing, naming
+from connectotype.runs.naming.tables import Reported
 from connectotype.runs.run import FORMAT_VERSION, Run
 from connectotype.runs.truth import score_against
 from connectotype.samplers.running.dispatch import Outcome
-
-if TYPE_CHECKING:
-    from connectotype.models.compiled.model import CompiledModel
 
 _LEARNED = (
     "The wiring has a map, so places were learned from it. They keep types from splitting by "
@@ -35,37 +30,29 @@ def sum_up(
     connectome: Connectome,
     identity: dict[str, Any],
     *,
-    model: CompiledModel | None,
-    trial: naming.Trial | None,
+    reported: Reported,
     truth: pd.Series | None,
     model_warnings: list[str],
     folder: Path | None,
-    amend: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
-    own_trust: np.ndarray | None = None,
-    columns: pd.DataFrame | None = None,
+    has_reference: bool = False,
 ) -> Run:
-    """The run of the chains that finished.
-
-    `model` is the trace's own, if it has just these cells. `amend` may change the reported types.
-    `own_trust` is a factor on each confidence, or NaN for the usual one. `columns` are added.
-    """
-    from connectotype.analysis.checks.standing import standing
+    """The run of the chains that finished."""
     from connectotype.analysis.checks.verdict import misfit_warnings
     from connectotype.analysis.draws import Draws
 
-    draws = Draws(trace)
-    types = analysis.assign_types(draws)
-    types, expected = naming.calibrated(types, trial)
-    has_features = bool(identity["settings"]["features"] or identity["settings"]["profile"])
-    found = standing(draws, pd.factorize(types["type"])[0], has_features=has_features)
-    trust = (
-        found.trust if own_trust is None else np.where(np.isnan(own_trust), found.trust, own_trust)
-    )
-    types = naming.scaled(types, trust)
-    types = amend(types) if amend else auditing.with_doubts(types, draws, model)
+    draws, types = Draws(trace), reported.table
     diagnostics = dict(analysis.diagnose(draws, types=types))
-    scores, notes = (None, []) if truth is None else score_against(types["type"], truth, connectome)
-    warnings = [*found.warnings, *outcome.warnings, *model_warnings, *diagnostics.pop("warnings")]
+    scores, notes = (
+        (None, [])
+        if truth is None
+        else score_against(types["type"], truth, connectome, has_reference)
+    )
+    warnings = [
+        *reported.warnings,
+        *outcome.warnings,
+        *model_warnings,
+        *diagnostics.pop("warnings"),
+    ]
     warnings = list(dict.fromkeys([*warnings, *misfit_warnings(draws)]))
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
@@ -79,11 +66,16 @@ def sum_up(
         "n_cells": len(types),
         "n_types": int(types["type"].nunique()),
         "scores": scores,
-        "naming": expected,
+        "naming": reported.naming,
         "warnings": warnings,
-        "notes": [*connectome.notes, *notes, *([_LEARNED] if draws.places_learned else [])],
+        "notes": [
+            *connectome.notes,
+            *reported.notes,
+            *notes,
+            *([_LEARNED] if draws.places_learned else []),
+        ],
         "diagnostics": diagnostics,
-        "silhouette": round(found.silhouette, 4),
+        "silhouette": round(reported.silhouette, 4),
         "chains": {
             "finished": outcome.finished,
             "failed": [
@@ -94,8 +86,6 @@ def sum_up(
         **identity,
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
     }
-    if columns is not None:
-        types = types.join(columns)
     if truth is not None:
         types = types.assign(truth=truth)
     features = identity["settings"]["features"]

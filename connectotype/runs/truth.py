@@ -35,7 +35,7 @@ def withhold_truth(
 
 
 def score_against(
-    types: pd.Series, truth: pd.Series, connectome: Connectome
+    types: pd.Series, truth: pd.Series, connectome: Connectome, has_reference: bool = False
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The scores, and notes on what they cover."""
     from connectotype.analysis import score_types
@@ -46,9 +46,11 @@ def score_against(
         reason = " and no known type" if has_known else ""
         return None, [f"There are no scores: fewer than two cells have a --truth label{reason}."]
     scores = {"column": str(truth.name), **score_types(types, scored)}
-    if not has_known:
+    if not has_known and not has_reference:
         return scores, []
     # pandas saves numbered types as 1.0 in a column with gaps, and as 1 in a full one.
     given, true = (each.astype(str).map(plain_number) for each in (types[scored.index], scored))
     scores["named_rightly"] = float((given == true).mean())
-    return scores, [f"Scores cover only the {len(scored):,} cells whose type was not given."]
+    return scores, [
+        f"Scores cover only the {len(scored):,} cells whose type was not given."
+    ] * bool(has_known)

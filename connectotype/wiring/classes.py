@@ -1,7 +1,7 @@
 """Name cells after broad classes, each of which may wire in many ways.
 
 Random trees learn from the labelled cells how far each kind of evidence tells the class: where a
-cell and its partners lie, its degrees, its totals by class, and the labels of its fellows in type.
+cell and its partners lie, its degrees, its totals by class, and the labels of cells in a like role.
 """
 
 from __future__ import annotations
@@ -11,31 +11,33 @@ from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.wiring.places import adjacency
-from connectotype.wiring.profiles import indicator, log_degrees, profiles
+from connectotype.wiring.profiles import indicator, log_degrees, profiles, roles
 
 _ROUNDS, _TREES, _LEAF = 3, 200, 2
 _MOST_LABELS = 20_000
 _POWERS = np.geomspace(0.5, 6, 15)
 
 
-def class_chances(connectome: Connectome, known: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def class_chances(connectome: Connectome, known: np.ndarray) -> np.ndarray:
     """(cell, class). `known` numbers the classes from 0, and is -1 elsewhere.
 
-    A labelled cell's row is from the trees that did not see it. `groups` are types by wiring.
+    A labelled cell's row is from the trees that did not see it.
     """
     from sklearn.ensemble import RandomForestClassifier
 
     views, n_classes = adjacency(connectome), int(known.max()) + 1
+    degrees = log_degrees(views, connectome.animal_numbers)
+    groups = roles(views, degrees, np.random.default_rng(0))
     labelled = np.flatnonzero(known >= 0)
     shown = labelled[:: -(-len(labelled) // _MOST_LABELS)]
     given, fellows = indicator(known, n_classes).toarray(), indicator(groups, groups.max() + 1)
     sizes, usual = np.bincount(groups)[groups, None], given[labelled].mean(axis=0)
     votes = (fellows.T @ given)[groups] - given
     votes = (votes + usual / 2) / (votes.sum(axis=1, keepdims=True) + 0.5)
-    fixed = [log_degrees(views, connectome.animal_numbers), *_whereabouts(connectome, views), votes]
+    fixed = [degrees, *_whereabouts(connectome, views), votes]
     chances = votes
     for _ in range(_ROUNDS):
-        # Partners count by their guessed classes, so that labelled and other cells have like totals.
+        # Partners count by their guessed classes, so labelled and other cells have like totals.
         totals = profiles(views, sparse.csr_array(chances * (chances > 0.05), dtype="f4")).toarray()
         evidence = np.hstack([*fixed, totals, (fellows.T @ totals)[groups] / sizes])
         # It sets the reported names, so it does not follow the sampler's seed.

@@ -30,8 +30,9 @@ _NOISE, _NOISY_SHARE = 1.5, 0.7
 # A name takes at most so many times its share of the reference.
 _ROOM = 1.2
 _RANK_POWER = 0.65
-# Over these ranges of `strangeness` and of cosine, a name goes from fitting a cell to not at all.
-_STRANGE, _UNLIKE = (2.0, 3.0), (0.35, 0.6)
+# Over these ranges, names go from fitting to not at all: the `strangeness` of the whole animal,
+# that of one name, and one cell's cosine.
+_STRANGE_ANIMAL, _STRANGE_NAME, _UNLIKE = (2.0, 2.6), (4.0, 6.0), (0.35, 0.6)
 _MOST_COMPARED, _BORROWED = 200, 4
 
 
@@ -82,7 +83,10 @@ def register(reference: Connectome, known: np.ndarray, animal: Connectome) -> Re
     chances = 0.6 * found + 0.4 * np.mean(generations[:-1], axis=0)
     names, likeness = found.argmax(axis=1), _judged(readings, found).likeness
     strangeness = np.min([each.strangeness(found) for each in readings], axis=0)
-    fit = np.interp(strangeness[names], _STRANGE, (1, 0)) * np.interp(likeness, _UNLIKE, (0, 1))
+    fit = np.interp(strangeness[names], _STRANGE_NAME, (1, 0)) * np.interp(
+        likeness, _UNLIKE, (0, 1)
+    )
+    fit *= np.interp(np.median(strangeness[names]), _STRANGE_ANIMAL, (1, 0))
     return Registration(chances * fit[:, None], likeness)
 
 

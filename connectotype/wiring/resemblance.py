@@ -18,13 +18,27 @@ from connectotype.wiring.profiles import (
 
 _ROUNDS, _ROUNDS_ALL_GUESSED = 7, 3
 _GUESSES, _LEAST_SHARE = 3, 0.05
-# Low powers, of totals and of a name's mean profile, let rare partners count.
-_ROOT, _ROOT_OF_MEAN = 0.35, 0.8
+#: Low powers, of totals and of a name's mean profile, let rare partners count.
+ROOT, ROOT_OF_MEAN = 0.35, 0.8
 # In units of the cosine between two profiles.
 _SOFTNESS = 0.02
 _DEGREE_WEIGHT = 0.01
 # For the log of a name's number of labels, over the root of the cell's links.
 _LABELS_WEIGHT = 0.12
+
+
+def likeness_terms(
+    views: Sequence[sparse.csr_array], degrees: np.ndarray, given: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
+    """For `best_matches`: what a cell's degrees and a name's number of labels add to a cosine."""
+    n_labels = given.sum(axis=0).astype(float)
+    typical = given.T @ degrees / n_labels[:, None]
+    links = sum(np.diff(view.indptr) for view in views)
+    cell_terms = np.column_stack(
+        [2 * degrees, -np.ones(len(degrees)), np.maximum(links, 1) ** -0.5]
+    )
+    by_degree = _DEGREE_WEIGHT * np.column_stack([typical, (typical**2).sum(axis=1)])
+    return cell_terms, np.column_stack([by_degree, _LABELS_WEIGHT * np.log(n_labels)])
 
 
 def resemblances(
@@ -39,19 +53,14 @@ def resemblances(
     Profiles are over the last round's guesses. At first the labelled cells are guessed too. An
     animal without labels then makes the same mistakes as one with them, and the two compare.
     """
-    degrees, n_labels = log_degrees(views, animal), np.bincount(known[known >= 0])
-    given = indicator(known, len(n_labels))
+    degrees, given = log_degrees(views, animal), indicator(known, int(known.max()) + 1)
     is_unknown = sparse.diags_array((known < 0).astype(np.float32))
-    typical = given.T @ degrees / n_labels[:, None]
-    links = sum(np.diff(view.indptr) for view in views)
-    cell_terms = np.column_stack([2 * degrees, -np.ones(len(known)), np.maximum(links, 1) ** -0.5])
-    by_degree = _DEGREE_WEIGHT * np.column_stack([typical, (typical**2).sum(axis=1)])
-    name_terms = np.column_stack([by_degree, _LABELS_WEIGHT * np.log(n_labels)])
+    cell_terms, name_terms = likeness_terms(views, degrees, given)
     groups = roles(views, degrees, rng)
     members = indicator(groups, int(groups.max()) + 1)
     for done in range(_ROUNDS):
-        profile = profiles(views, members, _ROOT)
-        centres = unit_rows((given.T @ profile).tocsr().power(_ROOT_OF_MEAN)).T.tocsr()
+        profile = profiles(views, members, ROOT)
+        centres = unit_rows((given.T @ profile).tocsr().power(ROOT_OF_MEAN)).T.tocsr()
         names, scores = best_matches(profile, centres, cell_terms, name_terms, max(count, _GUESSES))
         cell, guess = np.nonzero(names[:, :_GUESSES] >= 0)
         shares = np.exp((scores[cell, guess] - scores[cell, 0]) / _SOFTNESS)

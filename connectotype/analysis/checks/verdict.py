@@ -64,7 +64,8 @@ def check_fit(trace: Any) -> pd.DataFrame:
         0 to 1, is the share that the check finds in the wrong range, less what chance would put
         there. ``warning`` says whether that is over 0.15 and beyond chance, and
         ``attrs["warnings"]`` lists those checks in words. A model of partners predicts no single
-        pairs, so only its sizes can warn, past 0.25: its other checks are of figures derived from the types.
+        pairs, so only its sizes can warn, past 0.25: its other checks are of figures derived from
+        the types.
     """
     return _checked(as_draws(trace), of_links=True)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from connectotype.analysis.wording import nearest_names
 from connectotype.errors import InputError
 
 CONFIDENT = 0.9
+#: A pattern for what stands before the number of a type that has no given name.
+NUMBERED = "type-|(?:new-)+|novel[a-z]*-"
 _MAX_COASSIGNED = 5_000
 
 
@@ -35,9 +38,9 @@ class Typing(NamedTuple):
         """The label of a name. "7" and "type-7" also find "type-007", if nothing else has them."""
         if name in self.names:
             return self.names.index(name)
-        if not (wanted := re.fullmatch(r"(type-|(?:new-)+)?0*(\d+)", name)):
+        if not (wanted := re.fullmatch(rf"({NUMBERED})?0*(\d+)", name)):
             return None
-        pattern = re.compile(f"(?:{wanted[1] or 'type-|(?:new-)+'})0*{wanted[2]}")
+        pattern = re.compile(f"(?:{wanted[1] or NUMBERED})0*{wanted[2]}")
         found = [label for label, each in enumerate(self.names) if pattern.fullmatch(each)]
         return found[0] if len(found) == 1 else None
 
@@ -134,7 +137,7 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
             labels, shares = named, membership(draws.types, named, n_known)
 
     # The blank at the end is what the label -1 picks.
-    names = np.array([*known_names, *_new_names(labels, known_names), ""], dtype=object)
+    names = np.array([*known_names, *new_names(labels, known_names, n_known), ""], dtype=object)
     runner_up, runner_up_share = likeliest(shares, besides=labels)
     confidence = shares[cells, labels]
     # The draws may well agree to set cells without links apart, though nothing speaks for them.
@@ -219,9 +222,14 @@ def _size_ranks(labels: np.ndarray, start: int = 0) -> np.ndarray:
     return np.argsort(np.lexsort((first, -sizes))) + 1
 
 
-def _new_names(labels: np.ndarray, known_names: tuple[str, ...]) -> list[str]:
-    prefix = "new-" if known_names else "type-"
-    while any(name.strip().casefold().startswith(prefix) for name in known_names):
-        prefix = "new-" + prefix
-    ranks = _size_ranks(labels, len(known_names))
+def new_prefix(known_names: Iterable[str]) -> str:
+    """What new types are called, so that none is taken for one of these."""
+    taken = {name.strip().casefold().partition("-")[0] for name in known_names}
+    later = (f"novel{'x' * count}" for count in range(len(taken) + 1))
+    return next(each for each in ("new", *later) if each not in taken) + "-" if taken else "type-"
+
+
+def new_names(labels: np.ndarray, known_names: tuple[str, ...], start: int = 0) -> list[str]:
+    """A name for each label from `start`, numbered by size."""
+    prefix, ranks = new_prefix(known_names), _size_ranks(labels, start)
     return [f"{prefix}{rank:0{max(2, len(str(len(ranks))))}}" for rank in ranks]

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import (
+    NUMBERED,
     Typing,
     as_draws,
     by_cell,
@@ -87,7 +88,7 @@ class Layout:
         if stems.nunique() < 4:
             return hints
         for label, own in stems[stems != ""].groupby(self.typing.labels[stems != ""]):
-            if re.fullmatch(r"(type-|(new-)+)\d+", self.typing.names[label]):
+            if re.fullmatch(rf"({NUMBERED})\d+", self.typing.names[label]):
                 common = own.sort_values().value_counts(sort=False).nlargest(3).index
                 hints[label] = shorten("/".join(common[:2]) + "…" * (len(common) > 2), 12)
         return hints

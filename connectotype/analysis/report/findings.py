@@ -53,7 +53,7 @@ def findings(
         known = draws.connectome.known_types
         free = table if known is None else table[pd.isna(known)]
         sentences.append(_named(len(table) - len(free), free["type"], draws.known_names))
-    if naming and naming.get("expected_accuracy") is not None and len(free):
+    if naming and len(free):
         sentences.append(accuracy_in_words(naming))
     if len(free):
         sure = int((free["confidence"] >= CONFIDENT).sum())

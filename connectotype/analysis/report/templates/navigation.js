@@ -66,7 +66,7 @@
     const number = query.replace(/^0+/, "");
     for (const at of order) {
       const place = texts[at].indexOf(query);
-      if (texts[at] === query || (texts === names && texts[at].match(/^(?:type-|(?:new-)+)0*(\d+)$/)?.[1] === number)) tiers[0].push(at);
+      if (texts[at] === query || (texts === names && texts[at].match(/^(?:type-|(?:new-)+|novel[a-z]*-)0*(\d+)$/)?.[1] === number)) tiers[0].push(at);
       else if (place >= 0) tiers[place ? 2 : 1].push(at);
       else if (also(at)) tiers[3].push(at);
     }

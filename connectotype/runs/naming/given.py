@@ -51,8 +51,9 @@ def read_labels(connectome: Connectome, reading: str | None) -> Given:
     stale = ~labels.isin(labels[linked]) & linked.any()
     if stale.any():
         warnings.append(
-            f"No cell labelled {listed(sorted(set(labels[stale])))} has a link, so no other cell can "
-            "be given such a name. If those ids are outdated, use the ids of the edge list's release."
+            f"No cell labelled {listed(sorted(set(labels[stale])))} has a link, so no other cell "
+            "can be given such a name. If those ids are outdated, use those of the edge list's "
+            "release."
         )
     elif not linked.all() and linked.any():
         notes.append(
@@ -108,9 +109,9 @@ def _without_additions(
     for seen, what in ((labels[by_side], "a side"), (alone[numbered], "a number")):
         if len(seen):
             warnings.append(
-                f"Some labels differ only by {what} at their end: {listed(sorted(set(seen)))}. They "
-                "are kept as separate types. Give --labels plain to join them, or --labels exact if "
-                "they are meant so."
+                f"Some labels differ only by {what} at their end: {listed(sorted(set(seen)))}. "
+                "They are kept as separate types. Give --labels plain to join them, or --labels "
+                "exact if they are meant so."
             )
     return labels
 

@@ -1,0 +1,130 @@
+"""Names that cover several types of wiring, such as "interneuron", or T4 beside T4a.
+
+The model takes a name for one type, so most cells of a broad class end in new types. The labelled
+cells show it: without their labels, they would go there too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from connectotype.analysis.wording import counted
+from connectotype.datasets import Connectome
+from connectotype.datasets.readers.names import listed
+from connectotype.runs.auditing import Weighed
+from connectotype.runs.naming.calibration import Trial
+from connectotype.runs.naming.tables import (
+    Reported,
+    best_two,
+    renumbered,
+    with_names,
+    with_subtypes,
+)
+
+# Random trees are tried where the model names fewer held-out cells than this, among so few names.
+_POOR, _MOST_CLASSES = 0.75, 200
+# They must name this many more of those cells.
+_LEAD_OF_TREES = 0.1
+# A new type belongs to a name if it draws so many of its labelled cells, and this share of the
+# labels that a type of its size would have.
+_LEAST_VOTES, _SHARE_OF_LABELS = 2, 1 / 3
+# A type that should draw so many labelled cells, and draws none, is truly new.
+_MISSED = 5.0
+
+
+def with_broad_names(
+    reported: Reported,
+    connectome: Connectome,
+    names: tuple[str, ...],
+    trial: Trial | None,
+    weighed: Weighed,
+) -> tuple[Reported, Weighed]:
+    """Also returns `weighed` without the rivals that are only finer groups of a cell's own name."""
+    table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
+    if not len(weighed.cells):
+        return reported, weighed
+    groups, best = table["type"].to_numpy(object).copy(), weighed.lead.argmax(axis=1)
+    moves = np.flatnonzero(weighed.lead.max(axis=1) > 0)
+    groups[weighed.cells[moves]] = weighed.rivals[moves, best[moves]]
+    numbers, group_names = pd.factorize(groups)
+    votes = pd.Series(known[known >= 0]).groupby(numbers[known >= 0]).value_counts()
+    n_labels = np.bincount(numbers, known >= 0)
+    due = np.bincount(numbers) * (known >= 0).mean()
+    is_new = ~pd.Index(group_names).isin(names)
+
+    chances = _by_trees(connectome, known, trial)
+    if chances is not None:
+        assert trial is not None
+        cells = np.flatnonzero(known < 0)
+        named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
+        two, shares = best_two(chances[cells])
+        table = with_names(
+            table, cells, names, two, shares * np.where(named, 1, 0.5)[:, None], named
+        )
+        right = (chances.argmax(axis=1) == known)[known >= 0]
+        naming = {"expected_accuracy": float(right.mean()), "held_out": len(right)}
+        reported = replace(reported, naming={**(reported.naming or {}), **naming})
+        broad, weighed = list(names), _weighed_by_trees(chances, known, names, weighed.cells)
+    else:
+        top = votes.groupby(level=0).head(1)
+        group, name = (top.index.get_level_values(each).to_numpy() for each in (0, 1))
+        claims = is_new[group] & (top >= np.maximum(_LEAST_VOTES, _SHARE_OF_LABELS * due[group]))
+        claims &= top > n_labels[group] / 2
+        owner, share = np.full(len(due), -1), np.zeros(len(due))
+        owner[group[claims]], share[group] = name[claims], (top + 0.5) / (n_labels[group] + 1)
+        cells = np.flatnonzero((known < 0) & (owner[numbers] >= 0))
+        two, shares = np.full((len(cells), 2), -1), np.zeros((len(cells), 2))
+        two[:, 0], shares[:, 0] = owner[numbers[cells]], share[numbers[cells]]
+        table = with_names(table, cells, names, two, shares, np.ones(len(cells), bool))
+        scattered = _scattered(known, numbers)
+        broad = [names[each] for each in np.union1d(owner[owner >= 0], scattered)]
+        if not broad:
+            return reported, weighed
+        is_own = np.isin(known, scattered)[weighed.cells] | (owner[numbers] == known)[weighed.cells]
+        weighed = weighed._replace(lead=np.where(is_own[:, None], -np.inf, weighed.lead))
+
+    new = ~table["type"].isin(names).to_numpy()
+    table = renumbered(table, names, new)
+    # Only a name that is itself narrow can stand for a finer group.
+    finer = set(names) - set(broad)
+    table = with_subtypes(table, np.where(table["type"].isin(broad), groups, table["type"]), finer)
+    note = (
+        f"The labelled cells of {counted(len(broad), 'name')} wire in several ways "
+        f"({listed(broad)}), so each is taken for a broad class. Its finer groups are under "
+        "subtype in cell_details.csv."
+    )
+    return replace(reported, table=table).telling([note]), weighed
+
+
+def _scattered(known: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The names whose labelled cells are mostly in other names' types, with several in each."""
+    pairs = pd.DataFrame({"name": known, "group": groups})[known >= 0].value_counts().reset_index()
+    is_guest = pairs.duplicated("group") & (pairs["count"] >= _LEAST_VOTES)
+    guests = pairs[is_guest].groupby("name")["count"].agg(["sum", "size"])
+    totals = np.bincount(known[known >= 0])[guests.index]
+    return guests.index[(guests["size"] > 1) & (guests["sum"] > totals / 2)].to_numpy(np.int64)
+
+
+def _by_trees(connectome: Connectome, known: np.ndarray, trial: Trial | None) -> np.ndarray | None:
+    """(cell, name) chances, if they name the held-out cells clearly better than the model did."""
+    from connectotype.wiring.classes import class_chances
+
+    if trial is None or trial.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
+        return None
+    chances = class_chances(connectome, known)
+    right = chances[trial.held_out].argmax(axis=1) == known[trial.held_out]
+    luck = 1 / np.sqrt(len(right))
+    return chances if right.mean() > trial.right.mean() + max(_LEAD_OF_TREES, luck) else None
+
+
+def _weighed_by_trees(
+    chances: np.ndarray, known: np.ndarray, names: tuple[str, ...], cells: np.ndarray
+) -> Weighed:
+    others = np.where(np.arange(len(names)) == known[cells, None], 0, chances[cells])
+    best, shares = best_two(others)
+    with np.errstate(divide="ignore"):
+        lead = np.log(shares / chances[cells, known[cells], None].clip(min=1e-9))
+    return Weighed(cells, np.array(names, dtype=object)[best], lead)

@@ -1,0 +1,202 @@
+"""An earlier run as the source of names.
+
+A small one is brought into register after the fit. A large one joins the fit as a labelled animal.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets import Connectome, Graph, combine_animals
+from connectotype.errors import InputError
+from connectotype.models.choices import PARTNERS
+from connectotype.runs.naming.tables import scaled
+from connectotype.runs.naming.transfer import suits_registration
+from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.run import Run
+
+# A graph with so many times the other's links for each cell is cut to match it.
+_DENSER = 1.5
+# A reference's cell with less confidence stands for its name only if no other can.
+_FIRM = 0.5
+_NEIGHBOURS, _AXES = 3, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """`connectome` has the run's types as its known ones, and only the input's graphs, by name."""
+
+    connectome: Connectome
+    confidence: np.ndarray
+    joins: bool
+    notes: tuple[str, ...]
+
+    @property
+    def names(self) -> set[str]:
+        return set(self.connectome.known_types)  # type: ignore[arg-type]
+
+    @classmethod
+    def of(cls, run: RunLike, connectome: Connectome) -> Reference:
+        from connectotype.analysis.draws import Draws
+        from connectotype.wiring.registration import shared_graphs
+
+        run = as_run(run)
+        draws = Draws(run.trace)
+        earlier = replace(draws.connectome, known_types=run.types["type"].to_numpy(dtype=object))
+        pairs = shared_graphs(earlier, connectome)
+        if not pairs:
+            raise InputError(
+                f"The reference has {_outline(earlier.graphs)}, but the input has "
+                f"{_outline(connectome.graphs)}. Give them a graph of one kind and name."
+            )
+        notes = tuple(
+            f"Only the {owner} has the graph {name!r}, so it does not help to match the two."
+            for at, (owner, each) in enumerate([("reference", earlier), ("input", connectome)])
+            for name in each.graphs
+            if name not in [pair[at] for pair in pairs]
+        )
+        earlier = replace(
+            earlier,
+            graphs={own: earlier.graphs[theirs] for theirs, own in pairs},
+            positions=None if draws.places_learned else earlier.positions,
+        )
+        joins = not suits_registration(earlier, connectome)
+        return cls(earlier, run.types["confidence"].to_numpy(), joins, notes)
+
+    def likelihood(self, asked: Any, model: Any) -> Any:
+        """Refuse the options that cannot go with this reference."""
+        if self.joins and (asked not in (None, PARTNERS) or model is not None):
+            raise InputError(
+                "A --reference of this size or with positions in a sheet joins the fit, under the "
+                "model of partners. Leave out --likelihood and --model."
+            )
+        return PARTNERS if self.joins else asked
+
+
+def require_elsewhere(run: RunLike, out: str | os.PathLike[str] | None) -> None:
+    folder = run.folder if isinstance(run, Run) else Path(run)
+    if out is not None and folder is not None and Path(out).resolve() == folder.resolve():
+        raise InputError(f"{out} is the run that this one builds on. Choose another --out.")
+
+
+def join(connectome: Connectome, reference: Reference) -> Connectome:
+    """The connectome's cells, in their order, and then the reference's with their firm types."""
+    types, firm = pd.Series(reference.connectome.known_types), reference.confidence >= _FIRM
+    labels = types.where(firm | ~types.isin(types[firm])).to_numpy(object, na_value=None)
+    both = [connectome, replace(reference.connectome, known_types=labels)]
+    matched = {
+        name: _alike(connectome.graphs[name], graph) for name, graph in both[1].graphs.items()
+    }
+    both = [
+        replace(each, graphs={name: pair[at] for name, pair in matched.items()})
+        for at, each in enumerate(both)
+    ]
+    axes = {None if each.positions is None else each.positions.shape[1] for each in both}
+    # Directions can be compared only if both have them.
+    if len(axes) > 1:
+        both = [replace(each, positions=None) for each in both]
+    both = [replace(each, side_names=()) for each in both]  # Only whether a link crosses matters.
+    rows = [
+        np.flatnonzero(c.animal_numbers == n) for c in both for n in np.unique(c.animal_numbers)
+    ]
+    n_own = len(np.unique(connectome.animal_numbers))
+    animals = [
+        replace(both[at >= n_own].subset(cells), distances=None, synapses=None, animals=None)
+        for at, cells in enumerate(rows)
+    ]
+    joined = combine_animals(animals)
+    order = np.argsort(np.concatenate(rows[:n_own]))
+    return joined.subset(np.append(order, np.arange(connectome.n_cells, joined.n_cells)))
+
+
+def _alike(*graphs: Graph) -> list[Graph]:
+    """Two graphs at about one density, and with sizes only if both have them."""
+    sparsest = min(len(each.pre) / each.n_cells for each in graphs)
+    both_sized = all(len(np.unique(each.values)) > 1 for each in graphs)
+    matched = []
+    for graph in graphs:
+        if len(graph.pre) > _DENSER * sparsest * graph.n_cells > 0:
+            least = np.sort(graph.values)[-max(1, int(sparsest * graph.n_cells))]
+            kept = graph.values >= least
+            links = {"pre": graph.pre[kept], "post": graph.post[kept], "values": graph.values[kept]}
+            graph = replace(graph, **links, min_counts=None)
+        matched.append(graph if both_sized else graph.presence())
+    return matched
+
+
+def with_doubt_of(
+    reference: Reference, table: pd.DataFrame, connectome: Connectome
+) -> pd.DataFrame:
+    """A name is no surer than it was for the reference's likest cells that have it."""
+    from scipy.spatial import KDTree
+
+    from connectotype.wiring.places import adjacency
+    from connectotype.wiring.profiles import indicator, log_degrees, profiles
+
+    theirs, names = pd.factorize(reference.connectome.known_types)
+    own = pd.Index(names).get_indexer(table["type"])
+    given = pd.Series(connectome.known_types, range(len(table)), dtype=object).notna().to_numpy()
+    cells, graphs = np.flatnonzero((own >= 0) & ~given), list(reference.connectome.graphs)
+    if not len(cells) or reference.confidence.min() == 1:
+        return table
+    points = []
+    for each, types in ((reference.connectome, theirs), (connectome, own)):
+        views = adjacency(replace(each, graphs={name: each.graphs[name] for name in graphs}))
+        profile = profiles(views, indicator(types, len(names)))
+        axes = np.random.default_rng(0).normal(0, _AXES**-0.5, (profile.shape[1], _AXES))
+        degrees = log_degrees(views, each.animal_numbers)[:, ::2]
+        points.append(np.column_stack([1e3 * types, profile @ axes, degrees / 2]))
+    distances, nearest = KDTree(points[0]).query(points[1][cells], range(1, _NEIGHBOURS + 1))
+    weights, factor = (distances + 1e-3) ** -4.0, np.ones(len(table))
+    factor[cells] = (weights * np.append(reference.confidence, 0)[nearest]).sum(1) / weights.sum(1)
+    return scaled(table, factor)
+
+
+def _outline(graphs: Any) -> str:
+    kinds = {name: "directed" if each.directed else "undirected" for name, each in graphs.items()}
+    return ", ".join(f"the {kinds[name]} graph {name!r}" for name in sorted(kinds))
+
+
+def own_part(trace: Any, connectome: Connectome) -> Any:
+    """The trace of the joined connectome, cut down to the cells of `connectome`."""
+    from connectotype.analysis.draws import Draws
+
+    draws, own = Draws(trace), slice(connectome.n_cells)
+    learned = draws.connectome.positions if draws.places_learned else None
+    places = None if learned is None or np.isnan(learned[own]).all() else learned[own]
+    return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)
+
+
+def retyped(
+    draws: Any, connectome: Connectome, types: np.ndarray, names: Any, places: np.ndarray | None
+) -> Any:
+    """The trace of a model of partners, with other cells and their (chain, draw, cell) `types`."""
+    from connectotype.compat import make_trace
+    from connectotype.models.names import CELL, N_TYPES
+    from connectotype.models.record import cell_record, places_record, wiring_record
+    from connectotype.samplers.trace import constant_data
+    from connectotype.wiring.binning import bin_distances
+
+    labels = connectome.known_types
+    known = (
+        np.full(connectome.n_cells, -1) if labels is None else pd.Index(names).get_indexer(labels)
+    )
+    data = cell_record("types", connectome, bin_distances(connectome), known, names)
+    for index, (name, graph) in enumerate(connectome.graphs.items()):
+        data |= wiring_record(index, name, graph, None)
+    if places is not None:
+        data |= places_record(places, bin_distances(replace(connectome, positions=places)))
+    n_types = np.apply_along_axis(lambda each: len(np.unique(each)), 2, types)
+    posterior = draws.groups["posterior"].drop_dims(CELL)
+    posterior = posterior.assign(
+        {"types": (("chain", "draw", CELL), types), N_TYPES: (("chain", "draw"), n_types)}
+    ).assign_coords({CELL: list(connectome.cell_ids)})
+    return make_trace(
+        {**draws.groups, "posterior": posterior, "constant_data": constant_data(data)}
+    )

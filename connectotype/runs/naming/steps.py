@@ -1,0 +1,90 @@
+"""The order in which names are put on the types of a fit's draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from connectotype.runs import auditing
+from connectotype.runs.naming import transfer
+from connectotype.runs.naming.broad import with_broad_names
+from connectotype.runs.naming.calibration import Trial, calibrated
+from connectotype.runs.naming.given import Given, with_aside
+from connectotype.runs.naming.references import Reference, with_doubt_of
+from connectotype.runs.naming.tables import Reported, renumbered
+from connectotype.runs.twinning import twin_columns
+
+if TYPE_CHECKING:
+    from connectotype.analysis.draws import Draws
+    from connectotype.models.compiled.model import CompiledModel
+    from connectotype.wiring.twins import Twins
+
+
+@dataclass(frozen=True, eq=False)
+class Naming:
+    """The `draws` are of the `model`, with the cells of any `reference` that joined it."""
+
+    given: Given
+    reference: Reference | None
+    draws: Draws
+    model: CompiledModel
+    trial: Trial | None
+    threads: int
+
+
+def name_cells(reported: Reported, naming: Naming, twins: Twins | None) -> Reported:
+    """The types of the given cells alone, with their names, doubts and twins."""
+    connectome, reference, draws = naming.given.connectome, naming.reference, naming.draws
+    if draws.known_names:
+        reported, twins = _after_labels(reported, naming, twins)
+    reported = replace(reported, table=reported.table.iloc[: connectome.n_cells])
+    reported = replace(
+        reported, table=reported.table.set_axis(connectome.cells.index.rename("cell_id"))
+    )
+    if reference is not None:
+        cells = np.arange(connectome.n_cells)
+        if reference.joins:
+            new = ~reported.table["type"].isin(draws.known_names).to_numpy()
+            reported = replace(reported, table=renumbered(reported.table, draws.known_names, new))
+        else:
+            reported = transfer.by_registration(reported, reference.connectome, connectome, cells)
+        reported = replace(reported, table=with_doubt_of(reference, reported.table, connectome))
+        free = pd.Series(connectome.known_types, cells, dtype=object).isna().to_numpy()
+        reported = transfer.judged(reported, cells[free], {*reference.names, *draws.known_names})
+        reported = reported.telling(reference.notes)
+    table = with_aside(reported.table, naming.given.aside)
+    if twins is not None:
+        table = table.join(twin_columns(connectome, twins))
+    return replace(reported, table=table).telling(naming.given.notes, naming.given.warnings)
+
+
+def _after_labels(
+    reported: Reported, naming: Naming, twins: Twins | None
+) -> tuple[Reported, Twins | None]:
+    from connectotype.wiring.labels import is_transfer
+    from connectotype.wiring.twins import find_twins, halves_of
+
+    draws, names = naming.draws, naming.draws.known_names
+    connectome, known = draws.connectome, naming.model.known
+    weighed = auditing.weigh_labels(reported.table, draws, naming.model)
+    reported = calibrated(reported, connectome, names, naming.trial)
+    is_whole = connectome.n_cells == naming.given.connectome.n_cells
+    if is_whole and weighed is not None:
+        reported, weighed = with_broad_names(reported, connectome, names, naming.trial, weighed)
+    if is_whole and known.min() < 0 and is_transfer(connectome, known):
+        labelled = np.isin(connectome.animal_numbers, connectome.animal_numbers[known >= 0])
+        source = connectome.subset(labelled)
+        if labelled.all() and halves_of(connectome) and "subtype" not in reported.table:
+            types = pd.factorize(reported.table["type"])[0]
+            twins = twins or find_twins(connectome, types, naming.threads)
+            reported = transfer.by_twins(reported, connectome, names, twins)
+        elif not labelled.all() and transfer.suits_registration(
+            source, connectome.subset(~labelled)
+        ):
+            cells = np.flatnonzero(~labelled)
+            reported = transfer.by_registration(reported, source, connectome, cells)
+        reported = transfer.judged(reported, np.flatnonzero(known < 0), set(names))
+    return replace(reported, table=auditing.with_doubts(reported.table, draws, weighed)), twins

@@ -1,0 +1,126 @@
+"""Names that come from another animal, side or run."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from connectotype.datasets import Connectome
+from connectotype.runs.naming.tables import (
+    Reported,
+    best_two,
+    renumbered,
+    with_names,
+    with_subtypes,
+)
+
+if TYPE_CHECKING:
+    from connectotype.wiring.twins import Twins
+
+# A cell is named if its names have this chance in all.
+_NAMED = 0.3
+# A type that the fit found lends its cells this much of its mean chances, from these sizes.
+_SIZES, _LENT = (5, 20), (0.0, 0.5)
+_HARDLY_ANY = 0.05
+# The odds that the draws add to a name, beside the likeness to labelled cells.
+_FOR_THE_DRAWS = 2.0
+# A cell takes a whole place under a name from this likeness on.
+_ALIKE = 0.5
+
+
+def suits_registration(reference: Connectome, animal: Connectome) -> bool:
+    """Whether the two are small enough, and `reference` has most of its cells labelled.
+
+    Two sheets do not: only the model sees the directions that tell many of their types apart.
+    """
+    from connectotype.wiring.places import find_places
+    from connectotype.wiring.registration import MOST_WORK
+
+    labels = pd.Series(reference.known_types, dtype=object)
+    work = max(reference.n_cells, animal.n_cells) * labels.nunique() ** 2
+    if not 0 < work <= MOST_WORK or labels.notna().mean() < 0.5:
+        return False
+    return not all(find_places(each, learn=False).precise for each in (reference, animal))
+
+
+def by_registration(
+    reported: Reported, reference: Connectome, connectome: Connectome, cells: np.ndarray
+) -> Reported:
+    """Name the unlabelled among `cells` after the reference's known types, one animal at a time."""
+    from connectotype.wiring.registration import register
+
+    known, names = pd.factorize(reference.known_types, sort=True)
+    table, animals = reported.table, connectome.animal_numbers
+    given = pd.Series(connectome.known_types, range(len(table)), dtype=object)
+    groups, chances = table["type"].to_numpy(object), np.zeros((len(table), len(names)))
+    for each in np.unique(animals[cells]):
+        rows = np.flatnonzero(animals == each)
+        chances[rows] = register(reference, known, connectome.subset(rows)).chances
+    free = cells[given.isna().to_numpy()[cells]]
+    by_group = pd.DataFrame(chances[free]).groupby(groups[free])
+    lent = np.interp(by_group[0].transform("size").to_numpy(), _SIZES, _LENT)[:, None]
+    chances = (1 - lent) * chances[free] + lent * by_group.transform("mean").to_numpy()
+    # Labels within this very animal are nearer evidence than another's.
+    own = set(given.iloc[cells].dropna())
+    kept = np.isin(groups[free], list(own - set(names)))
+    named = chances.sum(axis=1) >= _NAMED
+    kept |= ~named & np.isin(groups[free], list(own))
+    two, shares = best_two(chances[~kept])
+    table = with_names(table, free[~kept], names, two, shares, named[~kept])
+    new = ~table["type"].isin(set(given.dropna())).to_numpy()
+    new[free[~kept]] = ~named[~kept]
+    every = {*names, *given.dropna()}
+    table = with_subtypes(renumbered(table, every, new), groups, ())
+    return replace(reported, table=table, naming=None)
+
+
+def by_twins(
+    reported: Reported, connectome: Connectome, names: tuple[str, ...], twins: Twins
+) -> Reported:
+    """Name the cells of a side without labels again, now that each partner has a twin."""
+    from connectotype.wiring.places import parts_of
+    from connectotype.wiring.rivals import rival_names, within_room
+
+    table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
+    part, drawn = parts_of(connectome), pd.Index(names).get_indexer(table["type"])
+    cells = np.flatnonzero(~np.isin(part, part[known >= 0]) & (connectome.degrees > 0))
+    rivals = rival_names(connectome, known, pd.factorize(table["type"])[0], cells, twins)
+    agrees = rivals.names == drawn[cells, None]
+    rivals = rivals._replace(odds=rivals.odds * np.where(agrees, _FOR_THE_DRAWS, 1))
+    has_twin, paired = twins.twin[cells] >= 0, twins.probability[cells]
+    twins_name = np.where(has_twin, known[twins.twin[cells]], -1)
+    weights = (1 - paired * (has_twin & (twins_name < 0))) * (rivals.likeness / _ALIKE).clip(
+        0, 1
+    ) ** 2
+    two, shares = best_two(
+        within_room(rivals, np.bincount(known[known >= 0]), weights), rivals.names
+    )
+    # Three witnesses: likeness, the draws and the twin. A name is sure only where they agree.
+    by_draws = np.where(two[:, 0] == drawn[cells], table["confidence"].to_numpy()[cells], 0)
+    by_twin = np.where(two[:, 0] == twins_name, paired, 0)
+    doubt = (1 - by_draws) * (1 - by_twin / 2)
+    shares *= (1 - doubt / 2)[:, None]
+    named = (two[:, 0] >= 0) & ((drawn[cells] >= 0) | (by_twin > 0))
+    table = with_names(table, cells, names, two, shares, named)
+    table = renumbered(table, names, ~table["type"].isin(names).to_numpy())
+    return replace(reported, table=table)
+
+
+def judged(reported: Reported, cells: np.ndarray, names: set[str]) -> Reported:
+    """Expect what the confidences of the named among `cells` say, or warn that nothing matched."""
+    table = reported.table.iloc[cells]
+    sure = table["confidence"][table["type"].isin(names)]
+    naming = {"held_out": 0, "calibrated": True, "transfer": True, **(reported.naming or {})}
+    if not len(cells):
+        return replace(reported, naming=None)
+    if len(sure) >= _HARDLY_ANY * len(cells):
+        return replace(reported, naming=naming | {"expected_accuracy": float(sure.mean())})
+    warning = (
+        f"Nothing matched: {len(sure):,} of {len(cells):,} cells were named after the reference or "
+        "the labelled cells. The two are likely of different tissue, or one has its senders and "
+        "receivers swapped. Check both with `connectotype inspect`."
+    )
+    return replace(reported, naming=naming | {"expected_accuracy": None}).telling([], [warning])
