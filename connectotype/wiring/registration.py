@@ -32,7 +32,7 @@ _ROOM = 1.2
 _RANK_POWER = 0.65
 # Over these ranges, names go from fitting to not at all: the `strangeness` of the whole animal,
 # that of one name, and one cell's cosine.
-_STRANGE_ANIMAL, _STRANGE_NAME, _UNLIKE = (2.0, 2.6), (4.0, 6.0), (0.35, 0.6)
+_STRANGE_ANIMAL, _STRANGE_NAME, _UNLIKE = (2.0, 2.6), (4.0, 8.0), (0.25, 0.55)
 _MOST_COMPARED, _BORROWED = 200, 4
 
 

@@ -20,7 +20,7 @@ from connectotype.runs.naming.tables import (
 if TYPE_CHECKING:
     from connectotype.wiring.twins import Twins
 
-# A cell is named if its names have this chance in all.
+# A cell is named if its likeliest name has this chance.
 _NAMED = 0.3
 # A type that the fit found lends its cells this much of its mean chances, from these sizes.
 _SIZES, _LENT = (5, 20), (0.0, 0.5)
@@ -66,7 +66,7 @@ def by_registration(
     # Labels within this very animal are nearer evidence than another's.
     own = set(given.iloc[cells].dropna())
     kept = np.isin(groups[free], list(own - set(names)))
-    named = chances.sum(axis=1) >= _NAMED
+    named = chances.max(axis=1) >= _NAMED
     kept |= ~named & np.isin(groups[free], list(own))
     two, shares = best_two(chances[~kept])
     table = with_names(table, free[~kept], names, two, shares, named[~kept])
