@@ -20,7 +20,17 @@ from benchmarks.scores import Scores
 from benchmarks.specimens import Specimen
 from benchmarks.tasks import OURS
 
-_SHARES = {"optic_lobe": 0.02, "columns_patch": 0.02, "hemisphere": 0.1, "retina": 0.1, "worm": 0.1}
+_SHARES = {"optic_lobe": 0.02, "columns_patch": 0.02}
+_SHARES |= dict.fromkeys(("hemisphere", "retina", "worm", "h01", "larva"), 0.1)
+_ANIMALS = {
+    f"{source}-to-{target}": (source, target)
+    for source, target in (
+        ("hemibrain_local", "flywire_local"),
+        ("cook", "witvliet8"),
+        ("witvliet8", "celegans"),
+        ("witvliet8", "pristionchus14"),
+    )
+}
 _SURE = 0.9
 _SYNAPSES_KEPT = 0.7
 _SPREADING_ROUNDS = 10
@@ -52,6 +62,19 @@ def _left_to_right(larva: Specimen, seed: int) -> Specimen:
     return replace(larva, truth=larva.truth.where(sides >= 0)).revealing(sides == 0)
 
 
+def _right_to_left(brain: Specimen, seed: int) -> Specimen:
+    connectome = brain.connectome
+    posed = brain.revealing(connectome.sides == connectome.side_names.index("right"))
+    return replace(posed, truth=posed.truth.where(posed.truth.isin(posed.connectome.known_types)))
+
+
+def _two_animals(source: str, target: Specimen, seed: int) -> Specimen:
+    """Only the types that `source` holds are scored. Positions would give the worms' names away."""
+    first = specimens.load(source, seed)
+    truth = target.truth.where(target.truth.isin(first.truth.dropna()))
+    return Specimen(replace(target.connectome, positions=None), truth)
+
+
 def _twin_to_twin(larva: Specimen, seed: int) -> Specimen:
     twins = specimens.larval_twins().stack()
     names = pd.Series([f"pair-{row}" for row, _ in twins.index], twins.to_numpy(), dtype=object)
@@ -81,10 +104,12 @@ ROWS: dict[str, tuple[str | None, Callable[[Specimen, int], Specimen]]] = {
     "reference": (None, halves),
     "larva-classes": ("larva-sides", _left_to_right),
     "larva-twins": ("larva-sides", _twin_to_twin),
+    "central-sides": ("central", _right_to_left),
+    **{row: (b, partial(_two_animals, a)) for row, (a, b) in _ANIMALS.items()},
     "withheld": (None, _withholding),
     "audit": (None, swapped),
 }
-_OURS_ALONE = ("reference", "withheld", "audit")
+_OURS_ALONE = ("reference", "withheld", "audit", *_ANIMALS)
 
 
 def _right(specimen: Specimen, types: pd.Series) -> pd.Series:
@@ -102,7 +127,10 @@ def _probabilities(specimen: Specimen, table: pd.DataFrame, run: Path) -> Scores
     scores = {"sure": float(sure.mean())}
     if sure.any():
         scores["sure_right"] = float(right[sure].mean())
-    if stated := json.loads((run / "summary.json").read_text())["naming"]:
+    surer = table["confidence"][right.index].rank(method="first") > len(right) / 2
+    scores["surer_half"] = float(right[surer].mean())
+    stated = json.loads((run / "summary.json").read_text())["naming"]
+    if stated and stated["expected_accuracy"] is not None:
         scores["expected"] = stated["expected_accuracy"]
     return scores
 
@@ -150,6 +178,11 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
             about["first_seconds"] = contest.fit(first, folder / "first", seed)["seconds"]
             connectome = replace(second, known_types=None)
             flags = ["--reference", str(folder / "first/run")]
+        elif row in _ANIMALS:
+            source = specimens.load(_ANIMALS[row][0], seed)
+            first = source.revealing(np.ones(len(source.truth), bool)).connectome
+            contest.fit(replace(first, positions=None), folder / "first", seed)
+            flags = ["--reference", str(folder / "first/run")]
         about |= contest.fit(connectome, folder, seed, *flags)
         table, run = read_types(folder), folder / "run"
         if row == "audit":
@@ -176,6 +209,7 @@ def main() -> None:
         "expected": ("The run expects", ".3f"),
         "sure": (f"At {_SURE} or more", ".3f"),
         "sure_right": ("Of those, right", ".3f"),
+        "surer_half": ("The surer half, right", ".3f"),
         "n_types": ("Types", ".0f"),
     }
     labels = {name: f"{name}, {share:.0%} labelled" for name, share in _SHARES.items()}
@@ -185,6 +219,8 @@ def main() -> None:
         "reference": "Two halves of the eye, through --reference",
         "larva-classes": "The larva's classes, left to right",
         "larva-twins": "The larva's twins, left to right",
+        "central-sides": "The central brain, right to left",
+        **{row: f"From {source} to {target}" for row, (source, target) in _ANIMALS.items()},
     }
     contest.tabulate("Transfer", transfers, columns)
     found = {

@@ -63,7 +63,7 @@ def test_known_types_name_cells_and_new_names_cannot_clash():
     types = np.tile(connectome.cells["type"], (2, 10, 1))
     types[:, :4, 4], types[:, :1, 2] = 1, 0
     table = analysis.assign_types(planted(connectome, types).trace)
-    assert list(table["type"][:4]) == ["AVA", "NEW-01", "new-new-01", "new-new-02"]
+    assert list(table["type"][:4]) == ["AVA", "NEW-01", "novel-01", "novel-02"]
     assert list(table.loc["c4"][:4]) == ["AVA", 0.6, "NEW-01", 0.4]
     assert list(table.loc["c2", ["known_type", "known_type_probability"]]) == ["AVA", 0.1]
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.runs.naming import Trial, calibrated
+from connectotype.runs.naming.calibration import Trial, calibrated
+from connectotype.runs.naming.tables import Reported
 from connectotype.wiring.labels import cells_to_hold_out
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
@@ -43,7 +44,7 @@ def test_cells_are_named_and_a_withheld_type_comes_back_as_new(named, tmp_path):
 
 def test_held_out_labels_give_the_expected_accuracy_and_are_back_in_every_draw(named):
     assert named.summary["naming"]["held_out"] == (GIVEN.sum() - 3) // 3
-    assert named.summary["naming"]["expected_accuracy"] == 1
+    assert named.summary["naming"]["expected_accuracy"] > 0.97
     assert not named.summary["naming"]["transfer"]
     assert (named.trace["posterior"]["types"].to_numpy()[..., GIVEN] == TYPES[GIVEN]).all()
     assert (named.types["confidence"][GIVEN] == 1).all()
@@ -51,7 +52,7 @@ def test_held_out_labels_give_the_expected_accuracy_and_are_back_in_every_draw(n
 
 def test_a_model_of_pairs_holds_labels_out_too():
     run = fit(labelled(TISSUE, TYPES, GIVEN), likelihood="pairs", chains=1, tune=16)
-    assert run.summary["naming"]["expected_accuracy"] == 1
+    assert run.summary["naming"]["expected_accuracy"] > 0.97
     assert (run.trace["posterior"]["types"].to_numpy()[..., GIVEN] == TYPES[GIVEN]).all()
 
 
@@ -83,7 +84,7 @@ def test_names_that_cannot_be_told_apart_in_one_animal_are_unsure_in_another(by_
         run = fit(ct.combine_animals([second, first]), tune=14)
     assert (run.types["confidence"][:120] < 0.9).all()
     assert run.summary["naming"]["expected_accuracy"] < 0.85
-    assert "another animal or side" in run._repr_html_()
+    assert "how well the two" in run._repr_html_()
 
 
 @pytest.mark.parametrize("likelihood", ["partners", "pairs"])
@@ -125,12 +126,17 @@ def test_the_commands_name_and_audit(tmp_path, capsys):
     assert set(doubts["cell_id"]) == set(TISSUE.cell_ids[SWAPPED])
 
 
-def test_a_few_held_out_cells_do_not_vouch_for_certainty():
-    known = np.r_[np.zeros(16, int), np.full(4, -1)]
-    # Eight are always named rightly, and eight wrongly by three guesses in five.
-    guesses = np.outer([1, 1, 1, 0, 0], np.arange(16) >= 8)
-    table = pd.DataFrame({"confidence": np.r_[np.ones(17), 0.6, 0.6, 0.6]})
-    table, summary = calibrated(table, Trial(known, np.arange(16), guesses, transfer=False))
-    assert 0.5 < table["confidence"][16] < 0.7
-    assert summary["expected_accuracy"] == pytest.approx(table["confidence"][16:].mean())
-    assert summary["expected_accuracy"] < 0.5
+def test_confidences_differ_and_follow_the_held_out_cells():
+    tissue = labelled(connectome_of(counts_of(TYPES, wired.ring_of(4, 0.1, 0.03))), TYPES, GIVEN)
+    table = pd.DataFrame({"type": NAMES[TYPES], "confidence": 1.0, "runner_up": ""})
+    reported = Reported(table.assign(runner_up_confidence=0.0), 0.0)
+    held, found = np.flatnonzero(GIVEN)[:30], {}
+    for n_right in (15, 30):
+        trial = Trial(held, TYPES[held], np.ones(30), np.arange(30) < n_right)
+        result = calibrated(reported, tissue, tuple(NAMES[:3]), trial)
+        found[n_right] = result.table[~GIVEN & (TYPES < 3)]
+        assert (result.table["confidence"][GIVEN] == 1).all()
+    assert 0.35 < found[15]["confidence"].mean() < 0.65 < 0.9 < found[30]["confidence"].mean() < 1
+    assert found[15]["confidence"].nunique() > len(found[15]) / 2
+    assert (found[15]["runner_up"] != "").all()
+    assert (found[15]["runner_up"] != found[15]["type"]).all()

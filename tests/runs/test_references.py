@@ -106,12 +106,61 @@ def test_a_run_of_format_1_is_a_reference(tiny):
     assert list(run.types["type"]) == list(run.types["truth"])
 
 
+@pytest.fixture(params=["registered", "joined"])
+def either_way(request, monkeypatch):
+    if request.param == "joined":
+        monkeypatch.setattr("connectotype.wiring.registration.MOST_WORK", 0)
+
+
+def test_presence_in_a_further_graph_is_named_from_counts(reference, either_way):
+    graph = SISTER.graphs["edges"]
+    gaps = wired.graph_of(counts_of(OTHERS, seed=9), directed=False)
+    tissue = replace(SISTER, graphs={"chemical": graph.presence(), "gaps": gaps})
+    tissue = replace(tissue, cells=tissue.cells.assign(truth=NAMES[OTHERS]))
+    run = fit(tissue, reference=reference, truth="truth")
+    assert run.summary["scores"]["named_rightly"] > 0.95
+    assert any("'gaps'" in note for note in run.summary["notes"])
+
+
+def test_an_input_that_keeps_every_weak_pair_is_named(reference, either_way):
+    noise = np.random.default_rng(0).random((100, 100)) < 0.4
+    run = fit(connectome_of(3 * counts_of(OTHERS, seed=1) + noise), reference=reference)
+    assert (names_in(run) == NAMES[OTHERS]).mean() > 0.95
+
+
+def test_part_of_the_reference_gets_just_its_names(reference):
+    kept = OTHERS < 3
+    assert (names_in(fit(SISTER.subset(kept), reference=reference)) == NAMES[OTHERS[kept]]).all()
+
+
+def test_the_references_doubt_is_carried_along(reference, either_way):
+    doubted = np.arange(100) % 10 == 0
+    earlier = replace(reference, types=reference.types.assign(confidence=1 - 0.95 * doubted))
+    confidence = fit(connectome_of(counts_of(TYPES)), reference=earlier).types["confidence"]
+    assert confidence[doubted].max() < 0.2
+    assert confidence[~doubted].median() > 0.8
+
+
+def test_an_unrelated_reference_promises_nothing(reference):
+    numbered = reference.types["type"].map({name: f"new-0{at}" for at, name in enumerate(NAMES)})
+    types = wired.shuffled_types(*[20] * 8)
+    tissue = connectome_of(wired.counts_of(types, wired.ring_of(8, 0.6, 0.002)))
+    run = fit(tissue, reference=replace(reference, types=reference.types.assign(type=numbered)))
+    assert run.types["type"].str.startswith("novel-").all()
+    assert run.summary["naming"]["expected_accuracy"] is None
+    assert any(each.startswith("Nothing matched") for each in run.summary["warnings"])
+
+
+def test_a_reference_that_joins_the_fit_takes_no_other_model(reference, monkeypatch):
+    monkeypatch.setattr("connectotype.wiring.registration.MOST_WORK", 0)
+    with pytest.raises(ct.InputError, match="--likelihood"):
+        fit(SISTER, reference=reference, likelihood="pairs")
+
+
 def test_what_cannot_go_with_a_reference_is_refused(reference, tmp_path):
     undirected = connectome_of(counts_of(OTHERS), directed=False)
     for tissue, options, cause in [
         (undirected, {"reference": reference}, "undirected graph"),
-        (SISTER, {"reference": reference, "likelihood": "pairs"}, "--likelihood"),
-        (SISTER, {"reference": reference, "curve": "logistic"}, "--curve would have no effect"),
         (SISTER, {"reference": tmp_path / "nowhere"}, "not a folder"),
     ]:
         with pytest.raises(ct.InputError, match=cause):

@@ -79,7 +79,7 @@ def with_broad_names(
         two, shares = np.full((len(cells), 2), -1), np.zeros((len(cells), 2))
         two[:, 0], shares[:, 0] = owner[numbers[cells]], share[numbers[cells]]
         table = with_names(table, cells, names, two, shares, np.ones(len(cells), bool))
-        scattered = _scattered(known, numbers)
+        scattered = _scattered(known, numbers, groups != table["type"].to_numpy(object))
         broad = [names[each] for each in np.union1d(owner[owner >= 0], scattered)]
         if not broad:
             return reported, weighed
@@ -99,11 +99,14 @@ def with_broad_names(
     return replace(reported, table=table).telling([note]), weighed
 
 
-def _scattered(known: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The names whose labelled cells are mostly in other names' types, with several in each."""
-    pairs = pd.DataFrame({"name": known, "group": groups})[known >= 0].value_counts().reset_index()
-    is_guest = pairs.duplicated("group") & (pairs["count"] >= _LEAST_VOTES)
-    guests = pairs[is_guest].groupby("name")["count"].agg(["sum", "size"])
+def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """The names whose labelled cells mostly `moved`, and to more than one of the `groups`."""
+    pairs = (
+        pd.DataFrame({"name": known, "group": groups})[moved & (known >= 0)]
+        .value_counts()
+        .reset_index()
+    )
+    guests = pairs[pairs["count"] >= _LEAST_VOTES].groupby("name")["count"].agg(["sum", "size"])
     totals = np.bincount(known[known >= 0])[guests.index]
     return guests.index[(guests["size"] > 1) & (guests["sum"] > totals / 2)].to_numpy(np.int64)
 

@@ -102,7 +102,7 @@ def _without_additions(
                 f"{labels[changed].iloc[0]!r} is read as {plain[changed].iloc[0]!r}."
             )
         return plain.where(changed, labels)
-    stems = _stems(sideless, _NUMBER)
+    stems = _stems(_stems(sideless, _NUMBER), _SIDE)
     by_side = labels.groupby(sideless).transform("nunique") > 1
     alone = labels[(stems != sideless) & ~labels.duplicated(keep=False)]
     numbered = alone.groupby(stems).transform("size") >= _LEAST_NUMBERED

@@ -122,8 +122,9 @@ def _alike(*graphs: Graph) -> list[Graph]:
     matched = []
     for graph in graphs:
         if len(graph.pre) > _DENSER * sparsest * graph.n_cells > 0:
-            least = np.sort(graph.values)[-max(1, int(sparsest * graph.n_cells))]
-            kept = graph.values >= least
+            values, counts = np.unique(graph.values, return_counts=True)
+            left = counts[::-1].cumsum()[::-1]
+            kept = graph.values >= values[np.abs(np.log(left / sparsest / graph.n_cells)).argmin()]
             links = {"pre": graph.pre[kept], "post": graph.post[kept], "values": graph.values[kept]}
             graph = replace(graph, **links, min_counts=None)
         matched.append(graph if both_sized else graph.presence())

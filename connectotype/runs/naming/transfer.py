@@ -27,6 +27,8 @@ _SIZES, _LENT = (5, 20), (0.0, 0.5)
 _HARDLY_ANY = 0.05
 # The odds that the draws add to a name, beside the likeness to labelled cells.
 _FOR_THE_DRAWS = 2.0
+# All three witnesses read the same links, so a cell with few is less sure than they agree.
+_CHANCE_LINKS = 0.3
 # A cell takes a whole place under a name from this likeness on.
 _ALIKE = 0.5
 
@@ -66,6 +68,9 @@ def by_registration(
     # Labels within this very animal are nearer evidence than another's.
     own = set(given.iloc[cells].dropna())
     kept = np.isin(groups[free], list(own - set(names)))
+    by_label = np.isin(groups[free], list(own))[:, None] & (groups[free, None] == names)
+    by_label = by_label * table["confidence"].to_numpy()[free, None]
+    chances = (chances + by_label) / (1 + by_label.sum(axis=1, keepdims=True))
     named = chances.max(axis=1) >= _NAMED
     kept |= ~named & np.isin(groups[free], list(own))
     two, shares = best_two(chances[~kept])
@@ -102,7 +107,8 @@ def by_twins(
     by_draws = np.where(two[:, 0] == drawn[cells], table["confidence"].to_numpy()[cells], 0)
     by_twin = np.where(two[:, 0] == twins_name, paired, 0)
     doubt = (1 - by_draws) * (1 - by_twin / 2)
-    shares *= (1 - doubt / 2)[:, None]
+    links = connectome.degrees[cells]
+    shares *= ((1 - doubt / 2) * links / (links + _CHANCE_LINKS))[:, None]
     named = (two[:, 0] >= 0) & ((drawn[cells] >= 0) | (by_twin > 0))
     table = with_names(table, cells, names, two, shares, named)
     table = renumbered(table, names, ~table["type"].isin(names).to_numpy())
