@@ -55,6 +55,10 @@ if TYPE_CHECKING:
     from connectotype.runs.explaining import explain
     from connectotype.runs.exporting import export
     from connectotype.runs.fit import fit
+    from connectotype.runs.ongoing.differences import diff
+    from connectotype.runs.ongoing.methods import methods
+    from connectotype.runs.ongoing.suggestions import suggest
+    from connectotype.runs.ongoing.updating import update
     from connectotype.runs.questions import compare, match, predict, report
     from connectotype.runs.refining import refine
     from connectotype.runs.run import Run, open_run
@@ -94,11 +98,13 @@ __all__ = [
     "cross_validate",
     "depth_profile",
     "describe",
+    "diff",
     "explain",
     "export",
     "fit",
     "load_dataset",
     "match",
+    "methods",
     "open_run",
     "partner_model",
     "predict",
@@ -108,8 +114,10 @@ __all__ = [
     "simulate",
     "simulated_tissue",
     "soma_depth",
+    "suggest",
     "synthetic_graph",
     "twins",
+    "update",
 ]
 
 lend_caches()

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from connectotype import __version__
-from connectotype.cli import input_commands, run_commands, type_commands
+from connectotype.cli import input_commands, ongoing_commands, run_commands, type_commands
 from connectotype.cli.process import failing_in_one_line, set_up_process
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.add_typer(input_commands.app)
 app.add_typer(run_commands.app)
 app.add_typer(type_commands.app)
+app.add_typer(ongoing_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

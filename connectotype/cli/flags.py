@@ -66,6 +66,9 @@ EVIDENCE = (
         "--min-count N", "The export left out pairs below N. Read from the data by default.", float
     ),
     Flag("--distances FILE", "A matrix of distances, used in place of positions."),
+    Flag(
+        "--similarity FILE", "Likeness between cells, such as NBLAST: a matrix, or ids and a score."
+    ),
     Flag("--synapse-depths FILE", "A row for each synapse with its depth, for the depth profile."),
     Flag("--depth-column COLUMN", "The depth column of --synapse-depths."),
     Flag(
@@ -124,6 +127,7 @@ PLAN = (
     ),
     Flag("--bins N|exact", "How finely distances are told apart."),
     Flag("--places/--no-places", "Learn places from the wiring, where positions say little.", bool),
+    Flag("--neuropils/--no-neuropils", "Use the regions that an edge list names.", bool),
     Flag(
         "--resolution X",
         "For the model of partners: from 0.3 for broad types to 1.2 for fine ones. "

@@ -19,6 +19,7 @@ STOPPED = 130
 
 RUN = (
     Flag("--truth COLUMN", "Types to score against; never shown to the sampler."),
+    Flag("--only COLUMN=A,B", "Type just those cells, with all others as evidence."),
     Flag("--reference RUN", "Name the cells after the types of this earlier run."),
     Flag(
         "--labels plain|exact",
@@ -40,11 +41,15 @@ def fit(
     keeping: dict[str, Any],
 ) -> None:
     """Find the types and write a run."""
+    from connectotype.runs.ongoing.provenance import as_command
+
     connectome = read_input(source)
     keywords = plan_keywords(plan, source, list(connectome.graphs))
-    report = not keeping.pop("no_report", False)
+    flags, report = {**source, **plan, **keeping, "out": out}, not keeping.pop("no_report", False)
     try:
-        summary = connectotype.fit(connectome, out, report=report, **keywords, **keeping).summary
+        with as_command(["fit"], flags):
+            run = connectotype.fit(connectome, out, report=report, **keywords, **keeping)
+        summary = run.summary
     except KeyboardInterrupt:
         tell("Stopped. Repeat the command with --resume to go on.")
         raise typer.Exit(STOPPED) from None

@@ -16,7 +16,12 @@ from connectotype.options import ExportFormat, ExportNodes
 
 app = typer.Typer()
 
-_REFINE_OPTIONS = ("seed", "cores", "quiet", "no_report", "overwrite")
+#: The flags of a command that makes one run from another.
+LATER_RUN = tuple(
+    each
+    for each in (*PLAN, *RUN)
+    if each.keyword in ("seed", "cores", "quiet", "no_report", "overwrite")
+)
 
 
 @app.command()
@@ -58,7 +63,7 @@ def audit(
 
 
 @app.command()
-@with_flags(options=tuple(each for each in (*PLAN, *RUN) if each.keyword in _REFINE_OPTIONS))
+@with_flags(options=LATER_RUN)
 def refine(
     folder: Folder,
     types: Annotated[
@@ -69,9 +74,11 @@ def refine(
 ) -> None:
     """Type the cells of some types again, more finely, and write a run."""
     from connectotype.analysis.wording import printable, refined_in_words
+    from connectotype.runs.ongoing.provenance import as_command
 
-    wants_report = not options.pop("no_report", False)
-    run = connectotype.refine(folder, types, out, report=False, **options)
+    with as_command(["refine", str(folder)], {"types": types, **options, "out": out}):
+        wants_report = not options.pop("no_report", False)
+        run = connectotype.refine(folder, types, out, report=False, **options)
     # The answer comes first, as the report of a large run takes as long again.
     for name, found in run.summary["refined"].items():
         print(printable(refined_in_words(name, found)), flush=True)

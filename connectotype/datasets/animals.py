@@ -66,6 +66,8 @@ def combine_animals(animals: Mapping[str, Connectome] | Sequence[Connectome]) ->
     }
     sides, side_names = _joined_sides(animals, notes)
     blank_labels = [part.blank_labels for part in parts if part.blank_labels is not None]
+    scores = [p.similarity or Graph.from_pairs(p.n_cells, [], [], directed=False) for p in parts]
+    regions = [part.neuropils for part in parts if part.neuropils is not None]
     return Connectome(
         cells,
         graphs,
@@ -79,6 +81,8 @@ def combine_animals(animals: Mapping[str, Connectome] | Sequence[Connectome]) ->
         side_names=side_names,
         animal_names=tuple(map(str, animals)),
         blank_labels=sum(blank_labels, ()) if blank_labels else None,
+        similarity=_side_by_side(scores, starts) if any(len(each.pre) for each in scores) else None,
+        neuropils=np.concatenate(regions) if len(regions) == len(parts) else None,
     )
 
 

@@ -191,6 +191,10 @@ class Connectome:
         In the order of their numbers, and empty without `sides` or `animals`. By default "1", "2".
     blank_labels : tuple of str, optional
         The words that mean no label in a column of labels. By default ``?``, ``NA`` and the like.
+    similarity : Graph, optional
+        Each cell's likest few by scores from elsewhere, such as NBLAST. A pair's value is its rank.
+    neuropils : (cell, 2) object array, optional
+        The region in which each cell sends the most, and that in which it receives; or None.
     """
 
     cells: pd.DataFrame
@@ -206,6 +210,8 @@ class Connectome:
     side_names: tuple[str, ...] = ()
     animal_names: tuple[str, ...] = ()
     blank_labels: tuple[str, ...] | None = None
+    similarity: Graph | None = None
+    neuropils: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name, numbers in (("side_names", self.sides), ("animal_names", self.animals)):
@@ -213,7 +219,7 @@ class Connectome:
             if len(getattr(self, name)) != count:
                 object.__setattr__(self, name, tuple(str(i + 1) for i in range(count)))
         sizes = {f"graph {name!r}": graph.n_cells for name, graph in self.graphs.items()}
-        for name in ("positions", "distances", "animals", "sides", "known_types"):
+        for name in ("positions", "distances", "animals", "sides", "known_types", "neuropils"):
             if getattr(self, name) is not None:
                 sizes[name] = len(getattr(self, name))
         for name, size in sizes.items():
@@ -254,7 +260,8 @@ class Connectome:
             keys = _pair_keys(self.n_cells, synapses["cell"], synapses["partner"], directed=False)
             hidden = np.isin(keys, _pair_keys(self.n_cells, pre, post, directed=False))
             synapses = synapses[~hidden].reset_index(drop=True)
-        return replace(self, graphs=graphs, synapses=synapses)
+        # Regions were summed over all pairs, and so would tell of the hidden ones.
+        return replace(self, graphs=graphs, synapses=synapses, neuropils=None)
 
     def subset(self, cells: ArrayLike) -> Connectome:
         """Keep some cells, in the order given, and the pairs among them.
@@ -284,6 +291,8 @@ class Connectome:
             side_names=side_names,
             known_types=None if self.known_types is None else self.known_types[rows],
             synapses=synapses,
+            similarity=self.similarity and self.similarity.renumbered(new_rows, len(rows)),
+            neuropils=None if self.neuropils is None else self.neuropils[rows],
         )
 
     def shuffled(self, seed: int | np.random.Generator | None = None) -> Connectome:

@@ -43,6 +43,7 @@ def load_dataset(
     unobserved: Any = None,
     min_synapses: float | None = None,
     distances: Any = None,
+    similarity: Any = None,
     synapse_depths: Any = None,
     depth_column: str | None = None,
     animal_column: str | None = None,
@@ -59,7 +60,7 @@ def load_dataset(
         ``CONNECTOTYPE_DATA`` names, or else downloaded once, checked and cached.
     known_types, unobserved, min_synapses, distances, synapse_depths, depth_column, animal_column
         As for `read_connectome`.
-    side_column, min_count, blank_labels
+    side_column, min_count, blank_labels, similarity
         Likewise.
     """
     loaders = {"celegans": _celegans, "retina": _retina, "mos6502": _mos6502}
@@ -74,6 +75,7 @@ def load_dataset(
         unobserved=unobserved,
         min_synapses=min_synapses,
         distances=distances,
+        similarity=similarity,
         depth_column=depth_column,
         animal_column=animal_column,
         side_column=side_column,

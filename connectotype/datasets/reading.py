@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import pyarrow as pa
 from connectotype.datasets.columns import cell_place, label_column, label_notes
 from connectotype.datasets.connectome import Connectome, Graph
 from connectotype.datasets.readers import limits, names
-from connectotype.datasets.readers.cell_tables import CellTable, read_cell_table
+from connectotype.datasets.readers.cell_tables import CellTable, possible_ids, read_cell_table
 from connectotype.datasets.readers.distances import read_distances
 from connectotype.datasets.readers.graphs import GraphBuilder
 from connectotype.datasets.readers.ids import (
@@ -38,6 +39,7 @@ from connectotype.datasets.readers.options import (
     parse_voxel_size,
 )
 from connectotype.datasets.readers.pairs import HiddenPairs, read_pair_list
+from connectotype.datasets.readers.similarity import read_similarity
 from connectotype.datasets.readers.sources import Reader, graph_name
 from connectotype.datasets.readers.synapse_depths import read_synapse_depths
 from connectotype.datasets.readers.tables import FrameTable
@@ -67,6 +69,7 @@ def read_connectome(
     unobserved: Any = None,
     min_synapses: float | None = None,
     distances: Any = None,
+    similarity: Any = None,
     synapse_depths: Any = None,
     depth_column: str | None = None,
     animal_column: str | None = None,
@@ -115,6 +118,8 @@ def read_connectome(
         The export left out pairs below this. By default that is read from the data.
     distances : path, DataFrame or (cell, cell) array, optional
         Distances to use in place of positions.
+    similarity : path, DataFrame or (cell, cell) array, optional
+        Scores of likeness, such as NBLAST's: a matrix, or rows of two ids and a score.
     synapse_depths : path or DataFrame, optional
         A row for each synapse: its cell or its two cells, and its depth (`depth_column`).
     pre_column, post_column, value_column, graph_column : str, optional
@@ -185,7 +190,10 @@ def read_connectome(
         roles = ["cells", *(f"cells[{number}]" for number in range(1, len(sources)))]
         tables = [reader.table(*each, ["cell_id"]) for each in zip(sources, roles, strict=False)]
         some_ids = {field for table in tables[:1] for row in table.head for field in row}
-        inputs = _read_inputs(edges, undirected, reader, some_ids)
+        of_edges = replace(
+            options, listed_ids=partial(possible_ids, tables[0], reader) if tables else None
+        )
+        inputs = _read_inputs(edges, undirected, replace(reader, options=of_edges), some_ids)
         edge_ids = _named_cells([each.listing for each in inputs], options)
         hidden_list = None
         if unobserved is not None:
@@ -218,7 +226,9 @@ def read_connectome(
         animals = connectome.animals
         labels = None if known_types is None else _known_types(connectome, known_types, notes)
         hidden = HiddenPairs.locate(hidden_list, index, notes)
-        graphs = _build_graphs(inputs, GraphBuilder(index, hidden, animals, options, notes))
+        builder = GraphBuilder(index, hidden, animals, options, notes)
+        graphs = _build_graphs(inputs, builder)
+        scores = None if similarity is None else read_similarity(similarity, reader, index)
         if not tables and hidden_list is not None:
             _note_unlinked(hidden, graphs, index, hidden_list.source, notes)
         matrix = None if distances is None else read_distances(distances, reader, index, animals)
@@ -235,6 +245,8 @@ def read_connectome(
         distances=matrix,
         known_types=labels,
         synapses=synapses,
+        similarity=scores,
+        neuropils=next(iter(builder.neuropils), None),
         notes=tuple(dict.fromkeys(notes)),
     )
 

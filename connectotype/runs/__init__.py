@@ -12,7 +12,10 @@ naming/            from labels or a reference to names and their confidences
 twinning           twins in a fit, and `twins`
 auditing           `audit`: the given labels that the wiring contradicts
 refining           `refine`: typing some types' cells again
-refining_model     the model of those cells alone
+local_model        the model of a few cells alone
+retyping           traces for other cells than were sampled
+similarity         likeness from elsewhere, at the weight that it earns
+ongoing/           chosen cells, updates, differences, suggestions and methods
 pooled_chains      a plan's chains on the chosen cores or cluster
 resources          this machine's cores and memory
 progress           the bar and the notes

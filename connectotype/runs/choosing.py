@@ -56,7 +56,8 @@ def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Cho
     if not plan.searches_first(declared.connectome):
         return chosen
     chosen = _at_best_resolution(chosen, declared.connectome, engine, seed)
-    is_open = plan.choice.likelihood is plan.choice.resolution is None and not plan.choice.within
+    is_open = plan.choice.likelihood is plan.choice.resolution is None
+    is_open &= not (plan.choice.within or plan.choice.only or declared.connectome.similarity)
     if is_open and (doubt := _doubt(chosen, declared.connectome)):
         chosen = _against_pairs(chosen, doubt, declared.connectome, engine, seed)
     return replace(chosen, plan=replace(chosen.plan, choice=_settled(chosen)))
@@ -87,7 +88,10 @@ def _at_best_resolution(
     ]
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
     climbs, views = outcome.draws_of_trial(), adjacency(connectome)
-    scores = np.mean([[silhouette(views, each["types"]) for each in at] for at in climbs], axis=0)
+    among = model.known < 0 if plan.choice.only else None
+    scores = np.mean(
+        [[silhouette(views, each["types"], among) for each in at] for at in climbs], axis=0
+    )
     counts = np.mean([[each["types"].max() + 1 for each in at] for at in climbs], axis=0)
     best = _best_rung(scores, counts) if asked is None else -1
     listed = ", ".join(f"{r:g}: {score:.2f}" for r, score in zip(rungs, scores, strict=True))

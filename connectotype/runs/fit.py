@@ -18,6 +18,8 @@ from connectotype.runs.folder import RunFolder, claim_folder, data_digest, sched
 from connectotype.runs.model_choice import ChosenModels, require_connectome
 from connectotype.runs.naming import references
 from connectotype.runs.naming.given import read_labels
+from connectotype.runs.ongoing.chosen_cells import Focus, Only, as_text, chosen_by
+from connectotype.runs.ongoing.provenance import provenance
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import Engine, open_cluster
 from connectotype.runs.progress import Display
@@ -45,6 +47,8 @@ def fit(
     places: bool | None = None,
     resolution: float | None = None,
     within: Sequence[str] = (),
+    only: Only | None = None,
+    neuropils: bool | None = None,
     reference: RunLike | None = None,
     labels: str | None = None,
     protocol: str | None = None,
@@ -91,6 +95,10 @@ def fit(
         As for `partner_model`. By default it is found by trial.
     within : sequence of str
         Columns of the cell table. No type spans two values of one, unless its labels do.
+    only : str or mapping, optional
+        ``"COLUMN=A,B"``. Type just those cells. The others are evidence, with closed names.
+    neuropils : bool, optional
+        Whether the regions in an edge list count as evidence. By default they do.
     reference : Run or path, optional
         An earlier run, after whose types the cells are named. It is left unchanged.
     labels : {"plain", "exact"}, optional
@@ -138,6 +146,8 @@ def fit(
     require_connectome(connectome)
     given, source = read_labels(connectome, labels), None
     if reference is not None:
+        if only is not None:
+            raise InputError("--only types cells within one connectome. Leave out --reference.")
         references.require_elsewhere(reference, out)
         source = references.Reference.of(reference, connectome)
         likelihood = source.likelihood(likelihood, model)
@@ -154,6 +164,8 @@ def fit(
         places=places,
         resolution=resolution,
         within=within,
+        only=None if only is None else as_text(only),
+        neuropils=neuropils,
         protocol=protocol,
         chains=chains,
         tune=tune,
@@ -170,8 +182,12 @@ def fit(
     if resume and out is None:
         raise InputError("Resuming needs the run's folder. Give it as out.")
     cells = connectome.cells
+    chosen = None if plan.choice.only is None else chosen_by(connectome, plan.choice.only)
     connectome, true_types = withhold_truth(given.connectome, truth, plan.choice.columns)
     given = given._replace(connectome=connectome)
+    focus = None if chosen is None else Focus(connectome, chosen)
+    if true_types is not None and chosen is not None:
+        true_types = true_types.where(chosen, None)
     display = Display(quiet=quiet)
     display.notes(plan.notes)
 
@@ -179,6 +195,7 @@ def fit(
     with claim as folder:
         display.notes(folder.notes if folder else ())
         modelled = references.join(connectome, source) if source and source.joins else connectome
+        modelled = focus.local if focus else modelled
         models = ChosenModels(plan.choice, modelled)
         plan = plan.with_effort(modelled, models.kind)
         identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
@@ -189,10 +206,13 @@ def fit(
             run = open_run(folder.path)
         else:
             _settle_seed(identity, folder, display)
-            task = Task(given, source, models, plan, identity, true_types, cells)
+            task = Task(given, source, focus, models, plan, identity, true_types, cells)
             with open_cluster(scheduler) as client:
                 engine = Engine(cores, client, display)
                 run = sample(task, engine, folder, checkpoint_every)
+            run.summary.update(
+                provenance(identity["seed"], given.connectome, truth=truth, model=model)
+            )
             if folder:
                 folder.store(run)
         display.notes(run.summary["notes"])

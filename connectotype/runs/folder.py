@@ -58,6 +58,10 @@ def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
     optional = [connectome.sides, *(graph.min_counts for graph in connectome.graphs.values())]
     if any(each is not None and not np.isnan(each).all() for each in optional):
         arrays += optional
+    if (scores := connectome.similarity) is not None:
+        arrays += [scores.pre, scores.post, scores.values]
+    if connectome.neuropils is not None:
+        digest.update(json.dumps(connectome.neuropils.tolist()).encode())
     for array in arrays:
         numbers = np.ascontiguousarray([] if array is None else array, dtype="<f8")
         digest.update(str(numbers.shape).encode())

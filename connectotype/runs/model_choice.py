@@ -38,7 +38,17 @@ if TYPE_CHECKING:
 _CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
 _MOST_RESOLUTION = 3
 _PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
-_PARTNER_OPTIONS = ("likelihood", "features", "degree_correction", "places", "resolution", "within")
+_OF_PARTNERS_ALONE = ("places", "resolution", "neuropils")
+_PARTNER_OPTIONS = (
+    "likelihood",
+    "features",
+    "degree_correction",
+    "within",
+    "only",
+    *_OF_PARTNERS_ALONE,
+)
+#: The column that marks the cells of `only`, in the connectome that the model sees.
+CHOSEN = "chosen by --only"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +65,8 @@ class ModelChoice:
     places: bool | None = None
     resolution: float | None = None
     within: Sequence[str] = ()
+    only: str | None = None
+    neuropils: bool | None = None
     protocol: str | None = None
     model: Any = None
 
@@ -86,10 +98,10 @@ class ModelChoice:
             self._allow_only(_PAPER_OPTIONS, "--protocol paper")
         if self.likelihood == PARTNERS:
             self._allow_only(_PARTNER_OPTIONS, "--likelihood partners")
-        if self.within:
-            self._allow_only(_PARTNER_OPTIONS, "--within takes the model of partners and")
+        for option in (flag(each) for each in ("within", "only") if getattr(self, each)):
+            self._allow_only(_PARTNER_OPTIONS, f"{option} takes the model of partners and")
             if self.likelihood not in (None, PARTNERS):
-                raise InputError("--within takes the model of partners. Leave out --likelihood.")
+                raise InputError(f"{option} takes the model of partners. Leave out --likelihood.")
 
     def kind(self, connectome: Connectome) -> str:
         """The kind of ready-made model to declare first. Where it is open, that is partners."""
@@ -97,7 +109,7 @@ class ModelChoice:
         has_links = any(len(graph.pre) for graph in connectome.graphs.values())
         return (
             PARTNERS
-            if self.likelihood == PARTNERS or self.within or (is_open and has_links)
+            if self.likelihood == PARTNERS or self.within or self.only or (is_open and has_links)
             else PAIRS
         )
 
@@ -138,10 +150,13 @@ class ModelChoice:
         options = self._given()
         if self.likelihood in (PARTNERS, PAIRS):
             del options["likelihood"]
+        if options.pop("only", None):
+            # Closed names say nothing of how likely a new type is, or of what a cell resembles.
+            options |= {"new_type_cost": 0, "resemblance": 0, "places": False}
+            options["within"] = (*self.within, CHOSEN)
         if self.kind(connectome) == PARTNERS:
             return [partner_model(connectome, **options)]
-        options.pop("places", None)
-        options.pop("resolution", None)
+        options = {k: value for k, value in options.items() if k not in _OF_PARTNERS_ALONE}
         if options.pop("protocol", None):
             return paper_models(connectome, **options)
         if self.model is None:
@@ -222,7 +237,7 @@ class ChosenModels:
         """The models, and the warnings that declaring them gave."""
         declared, texts = self._declared
         with self.choice.collect_warnings() as later:
-            return [_compiled(each) for each in declared], [*texts, *later]
+            return [self._compile(each) for each in declared], [*texts, *later]
 
     @property
     def tiled(self) -> np.ndarray:
@@ -239,7 +254,17 @@ class ChosenModels:
         (model,), _ = self._declared
         with model:
             declare(model["types"])
-        return _compiled(model)
+        return self._compile(model)
+
+    def _compile(self, model: pm.Model) -> CompiledModel:
+        from connectotype.models.compiled.model import compile_model
+        from connectotype.wiring.labels import cells_to_hold_out
+        from connectotype.wiring.linkage import first_groups
+
+        compiled = compile_model(model)
+        if self.choice.only:
+            return replace(compiled, start=first_groups(self.connectome, compiled.known))
+        return replace(compiled, held_out=cells_to_hold_out(compiled.known))
 
     @property
     def kind(self) -> str:
@@ -263,14 +288,6 @@ def require_connectome(given: object) -> None:
             f"Expected a Connectome, not a {type(given).__name__}. "
             "Make one with connectotype.read_connectome or connectotype.load_dataset."
         )
-
-
-def _compiled(model: pm.Model) -> CompiledModel:
-    from connectotype.models.compiled.model import compile_model
-    from connectotype.wiring.labels import cells_to_hold_out
-
-    compiled = compile_model(model)
-    return replace(compiled, held_out=cells_to_hold_out(compiled.known))
 
 
 def name_of(thing: Any) -> str:

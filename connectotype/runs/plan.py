@@ -22,7 +22,11 @@ MOST_CELLS_FOR_PAIRS = 10_000
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 _DEPRECATED = ("restarts", "replicas")
 _IDLE = {
-    PAIRS: {"places": "it learns none", "resolution": "it infers its own"},
+    PAIRS: {
+        "places": "it learns none",
+        "resolution": "it infers its own",
+        "neuropils": "it uses none",
+    },
     PARTNERS: {"auxiliary": "its blocks are integrated out, so one class stands for them all"},
 }
 
@@ -42,6 +46,7 @@ class Plan:
         has_links = any(len(graph.pre) for graph in connectome.graphs.values())
         is_ours = self.choice.model is None and self.choice.kind(connectome) == PARTNERS
         is_open = count_names(connectome) < MANY_NAMES or connectome.n_cells <= MOST_CELLS_FOR_PAIRS
+        is_open = is_open or bool(self.choice.only)
         return has_links and is_ours and is_open and self.given.get("tune") != 0
 
     def with_effort(self, connectome: Connectome, kind: str) -> Plan:

@@ -18,8 +18,10 @@ from connectotype.runs.run import REPORT, Run, read_run, writing
 RunLike = Run | str | os.PathLike[str]
 
 
-def as_run(run: RunLike) -> Run:
-    return run if isinstance(run, Run) else read_run(Path(run), for_arviz=False)
+def as_run(run: RunLike, *, note_edits: bool = True) -> Run:
+    if isinstance(run, Run):
+        return run
+    return read_run(Path(run), for_arviz=False, note_edits=note_edits)
 
 
 def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFrame:

@@ -16,24 +16,21 @@ import pandas as pd
 
 from connectotype import __version__
 from connectotype.analysis.wording import WHOLE
-from connectotype.compat import make_trace
-from connectotype.datasets import Connectome
 from connectotype.errors import InputError
 from connectotype.models.choices import PARTNERS
-from connectotype.models.names import CELL, N_TYPES
-from connectotype.models.record import cell_record, places_record, wiring_record
 from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.folder import claim_folder, data_digest
 from connectotype.runs.naming import references
 from connectotype.runs.naming.tables import from_draws
+from connectotype.runs.ongoing.provenance import history_of, provenance
 from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.retyping import with_held_cells
 from connectotype.runs.run import Run, resolution_of
 from connectotype.runs.summary import sum_up
-from connectotype.samplers.trace import constant_data
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
@@ -99,14 +96,14 @@ def refine(
     }
     display = Display(quiet=quiet)
     with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
-        from connectotype.runs.refining_model import local_model  # It loads PyMC.
+        from connectotype.runs.local_model import local_model  # It loads PyMC.
 
-        model, rows = local_model(earlier, given, free, resolution_of(parent))
+        model, rows = local_model(earlier, given, free, resolution_of(parent), closed=True)
         pooled = PooledChains([[model]], plan, Engine(cores, None, display))
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
         drawn = Draws(pooled.trace(outcome))
-        trace = _whole_trace(drawn, earlier, whole, rows)
+        trace = with_held_cells(drawn, earlier, whole, rows)
         reported = from_draws(Draws(trace), has_features=False)
         result = sum_up(
             trace,
@@ -122,6 +119,8 @@ def refine(
         result.summary["refined"] = {
             name: _support(model, drawn, found[rows], given[rows] == name) for name in chosen
         }
+        result = replace(result, cells=parent.cells)
+        result.summary.update(provenance(identity["seed"], None), earlier=history_of(parent))
         result.summary["warnings"] += _inherited(parent, result)
         if folder:
             folder.store(result)
@@ -135,30 +134,6 @@ def _inherited(parent: Run, result: Run) -> list[str]:
     """The earlier run's warnings, as the held types are no surer than they were."""
     earlier = (each.removeprefix(_EARLIER) for each in parent.summary.get("warnings", ()))
     return [_EARLIER + each for each in earlier if each not in result.summary["warnings"]]
-
-
-def _whole_trace(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarray) -> Any:
-    """The draws with the held cells around them, on the earlier run's bins of distance."""
-    held, names = pd.factorize(whole.known_types, sort=True)
-    types = np.tile(held, (*drawn.types.shape[:2], 1))
-    free = held[rows] < 0
-    types[..., rows[free]] = drawn.types[..., free] - len(drawn.known_names) + len(names)
-    data = {}
-    if earlier.places_learned and whole.positions is not None:
-        data, whole = (
-            places_record(whole.positions, earlier.binning),
-            replace(whole, positions=None),
-        )
-    data |= cell_record("types", whole, earlier.binning, held, list(names))
-    for index, (name, graph) in enumerate(whole.graphs.items()):
-        data |= wiring_record(index, name, graph, None)
-    posterior = drawn.groups["posterior"].drop_dims(CELL)
-    posterior[N_TYPES] = posterior[N_TYPES] - len(drawn.known_names) + len(names)
-    posterior = posterior.assign(types=(("chain", "draw", CELL), types))
-    posterior = posterior.assign_coords({CELL: list(whole.cell_ids)})
-    return make_trace(
-        {**drawn.groups, "posterior": posterior, "constant_data": constant_data(data)}
-    )
 
 
 def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.DataFrame:

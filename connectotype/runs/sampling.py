@@ -13,14 +13,17 @@ from connectotype.runs.folder import RunFolder
 from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.naming import references
 from connectotype.runs.naming.calibration import Trial
-from connectotype.runs.naming.given import Given
+from connectotype.runs.naming.given import Given, with_aside
 from connectotype.runs.naming.steps import Naming, name_cells
-from connectotype.runs.naming.tables import from_draws
+from connectotype.runs.naming.tables import Reported, from_draws
+from connectotype.runs.ongoing.chosen_cells import Focus
 from connectotype.runs.plan import Plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.run import Run
+from connectotype.runs.similarity import with_similarity
 from connectotype.runs.summary import sum_up
-from connectotype.runs.twinning import with_twins
+from connectotype.runs.twinning import Twinned, twin_columns, with_twins
+from connectotype.samplers.running.dispatch import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Task:
 
     given: Given
     reference: references.Reference | None
+    focus: Focus | None
     models: ChosenModels
     plan: Plan
     identity: dict[str, Any]
@@ -46,7 +50,7 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         task.models.connectome,
         task.identity["seed"],
     )
-    is_whole = modelled.n_cells == connectome.n_cells
+    is_joined = modelled.n_cells > connectome.n_cells
     compiled, warnings = task.models.compiled
     engine.display.notes(connectome.notes)
     engine.display.notes(warnings, "Warning")
@@ -54,8 +58,9 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
     engine.checkpoints = folder.begin(task.identity, checkpoint_every) if folder else None
     try:
         chosen = choose(task.plan, task.models, engine, seed)
+        chosen = with_similarity(chosen, task.models)
         engine.display.notes(notes := _notes(chosen))
-        twinned = with_twins(chosen, task.models, engine.usable_cores) if is_whole else None
+        twinned = None if is_joined else with_twins(chosen, task.models, engine.usable_cores)
         chosen = twinned.chosen if twinned else chosen
         pooled = PooledChains([chosen.models], chosen.plan, engine)
         outcome = pooled.run(seed, [chosen.starts])
@@ -64,19 +69,9 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
         if folder:
             folder.discard_if_idle()
         raise
-    from connectotype.analysis.draws import Draws
-
-    trace, choice = pooled.trace(outcome), task.plan.choice
-    draws, model = Draws(trace), chosen.models[0]
-    has_features = bool(choice.features or choice.profile)
-    reported = from_draws(
-        draws, has_features=has_features, trust=twinned.trust if twinned else None
-    )
-    trial = Trial.of(model, pooled.guesses(outcome))
-    naming = Naming(task.given, task.reference, draws, model, trial, engine.usable_cores)
-    reported = name_cells(reported, naming, twinned.twins if twinned else None)
+    trace, reported = _reported(task, pooled, outcome, twinned, engine.usable_cores)
     run = sum_up(
-        trace if is_whole else references.own_part(trace, connectome),
+        references.own_part(trace, connectome) if is_joined else trace,
         outcome,
         connectome,
         _with_choice(task.identity, chosen),
@@ -90,8 +85,34 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
     return replace(run, cells=task.cells)
 
 
+def _reported(
+    task: Task, pooled: PooledChains, outcome: Outcome, twinned: Twinned | None, threads: int
+) -> tuple[Any, Reported]:
+    from connectotype.analysis.draws import Draws
+
+    trace, model, choice = pooled.trace(outcome), pooled.models[0][0], task.plan.choice
+    draws, (twins, trust) = (
+        Draws(trace),
+        (twinned.twins, twinned.trust) if twinned else (None, None),
+    )
+    reported = from_draws(draws, has_features=bool(choice.features or choice.profile), trust=trust)
+    if task.focus is None:
+        trial = Trial.of(model, pooled.guesses(outcome))
+        reported = name_cells(
+            reported, Naming(task.given, task.reference, draws, model, trial, threads), twins
+        )
+    else:
+        if twins is not None:
+            reported = replace(
+                reported, table=reported.table.join(twin_columns(draws.connectome, twins))
+            )
+        trace, reported = task.focus.widened(draws, reported)
+    reported = replace(reported, table=with_aside(reported.table, task.given.aside))
+    return trace, reported.telling(task.given.notes, task.given.warnings)
+
+
 def _notes(chosen: Chosen) -> list[str]:
-    reason = [chosen.record["reason"]] if "reason" in chosen.record else []
+    reason = [chosen.record[key] for key in ("reason", "similarity") if key in chosen.record]
     return [*reason, *chosen.plan.idle_options(chosen.record["model"])]
 
 

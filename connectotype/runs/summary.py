@@ -26,7 +26,7 @@ _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", 
 
 def sum_up(
     trace: Any,
-    outcome: Outcome,
+    outcome: Outcome | None,
     connectome: Connectome,
     identity: dict[str, Any],
     *,
@@ -36,11 +36,12 @@ def sum_up(
     folder: Path | None,
     has_reference: bool = False,
 ) -> Run:
-    """The run of the chains that finished."""
+    """The run of the chains that finished. Without an `outcome`, nothing was sampled."""
     from connectotype.analysis.checks.verdict import misfit_warnings
     from connectotype.analysis.draws import Draws
 
     draws, types = Draws(trace), reported.table
+    outcome = outcome or Outcome([], {}, False, [])
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (
         (None, [])

@@ -88,7 +88,9 @@ def twins_of(connectome: Connectome, table: pd.DataFrame) -> pd.DataFrame | None
     from connectotype.wiring.twins import find_twins, halves_of
 
     if "twin" in table:
-        return table[list(COLUMNS)].fillna({"twin": "", "twin_runner_up": ""})
+        return table[list(COLUMNS)].fillna(
+            {"twin": "", "twin_probability": 0.0, "twin_runner_up": ""}
+        )
     if not halves_of(connectome):
         return None
     types = pd.factorize(table["type"].reindex(connectome.cells.index))[0]

@@ -9,6 +9,7 @@ rivals       the few names that a cell might have, given its partners' types
 classes      broad classes, from random trees
 registration one animal's names on another's cells
 twins        each cell's twin on the other side
+linkage      small groups of like cells, where all other cells have types
 small_types  the smallest groups that are found on both sides
 evidence     how good some types are, by measures that belong to no model
 labels       the labelled cells that stand for a name, or are held out

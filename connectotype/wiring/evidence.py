@@ -41,10 +41,12 @@ def silhouettes(
     return counts * (outside - inside) / np.maximum(outside, inside).clip(min=1e-4)
 
 
-def silhouette(views: Sequence[sparse.csr_array], types: np.ndarray) -> float:
-    """The mean of `silhouettes` over cells with links: all, or some thousands evenly spaced."""
+def silhouette(
+    views: Sequence[sparse.csr_array], types: np.ndarray, among: np.ndarray | None = None
+) -> float:
+    """The mean of `silhouettes` over the cells with links, or some thousands evenly spaced."""
     degrees = sum((np.diff(view.indptr) for view in views), np.zeros(len(types), int))
-    linked = np.flatnonzero(degrees)
+    linked = np.flatnonzero(degrees if among is None else degrees * among)
     if not len(linked):
         return 0.0
     cells = linked[:: -(-len(linked) // _MOST_CELLS)]

@@ -36,12 +36,18 @@ class CellTable:
 
 
 def read_cell_table(
-    table: Table, reader: Reader, edge_ids: ids.CellIndex, *, numbered: bool = False
+    table: Table,
+    reader: Reader,
+    edge_ids: ids.CellIndex,
+    *,
+    numbered: bool = False,
+    adds: bool = False,
 ) -> CellTable:
     """One row for each cell, in the table's order.
 
     `edge_ids` settle which of several columns holds the ids. If `numbered`, the graphs are
-    matrices without labels, and a table with no ids will do.
+    matrices without labels, and a table with no ids will do. A table that only `adds` columns
+    keeps just the rows of `edge_ids`.
     """
     options, source = reader.options, table.name
     header = find_header(table, options, edge_ids)
@@ -59,8 +65,12 @@ def read_cell_table(
     columns, rows = [column.take(kept) for column in columns], rows[kept]
     if not len(rows):
         raise InputError(f"{source} lists no cells. Export it again, or leave out --cells.")
+    ids.check_ids(columns[id_column], source, rows, exact=options.exact_ids)
+    if adds and options.animal_column is None:
+        inside = edge_ids.locate([columns[id_column]], source, [])[0] >= 0
+        note_outside(columns[id_column], inside, source, edge_ids, reader.notes)
+        columns, rows, kept = [each.take(inside) for each in columns], rows[inside], kept[inside]
     cell_ids = columns[id_column]
-    ids.check_ids(cell_ids, source, rows, exact=options.exact_ids)
     limits.check_cells(source, len(cell_ids.values))
 
     by_animal = False
@@ -121,6 +131,36 @@ def read_cell_table(
         positions = _cell_positions(positions, cell_of_row, source, reader)
     origin = CellOrigin(source, pd.Series(rows[first_rows], index), conflicts, table.marks)
     return CellTable(pd.DataFrame(data, index=index), positions, origin, by_animal)
+
+
+def note_outside(
+    cell_ids: TextColumn, inside: np.ndarray, source: str, index: ids.CellIndex, notes: list[str]
+) -> None:
+    """Say which cells of a later table the first one lacks."""
+    if not inside.any():
+        raise index.nothing_in_common(source, cell_ids[0])
+    if not inside.all():
+        outside = cell_ids.take(~inside)
+        notes.append(
+            f"{source}: left out {names.counted(len(outside.values), 'cell')} that {index.source} "
+            f"lacks, such as {outside[0]!r}. The first table lists the cells to study, so to keep "
+            "them, give this one first."
+        )
+
+
+def possible_ids(table: Table, reader: Reader) -> pa.Array:
+    """The whole numbers in every column that might hold the ids."""
+    header, wanted = find_header(table, reader.options, ()), reader.options.id_column
+    named = None if wanted is None else names.find_column(header.names, wanted, table.name)
+    indices = [
+        i for i, name in enumerate(header.names) if names.is_id(name) or names.is_invented(name)
+    ]
+    columns = table.columns(header, (indices or [0]) if named is None else [named])[0].values()
+    plain = (ids.plain_numbers(ids.restored(each), "", []).values for each in columns)
+    numbers = [
+        each.filter(pa.array(matching(each, "^[0-9]{1,18}$"))).cast("int64") for each in plain
+    ]
+    return pa.concat_arrays(numbers).unique()
 
 
 def _unguarded(

@@ -22,7 +22,11 @@ _UNIT = "(nm|um|mm|microns?|px|vx|voxels?)?"
 _AXIS_NAME = re.compile(rf"({_WORD}*)([xyz])({_WORD}*){_UNIT}")
 _VECTOR_NAME = re.compile(rf"({_WORD}+)(?:xyz)?{_UNIT}|(xyz)")
 # What Gephi, yEd and D3 save beside the x and y of a drawing.
-_DRAWING = ({"r", "g", "b", "size"}, {"timeset"}, {"shapetype"}, {"vx", "vy"})
+_DRAWING = (
+    *({"size", colour} for colour in ("r", "color", "colour", "label")),
+    *({mark} for mark in ("timeset", "shapetype", "modularityclass", "pageranks")),
+    {"vx", "vy"},
+)
 _REMEDY = "Give a coordinate there, or leave it blank if the position is unknown."
 
 
@@ -97,7 +101,8 @@ def _why_no_position(
         return "it holds no numbers"
     if len(axes) == 1 and _numbers_rows(axes[0], columns, id_column):
         return "R calls old row numbers so"
-    if len(axes) == 2 and any(marks <= keys for marks in _DRAWING):
+    n_used = sum(len(columns[axis].values) > 1 for axis in axes)  # A drawing's z is 0 throughout.
+    if len(axes) > 1 and n_used <= 2 and any(marks <= keys for marks in _DRAWING):
         return "the columns beside it show the layout of a drawing"
     return None
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from connectotype.datasets.readers import ids, kinds, limits, names, partners
+from connectotype.datasets.readers import ids, kinds, limits, names, partners, regions
+from connectotype.datasets.readers.columnar import ColumnarTable
 from connectotype.datasets.readers.headers import filled_rows, length
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import is_number
@@ -125,9 +126,16 @@ def read_edge_list(
     )
     # Where both ids may be left out, another column tells a synapse from a blank row.
     witness = others[-1] if repeats and others else None
-    wanted = [pre, post, *values, *unexplained, kind, animal, direction, witness]
-    columns, rows = table.columns(header, [i for i in wanted if i is not None])
-    reader.notes.extend(limits.round_size_notes(table.name, len(rows)))
+    region = next((i for i in others if regions.is_region(header.names[i])), None)
+    wanted = [pre, post, *values, *unexplained, kind, animal, direction, witness, region]
+    indices = [i for i in wanted if i is not None]
+    if isinstance(table, ColumnarTable) and options.listed_ids is not None and not repeats:
+        columns, rows = table.columns_among(
+            header, indices, (pre, post), options.listed_ids, reader.notes
+        )
+    else:
+        columns, rows = table.columns(header, indices)
+        reader.notes.extend(limits.round_size_notes(table.name, len(rows)))
     shares = [name for name in header.names if names.is_share(name)]
     listing = Listing(
         table.name,
@@ -140,6 +148,7 @@ def read_edge_list(
         directions=None if direction is None else columns[direction],
         kinds=None if kind is None else columns[kind],
         animals=None if animal is None else columns[animal],
+        regions=None if region is None or shares else columns[region],
         marks=table.marks,
     )
     filled = np.logical_or.reduce([~column.blank() for column in columns.values()])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from connectotype.datasets.connectome import Graph
 from connectotype.datasets.origin import GraphOrigin
-from connectotype.datasets.readers import names
+from connectotype.datasets.readers import names, regions
 from connectotype.datasets.readers.ids import CellIndex
 from connectotype.datasets.readers.kinds import is_undirected, split_kinds
 from connectotype.datasets.readers.listing import Listing
@@ -47,6 +47,8 @@ class GraphBuilder:
     animals: np.ndarray | None
     options: Options
     notes: list[str]
+    #: From the first directed graph that names regions: where each cell mostly sends and receives.
+    neuropils: list[np.ndarray] = field(default_factory=list)
 
     def build(self, listing: Listing, *, directed: bool) -> dict[str | None, Graph]:
         """The source's graph under the key None, or several by the kinds that it names."""
@@ -62,6 +64,7 @@ class GraphBuilder:
         graphs: dict[str | None, Graph] = {}
         for kind, (mask, undirected) in sorted(kinds.items(), key=lambda item: item[0] or ""):
             rows = kept if mask is None else kept & mask
+            rows = self._by_region(listing, rows, (pre, post, values), directed and not undirected)
             part = slice(None) if rows.all() else rows
             label = listing.source if kind is None else f"{listing.source} ({kind})"
             graphs[kind] = self._graph(
@@ -78,6 +81,30 @@ class GraphBuilder:
         for kind in sorted(map(str, graphs.keys() - filled.keys())):
             self.notes.append(f"{listing.source}: left out {kind!r}, which has no edges.")
         return filled
+
+    def _by_region(
+        self, listing: Listing, rows: np.ndarray, columns: tuple[np.ndarray, ...], directed: bool
+    ) -> np.ndarray:
+        """`rows` without those that repeat a larger region's. Notes the cells' main regions."""
+        if listing.regions is None or self.options.repeated_pairs == "once" or not rows.any():
+            return rows
+        (pre, post, values), n_cells = (each[rows] for each in columns), len(self.index)
+        named, rows = listing.regions.take(rows), rows.copy()
+        counted = np.ones(len(pre), bool)
+        if self.options.repeated_pairs is None and listing.values:
+            keys = pre.astype(np.int64) * n_cells + post
+            counted = ~regions.repeated_rows(named, keys, values, listing.source, self.notes)
+        rows[rows] = counted
+        main = (
+            regions.main_regions(named, pre, post, values * counted, n_cells) if directed else None
+        )
+        if main is not None and not self.neuropils:
+            self.neuropils.append(main)
+            self.notes.append(
+                f"{listing.source}: rows were summed over {named.name!r}. Where each cell mostly "
+                "sends and receives is evidence of its type, unless --no-neuropils is given."
+            )
+        return rows
 
     def _no_edges(self, listing: Listing, reason: str) -> InputError:
         return InputError(

@@ -30,8 +30,8 @@ class Listing:
         Columns that might be values, if none is named so.
     shares : str
         The column that holds each region's part of the value, if there is one beside it.
-    kinds, animals, directions : TextColumn, optional
-        Each row's graph, its animal, and whether its partner sends or receives.
+    kinds, animals, directions, regions : TextColumn, optional
+        Each row's graph, its animal, whether its partner sends or receives, and its neuropil.
     labels : tuple of str
         Cells that the source names whether or not they have an edge.
     nodes : DataFrame, optional
@@ -53,6 +53,7 @@ class Listing:
     kinds: TextColumn | None = None
     animals: TextColumn | None = None
     directions: TextColumn | None = None
+    regions: TextColumn | None = None
     marks: Marks = field(default_factory=Marks)
     labels: tuple[str, ...] = ()
     nodes: pd.DataFrame | None = None
@@ -80,6 +81,7 @@ class Listing:
             kinds=None if self.kinds is None else self.kinds.take(rows),
             animals=None if self.animals is None else self.animals.take(rows),
             directions=None if self.directions is None else self.directions.take(rows),
+            regions=None if self.regions is None else self.regions.take(rows),
         )
 
     def by_animal(self) -> Listing:

@@ -78,6 +78,9 @@ def _fitness(
         plainly_ids = certain or numbered or (shared and not any(map(names.is_familiar, labels)))
         fits = bool(names.is_id(corner) and plainly_ids) or _rows_receive(corner) is not None
         fits |= certain and not all(map(is_number, labels))
+        # Names down the side and numbers under unfamiliar names can be no list of pairs.
+        is_named = corner not in row_labels and not any(map(is_number, [*labels, *row_labels]))
+        fits |= is_named and not any(map(names.is_familiar, labels)) and not any(wordy)
     return (True, shared) if fits else None
 
 

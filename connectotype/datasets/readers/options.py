@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+
+import pyarrow as pa
 
 from connectotype.errors import InputError
 from connectotype.options import flag
@@ -49,6 +51,8 @@ class Options:
     sheet: str | None = None
     # Pairs to predict are answered row for row, so none may be dropped.
     keep_all_rows: bool = False
+    # The ids that the cell table may hold, for a long edge list to be filtered as it is read.
+    listed_ids: Callable[[], pa.Array] | None = field(default=None, compare=False)
     # A column flag need only fit one of several edge lists; this records those that did.
     matched: set[str] = field(default_factory=set, compare=False)
 

@@ -16,6 +16,8 @@ from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.text import TextColumn, as_text, encode_series, trim
 from connectotype.errors import InputError
 
+Columns = tuple[dict[int, TextColumn], np.ndarray]
+
 HEAD_ROWS = 200
 _HEAD_FIELDS = 200_000
 _FIELDS_AT_ONCE = 1_000_000
@@ -69,9 +71,7 @@ class Table(ABC):
         while batch := list(islice(rows, max(1, _FIELDS_AT_ONCE // len(header.names)))):
             yield transpose(batch, indices)
 
-    def columns(
-        self, header: Header, indices: Sequence[int]
-    ) -> tuple[dict[int, TextColumn], np.ndarray]:
+    def columns(self, header: Header, indices: Sequence[int]) -> Columns:
         """The chosen columns by index, and each row's number as a spreadsheet shows it."""
         indices = sorted(set(indices))
         chunks: dict[int, list[pa.Array]] = {index: [] for index in indices}

@@ -16,6 +16,8 @@ _LINKS_FOR_COARSENING = 12
 _MOST_COARSENING = 6.0
 #: The nats for a block's second link. See `Partners`.
 REPEAT_BONUS = 1.0
+#: With known types: the nats for each link that a cell pays to be in a type without a name.
+NEW_TYPE_COST = 0.25
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.

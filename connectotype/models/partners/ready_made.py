@@ -13,9 +13,14 @@ from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners
-from connectotype.models.partners.marks import REPEAT_BONUS, link_marks, usual_coarsening
+from connectotype.models.partners.marks import (
+    NEW_TYPE_COST,
+    REPEAT_BONUS,
+    link_marks,
+    usual_coarsening,
+)
 from connectotype.models.partners.priors import Coarsening, Resemblance, Within
-from connectotype.models.partners.traits import degree_traits, feature_trait
+from connectotype.models.partners.traits import degree_traits, feature_trait, neuropil_traits
 from connectotype.models.priors import CRP, Grid
 
 _COARSENING_BEYOND = 100.0
@@ -30,10 +35,11 @@ def partner_model(
     degree_correction: bool = True,
     places: bool = True,
     coarsening: float = 1.0,
-    new_type_cost: float = 0.25,
+    new_type_cost: float = NEW_TYPE_COST,
     resemblance: float = 25.0,
     resolution: float = USUAL_RESOLUTION,
     within: Sequence[str] = (),
+    neuropils: bool = True,
 ) -> pm.Model:
     """Declare the model of partners: `Partners` for each graph, and a `Trait` for each degree.
 
@@ -57,6 +63,8 @@ def partner_model(
         The `bonus` of `Partners`. Higher values give finer types. `fit` finds it by trial.
     within : sequence of str
         Columns of the cell table, such as hemilineage. No type spans two values of one.
+    neuropils : bool
+        Use where each cell mostly sends and receives, if the edge list named regions.
     """
     n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
     prefixes = distinct_names([*graphs, *features])
@@ -74,6 +82,8 @@ def partner_model(
             Resemblance(pull * np.sqrt(links), types=types)
         for column, prefix in zip(features, prefixes[len(graphs) :], strict=True):
             feature_trait(connectome, column, prefix, types)
+        if neuropils and connectome.neuropils is not None:
+            neuropil_traits(connectome.neuropils, types)
         for column in within:
             Within(label_column(connectome, column), types=types)
     return model

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -12,6 +13,7 @@ from pytensor.tensor import TensorVariable
 from connectotype.datasets import Connectome, Graph, numeric_column
 from connectotype.datasets.columns import category_column
 from connectotype.errors import InputError
+from connectotype.models.evidence import unused_name
 from connectotype.models.partners.counting import crosses
 from connectotype.models.partners.likelihoods import Trait
 
@@ -99,8 +101,23 @@ def feature_trait(connectome: Connectome, column: str, prefix: str, types: Tenso
         means = np.unique(np.quantile(known, np.linspace(0, 1, 3 * _VALUES)))
         spread = pm.Uniform(f"{prefix}_spread", known.std() / 10, known.std() * 1.5)
         Trait(prefix, _measurement, means, spread, types=types, observed=observed)
-        return
-    # A type has the categories as all cells do, or mostly one of them.
+    else:
+        _category_trait(prefix, observed, types)
+
+
+def neuropil_traits(neuropils: np.ndarray, types: TensorVariable) -> None:
+    """The region in which each cell sends the most, and that in which it receives the most."""
+    for end, regions in zip(("output", "input"), neuropils.T, strict=True):
+        codes = pd.factorize(regions, sort=True)[0]
+        if codes.max() > 0:
+            _category_trait(
+                unused_name(f"{end}_neuropil"), np.where(codes < 0, np.nan, codes), types
+            )
+
+
+def _category_trait(prefix: str, observed: np.ndarray, types: TensorVariable) -> None:
+    """A type has the categories as all cells do, or mostly one of them."""
+    known = observed[~np.isnan(observed)]
     shares = np.bincount(known.astype(int)) / len(known)
     mostly = [purity * np.eye(len(shares)) + (1 - purity) * shares for purity in _PURITIES]
     weights = np.concatenate([[1.0], *[shares / len(_PURITIES)] * len(_PURITIES)])

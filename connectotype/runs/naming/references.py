@@ -19,6 +19,7 @@ from connectotype.models.choices import PARTNERS
 from connectotype.runs.naming.tables import scaled
 from connectotype.runs.naming.transfer import suits_registration
 from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.retyping import retyped
 from connectotype.runs.run import Run
 
 # A graph with so many times the other's links for each cell is cut to match it.
@@ -172,32 +173,3 @@ def own_part(trace: Any, connectome: Connectome) -> Any:
     learned = draws.connectome.positions if draws.places_learned else None
     places = None if learned is None or np.isnan(learned[own]).all() else learned[own]
     return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)
-
-
-def retyped(
-    draws: Any, connectome: Connectome, types: np.ndarray, names: Any, places: np.ndarray | None
-) -> Any:
-    """The trace of a model of partners, with other cells and their (chain, draw, cell) `types`."""
-    from connectotype.compat import make_trace
-    from connectotype.models.names import CELL, N_TYPES
-    from connectotype.models.record import cell_record, places_record, wiring_record
-    from connectotype.samplers.trace import constant_data
-    from connectotype.wiring.binning import bin_distances
-
-    labels = connectome.known_types
-    known = (
-        np.full(connectome.n_cells, -1) if labels is None else pd.Index(names).get_indexer(labels)
-    )
-    data = cell_record("types", connectome, bin_distances(connectome), known, names)
-    for index, (name, graph) in enumerate(connectome.graphs.items()):
-        data |= wiring_record(index, name, graph, None)
-    if places is not None:
-        data |= places_record(places, bin_distances(replace(connectome, positions=places)))
-    n_types = np.apply_along_axis(lambda each: len(np.unique(each)), 2, types)
-    posterior = draws.groups["posterior"].drop_dims(CELL)
-    posterior = posterior.assign(
-        {"types": (("chain", "draw", CELL), types), N_TYPES: (("chain", "draw"), n_types)}
-    ).assign_coords({CELL: list(connectome.cell_ids)})
-    return make_trace(
-        {**draws.groups, "posterior": posterior, "constant_data": constant_data(data)}
-    )

@@ -12,7 +12,7 @@ from connectotype.runs import auditing
 from connectotype.runs.naming import transfer
 from connectotype.runs.naming.broad import with_broad_names
 from connectotype.runs.naming.calibration import Trial, calibrated
-from connectotype.runs.naming.given import Given, with_aside
+from connectotype.runs.naming.given import Given
 from connectotype.runs.naming.references import Reference, with_doubt_of
 from connectotype.runs.naming.tables import Reported, renumbered
 from connectotype.runs.twinning import twin_columns
@@ -55,10 +55,9 @@ def name_cells(reported: Reported, naming: Naming, twins: Twins | None) -> Repor
         free = pd.Series(connectome.known_types, cells, dtype=object).isna().to_numpy()
         reported = transfer.judged(reported, cells[free], {*reference.names, *draws.known_names})
         reported = reported.telling(reference.notes)
-    table = with_aside(reported.table, naming.given.aside)
-    if twins is not None:
-        table = table.join(twin_columns(connectome, twins))
-    return replace(reported, table=table).telling(naming.given.notes, naming.given.warnings)
+    if twins is None:
+        return reported
+    return replace(reported, table=reported.table.join(twin_columns(connectome, twins)))
 
 
 def _after_labels(

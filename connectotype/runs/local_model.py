@@ -20,7 +20,12 @@ from connectotype.datasets import Graph
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners, Trait
-from connectotype.models.partners.marks import REPEAT_BONUS, link_marks, usual_coarsening
+from connectotype.models.partners.marks import (
+    NEW_TYPE_COST,
+    REPEAT_BONUS,
+    link_marks,
+    usual_coarsening,
+)
 from connectotype.models.partners.priors import Coarsening
 from connectotype.models.partners.traits import degree_traits
 from connectotype.models.priors import CRP
@@ -36,9 +41,12 @@ _USUAL = {"concentration": 2.7, "discount": 0.27, "size_spread": 0.85}
 
 
 def local_model(
-    earlier: Draws, given: np.ndarray, free: np.ndarray, resolution: float
+    earlier: Draws, given: np.ndarray, free: np.ndarray, resolution: float, *, closed: bool
 ) -> tuple[CompiledModel, np.ndarray]:
-    """The model of the `free` cells and their partners, begun at the `given` types; their rows."""
+    """The model of the `free` cells and their partners, begun at the `given` types; their rows.
+
+    If `closed`, they are to be divided among themselves. Otherwise they may join the others.
+    """
     whole, labels = earlier.connectome, pd.factorize(given)[0]
     places = _places(earlier)
     kept = {name: free[each.pre] | free[each.post] for name, each in whole.graphs.items()}
@@ -54,7 +62,10 @@ def local_model(
 
     with pm.Model() as model:
         types = CRP("types", held("alpha", 1.0), near, slots=len(rows))
-        Coarsening(_COARSENING * usual_coarsening(near.degrees), types=types)
+        strength, unnamed = usual_coarsening(near.degrees), NEW_TYPE_COST * near.degrees
+        if closed:
+            strength, unnamed = _COARSENING * strength, 0 * unnamed
+        Coarsening(strength, types=types, unnamed=unnamed)
         for name, prefix in zip(graphs, distinct_names(list(graphs)), strict=True):
             graph, links = whole.graphs[name], kept[name]
             concentration, discount, spread = (held(f"{prefix}_{k}", v) for k, v in _USUAL.items())
@@ -75,8 +86,8 @@ def local_model(
                 repeat_bonus=REPEAT_BONUS,
             )
             degree_traits(near, near.graphs[name], prefix, types, True)
-        # A type holds free cells or held ones, and never both.
-        Trait("free", pm.Bernoulli.dist, [0, 1], types=types, observed=free[rows])
+        if closed:
+            Trait("free", pm.Bernoulli.dist, [0, 1], types=types, observed=free[rows])
     return replace(compile_model(model), start=pd.factorize(labels[rows])[0]), rows
 
 

@@ -1,0 +1,145 @@
+"""What summary.json says of where a run came from: its command, its files and its label columns."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from connectotype.datasets import Connectome, label_column
+from connectotype.datasets.readers.sources import split_sheet
+from connectotype.errors import InputError
+from connectotype.options import flag
+from connectotype.runs.run import Run
+
+_FILES = (
+    "edges",
+    "undirected",
+    "cells",
+    "unobserved",
+    "distances",
+    "synapse_depths",
+    "similarity",
+    "model",
+    "id_map",
+    "edits",
+)
+_COLUMNS = ("known_types", "truth", "side_column", "animal_column")
+_HANDED_ON = (
+    "command",
+    "dataset",
+    "inputs",
+    "label_columns",
+    "seed",
+    "settings",
+    "data_sha256",
+    "n_cells",
+    "n_types",
+)
+_NEGATED = ("places", "degree_correction", "neuropils")
+# These say where and how a run is made, and never change its result.
+_INCIDENTAL = ("cores", "scheduler", "quiet", "overwrite", "resume", "checkpoint_every")
+
+
+_COMMAND: ContextVar[tuple[Sequence[str], Mapping[str, Any] | None]] = ContextVar(
+    "command", default=((), None)
+)
+
+
+@contextmanager
+def as_command(verb: Sequence[str], flags: Mapping[str, Any]) -> Iterator[None]:
+    """Runs that are made meanwhile record this command. Its `flags` are by keyword."""
+    token = _COMMAND.set((verb, flags))
+    try:
+        yield
+    finally:
+        _COMMAND.reset(token)
+
+
+def provenance(seed: int, connectome: Connectome | None, **keywords: Any) -> dict[str, Any]:
+    """The keys ``command``, ``dataset``, ``inputs`` and ``label_columns``.
+
+    A call from Python has no command. Then `connectome` and its `keywords` tell what they can.
+    """
+    verb, flags = _COMMAND.get()
+    given = {**(_origins(connectome) if flags is None else flags), **keywords}
+    files = (_checked(role, each) for role in _FILES for each in _listed(given.get(role)))
+    return {
+        "command": None if flags is None else _command(verb, {**flags, "seed": seed}),
+        "dataset": given.get("dataset"),
+        "inputs": [each for each in files if each],
+        "label_columns": {role: given[role] for role in _COLUMNS if given.get(role) is not None},
+    }
+
+
+def _command(verb: Sequence[str], flags: Mapping[str, Any]) -> str:
+    words = ["connectotype", *verb]
+    for keyword, values in flags.items():
+        name = flag(keyword)
+        for value in () if keyword in _INCIDENTAL else _listed(values):
+            if isinstance(value, bool):
+                words += [name] if value else [f"--no-{name[2:]}"] * (keyword in _NEGATED)
+            else:
+                words += [name, str(value)]
+    return shlex.join(words)
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return () if value is None else value if isinstance(value, list | tuple) else (value,)
+
+
+def _checked(role: str, source: Any) -> dict[str, Any] | None:
+    """A file with its checksum. A pipe, which was read once already, has none."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    entry = {"role": role, "path": os.fspath(source), "bytes": None, "sha256": None}
+    path = split_sheet(os.fspath(source))[0]
+    try:
+        if not path.is_file():
+            return entry
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+            return entry | {"bytes": file.tell(), "sha256": digest}
+    except OSError:
+        return entry
+
+
+def _origins(connectome: Connectome | None) -> dict[str, Any]:
+    if connectome is None:
+        return {}
+    sources: dict[str, list[str]] = {"edges": [], "undirected": [], "cells": []}
+    for graph in connectome.graphs.values():
+        if graph.origin:
+            sources["edges" if graph.directed else "undirected"].append(graph.origin.source)
+    if origin := connectome.origin:
+        sources["cells"] += [each.source for each in (origin, *origin.joined.values())]
+    # A table from memory is called after its role.
+    files = {
+        role: [name for name in dict.fromkeys(names) if Path(split_sheet(name)[0]).is_file()]
+        for role, names in sources.items()
+    }
+    return {**files, "known_types": _column_of_labels(connectome)}
+
+
+def _column_of_labels(connectome: Connectome) -> str | None:
+    """The column that holds exactly the known types."""
+    if connectome.known_types is None:
+        return None
+    for column in map(str, connectome.cells.columns):
+        try:
+            if (label_column(connectome, column) == connectome.known_types).all():
+                return column
+        except InputError:
+            continue
+    return None
+
+
+def history_of(run: Run) -> list[dict[str, Any]]:
+    """What a run that builds on this one records of it, and of those before it. Oldest first."""
+    own = {key: run.summary[key] for key in _HANDED_ON if key in run.summary}
+    return [*run.summary.get("earlier", ()), own]
