@@ -80,7 +80,7 @@ def _from_tables(name: str, seed: int) -> ct.Connectome:
 
 
 @cache
-def _central() -> ct.Connectome:
+def central() -> ct.Connectome:
     folder = _data_folder("central")
     return ct.read_connectome(
         edges=folder / "synapses.csv.gz", cells=folder / "cells.csv.gz", side_column="side"
@@ -88,7 +88,7 @@ def _central() -> ct.Connectome:
 
 
 def _central_right(seed: int) -> ct.Connectome:
-    both = _central()
+    both = central()
     right = both.subset(both.sides == both.side_names.index("right"))
     return replace(right, sides=None)
 
@@ -122,7 +122,7 @@ _SOURCES: dict[str, Callable[[int], ct.Connectome]] = {
     "retina": _retina,
     "worm": lambda seed: ct.load_dataset("celegans"),
     "celegans": lambda seed: ct.load_dataset("celegans"),
-    "central": lambda seed: _central(),
+    "central": lambda seed: central(),
     "central_right": _central_right,
     "larva-sides": _larva_with_sides,
     **{table: lambda seed, table=table: flywire(table) for table in FLYWIRE},

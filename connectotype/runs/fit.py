@@ -211,7 +211,7 @@ def fit(
                 engine = Engine(cores, client, display)
                 run = sample(task, engine, folder, checkpoint_every)
             run.summary.update(
-                provenance(identity["seed"], given.connectome, truth=truth, model=model)
+                provenance(run.summary["seed"], given.connectome, truth=truth, model=model)
             )
             if folder:
                 folder.store(run)

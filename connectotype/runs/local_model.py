@@ -45,11 +45,14 @@ def local_model(
 ) -> tuple[CompiledModel, np.ndarray]:
     """The model of the `free` cells and their partners, begun at the `given` types; their rows.
 
-    If `closed`, they are to be divided among themselves. Otherwise they may join the others.
+    If `closed`, they are to be divided among themselves. Otherwise they may join the others,
+    whose links then all count, to show what their types are like.
     """
     whole, labels = earlier.connectome, pd.factorize(given)[0]
     places = _places(earlier)
-    kept = {name: free[each.pre] | free[each.post] for name, each in whole.graphs.items()}
+    kept = {
+        name: free[each.pre] | free[each.post] | (not closed) for name, each in whole.graphs.items()
+    }
     graphs = {name: _part(whole.graphs[name], links) for name, links in kept.items()}
     near = replace(whole, graphs=graphs, known_types=np.where(free, np.array(None), given))
     rows = np.flatnonzero(free | (near.degrees > 0))

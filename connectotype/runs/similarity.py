@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import logit
 
 from connectotype.datasets import Graph
 from connectotype.models.choices import PARTNERS
@@ -34,7 +35,7 @@ def strengths(similarity: Graph, types: np.ndarray) -> np.ndarray:
     pairs, same = (np.bincount(classes, each) for each in (seen, seen & (first == second)))
     same = same - _STANDARD_ERRORS * np.sqrt(pairs * chance * (1 - chance)) - 1
     share = np.maximum(same / (pairs + 1), chance)
-    return _SHARE_OF_EVIDENCE * np.log(share / (1 - share) * (1 - chance) / chance)[classes]
+    return _SHARE_OF_EVIDENCE * (logit(share) - logit(chance))[classes]
 
 
 def with_similarity(chosen: Chosen, declared: ChosenModels) -> Chosen:
@@ -47,7 +48,7 @@ def with_similarity(chosen: Chosen, declared: ChosenModels) -> Chosen:
         note = "--similarity has no effect: only the ready-made model of partners uses it."
         return replace(chosen, record=chosen.record | {"similarity": note})
     strength = strengths(similarity, chosen.starts[0]["types"] if chosen.starts else model.known)
-    used = strength > 1e-6
+    used = strength > 0
     if not used.any():
         note = (
             "The likest cells by --similarity share types no more than by chance, so it was unused."

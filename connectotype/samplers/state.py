@@ -192,7 +192,8 @@ def log_prior(model: CompiledModel, state: State) -> float:
         total += model.coarsening.total(state.types, model.known)
     if model.name_prior is not None:
         total += model.name_prior.total(state.types)
-    total += sum(each.total(state.types) for each in (*model.kinships, *model.limits))
+    total += sum(each.total(state.types) for each in model.kinships)
+    total += sum(each.total(state.types) for each in model.limits)
     total += sum(factor(state.hypers).sum() for factor in model.factors)
     for term, values in zip(model.terms, state.values, strict=True):
         total += term.log_prior(

@@ -163,7 +163,7 @@ class _Reading:
             among_own[np.arange(len(cells)), cells] = 0
             labelled = theirs[self.given[:, name] > 0]
             # Among fewer labelled cells the nearest is further off, and so it is among fewer own.
-            rank = min(max(1, np.count_nonzero(names == name) // len(labelled)), len(own))
+            rank = min(max(1, int((names == name).sum()) // len(labelled)), len(own))
             nearest = (own[cells] @ labelled.T).max(axis=1), np.sort(among_own)[:, -rank]
             distances[:, name] = [np.median(1 - each) for each in nearest]
         # A name of few cells borrows the animal's usual distance.
@@ -231,7 +231,9 @@ def _best_of_starts(
 ) -> np.ndarray:
     """The mean of several annealings, with nearly all the weight on the best."""
     ways = product(readings, _DEGREE_WEIGHTS, _UNNAMED)
-    tries = np.array([reading.annealed(start, *way, rng) for reading, *way in ways])
+    tries = np.array(
+        [reading.annealed(start, weight, unnamed, rng) for reading, weight, unnamed in ways]
+    )
     scores = np.array([_judged(readings, each).score for each in tries])
     weights = np.exp((scores - scores.max()) / (_COLDEST / 2))
     return np.tensordot(weights / weights.sum(), tries, 1).astype(np.float32)

@@ -102,7 +102,9 @@ def twin_chances(
         view.eliminate_zeros()
     with ThreadPoolExecutor(min(threads, 2)) as pool:
         tries = (views, _ROUNDS), (thinned, _ROUNDS_AGAIN)
-        whole, again = pool.map(lambda each: _pair_up(*each, types, first, second), tries)
+        whole, again = pool.map(
+            lambda each: _pair_up(each[0], each[1], types, first, second), tries
+        )
     both, group = whole.multiply(again).tocsr(), types[first]
     repeated = np.bincount(group, both.sum(axis=1)) / (np.bincount(group, whole.sum(axis=1)) + 0.1)
     # A lone pair says little of its type, so types borrow from the whole.

@@ -3,16 +3,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import connectotype as ct
 from tests.tiny import AWKWARD_IDS
 from tests.wired import assert_answers_questions
 
-FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "format-2"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-def test_a_run_of_format_2_opens_whole(tmp_path):
-    expected, run = json.loads(FORMAT_2.with_suffix(".json").read_text()), ct.open_run(FORMAT_2)
+@pytest.mark.parametrize("name", ["format-2", "format-2-pairs"])
+def test_a_run_of_format_2_opens_whole(name, tmp_path):
+    folder = FIXTURES / name
+    expected, run = json.loads(folder.with_suffix(".json").read_text()), ct.open_run(folder)
     assert run.summary["format_version"] == 2
     assert list(run.types.index[: len(AWKWARD_IDS)]) == AWKWARD_IDS
     assert list(run.types["type"]) == list(run.types["truth"].fillna(run.types["given"]))
@@ -21,8 +24,8 @@ def test_a_run_of_format_2_opens_whole(tmp_path):
     assert (ct.audit(run)["probability"] < 0.1).all()
 
     predictions = pd.DataFrame(expected["predictions"])
-    found = ct.predict(FORMAT_2, predictions[["pre", "post"]])
+    found = ct.predict(folder, predictions[["pre", "post"]])
     np.testing.assert_allclose(found["probability"], predictions["probability"], rtol=1e-4)
-    ranking = ct.compare({"one": FORMAT_2, "other": run})
+    ranking = ct.compare({"one": folder, "other": run})
     np.testing.assert_allclose(ranking["elpd_waic"], expected["elpd_waic"], rtol=1e-4)
     assert_answers_questions(run, tmp_path)

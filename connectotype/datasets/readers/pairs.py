@@ -20,13 +20,13 @@ def read_pair_list(source: Any, role: str, reader: Reader, known_ids: Container[
     table = reader.table(source, role, ["pre", "post"])
     options = reader.options
     # Column numbers were meant for the edge lists.
-    ends = {
+    ends: dict[str, Any] = {
         keyword: None if str(getattr(options, keyword)).isdecimal() else getattr(options, keyword)
         for keyword in ("pre_column", "post_column")
     }
     options = replace(
         options, count_rows=True, value_column=None, listed_ids=None, matched=set(), **ends
-    )  # type: ignore[arg-type]
+    )
     header = find_header(table, options, known_ids)
     if all(names.end_columns(header.names)) or not header.named:
         options = replace(options, pre_column=None, post_column=None)

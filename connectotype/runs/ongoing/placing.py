@@ -16,12 +16,13 @@ from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.retyping import retyped, with_held_cells
 from connectotype.runs.run import Run, resolution_of
+from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.running.dispatch import Outcome
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
 
-_CHAINS, _DRAWS = 4, 5
+_MOST_CHAINS, _DRAWS = 4, 4
 _TUNE = {PARTNERS: 4, PAIRS: 16}
 _OF_PAIRS = ("likelihood", "block_prior", "curve", "degree_correction", "bins")
 
@@ -49,10 +50,15 @@ def place_cells(
 
     held = replace(newer, known_types=np.where(free, np.array(None), types))
     kind, outcome = PARTNERS if earlier.of_partners else PAIRS, None
-    options: dict[str, Any] = {"chains": _CHAINS, "tune": _TUNE[kind], "draws": _DRAWS}
+    options: dict[str, Any] = {
+        "chains": min(partner_effort(held).chains, _MOST_CHAINS),
+        "tune": _TUNE[kind],
+        "draws": _DRAWS,
+    }
     if kind == PAIRS:
         options |= {key: parent.summary.get("settings", {}).get(key) for key in _OF_PAIRS}
-        plan = make_plan(held, **options | {"likelihood": options["likelihood"] or PAIRS})
+        options["likelihood"] = options["likelihood"] or PAIRS
+        plan = make_plan(held, **options)
         pooled = PooledChains([plan.choice.compile(held)], plan, engine)
         (outcome := pooled.run(seed)).require_a_chain()
         trace = pooled.trace(outcome)
@@ -99,8 +105,8 @@ def _places(earlier: Draws, newer: Connectome, source: np.ndarray) -> np.ndarray
     placed = ~np.isnan(places[:, 0])
     if not placed.any():
         return None
-    links = sum(graph.presence().to_sparse() for graph in newer.graphs.values())
+    links: Any = sum(graph.presence().to_sparse() for graph in newer.graphs.values())
     among = 2 * ((links + links.T) @ placed) > newer.degrees
-    return np.where(
-        ((source < 0) & among)[:, None], filled_positions(replace(newer, positions=places)), places
-    )
+    filled = filled_positions(replace(newer, positions=places))
+    assert filled is not None
+    return np.where(((source < 0) & among)[:, None], filled, places)

@@ -78,14 +78,14 @@ def suggest(run: RunLike, *, top: int = 50) -> pd.DataFrame:
     ranked = heapq.merge(*(picks(cells) for cells in by_type if is_open[cells].any()))
     chosen = list(dict.fromkeys(cell for _, (_, cell) in zip(range(top), ranked, strict=False)))
     sizes, reasons = np.bincount(labels), []
-    for cell, row in zip(chosen, table.iloc[chosen].fillna("").itertuples(), strict=True):
+    for cell, row in zip(chosen, table.iloc[chosen].itertuples(), strict=True):
         size = counted(int(sizes[labels[cell]]), "cell")
         if unnamed[labels[cell]]:
             is_first = next(each for each in chosen if labels[each] == labels[cell]) == cell
             reasons.append(
                 f"{'typical of' if is_first else 'another kind within'} an unnamed type of {size}"
             )
-        elif row.confidence < _UNSURE and row.runner_up:
+        elif row.confidence < _UNSURE and isinstance(row.runner_up, str) and row.runner_up:
             reasons.append(f"unsure between {row.type} and {row.runner_up}")
         else:
             reasons.append(f"unlike the labelled cells of a type of {size}")

@@ -119,8 +119,8 @@ class PartnerLinks:
             tallies[kin.founders, loops.EXEMPLAR] = 1
             ties = ties + kin.leads
         for limit in self.model.limits:
-            columns = limit.exempt, limit.values > 0, limit.values, limit.values**2
-            tallies = np.column_stack([tallies, *columns]).astype(np.int64)
+            moments = limit.exempt, limit.values > 0, limit.values, limit.values**2
+            tallies = np.column_stack([tallies, *moments]).astype(np.int64)
         return Wires(
             np.append(0, np.cumsum(np.bincount(table[:, 0], minlength=self.model.n_cells))),
             table[:, 1].copy(),
@@ -160,7 +160,7 @@ class PartnerLinks:
         """(cell, 0 or 1): the cell to which `Kinship` ties each most strongly, or -1."""
         if not self.model.kinships:
             return np.empty((self.model.n_cells, 0), np.int64)
-        leads = sum(each.leads for each in self.model.kinships)
+        leads: sparse.csr_array = sum(each.leads for each in self.model.kinships)
         return np.where(leads.max(axis=1).toarray() > 0, leads.argmax(axis=1), -1)[:, None]
 
     @cached_property

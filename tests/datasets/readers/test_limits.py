@@ -50,7 +50,7 @@ def test_a_small_file_that_unpacks_hugely_is_refused_unread(write, monkeypatch):
 
 
 def test_too_little_memory_says_what_would_fit(write, monkeypatch):
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=60_000_000))
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=80_000_000))
     path = write("pre,post\n" + "A,B\n" * 2_000_000)
     assert not lacking(refusal(read_connectome, path), "GiB is free", "enough for 1,000,000")
 
