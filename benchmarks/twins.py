@@ -27,7 +27,7 @@ ROWS = {
 
 
 def posed(row: str, seed: int) -> tuple[Specimen, np.ndarray, np.ndarray]:
-    """The specimen with its sides, and the rows of the left and the right cell of each true pair."""
+    """The specimen with its sides, and the rows of each true pair, left and right."""
     specimen = specimens.load(row.removesuffix("-lineages"), seed)
     connectome, ids = specimen.connectome, specimen.truth.index
     if row == "witvliet8":

@@ -1,4 +1,4 @@
-"""graspologic's bisected graph matching: each cell's twin, given its side and the crossing links."""
+"""graspologic's bisected graph matching: each cell's twin, given sides and crossing links."""
 
 import numpy as np
 from graspologic.match import graph_match
