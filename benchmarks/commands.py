@@ -36,7 +36,7 @@ class Fitted:
 def _write_tables(connectome: Connectome, folder: Path) -> list[str]:
     """Write the cells and the graphs. Returns the flags that read them."""
     ids, cells = connectome.cell_ids, pd.DataFrame(connectome.positions, connectome.cells.index)
-    cells = cells.rename(columns=dict(enumerate("xyz")))
+    cells = cells.rename(columns=dict(enumerate("xyz"))).join(connectome.cells)
     flags = ["--cells", str(folder / "cells.csv")]
     sides, side_names = connectome.sides, np.array([*connectome.side_names, ""])
     for flag, column, values in (

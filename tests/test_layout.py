@@ -11,7 +11,18 @@ import connectotype
 ROOT = Path(connectotype.__file__).parent
 MODULE = r"connectotype(\.\w+)+"
 LAYERS = ("datasets", "wiring", "models", "samplers", "analysis", "runs", "cli")
-SHARED = ("atomic", "caches", "compat", "errors", "jit", "lazy", "memory", "options", "__version__")
+SHARED = (
+    "atomic",
+    "caches",
+    "compat",
+    "errors",
+    "forking",
+    "jit",
+    "lazy",
+    "memory",
+    "options",
+    "__version__",
+)
 READY_MADE = [
     *(
         f"connectotype.models.pairs.{name}"

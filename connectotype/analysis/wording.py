@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from bisect import bisect
 from collections.abc import Iterable, Mapping
@@ -21,9 +22,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(share: float) -> str:
+    """Rounded as the report's script rounds it, so that a figure is the same everywhere."""
+    return f"{math.floor(100 * share + 0.5)}%"
+
+
 def amount(value: float) -> str:
     """Three digits, and no exponent for a large number."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
 
 
 def accuracy_in_words(naming: Mapping[str, Any]) -> str:

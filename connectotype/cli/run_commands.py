@@ -60,13 +60,24 @@ def compare(
 def report(
     folder: Folder,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here, not to DIR/report.html.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write here, not to DIR/report.html. A .pdf, .svg or .png is a figure.",
+        ),
+    ] = None,
+    types: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="The types of a figure. Repeatable.")
     ] = None,
     viewer: Viewer = None,
     segmentation: Segmentation = None,
 ) -> None:
-    """Write the report again."""
-    print(connectotype.report(folder, out=out, viewer=viewer, segmentation=segmentation))
+    """Write the report again, or a figure of some types."""
+    print(
+        connectotype.report(
+            folder, out=out, types=types or (), viewer=viewer, segmentation=segmentation
+        )
+    )
 
 
 @app.command()

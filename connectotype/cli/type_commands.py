@@ -83,7 +83,7 @@ def refine(
     for name, found in run.summary["refined"].items():
         print(printable(refined_in_words(name, found)), flush=True)
     if wants_report:
-        connectotype.report(run)
+        connectotype.report(run, cores=options.get("cores"))
     print(f"See {out / 'types.csv'}.")
 
 

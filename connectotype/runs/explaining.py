@@ -6,6 +6,7 @@ from typing import Any
 
 from connectotype.analysis.explanations.cells import explain_cell
 from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.analysis.explanations.twins import explain_twin
 from connectotype.analysis.explanations.types import contrast_types, explain_type
 from connectotype.analysis.exports.neuroglancer import Viewer
 from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
@@ -13,6 +14,7 @@ from connectotype.analysis.wording import nearest_names
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
 from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.twinning import twins_of
 
 
 def explain(
@@ -45,7 +47,8 @@ def explain(
     dict
         Valid JSON, with lists that start with the strongest. For a type: ``type``, ``cells``,
         ``inputs``, ``outputs``, ``partners`` (in undirected graphs) and ``nearest``. For two:
-        ``differences``. For a cell: ``runner_up``, ``log_odds`` in nats, and ``evidence``.
+        ``differences``. For a cell: ``runner_up``, ``log_odds`` in nats, ``evidence``, and
+        with sides or animals its ``twin``.
         ``synapses`` is always the total with a partner type for one cell.
     """
     if (type is None) == (cell is None) or (type is None and other is not None):
@@ -55,14 +58,17 @@ def explain(
     draws = as_draws(run.trace)
     ids, typing = cell_index(draws), read_typing(draws, run.types)
     table = run.types.reindex(ids)
+    profiles = Profiles(draws, typing)
     if cell is not None:
         if (cell := str(cell)) not in ids:
             raise InputError(
                 f"The cell {cell!r} is not in this run. The nearest ids are "
                 f"{nearest_names(cell, ids, 3)}."
             )
-        result = explain_cell(Profiles(draws, typing), table, ids.get_loc(cell), top)
+        result = explain_cell(profiles, table, ids.get_loc(cell), top)
         result["given"] &= "refined" not in run.summary  # `refine` holds cells as known ones.
+        if (twins := twins_of(draws.connectome, table)) is not None:
+            result["twin"] = explain_twin(profiles, table.assign(**twins), ids.get_loc(cell), top)
         peers = ids[table["type"] == result["type"]].drop(cell)
         layers = {f"cell {cell}": [cell], result["type"]: peers}
     else:
@@ -71,7 +77,6 @@ def explain(
             if name in ids and typing.find(name) is None:
                 raise InputError(f"{name!r} is a cell, not a type. Ask about it with --cell.")
         labels = [typing.label_of(name) for name in names]
-        profiles = Profiles(draws, typing)
         if other is None:
             result = explain_type(profiles, table, labels[0], top)
         else:

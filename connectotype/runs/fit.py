@@ -220,7 +220,7 @@ def fit(
         wants_report = report and not run.summary["interrupted"]
         if folder and wants_report and not (folder.path / REPORT).exists():
             display.note("Drawing the report.")
-            questions.report(run)
+            questions.report(run, cores=cores)
     return run
 
 

@@ -13,9 +13,27 @@ from connectotype import analysis
 from connectotype.atomic import write_files
 from connectotype.datasets import read_pairs
 from connectotype.errors import InputError
+from connectotype.runs.resources import available_cores
 from connectotype.runs.run import REPORT, Run, read_run, writing
 
 RunLike = Run | str | os.PathLike[str]
+
+_FIGURES, _TYPES_IN_FIGURE, _MOST_DRAWING = ("pdf", "svg", "png"), 20, 4
+_NOT_HTML = (
+    "eps",
+    "ps",
+    "jpg",
+    "jpeg",
+    "tif",
+    "tiff",
+    "gif",
+    "webp",
+    "svgz",
+    "csv",
+    "xlsx",
+    "docx",
+    "json",
+)
 
 
 def as_run(run: RunLike, *, note_edits: bool = True) -> Run:
@@ -107,16 +125,23 @@ def report(
     out: str | os.PathLike[str] | None = None,
     viewer: str | None = None,
     segmentation: str | None = None,
+    types: str | Sequence[str] = (),
+    cores: int | None = None,
 ) -> Path:
-    """Write a run's report, one HTML file that works offline.
+    """Write a run's report, one HTML file that works offline; or a figure of some types.
 
     Parameters
     ----------
     run : Run or path
     out : path, optional
-        The file to write. By default report.html in the run's folder.
+        The file to write. By default report.html in the run's folder. A name that ends in .pdf,
+        .svg or .png gets a figure of what some types exchange with their main partners.
     viewer, segmentation : str, optional
         A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
+    types : str or sequence of str
+        The types of a figure. Commas may join several. By default the 20 largest.
+    cores : int, optional
+        The most cores to use. By default all.
 
     Returns
     -------
@@ -130,6 +155,20 @@ def report(
         path = run.folder / REPORT
     else:
         raise InputError("This run has no folder. Say where its report goes, with out=.")
+    ending = path.suffix.lower().removeprefix(".")
+    if ending in _FIGURES:
+        figure = _figure(run, types, ending)
+        with writing(path):
+            write_files({path: lambda partial: partial.write_bytes(figure)})
+        return path
+    if types:
+        raise InputError(
+            "--types chooses those of a figure. Give an --out that ends in .pdf or .svg."
+        )
+    if ending in _NOT_HTML:
+        raise InputError(
+            f"{path} would not be what its name says. End it in .html, .pdf, .svg or .png."
+        )
     page = analysis.render_report(
         run.trace,
         types=run.types.drop(columns=["truth", "depth"], errors="ignore"),
@@ -144,7 +183,18 @@ def report(
         diagnostics=run.summary.get("diagnostics"),
         viewer=viewer,
         segmentation=segmentation,
+        cores=min(cores or _MOST_DRAWING, _MOST_DRAWING, available_cores()),
     )
     with writing(path, "The run is unharmed: make room, then run `connectotype report`."):
         write_files({path: page})
     return path
+
+
+def _figure(run: Run, types: str | Sequence[str], format: str) -> bytes:
+    from connectotype.analysis.explanations.profiles import Profiles
+    from connectotype.analysis.plots.chosen import figure_of_types
+    from connectotype.analysis.plots.layout import Layout
+
+    layout = Layout.of(run.trace, run.types)
+    labels = layout.typing.labels_of(types) or layout.largest(_TYPES_IN_FIGURE).tolist()
+    return figure_of_types(Profiles(layout.draws, layout.typing), labels, format)

@@ -78,11 +78,8 @@ def refine(
     references.require_elsewhere(run, out)
     parent = as_run(run)
     earlier, given = Draws(parent.trace), parent.types["type"].to_numpy(dtype=object)
-    typing, asked = read_typing(earlier, parent.types), [types] if isinstance(types, str) else types
-    # A name may hold a comma itself.
-    split = ([each] if each in typing.names else str(each).split(",") for each in asked)
-    labels = (typing.label_of(name.strip()) for names in split for name in names if name.strip())
-    chosen = [typing.names[label] for label in dict.fromkeys(labels)]
+    typing = read_typing(earlier, parent.types)
+    chosen = [typing.names[label] for label in typing.labels_of(types)]
     if not chosen:
         raise InputError("No type is named. Give --types one or more, such as A,B.")
     free = pd.Series(given).isin(chosen).to_numpy()
@@ -126,7 +123,7 @@ def refine(
             folder.store(result)
             if report:
                 display.note("Drawing the report.")
-                questions.report(result)
+                questions.report(result, cores=cores)
     return result
 
 

@@ -68,6 +68,10 @@ class Profiles:
         averaging = sparse.csr_array((1 / typing.sizes[labels], (labels, np.arange(len(labels)))))
         self.means = averaging @ self.by_cell
 
+    @cached_property
+    def _name_ranks(self) -> np.ndarray:
+        return np.argsort(np.argsort(np.array(self.typing.names, dtype=object)))
+
     def describe(self, column: int) -> dict[str, str]:
         """The partner ``type``, the ``graph`` and the ``direction`` of a column."""
         channel, partner = divmod(int(column), self.n_types)
@@ -105,7 +109,8 @@ class Profiles:
             for row, own in enumerate(among[start : start + _CHUNK]):
                 others, values = row_of(alike, row)
                 others, values = others[others != own], values[others != own]
-                found += [(own, others[at], values[at]) for at in _greatest(values, count)]
+                best = _greatest(values.astype(np.float32), self._name_ranks[others], count)
+                found += [(own, others[at], values[at]) for at in best]
         table = pd.DataFrame(found, columns=["own", "other", "similarity"])
         table = table.astype({"own": int, "other": int, "similarity": float})
         own, other, roots = (
@@ -136,7 +141,9 @@ class Profiles:
         table["share"] = entries.data / table.groupby(["own", "channel"])["synapses"].transform(
             "sum"
         )
-        table = table.iloc[np.lexsort((partner, -entries.data, channel, entries.row))]
+        # Sums in another order differ in their last digits, which must not break a tie.
+        order = self._name_ranks[partner], -entries.data.astype(np.float32), channel, entries.row
+        table = table.iloc[np.lexsort(order)]
         table = table.groupby(["own", "channel"]).head(count).reset_index(drop=True)
         listed = pd.Index(self._keys(table["own"], table["channel"], table["partner"]))
         mean, sizes = table["synapses"].to_numpy(), self.typing.sizes[table["own"]]
@@ -204,6 +211,8 @@ def row_of(matrix: sparse.csr_array, row: int) -> tuple[np.ndarray, np.ndarray]:
     return matrix.indices[part], matrix.data[part]
 
 
-def _greatest(values: np.ndarray, count: int) -> np.ndarray:
-    top = np.argpartition(-values, count)[:count] if len(values) > count else np.arange(len(values))
-    return top[np.argsort(-values[top], kind="stable")]
+def _greatest(values: np.ndarray, ranks: np.ndarray, count: int) -> np.ndarray:
+    top = np.flatnonzero(
+        values >= (np.partition(values, -count)[-count] if len(values) > count else -1)
+    )
+    return top[np.lexsort((ranks[top], -values[top]))][:count]

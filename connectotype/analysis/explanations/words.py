@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from connectotype.analysis.wording import amount, counted, printable
+from connectotype.analysis.wording import amount, counted, percent, printable
 
-_HEADINGS = {"inputs": "Receives from", "outputs": "Sends to", "partners": "Linked with"}
+HEADINGS = {"inputs": "Receives from", "outputs": "Sends to", "partners": "Linked with"}
 PREPOSITIONS = {"inputs": "from", "outputs": "to", "partners": "with"}
 
 
@@ -15,6 +15,8 @@ def in_words(explanation: dict[str, Any]) -> str:
     """Any result of `connectotype.explain`."""
     tell = _cell if "cell" in explanation else _contrast if "other" in explanation else _type
     lines = tell(explanation)
+    if "twin" in explanation:
+        lines += ["", *_twin(explanation["twin"], explanation)]
     if "neuroglancer" in explanation:
         lines += ["", f"In Neuroglancer: {explanation['neuroglancer']}"]
     return "\n".join(map(printable, lines))
@@ -23,17 +25,17 @@ def in_words(explanation: dict[str, Any]) -> str:
 def _type(found: dict[str, Any]) -> list[str]:
     lines = [
         f"{found['type']}: {counted(found['cells'], 'cell')}, "
-        f"with a mean confidence of {found['confidence']:.0%}."
+        f"with a mean confidence of {percent(found['confidence'])}."
     ]
     for graph, unit in found["units"].items():
-        for direction, heading in _HEADINGS.items():
+        for direction, heading in HEADINGS.items():
             rows = [
                 [
                     each["type"],
                     amount(each["synapses"]),
                     "" if each["low"] is None else f"{amount(each['low'])}–{amount(each['high'])}",
-                    f"{each['share']:.0%}",
-                    f"{each['cells_linked']:.0%}",
+                    percent(each["share"]),
+                    percent(each["cells_linked"]),
                     "" if each["reach"] is None else amount(each["reach"]),
                 ]
                 for each in found[direction]
@@ -72,7 +74,7 @@ def _contrast(found: dict[str, Any]) -> list[str]:
             _partner(each, found),
             amount(each["synapses"]),
             amount(each["other_synapses"]),
-            f"{each['separation']:.0%}",
+            percent(each["separation"]),
         ]
         for each in found["differences"]
     ]
@@ -90,12 +92,20 @@ def _contrast(found: dict[str, Any]) -> list[str]:
 
 def _cell(found: dict[str, Any]) -> list[str]:
     own, rival, odds = found["type"], found["runner_up"], found["log_odds"]
-    how = "as it was given" if found["given"] else f"with a confidence of {found['confidence']:.0%}"
+    how = (
+        "as it was given"
+        if found["given"]
+        else f"with a confidence of {percent(found['confidence'])}"
+    )
     lines = [f"Cell {found['cell']} is in {own}, {how}. It has {counted(found['links'], 'link')}."]
+    if not found["links"]:
+        return [*lines, "So the wiring says nothing of its type."]
     if rival is None:
         return [*lines, "There is no other type."]
-    if found["runner_up_confidence"]:
-        lines.append(f"The runner-up is {rival}, at {found['runner_up_confidence']:.0%}.")
+    if found["given"]:
+        lines.append(f"The likeliest other type is {rival}.")
+    elif found["runner_up_confidence"]:
+        lines.append(f"The runner-up is {rival}, at {percent(found['runner_up_confidence'])}.")
     else:
         lines.append(f"It has no runner-up. The closest other type is {rival}.")
     if odds is None:
@@ -114,6 +124,26 @@ def _cell(found: dict[str, Any]) -> list[str]:
     ]
     header = [_unit(found).capitalize(), "this cell", own, rival, "nats", "for"]
     return lines + _table(header, rows, left=(0, 5))
+
+
+def _twin(twin: dict[str, Any], found: dict[str, Any]) -> list[str]:
+    if twin["cell"] is None:
+        return ["No twin is likely."]
+    rows = [
+        [
+            _partner(each, found),
+            each["partner"],
+            amount(each["synapses"]),
+            amount(each["twin_synapses"]),
+        ]
+        for each in twin["links"]
+    ]
+    return [
+        f"Its twin is {twin['cell']} in {twin['type']}, with a probability of "
+        f"{percent(twin['probability'])}. They share {counted(twin['shared'], 'link')}. This cell "
+        f"has {twin['only_cell']:,} more, and its twin {twin['only_twin']:,}.",
+        *_table([_unit(found).capitalize(), "partner", "this cell", "its twin"], rows, left=(0, 1)),
+    ]
 
 
 def _unit(found: dict[str, Any]) -> str:

@@ -50,6 +50,16 @@ class Typing(NamedTuple):
             raise InputError(f"There is no type {name!r}. The nearest names are {nearest}.")
         return label
 
+    def labels_of(self, names: str | Iterable[str]) -> list[int]:
+        """Of a user's list, in which commas may join several. A name may hold a comma itself."""
+        asked = [names] if isinstance(names, str) else names
+        split = (
+            part
+            for each in asked
+            for part in ([each] if each in self.names else str(each).split(","))
+        )
+        return list(dict.fromkeys(self.label_of(name.strip()) for name in split if name.strip()))
+
 
 def as_draws(trace: Any) -> Draws:
     """Every function of this package takes a trace, or the `Draws` already read from it."""

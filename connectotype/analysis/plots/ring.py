@@ -83,7 +83,7 @@ def plot_ring(
             color=INK,
         )
     blocks = linked_blocks(draws, name, typing, at, shown)
-    chance = blocks.probability[:, 0]
+    chance = np.nan_to_num(blocks.probability[:, 0], nan=-1)
     drawn = np.argsort(chance)[np.sort(chance) >= min_probability][-_MAX_LINES:]
     lines = [_chord(centres[blocks.pre[each]], centres[blocks.post[each]]) for each in drawn]
     weight = float(np.clip(30 / np.sqrt(len(drawn) + 1), 0.8, 4))

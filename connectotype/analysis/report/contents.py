@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from connectotype.analysis.explanations.types import rounded
 from connectotype.analysis.grouping.matching import groupings, match_table
 from connectotype.analysis.grouping.partitions import grouped
 from connectotype.analysis.plots.layout import CROWDED, LEGIBLE, Layout, shorten
@@ -45,7 +46,7 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
                 "hint": "" if hint == name else shorten(hint, 14),
                 "colour": str(layout.colours[label]),
                 "cells": len(members),
-                "confidence": round(float(means[label]), 3),
+                "confidence": rounded(means[label]),
                 "members": _listed(sorted(members[:room], key=_natural), len(members)),
                 "rival": label_of.get(next((each for each in confused if each != name), ""), -1),
                 "reference": _listed([f"{each}\u00a0×{n:,}" for each, n in true[:4]], len(true)),
@@ -81,8 +82,9 @@ def circuit_data(layout: Layout) -> dict[str, Any]:
         median, stops = stops[10], np.unique([float(f"{stop:.3g}") for stop in stops])
         start = int(np.abs(stops - median).argmin())
         blocks = linked_blocks(draws, name, layout.typing, stops, shown)
-        kept = np.argsort(-blocks.probability.max(axis=1), kind="stable")[:_MAX_BLOCKS]
-        chance = blocks.probability[kept]
+        chance = np.nan_to_num(blocks.probability)
+        kept = np.argsort(-chance.max(axis=1), kind="stable")[:_MAX_BLOCKS]
+        chance = chance[kept]
         drawn = (chance[:, start, None] >= _THRESHOLDS).sum(axis=0)
         legible = np.argmax(drawn <= _LEGIBLE) if drawn[-1] <= _LEGIBLE else len(drawn) - 1
         # Start at 10% or more, unless the graph is so sparse that this would hide most links.
@@ -109,25 +111,26 @@ def cell_columns(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -
     return {
         "id": table.index.tolist(),
         "type": layout.typing.labels.tolist(),
-        "confidence": table["confidence"].round(3).tolist(),
+        "confidence": table["confidence"].round(4).tolist(),
         "runnerUp": names.get_indexer(table["runner_up"]).tolist(),
-        "runnerUpConfidence": table["runner_up_confidence"].round(3).tolist(),
+        "runnerUpConfidence": table["runner_up_confidence"].round(4).tolist(),
+        "links": layout.draws.connectome.degrees.tolist(),
         "reference": None if truth is None else truth.fillna("").map(str).tolist(),
         "given": [] if known is None else np.flatnonzero(pd.notna(known)).tolist(),
     }
 
 
 def doubtful_labels(layout: Layout, table: pd.DataFrame) -> list[list[Any]] | None:
-    """(cell, suggested type, probability) for given labels that are likelier wrong than right.
+    """(cell, suggested type, nats against the label) for the labels that the wiring contradicts.
 
-    The likeliest comes first. None if the run did not weigh its labels.
+    They are in the order of `audit`. None if the run did not weigh its labels.
     """
-    if "suggested_probability" not in table:
+    if "suggested_log_odds" not in table:
         return None
-    chance = pd.to_numeric(table["suggested_probability"]).fillna(0).to_numpy()
-    rows = np.argsort(-chance, kind="stable")[: np.count_nonzero(chance >= 0.5)]
+    odds = pd.to_numeric(table["suggested_log_odds"]).fillna(-np.inf).to_numpy()
+    rows = np.argsort(-odds, kind="stable")[: np.count_nonzero(odds >= 0)]
     suggested = table["suggested"].fillna("").to_numpy()
-    return [[int(row), str(suggested[row]), round(float(chance[row]), 3)] for row in rows]
+    return [[int(row), str(suggested[row]), float(odds[row])] for row in rows]
 
 
 def match_data(layout: Layout) -> dict[str, Any] | None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import base64
 import io
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,7 @@ from connectotype.analysis.plots.layout import Layout
 from connectotype.analysis.plots.types import plot_positions, plot_tree
 from connectotype.analysis.prediction.held_out import score_chains
 from connectotype.analysis.rules.curves import linked_distances
+from connectotype.forking import results_of
 
 _WIDTH = 11.0  # inches, shown at about 1,050 pixels
 _MAX_GRAPHS = 6
@@ -52,30 +55,37 @@ class Figures:
     def draws(self) -> Draws:
         return self.layout.draws
 
-    def render(self) -> dict[str, Any]:
+    def render(self, cores: int) -> dict[str, Any]:
         """Images by the name that the page uses. Those that do not apply are left out."""
         draws, graphs = self.draws, list(self.draws.connectome.graphs)[:_MAX_GRAPHS]
         has_positions, crowded = draws.connectome.positions is not None, self.layout.crowded
         # Learned places have no unit, and were chosen to make links short.
         has_curves = draws.has_distance and not draws.places_learned
+        checked = [each for each in graphs if each in set(self.checks["graph"])]
+        series = {
+            "rings": (self._rings, [] if crowded else graphs),
+            "matrices": (self._type_matrix if crowded else self._matrices, graphs),
+            "curves": (self._curves, graphs if has_curves else []),
+            "checks": (self._checks, checked),
+        }
+        single: dict[str, Callable[[], Image] | None] = {
+            "reference": None
+            if self.truth is None
+            else partial(self._reference, self.truth, graphs[0]),
+            "sizes": self._sizes if crowded else None,
+            "coassignment": None if crowded else self._coassignment,
+            "positions": self._positions if has_positions else None,
+            "tree": self._tree if self.table["type"].nunique() > 2 else None,
+            "certainty": self._certainty,
+            "traces": self._traces,
+        }
+        jobs = [partial(draw, graph) for draw, among in series.values() for graph in among]
         with style.context(["default", {"font.size": 9}]), warnings.catch_warnings():
             # The tables show every script; a name in a picture may lack a glyph.
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            return {
-                "sizes": self._sizes() if crowded else None,
-                "matrices": list(map(self._type_matrix if crowded else self._matrices, graphs)),
-                "rings": [self._rings(graph) for graph in graphs if not crowded],
-                "curves": [self._curves(graph) for graph in graphs if has_curves],
-                "coassignment": None if crowded else self._coassignment(),
-                "certainty": self._certainty(),
-                "positions": self._positions() if has_positions else None,
-                "tree": self._tree() if self.table["type"].nunique() > 2 else None,
-                "reference": None if self.truth is None else self._reference(self.truth, graphs[0]),
-                "checks": [
-                    self._checks(each) for each in graphs if each in set(self.checks["graph"])
-                ],
-                "traces": self._traces(),
-            }
+            images = iter(results_of([*jobs, *filter(None, single.values())], cores))
+        found = {name: [next(images) for _ in among] for name, (_, among) in series.items()}
+        return found | {name: draw and next(images) for name, draw in single.items()}
 
     def _sizes(self) -> Image:
         axes = _axes(2.8, 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from connectotype.analysis.checks.diagnostics import diagnose
 from connectotype.analysis.checks.verdict import check_fit
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations.profiles import Profiles
-from connectotype.analysis.exports.neuroglancer import Viewer, segment_ids
+from connectotype.analysis.exports.neuroglancer import LONGEST_LINK, Viewer, segment_ids
 from connectotype.analysis.grouping.assignment import as_draws, assign_types, by_cell, cell_index
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.scores import score_types
@@ -22,7 +23,8 @@ from connectotype.analysis.report import contents
 from connectotype.analysis.report.figures import Figures
 from connectotype.analysis.report.findings import findings
 from connectotype.analysis.report.type_pages import main_partners, type_pages
-from connectotype.analysis.wording import counted
+from connectotype.analysis.report.wiring_data import wiring_data
+from connectotype.analysis.wording import counted, percent
 
 
 def render_report(
@@ -40,6 +42,7 @@ def render_report(
     diagnostics: dict[str, Any] | None = None,
     viewer: str | None = None,
     segmentation: str | None = None,
+    cores: int = 1,
 ) -> str:
     """The report as one HTML page that needs no network. Write it as UTF-8.
 
@@ -65,6 +68,8 @@ def render_report(
         The result of `diagnose`, to save computing it again.
     viewer, segmentation : str, optional
         A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
+    cores : int
+        How many pictures may be drawn at once.
     """
     draws, shown_in = as_draws(trace), Viewer.of(viewer, segmentation)
     ids = cell_index(draws)
@@ -92,6 +97,9 @@ def render_report(
         "doubtful": contents.doubtful_labels(layout, table),
         "match": contents.match_data(layout),
         "pages": pages,
+        "wiring": wiring_data(profiles, table),
+        "digest": hashlib.sha256(table["type"].to_csv().encode()).hexdigest()[:16],
+        "longestLink": LONGEST_LINK,
         "placesLearned": draws.places_learned,
         "viewer": None if shown_in is None else shown_in._asdict(),
     }
@@ -103,7 +111,12 @@ def render_report(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"counted": counted, "figure": _figure, "chance": _chance}
+    environment.filters |= {
+        "counted": counted,
+        "figure": _figure,
+        "chance": _chance,
+        "percent": percent,
+    }
     return environment.get_template("page.html").render(
         title=title,
         findings=findings(draws, table, diagnostics, scores, naming, refined),
@@ -125,7 +138,7 @@ def render_report(
         crowded=layout.crowded,
         calibrated=bool(naming and naming.get("calibrated")),
         thresholds=thresholds,
-        figures=Figures(layout, profiles, table, truth, depth, thresholds, checks).render(),
+        figures=Figures(layout, profiles, table, truth, depth, thresholds, checks).render(cores),
         missing=missing_links(draws, top=8).to_dict("records"),
         spurious=spurious_links(draws, top=8).to_dict("records"),
         data=data,

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.explanations.profiles import Profiles, unit_of
-from connectotype.analysis.explanations.types import NEAREST
+from connectotype.analysis.explanations.types import NEAREST, rounded
 from connectotype.analysis.explanations.words import PREPOSITIONS
 from connectotype.analysis.plots.layout import Layout
+from connectotype.analysis.wording import amount, percent
 
 _MAX_PARTNERS = 150_000  # rows over all types, graphs and directions
+_FORMATS = {"share": percent, "cells_linked": percent, "similarity": "{:.2f}".format}
 _MAP_STEPS = 2_000  # along the longer side
 
 
@@ -44,18 +46,18 @@ def main_partners(pages: dict[str, Any]) -> dict[int, list[tuple[str, int]]]:
 
 
 def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """Figures come as the text that `explain` prints, so that none is rounded twice."""
+
+    def shown(name: str, value: float) -> str | None:
+        figure = rounded(value)
+        return None if figure is None else _FORMATS.get(name, amount)(figure)
+
     return {
-        str(name): column.tolist() if column.dtype.kind == "i" else _short(column.to_numpy())
+        str(name): column.tolist()
+        if column.dtype.kind == "i"
+        else [shown(name, x) for x in column.tolist()]
         for name, column in table.items()
     }
-
-
-def _short(values: np.ndarray) -> list[float | None]:
-    """Three digits, in the form that JSON writes most briefly."""
-    size = np.floor(np.log10(np.nan_to_num(np.abs(values)).clip(min=1e-18)))
-    scale = 10.0 ** (2 - size).clip(min=0)
-    short = (np.round(values * scale) / scale).tolist()
-    return [None if each != each else int(each) if each.is_integer() else each for each in short]
 
 
 def _map(positions: np.ndarray | None) -> dict[str, list[int]] | None:

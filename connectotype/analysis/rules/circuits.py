@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,13 @@ from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.analysis.rules.curves import curves_by_draw, linked_distances
 from connectotype.datasets.connectome import Graph
 from connectotype.errors import InputError
+from connectotype.wiring.binning import Binning
 
 if TYPE_CHECKING:
     import networkx as nx
 
+# A model of partners has no curves. Those derived from it count for so many pairs beside the data.
+_PAIRS_OF_CURVE = 4
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -51,7 +55,8 @@ def circuit(
     distance : float, optional
         In the unit of the positions. By default the median distance between linked cells.
     min_probability : float
-        Weaker blocks get no edge. Nor does a block in which no link was observed.
+        Weaker blocks get no edge. Nor does a block in which no link was observed, or that has no
+        pair of cells about that far apart.
 
     Returns
     -------
@@ -108,7 +113,10 @@ def blocks_with_links(graph: Graph, labels: np.ndarray) -> tuple[np.ndarray, ...
 def linked_blocks(
     draws: Draws, name: str, typing: Typing, distances: np.ndarray, among: np.ndarray | None = None
 ) -> Blocks:
-    """Mean curves of the linked blocks. With `among`, types are positions in that sorted list."""
+    """Mean curves of the linked blocks, and NaN in a bin of distance where one has no pair of cells.
+
+    With `among`, types are positions in that sorted list.
+    """
     among = np.arange(len(typing.names)) if among is None else among
     pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels)
     wanted = np.isin(pre, among) & np.isin(post, among)
@@ -116,4 +124,64 @@ def linked_blocks(
     mean = np.zeros((len(pre), len(distances)))
     for count, each in enumerate(curves_by_draw(draws, name, typing, pre, post, distances), 1):
         mean += (each - mean) / count
+    if draws.has_distance and len(pre):
+        graph, bins = draws.connectome.graphs[name], np.searchsorted(draws.bin_edges, distances)
+        pairs, seen = _by_bin(draws.binning, graph, typing.labels, pre, post, bins)
+        if draws.of_partners:
+            mean = (seen + _PAIRS_OF_CURVE * mean) / (pairs + _PAIRS_OF_CURVE)
+        mean[pairs == 0] = np.nan
     return Blocks(np.searchsorted(among, pre), np.searchsorted(among, post), links, mean)
+
+
+def _by_bin(
+    binning: Binning,
+    graph: Graph,
+    labels: np.ndarray,
+    pre: np.ndarray,
+    post: np.ndarray,
+    bins: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(block, one of `bins`): the observed pairs of cells, and the links among them."""
+    shape, far, cells = (int(labels.max()) + 1,) * 2, binning.n_bins - 1, np.arange(len(labels))
+    starts, near, near_bins = binning.near_cells
+    sites = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    ones = np.ones(len(labels))
+    at_site, in_animal = (
+        sparse.csr_array((ones, (labels, each))) for each in (binning.site, binning.animal)
+    )
+
+    def near_pairs(chosen: Any) -> np.ndarray:
+        ends = sites[chosen], labels[near[chosen]]
+        return (
+            at_site @ sparse.csr_array((np.ones(len(ends[0])), ends), (at_site.shape[1], shape[0]))
+        )[pre, post]
+
+    def counter(
+        first: np.ndarray, second: np.ndarray, both_ways: bool
+    ) -> Callable[[int], np.ndarray]:
+        first, second = (
+            (np.append(first, second), np.append(second, first)) if both_ways else (first, second)
+        )
+        found = binning.bin_of(first, second)
+
+        def count(number: int) -> np.ndarray:
+            ends = labels[first[found == number]], labels[second[found == number]]
+            return sparse.csr_array((np.ones(len(ends[0])), ends), shape)[pre, post]
+
+        return count
+
+    selves = counter(cells, cells, False)
+    linked, hidden = (
+        counter(first, second, not graph.directed)
+        for first, second in ((graph.pre, graph.post), graph.unobserved.T)
+    )
+    wanted, column = np.unique(bins, return_inverse=True)
+    pairs, links = np.empty((2, len(pre), len(wanted)))
+    for at, number in enumerate(wanted):
+        if number == far:
+            total = (in_animal[pre].multiply(in_animal[post])).sum(axis=1) - near_pairs(slice(None))
+        else:
+            total = near_pairs(near_bins == number)
+        links[:, at] = linked(number)
+        pairs[:, at] = np.maximum(total - selves(number) - hidden(number), links[:, at])
+    return pairs[:, column], links[:, column]

@@ -140,7 +140,7 @@ def update(
             folder.store(result)
             if report:
                 display.note("Drawing the report.")
-                questions.report(result)
+                questions.report(result, cores=cores)
     return result
 
 

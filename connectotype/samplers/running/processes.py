@@ -5,10 +5,8 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import suppress
@@ -19,6 +17,7 @@ import cloudpickle
 import psutil
 from threadpoolctl import threadpool_limits
 
+from connectotype.forking import can_fork, quiet_fork
 from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, run_to_end
 
 
@@ -26,7 +25,7 @@ def run_in_processes(
     jobs: Sequence[Job], states: Mapping[int, Arrays | None], workers: int, threads: int
 ) -> Generator[News]:
     """Run the jobs numbered in `states`, `workers` at a time. Closing this ends the workers."""
-    forking = _can_fork()
+    forking = can_fork()
     context = _context(forking)
     cargo = jobs if forking else cloudpickle.dumps(jobs)
     waiting = deque(states)
@@ -62,18 +61,6 @@ def run_in_processes(
             pipe.close()
 
 
-def _can_fork() -> bool:
-    """Forking saves each worker seconds of imports, but not every process survives it."""
-    if sys.platform != "linux" or threading.active_count() > 1:
-        return False
-    numba = sys.modules.get("numba")
-    try:
-        # Numba's thread pool, once started, is broken in a forked child.
-        return numba is None or not numba.threading_layer()
-    except ValueError:
-        return True
-
-
 def _context(forking: bool) -> Any:
     if forking:
         return multiprocessing.get_context("fork")
@@ -90,9 +77,7 @@ def _start_worker(
     process = context.Process(
         target=_serve, args=(theirs, cargo, threads, os.getpid()), daemon=True
     )
-    with warnings.catch_warnings():
-        # Python counts the idle threads of BLAS and Arrow, which handle a fork themselves.
-        warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
+    with quiet_fork():
         process.start()
     theirs.close()
     return ours, process

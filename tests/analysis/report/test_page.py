@@ -49,7 +49,7 @@ def test_opens_with_the_findings_and_shows_every_picture(page):
 def test_names_stay_text(page):
     assert page.locator("#leak, i").count() == 0
     assert page.inner_text("h1") == f"Cell types: {MARKUP}"
-    cell, type_name, *_, reference = page.locator(
+    cell, type_name, *_, reference, _ = page.locator(
         "#cell-table tbody tr >> nth=0 >> td"
     ).all_inner_texts()
     assert (cell, type_name, reference) == (MARKUP, f"$x_{MARKUP}$", MARKUP)
@@ -85,9 +85,11 @@ def test_cells_can_be_searched_sorted_and_paged(page):
     page.click("#cell-table .more")
     assert rows.count() == 320
     page.check("#least-sure")
-    assert rows.first.locator("td").all_inner_texts()[::2] == ["007", "70%", "30%"]
+    assert rows.first.locator("td").all_inner_texts()[:5:2] == ["007", "70%", "30%"]
     page.fill("#search", "C31")
-    assert page.inner_text("#matches") == "11 of 320 cells"
+    assert page.inner_text("#matches") == "1 of 320 cells"
+    page.fill("#search", "31")
+    assert page.inner_text("#matches") == "13 of 320 cells"
     page.fill("#search", "new-02")
     assert rows.count() == 80
 

@@ -28,7 +28,8 @@ def run():
     draws.places_learned = True
     table = analysis.assign_types(draws)
     table["suggested"] = pd.Series({IDS[5]: "type-003", IDS[6]: "type-004", IDS[9]: "type-001"})
-    table["suggested_probability"] = pd.Series({IDS[5]: 0.7, IDS[6]: 0.2, IDS[9]: 0.95})
+    table["suggested_probability"] = pd.Series({IDS[5]: 1.0, IDS[6]: 0.2, IDS[9]: 1.0})
+    table["suggested_log_odds"] = pd.Series({IDS[5]: 12.0, IDS[6]: -1.4, IDS[9]: 31.5})
     naming = {"expected_accuracy": 0.93, "held_out": 1200, "calibrated": True}
     return ct.Run(draws, table, {"naming": naming})
 
@@ -131,7 +132,7 @@ def test_pictures_and_the_table_keep_to_the_largest_types(page):
 
 def test_sides_and_doubtful_labels_have_their_tables(page):
     assert cells_of(page, "#match-table")[0] == ["type-001", "20", "0", "missing in right"]
-    assert cells_of(page, "#label-table") == [
-        [IDS[9], "type-002", "type-001", "95%"],
-        [IDS[5], "type-002", "type-003", "70%"],
+    assert [row[:4] for row in cells_of(page, "#label-table")] == [
+        [IDS[9], "type-002", "type-001", "31.5"],
+        [IDS[5], "type-002", "type-003", "12"],
     ]

@@ -1,9 +1,12 @@
 (function circuit() {
   const { shown, graphs, thresholds } = data.circuit;
   const RADIUS = 280;
+  const MAIN = { outputs: 3, inputs: 1, partners: 2 };
   const angles = new Map(shown.map((label, at) => [label, (2 * Math.PI * (at + 0.5)) / shown.length]));
   const largest = Math.max(...shown.map((label) => data.types[label].cells));
   const widest = Math.min(16, (Math.PI * RADIUS) / shown.length);
+  const LEAST_FONT = 9;
+  const fontSize = Math.min(14, Math.max(10, 1150 / shown.length));
   const point = (angle, radius) => [radius * Math.sin(angle), -radius * Math.cos(angle)];
   const lines = svg("g", { fill: "none" });
   const nodes = new Map();
@@ -14,7 +17,6 @@
     const angle = angles.get(label);
     const right = angle < Math.PI;
     const [cx, cy] = point(angle, RADIUS + widest);
-    const size = Math.min(14, Math.max(9, 1150 / shown.length));
     const hint = svg("tspan", { class: "hint" }, type.hint);
     const node = svg(
       "g",
@@ -28,7 +30,7 @@
           transform: `rotate(${(angle * 180) / Math.PI + (right ? -90 : 90)})`,
           x: (right ? 1 : -1) * (RADIUS + 2 * widest + 4),
           dy: "0.35em",
-          "font-size": size,
+          "font-size": fontSize,
           "text-anchor": right ? "start" : "end",
         },
         ...(right ? [type.short, " ", hint] : [hint, " ", type.short]),
@@ -46,7 +48,7 @@
     return node;
   }
 
-  function makeLine({ pre, post, chance }, directed, strongest) {
+  function makeLine({ pre, post, chance, figure }, directed, strongest) {
     const from = angles.get(pre);
     const to = angles.get(post);
     const bend = pre === post ? 0.09 : 0;
@@ -57,7 +59,7 @@
     const line = svg(
       "g",
       { class: "link", opacity: chosen === null ? 0.6 : 0.9 },
-      svg("title", {}, `${data.types[pre].name} ${directed ? "→" : "–"} ${data.types[post].name}: ${percent(chance)}`),
+      svg("title", {}, `${data.types[pre].name} ${directed ? "→" : "–"} ${data.types[post].name}: ${figure}`),
       svg("path", {
         d: `M${point(from, RADIUS)}C${point(from - bend, RADIUS * pull)} ${point(to + bend, RADIUS * pull)} ${point(to, RADIUS - head)}`,
         stroke: colour,
@@ -74,7 +76,7 @@
 
   function partnerTable(heading, blocks, describe) {
     const rows = blocks.map((block) =>
-      html("tr", { title: `${block.links} links seen at any distance` }, html("td", {}, ...describe(block)), numberCell(percent(block.chance))),
+      html("tr", {}, html("td", {}, ...describe(block)), numberCell(block.figure)),
     );
     return [html("h3", {}, heading), rows.length ? html("table", {}, ...rows) : html("p", {}, "None at these settings.")];
   }
@@ -83,8 +85,8 @@
     const named = (label) => [typeLink(label, `${data.types[label].short} ${data.types[label].hint}`.trim())];
     if (chosen === null) {
       const both = ({ pre, post }) => [...named(pre), directed ? " → " : " – ", ...named(post)];
-      const busiest = [...blocks].sort((a, b) => b.links * b.chance - a.links * a.chance).slice(0, 15);
-      const summary = `Those with many links come first. ${blocks.length} drawn. ${directed ? "Lines have the colour of the sender." : ""}`;
+      const busiest = [...blocks].sort((a, b) => b.weight - a.weight).slice(0, 15);
+      const summary = `The heaviest come first. ${blocks.length} drawn. ${directed ? "Lines have the colour of the sender." : ""}`;
       return [...partnerTable("Main connections", busiest, both), html("p", { class: "aside" }, summary)];
     }
     const type = data.types[chosen];
@@ -98,18 +100,45 @@
     return [html("h3", {}, typeLink(chosen)), html("p", {}, type.members), ...tables];
   }
 
+  function likelyBlocks(graph, stop, threshold) {
+    return graph.pre
+      .map((pre, at) => ({ pre, post: graph.post[at], links: graph.links[at], chance: graph.probability[at][stop] }))
+      .filter(({ pre, post, chance }) => chance >= threshold && (chosen === null || pre === chosen || post === chosen))
+      .map((block) => ({ ...block, figure: smallPercent(block.chance), weight: block.links * block.chance }));
+  }
+
+  // The first few on each type's page, or all of the chosen type's.
+  function mainBlocks(graph) {
+    const found = new Map();
+    for (const own of chosen === null ? shown : [chosen]) {
+      const rows = rowsOf(data.pages.partners, own);
+      data.pages.channels.forEach(({ graph: name, direction, unit }, channel) => {
+        const main = rows.filter((row) => name === graph.name && row.channel === channel);
+        for (const { partner, synapses } of chosen === null ? main.slice(0, MAIN[direction]) : main) {
+          const [pre, post] = direction === "inputs" ? [partner, own] : [own, partner];
+          const key = String(graph.directed ? [pre, post] : [pre, post].sort());
+          const total = numberIn(synapses) * data.types[own].cells;
+          const figure = `${synapses} ${unit}${chosen === null ? ` for each ${data.types[own].short}` : ""}`;
+          if (!found.has(key) || direction === "outputs") found.set(key, { pre, post, chance: Math.sqrt(total), weight: total, figure });
+        }
+      });
+    }
+    return [...found.values()].filter(({ pre, post }) => chosen !== null || (angles.has(pre) && angles.has(post)));
+  }
+
   function draw() {
     const graph = graphs[byId("graph").value];
     const stop = byId("distance").value;
     const threshold = thresholds[byId("threshold").value];
     byId("distance-value").value = graph.distances[stop];
-    byId("threshold-value").value = percent(threshold);
-    const blocks = graph.pre
-      .map((pre, at) => ({ pre, post: graph.post[at], links: graph.links[at], chance: graph.probability[at][stop] }))
-      .filter(({ pre, post, chance }) => chance >= threshold && (chosen === null || pre === chosen || post === chosen))
-      .sort((a, b) => b.chance - a.chance);
-    const strongest = Math.max(...(graph.probability[0] ?? [1])); // The strongest block is stored first.
-    lines.replaceChildren(...blocks.map((block) => makeLine(block, graph.directed, strongest)).reverse());
+    byId("threshold-value").value = smallPercent(threshold);
+    const isMain = byId("main-partners").checked;
+    const blocks = (isMain ? mainBlocks(graph) : likelyBlocks(graph, stop, threshold)).sort((a, b) => b.chance - a.chance);
+    // The strongest block is stored first.
+    const strongest = isMain ? blocks[0]?.chance : Math.max(...(graph.probability[0] ?? [1]));
+    for (const id of ["distance", "threshold"]) byId(id).parentElement.classList.toggle("idle", isMain);
+    const drawn = blocks.filter(({ pre, post }) => angles.has(pre) && angles.has(post));
+    lines.replaceChildren(...drawn.map((block) => makeLine(block, graph.directed, strongest)).reverse());
     const involved = new Set(blocks.flatMap(({ pre, post }) => [pre, post]));
     for (const [label, node] of nodes) {
       node.classList.toggle("chosen", label === chosen);
@@ -131,13 +160,19 @@
   const box = byId("ring").getBBox();
   const edge = 24 + Math.max(RADIUS, -box.x, -box.y, box.x + box.width, box.y + box.height);
   byId("ring").setAttribute("viewBox", [-edge, -edge, 2 * edge, 2 * edge].join(" "));
+  byId("ring").style.setProperty("--legible", `${(2 * edge * LEAST_FONT) / fontSize}px`);
   byId("ring").addEventListener("click", () => {
     chosen = null;
     draw();
   });
   byId("graph").append(...graphs.map((graph, at) => html("option", { value: at }, graph.name)));
   byId("graph").addEventListener("change", showGraph);
-  byId("distance").addEventListener("input", draw);
-  byId("threshold").addEventListener("input", draw);
+  byId("main-partners").addEventListener("input", draw);
+  for (const id of ["distance", "threshold"]) {
+    byId(id).addEventListener("input", () => {
+      byId("main-partners").checked = false;
+      draw();
+    });
+  }
   showGraph();
 })();

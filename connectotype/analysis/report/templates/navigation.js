@@ -4,16 +4,27 @@
   const page = byId("page");
   let first = true;
 
+  const lists = () => [...(page.hidden ? byId("overview") : page).querySelectorAll(".scroll")];
+
+  function decoded(text) {
+    try {
+      return decodeURIComponent(text);
+    } catch {
+      return text; // An address typed by hand may hold a bare percent sign.
+    }
+  }
+
   function contentAt(hash) {
     if (hash === "#all-types") return ["All types", allTypesPage()];
-    const [, kind, encoded] = hash.match(/^#(type|cell)=(.*)$/s) ?? [];
+    const [, kind, encoded] = hash.match(/^#(type|cell|compare)=(.*)$/s) ?? [];
     if (!kind) return null;
-    let name = encoded;
-    try {
-      name = decodeURIComponent(encoded);
-    } catch {
-      // An address typed by hand may hold a bare percent sign.
+    if (kind === "compare") {
+      const names = encoded.split("&").map(decoded);
+      const [one, other] = names.map((name) => labelOf.get(name));
+      const missing = one === undefined || other === undefined;
+      return [names.join(" and "), missing ? [html("h1", {}, "This run lacks one of those two types.")] : comparing.page(one, other)];
     }
+    const name = decoded(encoded);
     const row = kind === "cell" ? data.cells.id.indexOf(name) : undefined;
     const label = kind === "cell" ? data.cells.type[row] : labelOf.get(name);
     return [name, label === undefined ? [html("h1", {}, `There is no ${kind} ${name} in this run.`)] : typePage(label, row)];
@@ -23,13 +34,19 @@
     const [name, content] = contentAt(location.hash) ?? [];
     const scrolled = history.state?.scrolled;
     const entered = history.state?.entered ?? first;
-    history.replaceState({ scrolled, entered }, "");
+    history.replaceState({ ...history.state, entered, filter: currentFilter() }, "");
     first = false;
     byId("overview").hidden = Boolean(content);
     page.hidden = !content;
     page.replaceChildren(...(content ? [backLinks(entered), ...content] : []));
     document.title = content ? `${name} – ${title}` : title;
     if (content) page.focus({ preventScroll: true });
+    lists().forEach((list, at) => {
+      const [rows, top, left] = history.state.lists?.[at] ?? [0, 0, 0];
+      list.showRows?.(rows);
+      list.scrollTo(left, top);
+    });
+    markCutOff();
     const section = content || scrolled !== undefined ? null : byId(location.hash.slice(1));
     if (section) section.scrollIntoView();
     else scrollTo(0, scrolled ?? 0);
@@ -43,11 +60,15 @@
   }
 
   // The place on the page is noted before a link leaves it, for the way back.
-  function notePlace({ target }) {
-    if (target.closest("a[href^='#']")) history.replaceState({ ...history.state, scrolled: scrollY }, "");
+  function notePlace() {
+    const places = lists().map((list) => [list.querySelector("tbody").rows.length, list.scrollTop, list.scrollLeft]);
+    history.replaceState({ ...history.state, scrolled: scrollY, lists: places }, "");
   }
 
-  addEventListener("click", notePlace, true);
+  addEventListener("click", ({ target }) => target.closest("a[href^='#']") && notePlace(), true);
+  addEventListener("submit", notePlace, true);
+  addEventListener("beforeunload", notePlace);
+  addEventListener("resize", markCutOff);
   addEventListener("hashchange", show);
   show();
 })();

@@ -5,15 +5,16 @@ const largestFirst = [...data.types.keys()].sort(
 
 function cellTable(rows, withType) {
   const { cells } = data;
-  const headings = ["Cell", withType && "Type", "#Confidence", "Runner-up", "#Its share", cells.reference && "Reference type"];
+  const headings = ["Cell", withType && "Type", "#Confidence", "Runner-up", "#Its share", cells.reference && "Reference type", "Your word"];
   return longTable(headings.filter(Boolean), rows, (row) =>
     [
       nameCell(cellLink(row)),
       withType && nameCell(typeLink(cells.type[row])),
-      numberCell(given.has(row) ? "given" : percent(cells.confidence[row])),
+      numberCell(given.has(row) ? "given" : percent(cells.confidence[row]), cells.links[row] ? "" : html("span", { class: "hint" }, " no links")),
       nameCell(typeLink(cells.runnerUp[row])),
       numberCell(cells.runnerUp[row] < 0 ? "" : percent(cells.runnerUpConfidence[row])),
       cells.reference && textCell(cells.reference[row]),
+      textCell(review(row)),
     ].filter(Boolean),
   );
 }
@@ -32,6 +33,8 @@ function allTypesPage() {
   return [html("h1", {}, `All ${counted(types.length, "type")}`), list];
 }
 
+const currentFilter = () => [byId("search").value, byId("least-sure").checked];
+
 (function everyCell() {
   const { cells, types } = data;
   const text = (row) => [cells.id[row], types[cells.type[row]].name, cells.reference?.[row] ?? ""].join("\n").toLowerCase();
@@ -43,24 +46,34 @@ function allTypesPage() {
     if (query) {
       texts ??= rows.map(text);
       rows = rows.filter((row) => texts[row].includes(query));
+      // A whole name means that one, and not the longer ones that begin so.
+      const named = rows.filter((row) => texts[row].split("\n").includes(query));
+      if (named.length) rows = named;
     }
-    const exact = (row) => texts[row].startsWith(`${query}\n`);
     if (byId("least-sure").checked) rows.sort((a, b) => cells.confidence[a] - cells.confidence[b]);
-    else if (query) rows.sort((a, b) => exact(b) - exact(a));
     byId("matches").value = `${whole(rows.length)} of ${whole(cells.id.length)} cells`;
     byId("cell-table").replaceChildren(cellTable(rows, true));
   }
 
-  for (const id of ["search", "least-sure"]) byId(id).addEventListener("input", filter);
+  // The filter outlives a reload, on whichever page that happens.
+  function remember() {
+    filter();
+    markCutOff();
+    history.replaceState({ ...history.state, filter: currentFilter() }, "");
+  }
+
+  for (const id of ["search", "least-sure"]) byId(id).addEventListener("input", remember);
+  [byId("search").value, byId("least-sure").checked] = history.state?.filter ?? ["", false];
   filter();
 })();
 
 byId("label-table")?.append(
-  longTable(["Cell", "Given", "Suggested", "#Chance that it is wrong"], data.doubtful, ([row, name, chance]) => [
+  longTable(["Cell", "Given", "Suggested", "#Nats against it", "Your word"], data.doubtful, ([row, name, odds]) => [
     nameCell(cellLink(row)),
     nameCell(typeLink(data.cells.type[row])),
     nameCell(labelOf.has(name) ? typeLink(labelOf.get(name)) : name),
-    numberCell(percent(chance)),
+    numberCell(amount(odds)),
+    textCell(review(row)),
   ]),
 );
 

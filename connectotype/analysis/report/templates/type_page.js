@@ -2,24 +2,9 @@
 const typePage = (() => {
   const { types, cells, pages } = data;
   const HEADINGS = { inputs: "Receives from", outputs: "Sends to", partners: "Linked with" };
-  const PREPOSITIONS = { inputs: "from", outputs: "to", partners: "with" };
   const BRANCHES = 6;
   const NAMED_IN_BRANCH = 5;
   const parents = new Map(pages.joins.flatMap((two, at) => two.map((child) => [child, types.length + at])));
-  const severalGraphs = new Set(pages.channels.map(({ graph }) => graph)).size > 1;
-  const where = ({ graph }) => (severalGraphs ? ` (${graph})` : "");
-  const aside = (...children) => html("p", { class: "aside" }, ...children);
-  const section = (id, heading, ...children) => html("section", { id }, html("h2", {}, heading), ...children);
-  const rough = (value) => amount(value >= 10 ? Math.round(value) : Number(value.toPrecision(2)));
-  const wide = (child) => html("div", { class: "wide" }, child);
-
-  function rowsOf(columns, label) {
-    const rows = [];
-    for (let at = columns.own.indexOf(label); columns.own[at] === label; at++) {
-      rows.push(Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[at]])));
-    }
-    return rows;
-  }
 
   function summary(label) {
     const type = types[label];
@@ -38,9 +23,17 @@ const typePage = (() => {
     const rival = cells.runnerUp[row];
     const doubt = data.doubtful?.find(([cell]) => cell === row);
     const parts = [given.has(row) ? "was given this type." : `is in this type with a confidence of ${percent(cells.confidence[row])}.`];
-    if (doubt) parts.push(` Its wiring suggests ${doubt[1] || "another"}: the label is wrong with a chance of ${percent(doubt[2])}.`);
+    if (doubt) parts.push(` Its wiring suggests ${doubt[1] || "another"}, by ${amount(doubt[2])} nats.`);
     else if (rival >= 0) parts.push(" The runner-up is ", typeLink(rival), `, at ${percent(cells.runnerUpConfidence[row])}.`);
-    return html("p", { id: "chosen-cell" }, "Cell ", html("strong", {}, cells.id[row]), " ", ...parts);
+    if (!cells.links[row]) parts.push(" It has no links.");
+    const likest = rowsOf(pages.nearest, cells.type[row])[0]?.other ?? -1;
+    return [
+      html("p", { id: "chosen-cell" }, "Cell ", html("strong", {}, cells.id[row]), " ", ...parts),
+      html("div", { class: "controls" }, review(row)),
+      comparing.ownWiring(row, labelOf.get(doubt?.[1]) ?? (rival >= 0 ? rival : likest)),
+      comparing.twin(row),
+      html("h2", {}, "Its type"),
+    ];
   }
 
   async function copy(text) {
@@ -67,10 +60,13 @@ const typePage = (() => {
     const row = html("div", { class: "controls" }, button);
     if (data.viewer) {
       const layer = { type: "segmentation", name: types[label].name, source: data.viewer.segmentation, segments: ids };
-      const href = `${data.viewer.address}#!${encodeURIComponent(JSON.stringify({ layers: [layer], layout: "3d" }))}`;
-      row.append(html("a", { id: "neuroglancer", href, target: "_blank", rel: "noopener noreferrer" }, "See them in Neuroglancer"));
+      const link = (segments) => `${data.viewer.address}#!${encodeURIComponent(JSON.stringify({ layers: [{ ...layer, segments }], layout: "3d" }))}`;
+      const fits = link(ids).length <= data.longestLink;
+      const attributes = { id: "neuroglancer", href: link(fits ? ids : []), target: "_blank", rel: "noopener noreferrer" };
+      row.append(html("a", attributes, fits ? "See them in Neuroglancer" : "Open Neuroglancer"));
+      if (!fits) status.value = "They are too many for a link: copy the ids, and paste them into the layer's Seg. tab.";
     }
-    row.append(status);
+    row.append(comparing.chooser(label), status);
     return row;
   }
 
@@ -79,17 +75,17 @@ const typePage = (() => {
     if (!rows.length) return html("div", {}, title, aside("No links."));
     const hasReach = rows[0].reach !== null;
     const hasRange = rows[0].low !== null;
-    const bar = (row) => `background-size: ${(100 * row.synapses) / rows[0].synapses}% 70%`;
+    const bar = (row) => `background-size: ${(100 * numberIn(row.synapses)) / numberIn(rows[0].synapses)}% 70%`;
     const unit = channel.unit[0].toUpperCase() + channel.unit.slice(1);
     const headings = ["Type", `#${unit}`, hasRange && "#Range", "#Share", hasRange && "#Cells", hasReach && "#Reach"];
     const body = rows.map((row) =>
       [
         textCell(html("span", { class: "name" }, typeLink(row.partner)), " ", html("span", { class: "hint" }, types[row.partner].hint)),
-        html("td", { class: "number bar", style: bar(row) }, amount(row.synapses)),
-        hasRange && numberCell(`${rough(row.low)}–${rough(row.high)}`),
-        numberCell(percent(row.share)),
-        hasRange && numberCell(percent(row.cells_linked)),
-        hasReach && numberCell(rough(row.reach)),
+        html("td", { class: "number bar", style: bar(row) }, row.synapses),
+        hasRange && numberCell(`${row.low}–${row.high}`),
+        numberCell(row.share),
+        hasRange && numberCell(row.cells_linked),
+        hasReach && numberCell(row.reach ?? ""),
       ].filter(Boolean),
     );
     return html("div", { class: channel.direction }, title, table(headings.filter(Boolean), body));
@@ -113,14 +109,15 @@ const typePage = (() => {
       return [
         nameCell(...hintedLink(row.other)),
         numberCell(whole(types[row.other].cells)),
-        numberCell(row.similarity.toFixed(2)),
+        numberCell(row.similarity),
         nameCell(`${channel.unit} ${PREPOSITIONS[channel.direction]} `, ...hintedLink(row.column % types.length), where(channel)),
-        numberCell(amount(row.own_mean)),
-        numberCell(amount(row.other_mean)),
+        numberCell(row.own_mean),
+        numberCell(row.other_mean),
+        textCell(html("a", { href: comparing.address(label, row.other) }, "Compare")),
       ];
     });
     if (!rows.length) return section("type-nearest", "Nearest types", aside("No other type shares a partner with it."));
-    const list = table(["Type", "#Size", "#Similarity", "Differs most in", "#Here", "#There"], rows);
+    const list = table(["Type", "#Size", "#Similarity", "Differs most in", "#Here", "#There", ""], rows);
     return section("type-nearest", "Nearest types", wide(list), aside("A similarity of 1 is the same mix of partners."));
   }
 
@@ -193,7 +190,7 @@ const typePage = (() => {
     members.sort((a, b) => cells.confidence[b] - cells.confidence[a]);
     return [
       html("h1", {}, swatch(type), type.name, " ", html("span", { class: "hint" }, type.hint)),
-      ...(chosen === undefined ? [] : [cellCard(chosen)]),
+      ...(chosen === undefined ? [] : cellCard(chosen)),
       summary(label),
       actions(label, members),
       partners(label),
