@@ -48,9 +48,12 @@ if TYPE_CHECKING:
         simulate,
         soma_depth,
     )
+    from connectotype.models.features import column_feature
     from connectotype.models.partners.likelihoods import Partners, Trait
+    from connectotype.models.partners.marks import link_marks
     from connectotype.models.partners.priors import Coarsening, Kinship, Resemblance, Within
     from connectotype.models.partners.ready_made import partner_model
+    from connectotype.models.partners.traits import degree_traits
     from connectotype.runs.auditing import audit
     from connectotype.runs.cross_validation import cross_validate
     from connectotype.runs.explaining import explain
@@ -94,15 +97,18 @@ __all__ = [
     "analysis",
     "audit",
     "build_model",
+    "column_feature",
     "combine_animals",
     "compare",
     "cross_validate",
+    "degree_traits",
     "depth_profile",
     "describe",
     "diff",
     "explain",
     "export",
     "fit",
+    "link_marks",
     "load_dataset",
     "match",
     "methods",

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from connectotype.analysis.prediction.links import predict
     from connectotype.analysis.prediction.proofreading import missing_links, spurious_links
     from connectotype.analysis.report.page import render_report
+    from connectotype.analysis.rules.blocks import block_parameters
     from connectotype.analysis.rules.circuits import circuit, to_graphml
     from connectotype.analysis.rules.curves import block_curves
 
@@ -45,6 +46,7 @@ __all__ = [
     "TypeTree",
     "assign_types",
     "block_curves",
+    "block_parameters",
     "check_fit",
     "circuit",
     "coassignment",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from connectotype.compat import trace_groups
 from connectotype.errors import InputError
+from connectotype.models.choices import PARTNERS
 from connectotype.models.names import ANIMAL, BLOCKS, CELL, OF_CASES, TOTAL_LOG_LIKELIHOOD
 from connectotype.models.pairs.levels import level_rungs, pair_ends
 from connectotype.models.record import read_record
@@ -40,6 +41,8 @@ class Draws:
         Whether the connectome's positions were learned from the wiring, and not given.
     of_partners : bool
         Whether the model is one of partners, so that figures for pairs are derived from its types.
+    partners : mapping of graph name to PartnerRecord
+        What was fitted, if the trace of a model of partners records it.
     """
 
     def __init__(self, trace: Any) -> None:
@@ -53,7 +56,7 @@ class Draws:
         ids = [str(cell) for cell in posterior[CELL].values]
         self._record = record = read_record(groups.get("constant_data", {}), ids)
         self._arrays: dict[str, np.ndarray] = {}
-        self.types = self._array(record.types_name)
+        self.types = self.array(record.types_name)
         self.connectome = record.connectome
         self.known_names = record.known_names
         self.label_free = [str(name) for name, each in posterior.items() if each.ndim == 2]
@@ -62,10 +65,11 @@ class Draws:
         self.has_distance = record.binning.n_bins > 1
         self.places_learned = record.places_learned
         self.corrects_degrees = record.levels_name is not None
-        self.of_partners = any(each is None for each in record.likelihoods.values())
+        self.of_partners = record.kind == PARTNERS
+        self.partners = record.partners
         self._partner_pairs: dict[str, PartnerPairs] = {}
 
-    def _array(self, name: str) -> np.ndarray:
+    def array(self, name: str) -> np.ndarray:
         if name not in self._arrays:
             if name not in self._posterior:
                 raise InputError(f"The trace lacks {name!r}. Sample without `var_names`.")
@@ -158,11 +162,25 @@ class Draws:
         about = 0.0, distance, factor, np.bincount(self.binning.animal).argmax()
         return -np.expm1(self._evaluate(graph, chain, draw, pre_type, post_type, *about))
 
+    def block_values(
+        self, graph: str, chain: int, draw: int, pre_type: np.ndarray, post_type: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The block variables of a model of pairs, between that draw's types."""
+        formula = self._record.likelihoods[graph]
+        assert formula is not None
+        if not self.connectome.graphs[graph].directed:
+            pre_type, post_type = np.minimum(pre_type, post_type), np.maximum(pre_type, post_type)
+        return {
+            name: self.array(name)[chain, draw, pre_type, post_type]
+            for name in sorted(formula.inputs - {*OF_CASES, *BLOCKS})
+            if BLOCKS[0] in self._posterior.variables[name].dims
+        }
+
     def chains_on_one_scale(self) -> np.ndarray:
         """The largest set of chains in which most cells have the same factor."""
         if self._record.levels_name is None:
             return np.arange(len(self.types))
-        levels = self._array(self._record.levels_name)
+        levels = self.array(self._record.levels_name)
         usual = np.array([np.bincount(chain.ravel()).argmax() for chain in levels])
         return np.flatnonzero(usual == np.bincount(usual).argmax())
 
@@ -173,7 +191,7 @@ class Draws:
             return np.ones((2, self.connectome.n_cells))
         ends = pair_ends(record.n_ends, self.connectome.graphs[graph].directed)
         by_level = record.factors[level_rungs(len(record.factors), record.n_ends)[list(ends)]]
-        return by_level[:, self._array(record.levels_name)[chain, draw]]
+        return by_level[:, self.array(record.levels_name)[chain, draw]]
 
     def _evaluate(self, graph: str, chain: int, draw: int, *arrays: ArrayLike) -> np.ndarray:
         """`arrays` are the two types, the value, distance, product of factors and animal."""
@@ -184,7 +202,7 @@ class Draws:
         if not self.connectome.graphs[graph].directed:
             pre, post = np.minimum(pre, post), np.maximum(pre, post)
         names = formula.inputs - {*OF_CASES, *BLOCKS}
-        drawn = {name: self._array(name)[chain, draw] for name in names}
+        drawn = {name: self.array(name)[chain, draw] for name in names}
         of_blocks = [name for name in names if BLOCKS[0] in self._posterior.variables[name].dims]
         result = np.empty(pre.shape)
         for start in range(0, len(pre), _CHUNK):

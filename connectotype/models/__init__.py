@@ -3,6 +3,7 @@
 priors        `CRP`, `Grid`, `CellFactor` and `AnimalNumber`
 choices       the ready-made models and their options by name, without PyMC
 evidence      what every kind of likelihood does as it is declared
+features      a column of the cell table as evidence, in any model
 declaration   what a model's parts leave on a PyMC model
 signpost      a warning from the PyMC functions that cannot see a graph
 record        what they leave in a trace

@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from connectotype.datasets import Connectome, Graph
 from connectotype.errors import InputError
+from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.formulas.formula import Formula
+from connectotype.models.partners.size_laws import SizeLaw
 from connectotype.wiring.binning import Binning
 
 Arrays = dict[str, np.ndarray]
@@ -101,13 +103,35 @@ def factor_record(levels: str, factors: np.ndarray, n_ends: int) -> Arrays:
 def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula | None) -> Arrays:
     """`likelihood` is None for a graph that `Partners` observes."""
     formula = None if likelihood is None else likelihood.to_json()
+    kind = PARTNERS if likelihood is None else PAIRS
     return _stored(
         f"graph{index}",
-        {"name": name, "directed": graph.directed, "likelihood": formula},
+        {"name": name, "directed": graph.directed, "kind": kind, "likelihood": formula},
         pairs=np.column_stack([graph.pre, graph.post]),
         values=graph.values,
         unobserved=graph.unobserved,
         min_counts=None if graph.min_counts is None else np.nan_to_num(graph.min_counts, nan=-1),
+    )
+
+
+class PartnerRecord(NamedTuple):
+    """What `Partners` fitted. `parameters` is a `PartnerTerm`'s, and `law` that of `size_mark`."""
+
+    parameters: Formula
+    regions: np.ndarray
+    size_mark: int | None
+    law: SizeLaw | None
+
+
+def partner_record(index: int, record: PartnerRecord) -> Arrays:
+    """Nothing, if its parameters use an operation that a trace cannot store."""
+    if not all(isinstance(step.operation, str) for step in record.parameters.steps):
+        return {}
+    return _stored(
+        f"partners{index}",
+        {"parameters": record.parameters.to_json(), "size_mark": record.size_mark},
+        regions=record.regions,
+        **({} if record.law is None else record.law._asdict()),
     )
 
 
@@ -123,7 +147,9 @@ class Record:
     levels_name: str | None
     factors: np.ndarray
     places_learned: bool
-    n_ends: int = 1
+    n_ends: int
+    kind: str
+    partners: Mapping[str, PartnerRecord]
 
 
 def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
@@ -145,8 +171,17 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         )
     n_cells, no_pairs = len(cell_ids), np.empty((0, 2), dtype=np.int64)
     graphs: dict[str, Graph] = {}
-    likelihoods = {}
+    likelihoods, partners, kind = {}, {}, PAIRS
     while wiring := description(part := f"graph{len(graphs)}"):
+        fitted = f"partners{len(graphs)}"
+        if about := description(fitted):
+            table = [array(f"{fitted}_{name}", float) for name in SizeLaw._fields]
+            partners[wiring["name"]] = PartnerRecord(
+                Formula.from_json(about["parameters"]),
+                array(f"{fitted}_regions", np.int64),
+                about["size_mark"],
+                None if about["size_mark"] is None else SizeLaw(*table),
+            )
         pre, post = array(f"{part}_pairs", np.int64, no_pairs).T.copy()
         values = array(f"{part}_values", float, np.empty(0))
         hidden = array(f"{part}_unobserved", np.int64, no_pairs)
@@ -155,6 +190,8 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         graph = Graph(n_cells, pre, post, values, wiring["directed"], hidden, min_counts=least)
         graphs[wiring["name"]], formula = graph, wiring["likelihood"]
         likelihoods[wiring["name"]] = None if formula is None else Formula.from_json(formula)
+        # Older runs did not name their kind.
+        kind = wiring.get("kind", PARTNERS if formula is None else PAIRS)
 
     where = "places" if description("places") else "cells"
     positions, known = array(f"{where}_positions", float), array("cells_known", np.int64)
@@ -192,4 +229,6 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         array("factor_values", float, np.ones(1)),
         where == "places",
         factor.get("ends", 1) if factor else 1,
+        kind,
+        partners,
     )

@@ -56,7 +56,7 @@ def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Cho
     if not plan.searches_first(declared.connectome):
         return chosen
     chosen = _at_best_resolution(chosen, declared.connectome, engine, seed)
-    is_open = plan.choice.likelihood is plan.choice.resolution is None
+    is_open = plan.choice.likelihood is plan.choice.resolution is plan.choice.model is None
     is_open &= not (plan.choice.within or plan.choice.only or declared.connectome.similarity)
     if is_open and (doubt := _doubt(chosen, declared.connectome)):
         chosen = _against_pairs(chosen, doubt, declared.connectome, engine, seed)
@@ -65,7 +65,7 @@ def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Cho
 
 def _settled(chosen: Chosen) -> ModelChoice:
     choice, record = chosen.plan.choice, chosen.record
-    if record["model"] == PAIRS:
+    if record["model"] == PAIRS or choice.model is not None:
         return choice
     return replace(choice, likelihood=PARTNERS, resolution=record["resolution"])
 

@@ -65,7 +65,7 @@ def cross_validate(
         folded: list[Chosen] = []
         for split in splits:
             declared = ChosenModels(plan.choice, split.hide(connectome))
-            plan = plan.with_effort(declared.connectome, declared.kind)
+            plan = plan.for_models(declared)
             folded.append(choose(plan, declared, engine, seed))
             display.notes(folded[-1].warnings, "Warning")
             plan = folded[0].plan

@@ -197,7 +197,7 @@ def fit(
         modelled = references.join(connectome, source) if source and source.joins else connectome
         modelled = focus.local if focus else modelled
         models = ChosenModels(plan.choice, modelled)
-        plan = plan.with_effort(modelled, models.kind)
+        plan = plan.for_models(models)
         identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
         if source and not source.joins:
             identity["reference_sha256"] = data_digest(source.connectome, ())

@@ -23,7 +23,8 @@ from connectotype.models.partners.likelihoods import Partners, Trait
 from connectotype.models.partners.marks import (
     NEW_TYPE_COST,
     REPEAT_BONUS,
-    link_marks,
+    marks_of,
+    of_links,
     usual_coarsening,
 )
 from connectotype.models.partners.priors import Coarsening
@@ -72,7 +73,7 @@ def local_model(
         for name, prefix in zip(graphs, distinct_names(list(graphs)), strict=True):
             graph, links = whole.graphs[name], kept[name]
             concentration, discount, spread = (held(f"{prefix}_{k}", v) for k, v in _USUAL.items())
-            marks = link_marks(whole, name, places, partial(float, spread)) if links.any() else []
+            marks = marks_of(whole, name, places, partial(float, spread)) if links.any() else []
             blocks = (link_counts(each, labels) for each in (graph, graphs[name]))
             bonus = resolution - _cheapening(
                 *blocks, concentration=concentration, discount=discount
@@ -83,12 +84,12 @@ def local_model(
                 discount,
                 types=types,
                 observed=near.graphs[name],
-                marks=[(values[links], within, between) for values, within, between in marks],
+                marks=[of_links(each, links) for each in marks],
                 regions=places.regions[rows],
                 bonus=bonus,
                 repeat_bonus=REPEAT_BONUS,
             )
-            degree_traits(near, near.graphs[name], prefix, types, True)
+            degree_traits(name, types=types, prefix=prefix)
         if closed:
             Trait("free", pm.Bernoulli.dist, [0, 1], types=types, observed=free[rows])
     return replace(compile_model(model), start=pd.factorize(labels[rows])[0]), rows

@@ -26,6 +26,7 @@ from connectotype.models.choices import (
     CurveShape,
     Protocol,
 )
+from connectotype.models.partners.terms import PartnerTerm
 from connectotype.options import flag, require_choice
 from connectotype.runs.model_file import ModelFile
 from connectotype.wiring.binning import require_bins
@@ -271,6 +272,14 @@ class ChosenModels:
         if self.choice.model is None:
             return self.choice.kind(self.connectome)
         return self.compiled[0][0].kind
+
+    @property
+    def asks_for_trial(self) -> bool:
+        """Whether the user's own model leaves the bonus of every `Partners` open."""
+        if self.choice.model is None:
+            return False
+        graphs = [each for each in self.compiled[0][0].integrated if isinstance(each, PartnerTerm)]
+        return bool(graphs) and all(each.bonus_is_open for each in graphs)
 
     def digest(self) -> str | None:
         """A SHA-256 of what the user's own model declares, which its source may not show."""

@@ -11,7 +11,7 @@ import numpy as np
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.options import flag, require_whole_number
-from connectotype.runs.model_choice import ModelChoice, name_of
+from connectotype.runs.model_choice import ChosenModels, ModelChoice, name_of
 from connectotype.samplers.effort import EFFORTS, MANY_NAMES, count_names
 from connectotype.samplers.settings import LEAST, PAPER_SETTINGS, Settings
 
@@ -40,14 +40,21 @@ class Plan:
     chains: int
     notes: tuple[str, ...] = ()
     given: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether the user's own model leaves its resolution to a trial.
+    asks_for_trial: bool = False
 
     def searches_first(self, connectome: Connectome) -> bool:
         """Whether the chains begin with a search at rising resolutions."""
         has_links = any(len(graph.pre) for graph in connectome.graphs.values())
         is_ours = self.choice.model is None and self.choice.kind(connectome) == PARTNERS
+        is_ours |= self.asks_for_trial
         is_open = count_names(connectome) < MANY_NAMES or connectome.n_cells <= MOST_CELLS_FOR_PAIRS
         is_open = is_open or bool(self.choice.only)
         return has_links and is_ours and is_open and self.given.get("tune") != 0
+
+    def for_models(self, models: ChosenModels) -> Plan:
+        plan = replace(self, asks_for_trial=models.asks_for_trial)
+        return plan.with_effort(models.connectome, models.kind)
 
     def with_effort(self, connectome: Connectome, kind: str) -> Plan:
         """With the usual effort for that kind of model, wherever none was `given`."""

@@ -81,7 +81,8 @@ def compare(
     -------
     DataFrame
         A row for each run, best first: ``elpd_waic`` and ``se`` in nats, ``p_waic``,
-        ``elpd_diff``, ``dse`` and ``warning``. ``attrs["warnings"]`` holds any warnings as text.
+        ``elpd_diff``, ``dse``, ``warning``, ``over`` and ``approximate``, as in `analysis.waic`.
+        ``attrs["warnings"]`` holds any warnings as text.
     """
     if isinstance(runs, Run | str | os.PathLike) or len(runs) < 2:
         raise InputError("Comparing needs two runs or more. Name another run's folder.")

@@ -15,7 +15,8 @@ from connectotype.models.partners.terms import DOUBT_FADES, LOAD_STEPS
 from tests.samplers.enumeration import log_restaurant
 from tests.wired import connectome_of, graph_of
 
-BONUS, BETWEEN, BEYOND = 0.4, 0.8, 3.0
+BONUS, REPEAT, BETWEEN, BEYOND = 0.4, 0.7, 0.8, 3.0
+KIN, LEADS, FOUNDERS = [(0, 3), (1, 2), (3, 4)], [1.5, -0.5, 0.75], [1, 4]
 MEANS, WEIGHTS = np.array([-1.0, 0.3, 1.5]), np.array([1.0, 3.0, 2.0])
 USUAL = {"alpha": 1.3, "concentration": 1.7, "discount": 0.35, "within": 0.9, "spread": 1.2}
 PRIORS = {
@@ -59,6 +60,8 @@ class Case:
     trait: bool = False
     coarsening: bool = False
     resemblance: float = 0.0
+    kinship: bool = False
+    within: tuple = ()
     known: tuple = ()
     free: tuple = tuple(PRIORS)
     slots: int | None = None
@@ -100,6 +103,10 @@ class Case:
         return self.random(3).integers(0, 4, (2, self.n_cells)) / 4
 
     @cached_property
+    def values(self):
+        return np.array([*self.within, *[None] * (self.n_cells - len(self.within))], dtype=object)
+
+    @cached_property
     def model(self):
         with pm.Model() as model:
             at = USUAL | {name: PRIORS[name][0](name) for name in self.free}
@@ -116,6 +123,7 @@ class Case:
                     marks=[(marks, at["within"], BETWEEN)] if marks.size else [],
                     regions=self.regions,
                     bonus=BONUS,
+                    repeat_bonus=REPEAT,
                 )
             if self.trait:
                 about = {"types": types, "observed": self.observed}
@@ -125,6 +133,10 @@ class Case:
                 ct.Coarsening(self.loads[0], types=types, beyond=BEYOND, unnamed=self.loads[1])
             if self.resemblance:
                 ct.Resemblance(self.resemblance, types=types)
+            if self.kinship:
+                ct.Kinship(KIN, LEADS, types=types, founders=FOUNDERS, stakes=self.loads[1])
+            if self.within:
+                ct.Within(self.values, types=types)
         return model
 
     @cached_property
@@ -158,6 +170,11 @@ class Case:
                 strength, unnamed = self.loads[:, cells].sum(axis=1)
                 unnamed *= np.exp(-cells.sum() / DOUBT_FADES)
                 total += strength * np.log(1 + cells.sum() / BEYOND) - unnamed * (kind not in kinds)
+            if self.kinship:
+                total -= self.loads[1, cells].sum() * cells[FOUNDERS].sum()
+                total += sum(lead for pair, lead in zip(KIN, LEADS, strict=True) if cells[list(pair)].all())
+            if len(set(self.values[cells]) - {None}) > 1:
+                return -np.inf
         return total - (self._shortfall(types) if self.resemblance else 0)
 
     def _shortfall(self, types):
@@ -175,6 +192,7 @@ class Case:
         views = [links, back] if directed else [links + back]
         total = sum(log_choices(ends, types, self.regions, *process) for ends in views) / 2
         blocks = [(tuple if directed else frozenset)(types[list(link)]) for link in links]
+        total += REPEAT * sum(count > 1 for count in Counter(blocks).values())
         for block in set(blocks) if marks.size else ():
             total += log_marks(marks[[each == block for each in blocks]], at["within"])
         return total
@@ -200,5 +218,6 @@ CASES = {
     "directed": Case(),
     "undirected": Case(graphs=((False, 0),)),
     "traits alone": Case(graphs=(), trait=True, coarsening=True),
+    "kin": Case(kinship=True),
     "everything": EVERYTHING,
 }

@@ -1,8 +1,11 @@
-"""Ranking models by WAIC over pairs (Watanabe 2010; Vehtari, Gelman and Gabry 2017)."""
+"""Ranking models by WAIC (Watanabe 2010; Vehtari, Gelman and Gabry 2017).
+
+A model of pairs is scored over pairs, and one of partners over links, which are what it models.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +15,13 @@ import xarray as xr
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.grouping.partitions import spaced_draws
+from connectotype.analysis.prediction.by_link import LinkModel
 from connectotype.analysis.prediction.links import presence_log_likelihood
 from connectotype.analysis.prediction.pairs import Pairs, count_absent, links, observed_pairs
 from connectotype.compat import make_trace
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
+from connectotype.options import require_choice
 
 _MAX_ABSENT = 1_000_000  # in each graph
 _MAX_EVALUATIONS = 100_000_000  # pairs x draws, before draws are thinned
@@ -30,6 +35,8 @@ class _Pointwise(NamedTuple):
     variance: np.ndarray
     weights: np.ndarray
     graphs: np.ndarray
+    over: str
+    approximate: bool
 
     def total(self, values: np.ndarray) -> tuple[float, float]:
         """The sum of `values` over all pairs, and its standard error."""
@@ -52,14 +59,17 @@ class _Pointwise(NamedTuple):
             "n_pairs": round(self.weights.sum()),
             "n_high_variance": unsteady,
             "warning": unsteady > 0,
+            "over": self.over,
+            "approximate": self.approximate,
         }
 
 
 def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
-    """The widely applicable information criterion over the observed pairs of all graphs.
+    """The widely applicable information criterion of the model that was fitted.
 
-    It is accumulated draw by draw. Past a million absent pairs in a graph, a fixed weighted
-    sample stands for them, and its error is part of ``se``.
+    A model of pairs is scored over the observed pairs of all graphs. Past a million absent pairs
+    in a graph, a fixed weighted sample stands for them, and its error is part of ``se``. A model
+    of partners is scored over links, so rank it against one of pairs with `compare` alone.
 
     Parameters
     ----------
@@ -72,10 +82,13 @@ def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
     Series
         ``elpd_waic`` (nats; higher is better), its ``se``, the effective number of parameters
         ``p_waic``, ``n_pairs``, ``n_high_variance`` (pairs whose log likelihood has a posterior
-        variance above 0.4) and ``warning`` (whether there are any).
+        variance above 0.4) and ``warning`` (whether there are any). ``over`` is "pairs" or
+        "links". ``approximate`` is true where a model of partners had to be scored over pairs.
     """
     draws = as_draws(trace)
-    pointwise = _pointwise(draws, _scored_pairs(draws.connectome), presence_only)
+    by_link = _score_links_alike([draws], presence_only)
+    pairs = _scored_pairs(draws.connectome, by_link)
+    pointwise = _pointwise(draws, pairs, presence_only, by_link)
     return pd.Series(pointwise.summary(), dtype=object)
 
 
@@ -103,7 +116,8 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
         raise InputError("There is nothing to compare. Give two runs or more.")
     runs = {name: as_draws(trace) for name, trace in traces.items()}
     first_name, first = next(iter(runs.items()))
-    pairs = _scored_pairs(first.connectome)
+    by_link = _score_links_alike(list(runs.values()), presence_only)
+    pairs = _scored_pairs(first.connectome, by_link)
     aligned = {}
     for name, draws in runs.items():
         try:
@@ -112,7 +126,7 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
             raise InputError(
                 f"The runs {first_name!r} and {name!r} cannot be compared: {difference}"
             ) from None
-    points = {name: _pointwise(runs[name], aligned[name], presence_only) for name in runs}
+    points = {name: _pointwise(runs[name], aligned[name], presence_only, by_link) for name in runs}
     table = pd.DataFrame([each.summary() for each in points.values()], pd.Index(points, name="run"))
     table = table.sort_values("elpd_waic", ascending=False, kind="stable")
     best = points[table.index[0]]
@@ -120,26 +134,38 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
     table.insert(3, "elpd_diff", differences[:, 0])
     table.insert(4, "dse", differences[:, 1])
     table.attrs["warnings"] = [
-        f"In {row.Index!r}, the log likelihood of {row.n_high_variance:,} of {row.n_pairs:,} pairs "
+        f"In {row.Index!r}, the log likelihood of {row.n_high_variance:,} of {row.n_pairs:,} {row.over} "
         f"varies by more than {_VARIANCE_LIMIT} over the draws, so WAIC may flatter it. "
         "Check a close ranking by cross-validation."
         for row in table.itertuples()
         if row.warning
     ]
+    if rough := [repr(name) for name in table.index[table["approximate"]]]:
+        table.attrs["warnings"].append(
+            f"The figure for {', '.join(rough)} is approximate: it scores chances for pairs that "
+            "were derived from the types, and not the model of partners that was fitted. That is "
+            "scored only beside other models of partners with the same regions and sides, in runs "
+            "that record it. For a valid comparison, run `cross-validate` on each with one seed."
+        )
     return table
 
 
-def with_log_likelihood(trace: Any, *, presence_only: bool = False) -> Any:
+def with_log_likelihood(trace: Any, *, presence_only: bool = False, over: str = "pairs") -> Any:
     """A copy of a small trace with a ``log_likelihood`` group, for ``az.loo`` and ``az.compare``.
 
     The group has one variable, ``pairs`` (chain, draw, pair), over the observed pairs of all
-    graphs. Its coordinates ``graph``, ``pre`` and ``post`` name each pair.
+    graphs. Its coordinates ``graph``, ``pre`` and ``post`` name each pair. Under a model of
+    partners those figures are derived from the types: ``over="links"`` scores the model itself.
     """
     draws = as_draws(trace)
+    require_choice("over", over, ("pairs", "links"))
+    if (by_link := over == "links") and not _score_links_alike([draws], presence_only):
+        raise InputError('over="links" needs a trace that records a model of partners.')
     connectome = draws.connectome
     n_chains, n_draws, _ = draws.types.shape
     size = sum(
-        count_absent(connectome, name) + len(graph.pre) for name, graph in connectome.graphs.items()
+        len(links(connectome, name).pre) + (0 if by_link else count_absent(connectome, name))
+        for name in connectome.graphs
     )
     if size * n_chains * n_draws > _MAX_STORED:
         raise InputError(
@@ -147,9 +173,10 @@ def with_log_likelihood(trace: Any, *, presence_only: bool = False) -> Any:
             f"store (the limit is {_MAX_STORED:,} values). Use `waic` or `compare`, which "
             "accumulate it, or thin the trace."
         )
-    pairs = {name: observed_pairs(connectome, name, size) for name in sorted(connectome.graphs)}
+    pairs = _scored_pairs(connectome, by_link, size)
     used = list(np.ndindex(n_chains, n_draws))
-    parts = [list(_log_likelihoods(draws, *each, used, presence_only)) for each in pairs.items()]
+    score = _of_links if by_link else _of_pairs
+    parts = [list(score(draws, *each, used, presence_only)) for each in pairs.items()]
     values = np.hstack(parts).reshape(n_chains, n_draws, size)
     ids, posterior = connectome.cell_ids.astype(str), draws.groups["posterior"]
     coordinates = {
@@ -164,12 +191,41 @@ def with_log_likelihood(trace: Any, *, presence_only: bool = False) -> Any:
     return make_trace({**draws.groups, "log_likelihood": group})
 
 
-def _scored_pairs(connectome: Connectome) -> dict[str, Pairs]:
-    names = sorted(connectome.graphs)
-    return {name: observed_pairs(connectome, name, _MAX_ABSENT) for name in names}
+def _score_links_alike(runs: Sequence[Draws], presence_only: bool) -> bool:
+    """Whether all record a model of partners, and those take the same things as given."""
+
+    def given(draws: Draws) -> pd.DataFrame:
+        sides = draws.connectome.sides
+        columns = [np.zeros(draws.connectome.n_cells) if sides is None else sides]
+        for _, record in sorted(draws.partners.items()):
+            columns += [record.regions, np.full_like(record.regions, presence_only or not record.law)]
+        table = pd.DataFrame(np.column_stack(columns), draws.connectome.cell_ids).sort_index()
+        # Regions and sides may be numbered in any order, but whether sizes are scored may not differ.
+        return table.apply(lambda each: each if each.name and not each.name % 2 else each.factorize()[0])
+
+    if any(not each.partners or set(each.partners) != set(each.connectome.graphs) for each in runs):
+        return False
+    return all(given(each).equals(given(runs[0])) for each in runs[1:])
 
 
-def _log_likelihoods(
+def _scored_pairs(connectome: Connectome, by_link: bool, most: int = _MAX_ABSENT) -> dict[str, Pairs]:
+    return {
+        name: links(connectome, name) if by_link else observed_pairs(connectome, name, most)
+        for name in sorted(connectome.graphs)
+    }
+
+
+def _of_links(
+    draws: Draws, graph: str, pairs: Pairs, used: Iterable[tuple[int, ...]], presence_only: bool
+) -> Iterator[np.ndarray]:
+    model = LinkModel(draws, graph)
+    keys = pd.Index(model.graph.keys(model.pre, model.post))
+    rows = keys.get_indexer(model.graph.keys(pairs.pre, pairs.post))
+    for chain, draw in used:
+        yield model.log_likelihood(chain, draw, presence_only)[rows]
+
+
+def _of_pairs(
     draws: Draws, graph: str, pairs: Pairs, used: Iterable[tuple[int, ...]], presence_only: bool
 ) -> Iterator[np.ndarray]:
     """The (pair,) log likelihood in each (chain, draw) of `used`."""
@@ -183,15 +239,15 @@ def _log_likelihoods(
             yield draws.log_likelihood(graph, chain, draw, pre, post, values, bins)
 
 
-def _pointwise(draws: Draws, pairs: dict[str, Pairs], presence_only: bool) -> _Pointwise:
+def _pointwise(draws: Draws, pairs: dict[str, Pairs], presence_only: bool, by_link: bool) -> _Pointwise:
     weights = np.concatenate([each.weights for each in pairs.values()])
     limit = max(_MIN_DRAWS, _MAX_EVALUATIONS // len(weights))
     used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)
-    parts = []
+    parts, score = [], _of_links if by_link else _of_pairs
     for name, each in pairs.items():
         log_sum = np.full(len(each.pre), -np.inf)
         mean, squares = np.zeros((2, len(each.pre)))
-        for count, values in enumerate(_log_likelihoods(draws, name, each, used, presence_only), 1):
+        for count, values in enumerate(score(draws, name, each, used, presence_only), 1):
             np.logaddexp(log_sum, values, out=log_sum)
             step = values - mean
             mean += step / count
@@ -199,7 +255,8 @@ def _pointwise(draws: Draws, pairs: dict[str, Pairs], presence_only: bool) -> _P
         parts.append((log_sum - np.log(len(used)), squares / len(used)))
     log_mean, variance = map(np.concatenate, zip(*parts, strict=True))
     graphs = np.repeat(np.arange(len(pairs)), [len(each.pre) for each in pairs.values()])
-    return _Pointwise(log_mean - variance, variance, weights, graphs)
+    over, approximate = "links" if by_link else "pairs", draws.of_partners and not by_link
+    return _Pointwise(log_mean - variance, variance, weights, graphs, over, approximate)
 
 
 class _Different(Exception):

@@ -23,7 +23,7 @@ _MOST_CATEGORIES = 32
 _LEAST_PSEUDO_COUNT = 0.02
 
 
-def column_feature(
+def sampled_feature(
     name: str, connectome: Connectome, column: str, *, types: TensorVariable
 ) -> TensorVariable:
     """A column of the cell table, as categories or as measurements.

@@ -15,7 +15,7 @@ from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
 from connectotype.models.pairs.counting import Tissue
 from connectotype.models.pairs.families import ANIMALS, Context
-from connectotype.models.pairs.features import column_feature, depth_profile
+from connectotype.models.pairs.features import depth_profile, sampled_feature
 from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
 from connectotype.options import require_choice
 from connectotype.wiring.binning import DEFAULT_BINS, Binning, Bins, link_distances
@@ -135,7 +135,7 @@ def build_model(
             )
             resolve_name(f"{__package__}.{FAMILIES[family].declared_by}")(context)
         for column, prefix in zip(features, prefixes[len(families) :], strict=True):
-            column_feature(prefix, connectome, column, types=types)
+            sampled_feature(prefix, connectome, column, types=types)
         if profile:
             depth_profile(connectome, types=types)
     return model

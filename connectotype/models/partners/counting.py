@@ -39,6 +39,8 @@ class Channel:
     marks : (link, mark) int array
         In units of 1 / `MARK_STEPS`.
     regions : (cell,) int array
+    size_mark : int, optional
+        Which of the marks is the links' size.
     """
 
     pre: np.ndarray
@@ -46,6 +48,7 @@ class Channel:
     directed: bool
     marks: np.ndarray
     regions: np.ndarray
+    size_mark: int | None = None
 
     @cached_property
     def mark_squares(self) -> np.ndarray:
@@ -57,8 +60,10 @@ class Channel:
         return len(self.pre) * (1 if self.directed else 2)
 
     def sized_views(self) -> list[sparse.csr_array]:
-        """(cell, partner) from each end, for profiles. The first mark is taken for a log size."""
-        size = self.marks[:, :1].sum(axis=1) / MARK_STEPS
+        """(cell, partner) from each end, for profiles."""
+        size = np.zeros(len(self.pre))
+        if self.size_mark is not None:
+            size = self.marks[:, self.size_mark] / MARK_STEPS
         weights = np.exp(_SIZE_POWER * size.clip(-4, 4)).astype(np.float32)
         ends = self.pre.astype(np.int32), self.post.astype(np.int32)
         sent = sparse.csr_array((weights, ends), (len(self.regions),) * 2)

@@ -20,6 +20,7 @@ from pytensor.tensor import TensorVariable
 from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
 from connectotype.errors import ModelError
+from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.models.declaration import (
     Declaration,
     claim,
@@ -30,6 +31,7 @@ from connectotype.models.declaration import (
 from connectotype.models.evidence import add_to_model, log_density, observations
 from connectotype.models.names import SLOT_DIMS
 from connectotype.models.partners.counting import MARK_STEPS, Channel, PartnerCounts, crosses
+from connectotype.models.partners.size_laws import SizeMark
 from connectotype.models.partners.terms import (
     COUNTS,
     IMPOSSIBLE,
@@ -37,7 +39,7 @@ from connectotype.models.partners.terms import (
     PartnerTerm,
     TraitTerm,
 )
-from connectotype.models.record import wiring_record
+from connectotype.models.record import PartnerRecord, partner_record, wiring_record
 
 _LARGEST_MARK = 1000.0
 
@@ -49,9 +51,9 @@ def Partners(
     *,
     types: TensorVariable,
     observed: Graph,
-    marks: Sequence[tuple[ArrayLike, Any, Any]] = (),
+    marks: Sequence[tuple[Any, ...]] = (),
     regions: ArrayLike | None = None,
-    bonus: float = 0.0,
+    bonus: float | None = 0.0,
     repeat_bonus: float = 0.0,
 ) -> TensorVariable:
     """The likelihood of one graph, link by link. Its cost follows the links, whatever the types.
@@ -74,12 +76,14 @@ def Partners(
         Numbers about each link, such as its size: `values` is (link,) or (link, axis), in the
         graph's order, centred and of a spread near 1. They are normal about their block's mean
         with the standard deviation `within`, and those means about 0 with `between`.
+        `link_marks` gives the default's.
     regions : (cell,) int array, optional
         Cells that lie together. By default they come from the positions, or from the wiring.
-    bonus : float
+    bonus : float or None
         Nats returned for each block that holds a link. The process takes a first link with a type
         for a complete surprise, though like types share partners and a pair holds one link at
-        most. Without it small types are joined; with too much, every cell is a type.
+        most. Without it small types are joined; with too much, every cell is a type. With None,
+        `fit` finds it by trial, one value for all graphs; `pm.sample` takes a middling one.
     repeat_bonus : float
         Further nats for each block that holds two links or more. A link that is seen again
         vouches for its block, as scattered cells' links seldom are.
@@ -95,7 +99,7 @@ def Partners(
         raise ModelError(f"{name!r} must observe a graph of the connectome that CRP was given.")
     if name in declaration.partner_graphs:
         raise ModelError(f"Two graphs are named {name!r}. Give each Partners its own name.")
-    values, spreads = _marks(name, marks, len(observed.pre))
+    values, spreads, size_mark = _marks(name, marks, len(observed.pre))
     parameters = [pt.as_tensor(each, dtype="float64") for each in (concentration, discount)]
     parameters += [pt.as_tensor(each, dtype="float64") for each in spreads]
     if any(each.ndim for each in parameters):
@@ -114,17 +118,21 @@ def Partners(
     seen = connectome.animal_numbers[pre] == connectome.animal_numbers[post]
     crossing = crosses(connectome, pre, post)
     total, stacked = pt.constant(0.0, dtype="float64"), pt.stack(parameters)
-    bonuses = Bonuses(float(bonus), float(repeat_bonus))
+    bonuses = Bonuses(USUAL_RESOLUTION if bonus is None else float(bonus), float(repeat_bonus))
+    of_parameters = formula_of(stacked, model)
     for links in (each for each in (seen & ~crossing, seen & crossing) if each.any()):
-        channel = Channel(pre[links], post[links], observed.directed, values[links], places)
+        channel = Channel(pre[links], post[links], observed.directed, values[links], places, size_mark)
         counts: Any = PartnerCounts(*_CountPartners(channel)(types))
         blanks = PartnerCounts(*(c.type(name=key) for c, key in zip(counts, COUNTS, strict=True)))
         formula = formula_of(_log_likelihood(channel, blanks, parameters), model, *COUNTS)
         declaration.integrated.append(
-            PartnerTerm(name, channel, formula_of(stacked, model), formula, bonuses)
+            PartnerTerm(name, channel, of_parameters, formula, bonuses, bonus is None)
         )
         total += _log_likelihood(channel, counts, parameters) + bonuses.total(counts)
     declaration.store(wiring_record(declaration.n_graphs, name, observed, None))
+    law = next((each.law for each in marks if isinstance(each, SizeMark)), None)
+    record = PartnerRecord(of_parameters, places, size_mark, law)
+    declaration.store(partner_record(declaration.n_graphs, record))
     declaration.partner_graphs.append(name)
     claim(stacked)
     return _declare(name, total, declaration)
@@ -221,10 +229,13 @@ def _log_likelihood(
     return pt.switch(valid, total, -np.inf)
 
 
-def _marks(name: str, marks: Sequence[Any], n_links: int) -> tuple[np.ndarray, list[Any]]:
-    """(link, mark) values in whole steps, and each mark's two spreads in turn."""
-    columns, spreads = [np.empty((n_links, 0))], []
+def _marks(name: str, marks: Sequence[Any], n_links: int) -> tuple[np.ndarray, list[Any], int | None]:
+    """(link, mark) values in whole steps, each mark's two spreads in turn, and which is size."""
+    columns, size_mark = [np.empty((n_links, 0))], None
+    spreads: list[Any] = []
     for mark in marks:
+        if isinstance(mark, SizeMark):
+            mark, size_mark = mark[:3], len(spreads) // 2 if size_mark is None else size_mark
         values = np.asarray(mark[0], dtype=float) if len(mark) == 3 else np.empty(())
         if values.ndim not in (1, 2) or len(values) != n_links:
             raise ModelError(
@@ -238,7 +249,7 @@ def _marks(name: str, marks: Sequence[Any], n_links: int) -> tuple[np.ndarray, l
             )
         columns.append(values[:, None] if values.ndim == 1 else values)
         spreads += list(mark[1:]) * columns[-1].shape[1]
-    return np.round(np.hstack(columns) * MARK_STEPS).astype(np.int32), spreads
+    return np.round(np.hstack(columns) * MARK_STEPS).astype(np.int32), spreads, size_mark
 
 
 def _regions(name: str, regions: ArrayLike, graph: Graph) -> np.ndarray:

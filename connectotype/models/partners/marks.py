@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable
 
-from connectotype.datasets import Connectome, Graph, count_thresholds, filled_positions
-from connectotype.models.partners.counting import log_sizes
+from connectotype.datasets import Connectome, Graph, filled_positions
+from connectotype.errors import ModelError
+from connectotype.models.declaration import declaration_of
+from connectotype.models.names import safe_name
+from connectotype.models.partners.size_laws import SizeMark, scored_sizes
 from connectotype.wiring.places import Places
 
 # A model's flaws grow with a cell's links. Each so many of them ask for the evidence once more.
@@ -20,6 +26,7 @@ REPEAT_BONUS = 1.0
 NEW_TYPE_COST = 0.25
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
+_SIZE_SPREADS = 0.6, 1.1
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.
 _DIRECTION_SPREAD = 0.6
 # How much of its own place a cell keeps, against the mean of its partners'.
@@ -32,28 +39,63 @@ def usual_coarsening(links: np.ndarray) -> np.ndarray:
 
 
 def link_marks(
-    connectome: Connectome, name: str, places: Places, size_spread: Callable[[], Any]
-) -> list[tuple[np.ndarray, Any, float]]:
-    """Marks for `Partners`: each link's size and direction, where the data have them.
+    graph: str,
+    *,
+    types: TensorVariable,
+    law: Callable[[np.ndarray], np.ndarray] = np.log,
+    spread: Any = None,
+    prefix: str | None = None,
+) -> list[tuple[Any, ...]]:
+    """The default's `marks` for `Partners`: each link's size and direction, where it has them.
 
-    `size_spread` is called only if sizes differ, so that no idle variable is declared.
+    Parameters
+    ----------
+    graph : str
+        Its name in the connectome that `CRP` was given.
+    types : variable
+        What `CRP` returned.
+    law : callable
+        A rising NumPy function of size, on whose scale a block's sizes are normal. A count is
+        given from 1 at the threshold.
+    spread : float or scalar variable, optional
+        Of sizes within a block, where that of all links is 1. By default it is inferred.
+    prefix : str, optional
+        How the name of that variable begins. By default it follows the graph.
     """
-    graph, marks = connectome.graphs[name], []
-    animal = connectome.animal_numbers[graph.pre]
-    sizes = log_sizes(graph, graph.values, count_thresholds(connectome, name)[animal])
-    if (sizes := _standardised(sizes, animal)).any():
-        marks.append((sizes, size_spread(), _BETWEEN_BLOCKS))
+    declaration = declaration_of(types)
+    require_graph(declaration.connectome, graph)
+    name = f"{prefix or safe_name(graph)}_size_spread"
+    within = partial(pm.Uniform, name, *_SIZE_SPREADS) if spread is None else lambda: spread
+    return marks_of(declaration.connectome, graph, declaration.places, within, law)
+
+
+def require_graph(connectome: Connectome, name: str) -> Graph:
+    if name not in connectome.graphs:
+        raise ModelError(f"There is no graph {name!r}. Choose from {', '.join(connectome.graphs)}.")
+    return connectome.graphs[name]
+
+
+def marks_of(
+    connectome: Connectome,
+    name: str,
+    places: Places,
+    size_spread: Callable[[], Any],
+    law: Callable[[np.ndarray], np.ndarray] = np.log,
+) -> list[tuple[Any, ...]]:
+    """`size_spread` is called only if sizes differ, so that no idle variable is declared."""
+    graph = connectome.graphs[name]
+    marks: list[tuple[Any, ...]] = []
+    if (scored := scored_sizes(connectome, name, law)) is not None:
+        marks.append(SizeMark(scored[0], size_spread(), _BETWEEN_BLOCKS, scored[1]))
     if graph.directed and len(graph.pre) and places.precise:
         marks.append((_directions(connectome, graph), _DIRECTION_SPREAD, _BETWEEN_BLOCKS))
     return marks
 
 
-def _standardised(values: np.ndarray, animal: np.ndarray) -> np.ndarray:
-    """Values on each animal's own scale."""
-    counts = np.bincount(animal).clip(min=1)
-    centred = values - (np.bincount(animal, values) / counts)[animal]
-    spread = np.sqrt(np.bincount(animal, centred**2) / counts)[animal]
-    return np.where(spread > 1e-9, centred / spread.clip(min=1e-9), 0.0)
+def of_links(mark: tuple[Any, ...], links: np.ndarray) -> tuple[Any, ...]:
+    """A mark for only some of its graph's links."""
+    parts = mark[0][links], *mark[1:]
+    return SizeMark(*parts) if isinstance(mark, SizeMark) else parts
 
 
 def _directions(connectome: Connectome, graph: Graph) -> np.ndarray:

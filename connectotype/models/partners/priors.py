@@ -13,6 +13,7 @@ from scipy import sparse
 from connectotype.errors import ModelError
 from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
+from connectotype.models.partners.marks import usual_coarsening
 from connectotype.models.partners.terms import (
     DOUBT_FADES,
     IMPOSSIBLE,
@@ -31,7 +32,7 @@ _LISTED_NAMES = 6
 
 
 def Coarsening(
-    strength: ArrayLike, *, types: TensorVariable, beyond: float = 100.0, unnamed: ArrayLike = 0.0
+    strength: ArrayLike | None = None, *, types: TensorVariable, beyond: float = 100.0, unnamed: ArrayLike = 0.0
 ) -> TensorVariable:
     """Ask for more evidence to divide a large type, in a model of `Partners`.
 
@@ -40,8 +41,9 @@ def Coarsening(
 
     Parameters
     ----------
-    strength : float or (cell,) array
+    strength : float or (cell,) array, optional
         0 or more. A very large type divides only for ``1 + strength`` times the usual evidence.
+        By default a cell's links over 12, less 1, from 0 to 6.
     types : variable
         What `CRP` returned.
     beyond : float
@@ -50,7 +52,9 @@ def Coarsening(
         The nats that a cell pays for being in a type that holds no cell of known type. In a
         type of n cells it pays ``exp(-n / 50)`` of that.
     """
-    declaration, given = declaration_of(types), [np.asarray(x, float) for x in (strength, unnamed)]
+    declaration = declaration_of(types)
+    strength = usual_coarsening(declaration.connectome.degrees) if strength is None else strength
+    given = [np.asarray(each, float) for each in (strength, unnamed)]
     shape, known = declaration.known.shape, declaration.known >= 0
     usable = (x.shape in ((), shape) and ((x >= 0) & (x < np.inf)).all() for x in given)
     if declaration.coarsening or not all(usable) or not beyond > 0:

@@ -23,7 +23,6 @@ from connectotype.models.partners.priors import Coarsening, Resemblance, Within
 from connectotype.models.partners.traits import degree_traits, feature_trait, neuropil_traits
 from connectotype.models.priors import CRP, Grid
 
-_COARSENING_BEYOND = 100.0
 # `Resemblance` sets in between these numbers of names. With fewer it costs accuracy.
 _NAMES_FOR_RESEMBLANCE = 200, 1000
 
@@ -74,10 +73,10 @@ def partner_model(
         strength = coarsening * usual_coarsening(links)
         n_names = declaration_of(types).known.max() + 1
         unnamed = new_type_cost * links * (n_names > 0)
-        Coarsening(strength, types=types, beyond=_COARSENING_BEYOND, unnamed=unnamed)
+        Coarsening(strength, types=types, unnamed=unnamed)
         for name, prefix in zip(graphs, prefixes, strict=False):
             _wiring(connectome, name, prefix, types, resolution)
-            degree_traits(connectome, graphs[name], prefix, types, degree_correction)
+            degree_traits(name, types=types, may_be_cut=degree_correction, prefix=prefix)
         if graphs and (pull := np.interp(n_names, _NAMES_FOR_RESEMBLANCE, (0, resemblance))):
             Resemblance(pull * np.sqrt(links), types=types)
         for column, prefix in zip(features, prefixes[len(graphs) :], strict=True):
@@ -92,10 +91,7 @@ def partner_model(
 def _wiring(
     connectome: Connectome, name: str, prefix: str, types: TensorVariable, bonus: float
 ) -> None:
-    graph, places = connectome.graphs[name], declaration_of(types).places
-    marks = link_marks(
-        connectome, name, places, lambda: pm.Uniform(f"{prefix}_size_spread", 0.6, 1.1)
-    )
+    marks = link_marks(name, types=types, prefix=prefix)
     concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
     discount = pm.Beta(f"{prefix}_discount", 2, 5)
     Partners(
@@ -103,7 +99,7 @@ def _wiring(
         concentration,
         discount,
         types=types,
-        observed=graph,
+        observed=connectome.graphs[name],
         marks=marks,
         bonus=bonus,
         repeat_bonus=REPEAT_BONUS,

@@ -44,6 +44,8 @@ class PartnerTerm:
     parameters: Formula
     likelihood: Formula
     bonuses: Bonuses
+    #: Whether `fit` is to find the first bonus by trial.
+    bonus_is_open: bool = False
 
     def count(self, types: np.ndarray) -> PartnerCounts:
         return self.channel.count(types)

@@ -13,9 +13,12 @@ from pytensor.tensor import TensorVariable
 from connectotype.datasets import Connectome, Graph, numeric_column
 from connectotype.datasets.columns import category_column
 from connectotype.errors import InputError
+from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
+from connectotype.models.names import safe_name
 from connectotype.models.partners.counting import crosses
 from connectotype.models.partners.likelihoods import Trait
+from connectotype.models.partners.marks import require_graph
 
 _VALUES = 20
 # A cut cell keeps this share of its links on average, and often next to none.
@@ -32,11 +35,29 @@ def _ends(graph: Graph, pre: np.ndarray, post: np.ndarray) -> dict[str, np.ndarr
 
 
 def degree_traits(
+    graph: str, *, types: TensorVariable, may_be_cut: bool = True, prefix: str | None = None
+) -> None:
+    """The default's `Trait`s for a graph: the links that a cell sends, receives and sends across.
+
+    Parameters
+    ----------
+    graph : str
+        Its name in the connectome that `CRP` was given.
+    types : variable
+        What `CRP` returned.
+    may_be_cut : bool
+        Allow for cells that have far fewer links than their type.
+    prefix : str, optional
+        How the variables' names begin. By default they follow the graph.
+    """
+    connectome = declaration_of(types).connectome
+    if len(require_graph(connectome, graph).pre):
+        _degrees(connectome, connectome.graphs[graph], prefix or safe_name(graph), types, may_be_cut)
+
+
+def _degrees(
     connectome: Connectome, graph: Graph, prefix: str, types: TensorVariable, may_be_cut: bool
 ) -> None:
-    """How many links a cell sends and receives, on its animal's scale, and how many cross."""
-    if not len(graph.pre):
-        return
     animal = connectome.animal_numbers
     sizes = np.bincount(animal)
     shape = pm.Uniform(f"{prefix}_degree_shape", 1, 8)

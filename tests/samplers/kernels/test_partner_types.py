@@ -85,6 +85,7 @@ def test_weighing_moves_nothing_though_a_cell_is_in_the_wrong_type():
 SMALL = {
     "directed": Case(4, free=()),
     "undirected, in three slots": Case(4, ((False, 1),), slots=3, free=()),
+    "kin, within limits": Case(5, kinship=True, within=("a", "b", None, "a"), free=()),
     "everything": replace(EVERYTHING, n_cells=5, graphs=((True, 1),), known=("a", "b"), free=()),
 }
 
@@ -103,7 +104,7 @@ def assert_enumerated(case, tune):
 
 
 @pytest.mark.parametrize(
-    ("name", "tune"), [("directed", 0), ("undirected, in three slots", 6), ("everything", 6)]
+    ("name", "tune"), [("directed", 0), ("undirected, in three slots", 6), ("kin, within limits", 6), ("everything", 6)]
 )
 def test_kept_draws_follow_the_enumerated_posterior(name, tune):
     assert_enumerated(SMALL[name], tune)

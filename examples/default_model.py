@@ -1,0 +1,23 @@
+"""The default model, written out. Change a prior or the law of sizes, or add a feature."""
+
+import numpy as np
+import pymc as pm
+
+import connectotype as ct
+
+
+def model(connectome, law=np.log, features=()):
+    with pm.Model() as model:
+        alpha = ct.Grid("alpha", np.geomspace(0.1, max(300, connectome.n_cells / 10), 40))
+        types = ct.CRP("types", alpha, connectome, slots=connectome.n_cells)
+        ct.Coarsening(types=types)
+        for name, graph in connectome.graphs.items():
+            marks = ct.link_marks(name, types=types, law=law)
+            concentration = pm.LogNormal(f"{name}_concentration", 1, 1)
+            discount = pm.Beta(f"{name}_discount", 2, 5)
+            options = {"marks": marks, "bonus": None, "repeat_bonus": 1.0}
+            ct.Partners(name, concentration, discount, types=types, observed=graph, **options)
+            ct.degree_traits(name, types=types)
+        for column in features:
+            ct.column_feature(column, types=types)
+    return model
