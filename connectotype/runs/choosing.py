@@ -30,7 +30,7 @@ _SILHOUETTE_SLACK = 0.02
 # Silhouettes under which pairs get a trial: where distances could matter, and anywhere.
 _WEAK, _NOTHING = 0.22, 0.05
 # Types that explain this share of the positions, where links are short, are neighbourhoods.
-_OF_NEIGHBOURHOODS = 0.5
+_OF_NEIGHBOURHOODS = 0.25
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 # In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
 _HANDICAP_OF_PARTNERS = 0.03

@@ -15,7 +15,7 @@ _CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
 _MOST_REGIONS = 1024
 _MOST_LEARNED_REGIONS = 128
 # A correlation between the two ends of a link.
-_FAIRLY_SMOOTH = 0.3
+_FAIRLY_SMOOTH, _SHORT = 0.3, 0.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def are_neighbourhoods(connectome: Connectome, types: np.ndarray, share: float) 
     if positions is None:
         return False
     positions = residuals(positions, parts_of(connectome))
-    if smoothness(_nearness(adjacency(connectome), len(types)), positions) <= SMOOTH:
+    if smoothness(_nearness(adjacency(connectome), len(types)), positions) <= _SHORT:
         return False
     within = (residuals(positions, types) ** 2).sum() / max(len(types) - types.max() - 1, 1)
     return bool(within < (1 - share) * positions.var(axis=0).sum())

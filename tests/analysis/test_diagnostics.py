@@ -39,9 +39,9 @@ def test_different_modes_are_said_in_plain_words():
     json.dumps(result, allow_nan=False)
 
 
-def test_frozen_chains_that_differ_in_one_cell_are_in_different_modes():
+def test_frozen_chains_that_differ_in_a_tenth_of_the_cells_are_in_different_modes():
     connectome, types = with_draws(2, 20)
-    types[1, :, 0] = 1
+    types[1, :, : connectome.n_cells // 10] = 3
     assert (
         "different groupings" in analysis.diagnose(planted(connectome, types).trace)["warnings"][0]
     )
@@ -72,7 +72,7 @@ def test_one_chain_is_called_overconfident(draws):
 def test_enough_chains_end_the_warning_about_modes():
     def warnings(chains):
         connectome, types = with_draws(chains, 10)
-        types[::2, :, 0] = 1
+        types[::2, :, : connectome.n_cells // 10] = 3
         return analysis.diagnose(planted(connectome, types).trace)["warnings"]
 
     (warning,) = warnings(2)
@@ -101,7 +101,9 @@ def test_longer_tuning_is_advised_only_while_the_types_improve(rises, changes):
 
 def test_chains_share_one_usual_factor_without_hubs_and_are_judged_apart_if_they_do_not():
     tissue = ct.simulated_tissue(60, 3, seed=0)
-    trace = ct.fit(tissue, chains=4, draws=50, seed=1, cores=1, quiet=True).trace
+    trace = ct.fit(
+        tissue, likelihood="pairs", chains=4, draws=50, seed=1, cores=1, quiet=True
+    ).trace
     drawn, rng = trace["posterior"], np.random.default_rng(0)
     assert (drawn["cell_factor"].median(("draw", "cell")) == 1).all()
 

@@ -172,7 +172,9 @@ class Case:
                 total += strength * np.log(1 + cells.sum() / BEYOND) - unnamed * (kind not in kinds)
             if self.kinship:
                 total -= self.loads[1, cells].sum() * cells[FOUNDERS].sum()
-                total += sum(lead for pair, lead in zip(KIN, LEADS, strict=True) if cells[list(pair)].all())
+                total += sum(
+                    lead for pair, lead in zip(KIN, LEADS, strict=True) if cells[list(pair)].all()
+                )
             if len(set(self.values[cells]) - {None}) > 1:
                 return -np.inf
         return total - (self._shortfall(types) if self.resemblance else 0)

@@ -18,6 +18,7 @@ def test_the_files_are_as_the_contract_says(tiny, tiny_run):
     folder = tiny_run.folder
     assert sorted(path.name for path in folder.iterdir()) == [
         "cell_details.csv",
+        "input_cells.parquet",
         "posterior.nc",
         "summary.json",
         "types.csv",
@@ -37,7 +38,7 @@ def test_the_files_are_as_the_contract_says(tiny, tiny_run):
 
 def test_spawned_processes_give_the_result_of_one_core(tiny, tiny_run, monkeypatch):
     monkeypatch.setattr(pooled_chains, "available_cores", lambda: 2)
-    monkeypatch.setattr(processes, "_can_fork", lambda: False)
+    monkeypatch.setattr(processes, "can_fork", lambda: False)
     run = fit(tiny, **SHORT)
     np.testing.assert_array_equal(log_scores(run), log_scores(tiny_run))
     np.testing.assert_array_equal(type_draws(run), type_draws(tiny_run))

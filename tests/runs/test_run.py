@@ -45,7 +45,7 @@ def test_numbers_come_back_as_numbers_and_names_as_text(tiny_run, tmp_path):
 
 def test_the_details_can_be_done_without(tiny_run, moved):
     (moved / "cell_details.csv").unlink()
-    assert open_run(moved).types.to_csv() == tiny_run.types.drop(columns="truth").to_csv()
+    assert open_run(moved).types.to_csv() == tiny_run.types.to_csv()
 
 
 def test_a_run_of_format_1_opens_whole(tmp_path):

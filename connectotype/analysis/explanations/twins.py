@@ -36,7 +36,7 @@ def mirrored_links(profiles: Profiles, twin: np.ndarray, cells: np.ndarray) -> p
 
 
 def explain_twin(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -> dict[str, object]:
-    """``shared``, ``only_cell`` and ``only_twin`` count links, and ``links`` lists the strongest."""
+    """``shared``, ``only_cell`` and ``only_twin`` count links. ``links`` has the strongest."""
     twin, ids = twin_rows(table), table.index
     found: dict[str, object] = {
         "probability": float(np.nan_to_num(table["twin_probability"].iloc[cell]))

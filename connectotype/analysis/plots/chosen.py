@@ -22,7 +22,7 @@ _STYLE = {"font.size": 8, "pdf.fonttype": 42, "svg.fonttype": "none"}
 
 
 def figure_of_types(profiles: Profiles, labels: Sequence[int], format: str) -> bytes:
-    """A panel for each graph and direction. It grows with the types, so its labels keep their size."""
+    """A panel for each graph and direction. It grows with the types, so labels keep their size."""
     names = [literal(shorten(name, _LONGEST_NAME)) for name in profiles.typing.names]
     means = profiles.means[list(labels)].toarray().reshape(len(labels), -1, profiles.n_types)
     partners = [_main_partners(each) for each in means.swapaxes(0, 1)]

@@ -134,8 +134,8 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
     table.insert(3, "elpd_diff", differences[:, 0])
     table.insert(4, "dse", differences[:, 1])
     table.attrs["warnings"] = [
-        f"In {row.Index!r}, the log likelihood of {row.n_high_variance:,} of {row.n_pairs:,} {row.over} "
-        f"varies by more than {_VARIANCE_LIMIT} over the draws, so WAIC may flatter it. "
+        f"In {row.Index!r}, the log likelihood of {row.n_high_variance:,} of {row.n_pairs:,} "
+        f"{row.over} varies by more than {_VARIANCE_LIMIT} over the draws, so WAIC may flatter it. "
         "Check a close ranking by cross-validation."
         for row in table.itertuples()
         if row.warning
@@ -198,17 +198,24 @@ def _score_links_alike(runs: Sequence[Draws], presence_only: bool) -> bool:
         sides = draws.connectome.sides
         columns = [np.zeros(draws.connectome.n_cells) if sides is None else sides]
         for _, record in sorted(draws.partners.items()):
-            columns += [record.regions, np.full_like(record.regions, presence_only or not record.law)]
+            columns += [
+                record.regions,
+                np.full_like(record.regions, presence_only or not record.law),
+            ]
         table = pd.DataFrame(np.column_stack(columns), draws.connectome.cell_ids).sort_index()
-        # Regions and sides may be numbered in any order, but whether sizes are scored may not differ.
-        return table.apply(lambda each: each if each.name and not each.name % 2 else each.factorize()[0])
+        # Regions and sides may be numbered in any order. Even columns say if sizes are scored.
+        return table.apply(
+            lambda each: each if each.name and not each.name % 2 else each.factorize()[0]
+        )
 
     if any(not each.partners or set(each.partners) != set(each.connectome.graphs) for each in runs):
         return False
     return all(given(each).equals(given(runs[0])) for each in runs[1:])
 
 
-def _scored_pairs(connectome: Connectome, by_link: bool, most: int = _MAX_ABSENT) -> dict[str, Pairs]:
+def _scored_pairs(
+    connectome: Connectome, by_link: bool, most: int = _MAX_ABSENT
+) -> dict[str, Pairs]:
     return {
         name: links(connectome, name) if by_link else observed_pairs(connectome, name, most)
         for name in sorted(connectome.graphs)
@@ -239,7 +246,9 @@ def _of_pairs(
             yield draws.log_likelihood(graph, chain, draw, pre, post, values, bins)
 
 
-def _pointwise(draws: Draws, pairs: dict[str, Pairs], presence_only: bool, by_link: bool) -> _Pointwise:
+def _pointwise(
+    draws: Draws, pairs: dict[str, Pairs], presence_only: bool, by_link: bool
+) -> _Pointwise:
     weights = np.concatenate([each.weights for each in pairs.values()])
     limit = max(_MIN_DRAWS, _MAX_EVALUATIONS // len(weights))
     used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)

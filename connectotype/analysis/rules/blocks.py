@@ -54,12 +54,16 @@ def block_parameters(
         )
     observed, shape = draws.connectome.graphs[name], draws.types.shape[:2]
     ends = typing.labels[np.stack([observed.pre, observed.post])]
-    blocks, links = np.unique(ends if observed.directed else np.sort(ends, 0), axis=1, return_counts=True)
+    blocks, links = np.unique(
+        ends if observed.directed else np.sort(ends, 0), axis=1, return_counts=True
+    )
     kept = np.argsort(-links, kind="stable")[: _MAX_VALUES // np.prod(shape)]
     model, rng = LinkModel(draws, name) if draws.of_partners else None, np.random.default_rng(seed)
     found = []
     for chain, draw in np.ndindex(shape):
-        pre, post = contingency(typing.labels, draws.types[chain, draw]).argmax(axis=1)[blocks[:, kept]]
+        pre, post = contingency(typing.labels, draws.types[chain, draw]).argmax(axis=1)[
+            blocks[:, kept]
+        ]
         found.append(
             _drawn_back(model, chain, draw, pre, post, rng)
             if model
@@ -84,7 +88,12 @@ def _variable(draws: Draws, name: str, found: list[dict[str, np.ndarray]]) -> xr
 
 
 def _drawn_back(
-    model: LinkModel, chain: int, draw: int, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
+    model: LinkModel,
+    chain: int,
+    draw: int,
+    pre: np.ndarray,
+    post: np.ndarray,
+    rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     types, given = model.draws.types[chain, draw].astype(np.int64), model.parameters(chain, draw)
     links, n_types = np.flatnonzero(~model.crossing), int(types.max()) + 1

@@ -113,7 +113,7 @@ def blocks_with_links(graph: Graph, labels: np.ndarray) -> tuple[np.ndarray, ...
 def linked_blocks(
     draws: Draws, name: str, typing: Typing, distances: np.ndarray, among: np.ndarray | None = None
 ) -> Blocks:
-    """Mean curves of the linked blocks, and NaN in a bin of distance where one has no pair of cells.
+    """Mean curves of the linked blocks, and NaN at a distance where one has no pair of cells.
 
     With `among`, types are positions in that sorted list.
     """

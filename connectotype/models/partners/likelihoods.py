@@ -121,7 +121,9 @@ def Partners(
     bonuses = Bonuses(USUAL_RESOLUTION if bonus is None else float(bonus), float(repeat_bonus))
     of_parameters = formula_of(stacked, model)
     for links in (each for each in (seen & ~crossing, seen & crossing) if each.any()):
-        channel = Channel(pre[links], post[links], observed.directed, values[links], places, size_mark)
+        channel = Channel(
+            pre[links], post[links], observed.directed, values[links], places, size_mark
+        )
         counts: Any = PartnerCounts(*_CountPartners(channel)(types))
         blanks = PartnerCounts(*(c.type(name=key) for c, key in zip(counts, COUNTS, strict=True)))
         formula = formula_of(_log_likelihood(channel, blanks, parameters), model, *COUNTS)
@@ -229,7 +231,9 @@ def _log_likelihood(
     return pt.switch(valid, total, -np.inf)
 
 
-def _marks(name: str, marks: Sequence[Any], n_links: int) -> tuple[np.ndarray, list[Any], int | None]:
+def _marks(
+    name: str, marks: Sequence[Any], n_links: int
+) -> tuple[np.ndarray, list[Any], int | None]:
     """(link, mark) values in whole steps, each mark's two spreads in turn, and which is size."""
     columns, size_mark = [np.empty((n_links, 0))], None
     spreads: list[Any] = []

@@ -32,7 +32,11 @@ _LISTED_NAMES = 6
 
 
 def Coarsening(
-    strength: ArrayLike | None = None, *, types: TensorVariable, beyond: float = 100.0, unnamed: ArrayLike = 0.0
+    strength: ArrayLike | None = None,
+    *,
+    types: TensorVariable,
+    beyond: float = 100.0,
+    unnamed: ArrayLike = 0.0,
 ) -> TensorVariable:
     """Ask for more evidence to divide a large type, in a model of `Partners`.
 

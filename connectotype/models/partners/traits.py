@@ -52,7 +52,9 @@ def degree_traits(
     """
     connectome = declaration_of(types).connectome
     if len(require_graph(connectome, graph).pre):
-        _degrees(connectome, connectome.graphs[graph], prefix or safe_name(graph), types, may_be_cut)
+        _degrees(
+            connectome, connectome.graphs[graph], prefix or safe_name(graph), types, may_be_cut
+        )
 
 
 def _degrees(

@@ -104,7 +104,13 @@ def assert_enumerated(case, tune):
 
 
 @pytest.mark.parametrize(
-    ("name", "tune"), [("directed", 0), ("undirected, in three slots", 6), ("kin, within limits", 6), ("everything", 6)]
+    ("name", "tune"),
+    [
+        ("directed", 0),
+        ("undirected, in three slots", 6),
+        ("kin, within limits", 6),
+        ("everything", 6),
+    ],
 )
 def test_kept_draws_follow_the_enumerated_posterior(name, tune):
     assert_enumerated(SMALL[name], tune)

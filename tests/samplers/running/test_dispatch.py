@@ -46,7 +46,7 @@ def test_tuning_is_kept_apart_and_draws_are_copies(unbroken):
 
 @pytest.mark.parametrize("forking", [True, False])
 def test_processes_give_the_same_chains(unbroken, monkeypatch, forking):
-    monkeypatch.setattr(processes, "_can_fork", lambda: forking and sys.platform == "linux")
+    monkeypatch.setattr(processes, "can_fork", lambda: forking and sys.platform == "linux")
     assert_same_chains(run_chains(fake_jobs(), Listener(), workers=2).chains, unbroken)
 
 
