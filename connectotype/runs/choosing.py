@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,12 @@ if TYPE_CHECKING:
 _SILHOUETTE_SLACK = 0.02
 # Silhouettes under which pairs get a trial: where distances could matter, and anywhere.
 _WEAK, _NOTHING = 0.22, 0.05
-# Types that explain this share of the positions, where links are short, are neighbourhoods.
-_OF_NEIGHBOURHOODS = 0.25
+# How well the ends of links correlate, and the share of the positions that types explain, where
+# those types are neighbourhoods and where they may be.
+_NEIGHBOURHOODS, _PERHAPS_NEIGHBOURHOODS = (0.75, 0.5), (0.55, 0.25)
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 # In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
-_HANDICAP_OF_PARTNERS = 0.03
+_MARGIN = 0.03
 # The first number of a trial's seeds, where a chain's has its fold.
 _LADDER_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
 
@@ -47,6 +48,13 @@ class Chosen:
     warnings: list[str]
     starts: list[Arrays] | None = None
     record: dict[str, Any] = field(default_factory=dict)
+
+
+class _Doubt(NamedTuple):
+    """Why pairs get a trial, and the nats a link by which they must then lead."""
+
+    reason: str
+    lead: float
 
 
 def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Chosen:
@@ -113,17 +121,21 @@ def _best_rung(silhouettes: np.ndarray, n_types: np.ndarray) -> int:
     return int(np.flatnonzero(good & (n_types >= n_types[good].max()))[0])
 
 
-def _doubt(chosen: Chosen, connectome: Connectome) -> str | None:
+def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:
     """Why the types of partners may not be the tissue's, if pairs could do better."""
     from connectotype.wiring.places import are_neighbourhoods
 
     assert chosen.starts is not None
     if connectome.n_cells > MOST_CELLS_FOR_PAIRS:
         return None
-    if are_neighbourhoods(connectome, chosen.starts[0]["types"], _OF_NEIGHBOURHOODS):
-        return "were neighbourhoods"
-    if chosen.record["silhouette"] < (_WEAK if _has_distances(connectome) else _NOTHING):
-        return f"stood apart poorly (silhouette {chosen.record['silhouette']:.2f})"
+    types, apart = chosen.starts[0]["types"], chosen.record["silhouette"]
+    if are_neighbourhoods(connectome, types, *_NEIGHBOURHOODS):
+        return _Doubt("were neighbourhoods", -_MARGIN)
+    if are_neighbourhoods(connectome, types, *_PERHAPS_NEIGHBOURHOODS) and apart > _NOTHING:
+        return _Doubt("lay apart in space", _MARGIN)
+    if apart < (_WEAK if _has_distances(connectome) else _NOTHING):
+        lead = -_MARGIN * _has_distances(connectome)
+        return _Doubt(f"stood apart poorly (silhouette {apart:.2f})", lead)
     return None
 
 
@@ -132,7 +144,7 @@ def _has_distances(connectome: Connectome) -> bool:
 
 
 def _against_pairs(
-    chosen: Chosen, doubt: str, connectome: Connectome, engine: Engine, seed: int
+    chosen: Chosen, doubt: _Doubt, connectome: Connectome, engine: Engine, seed: int
 ) -> Chosen:
     from connectotype.runs.pooled_chains import build_chain
     from connectotype.wiring.evidence import compression
@@ -154,12 +166,12 @@ def _against_pairs(
     pairs, partners = float(saved[: len(typings)].max()), float(saved[len(typings) :].max())
     figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
     against = f"{pairs:.2f} nats a link against {partners:.2f}"
-    if pairs <= partners - _HANDICAP_OF_PARTNERS * _has_distances(connectome):
-        reason = f"{chosen.record['reason']} The types of pairs explained no more: {against}."
+    if pairs <= partners + doubt.lead:
+        reason = f"{chosen.record['reason']} Pairs were not clearly better: {against}."
         return replace(chosen, record=chosen.record | figures | {"reason": reason})
     reason = (
-        f"The model is of pairs. The types of partners {doubt}, and those of pairs explained the "
-        f"links as well or better: {against}."
+        f"The model is of pairs. The types of partners {doubt.reason}, and those of pairs "
+        f"explained the links as well or better: {against}."
     )
     return Chosen(plan, [model], warnings, None, {"model": PAIRS, **figures, "reason": reason})
 

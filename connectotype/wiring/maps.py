@@ -22,6 +22,7 @@ LEAST_CELLS = 400
 SMOOTH = 0.75
 _SMOOTH_IN_PATCHES = 0.2
 _MODES = 12
+_STILL = 0.01
 # Added to every degree, in medians. Without it the slowest modes sit on loosely attached cliques.
 _REGULARISATION = 0.3
 _MOST_KURTOSIS = 8.0
@@ -57,7 +58,12 @@ def find_maps(views: list[sparse.csr_array], rng: np.random.Generator) -> list[M
         if np.count_nonzero(near.sum(axis=1)) < least or (modes := _slowest(near, rng)) is None:
             continue
         if (places := _sheet(own, near, modes, rng)) is not None:
-            maps.append(Map(cells, places))
+            # Every mode of a sheet is still on the cells of a loosely attached part.
+            still = ((places**2).mean(axis=1) < _STILL) & (near.sum(axis=1) > 0)
+            if still.mean() > _LEAST_SHARE:
+                pending += [cells[still], cells[~still]]
+            else:
+                maps.append(Map(cells, places))
         elif 0 < np.count_nonzero(above := _upper_side(near, modes[:, 0])) < len(cells):
             pending += [cells[above], cells[~above]]
     return maps

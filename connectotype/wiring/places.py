@@ -15,7 +15,7 @@ _CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
 _MOST_REGIONS = 1024
 _MOST_LEARNED_REGIONS = 128
 # A correlation between the two ends of a link.
-_FAIRLY_SMOOTH, _SHORT = 0.3, 0.55
+_FAIRLY_SMOOTH = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +91,15 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     return Places(regions, learned if has_map else None, any(precise) and not has_map)
 
 
-def are_neighbourhoods(connectome: Connectome, types: np.ndarray, share: float) -> bool:
-    """Whether links are short, and the types explain that `share` of where the cells lie."""
+def are_neighbourhoods(
+    connectome: Connectome, types: np.ndarray, shortness: float, share: float
+) -> bool:
+    """Whether links' ends correlate so well, and types explain that `share` of where cells lie."""
     positions = filled_positions(connectome)
     if positions is None:
         return False
     positions = residuals(positions, parts_of(connectome))
-    if smoothness(_nearness(adjacency(connectome), len(types)), positions) <= _SHORT:
+    if smoothness(_nearness(adjacency(connectome), len(types)), positions) <= shortness:
         return False
     within = (residuals(positions, types) ** 2).sum() / max(len(types) - types.max() - 1, 1)
     return bool(within < (1 - share) * positions.var(axis=0).sum())

@@ -80,13 +80,25 @@ def test_enough_chains_end_the_warning_about_modes():
     assert warnings(int(re.search(r"run (\d+) or more", warning)[1])) == []
 
 
-@pytest.mark.parametrize(("name", "draws"), [("alpha", 10), ("log_score", 50), ("n_types", 50)])
-def test_r_hat_is_no_alarm_on_few_draws_or_for_a_score(name, draws):
+@pytest.mark.parametrize(("name", "draws"), [("log_score", 50), ("n_types", 50)])
+def test_r_hat_is_no_alarm_for_a_score(name, draws):
     trace = planted(*with_draws(4, draws)).trace
     trace["sample_stats" if name == "log_score" else "posterior"][name].values[0] += 100
     result = analysis.diagnose(trace)
     assert result["variables"][name]["r_hat"] is None or result["variables"][name]["r_hat"] > 1.1
     assert result["warnings"] == []
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(8, 8), (4, 8), (2, 5)])
+def test_r_hat_tells_parted_chains_from_chance_at_the_default_efforts(chains, draws):
+    trace, rng = planted(*with_draws(chains, draws)).trace, np.random.default_rng(0)
+    alpha, false_alarms = trace["posterior"]["alpha"].values, 0
+    for _ in range(20):
+        alpha[:] = rng.gamma(2, size=alpha.shape)
+        false_alarms += len(analysis.diagnose(trace)["warnings"])
+    assert false_alarms <= 1
+    alpha += 20 * np.arange(chains)[:, None]
+    assert "alpha have not mixed" in analysis.diagnose(trace)["warnings"][0]
 
 
 @pytest.mark.parametrize(("rises", "changes"), [(True, True), (True, False), (False, True)])

@@ -25,8 +25,10 @@ from connectotype.models.record import full_slots_warning, stored_slots
 _R_HAT_LIMIT = 1.1
 _ESS_PER_CHAIN = 10
 _MIN_DRAWS = 4  # ArviZ computes nothing on fewer
-# With fewer draws a chain, R-hat passes its limit by chance.
-_DRAWS_FOR_R_HAT = 50
+# With fewer draws a chain, R-hat's limit rises as its chance excess does, and there is no ESS.
+_AMPLE_DRAWS = 50
+# On so few, a variable must also vary by this share of its mean. A large tissue pins each chain.
+_WIDE = 0.25
 # The disagreement between chains (1 - ARI) that each pooled chain is taken to make up for.
 _DISAGREEMENT_PER_CHAIN = 0.06
 # A chain whose first and last draws agree less than this has changed its answer.
@@ -63,7 +65,8 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         ``chains`` and ``draws``; ``n_types`` (reported, and the draws' median and 95% interval);
         ``confidence`` (its mean, and the share of cells at 0.9 or more); ``agreement`` (mean ARI
         of draws within a chain, between chains, and of each chain with the reported types);
-        ``variables`` (mean, sd, R-hat and bulk effective sample size); ``warnings``, in words.
+        ``variables`` (mean, sd, R-hat and, from 50 draws a chain, bulk effective sample size);
+        ``warnings``, in words.
     """
     draws = as_draws(trace)
     table = assign_types(draws) if types is None else types
@@ -90,7 +93,9 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
     variables = result["variables"]
     if len(alike) < result["chains"]:
         variables = _convergence(label_free(draws).isel(chain=alike))
-    result["warnings"] = _warnings(result, _still_climbing(draws), _unmixed(variables, len(alike)))
+    result["warnings"] = _warnings(
+        result, _still_climbing(draws), _unmixed(variables, len(alike), result["draws"])
+    )
     slots = stored_slots(draws.groups["constant_data"])
     if slots is not None and counts.max() >= slots and slots < draws.types.shape[2]:
         result["warnings"].append(full_slots_warning(slots))
@@ -139,7 +144,8 @@ def _convergence(variables: xr.Dataset) -> dict[str, dict[str, float | None]]:
             with np.errstate(all="ignore"), arviz_without_numba():
                 if series.shape[1] >= _MIN_DRAWS and np.ptp(series) > 0:
                     one = xr.Dataset({"value": (("chain", "draw"), series)})
-                    ess = az.ess(one, method="bulk")["value"].item()
+                    if series.shape[1] >= _AMPLE_DRAWS:
+                        ess = az.ess(one, method="bulk")["value"].item()
                     r_hat = az.rhat(one)["value"].item() if len(series) > 1 else np.nan
                 result[f"{name}{list(index) if index else ''}"] = {
                     "mean": finite(series.mean()),
@@ -190,11 +196,11 @@ def _warnings(result: dict[str, Any], climbing: bool, unmixed: list[str]) -> lis
                 f"open and the number of types as rough. More chains steady the result: run "
                 f"{wanted} or more."
             )
-    elif n_draws >= _DRAWS_FOR_R_HAT and unmixed:
+    elif unmixed:
         warnings.append(
             f"The draws of {', '.join(unmixed[:4])}{' and others' if unmixed[4:] else ''} have "
-            f"not mixed well (R-hat above {_R_HAT_LIMIT}, or under {_ESS_PER_CHAIN} effective "
-            "draws a chain), so their intervals are rough. "
+            f"not mixed well (R-hat above {_r_hat_limit(n_draws):.2g}, or few effective "
+            "draws), so their intervals are rough. "
             + ("The chains do agree with each other on the types. " if between is not None else "")
             + "If you need those intervals, keep more draws."
         )
@@ -206,12 +212,17 @@ def _in_different_modes(within: float, between: float) -> bool:
     return within - between > float(np.clip((1 - within) / 2, 0.01, 0.05))
 
 
-def _unmixed(variables: dict[str, dict[str, Any]], n_chains: int) -> list[str]:
-    def mixed(r_hat: float | None, ess: float | None) -> bool:
-        return (r_hat or 1) <= _R_HAT_LIMIT and (ess is None or ess >= _ESS_PER_CHAIN * n_chains)
+def _r_hat_limit(n_draws: int) -> float:
+    return math.sqrt(1 + (_R_HAT_LIMIT**2 - 1) * max(_AMPLE_DRAWS / n_draws, 1))
+
+
+def _unmixed(variables: dict[str, dict[str, Any]], n_chains: int, n_draws: int) -> list[str]:
+    def mixed(mean: float, sd: float, r_hat: float | None, ess_bulk: float | None) -> bool:
+        if n_draws < _AMPLE_DRAWS and (r_hat is None or sd <= _WIDE * abs(mean)):
+            return True
+        is_ample = ess_bulk is None or ess_bulk >= _ESS_PER_CHAIN * n_chains
+        return (r_hat or 1) <= _r_hat_limit(n_draws) and is_ample
 
     return [
-        name
-        for name, each in variables.items()
-        if name not in _OF_GROUPING and not mixed(each["r_hat"], each["ess_bulk"])
+        name for name, each in variables.items() if name not in _OF_GROUPING and not mixed(**each)
     ]
