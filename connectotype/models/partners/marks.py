@@ -26,7 +26,7 @@ REPEAT_BONUS = 1.0
 NEW_TYPE_COST = 0.25
 # Marks have a spread of 1 over the graph. A block's mean lies this far out.
 _BETWEEN_BLOCKS = 0.8
-_SIZE_SPREADS = 0.6, 1.1
+_SIZE_SPREADS = 0.3, 1.1
 # Narrower than links are found to be, as types that differ in direction alone are otherwise joined.
 _DIRECTION_SPREAD = 0.6
 # How much of its own place a cell keeps, against the mean of its partners'.

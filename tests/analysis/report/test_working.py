@@ -55,7 +55,7 @@ def test_the_circuit_opens_on_main_partners_and_slides_only_where_pairs_exist(pa
     page.press("#threshold", "Home")
     page.press("#distance", "Home")
     assert "Mi1 → Mi1" in lines(page)
-    assert all(len(set(each.split(" → "))) == 1 for each in lines(page))
+    assert [each for each in lines(page) if len(set(each.split(" → "))) > 1] == []
     near = ct.analysis.circuit(run.trace, types=run.types["type"], distance=0, min_probability=0)
     assert all(pre == post for pre, post in near.edges)
 
