@@ -68,7 +68,9 @@ def recovery(method: Method, model: str, n_types: int, n_graphs: int) -> Row:
 def progress(method: Method) -> list[Row]:
     """A trace keeps no types from tuning, so this steps a chain itself."""
     graph = ct.synthetic_graph(_PROGRESS_TYPES, seed=method.seed)
-    plan = make_plan(graph, **method.options)
+    plan = make_plan(
+        graph, likelihood=None if method.name == "protocol" else "pairs", **method.options
+    )
     chain, rows = Chain(plan.choice.compile(graph)[0], plan.settings, method.seed), []
     total = chain.settings.tune + chain.settings.draws
     shown = np.geomspace(1, total, _PROGRESS_STEPS).round()

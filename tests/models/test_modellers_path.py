@@ -126,7 +126,8 @@ def test_arviz_reads_the_links_and_the_blocks(tissue, run):
         block = means.sel(block=f"{wired.NAMES[pre]} > {wired.NAMES[post]}")
         sent = LINKED[pre == TYPES]
         assert block["share"] == pytest.approx(sent[:, post == TYPES].sum() / sent.sum(), abs=0.03)
-        assert block["size"] == pytest.approx(np.exp(2 + 0.7 * (pre == 0)), rel=0.2)
+        sizes = np.ceil(SIZES["log"])[LINKED & np.outer(pre == TYPES, post == TYPES)]
+        assert block["size"] == pytest.approx(np.exp(np.log(sizes).mean()), rel=0.03)
 
 
 def test_a_model_of_pairs_offers_the_blocks_that_it_declared(tissue):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import fdtri
 
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import (
@@ -199,7 +200,7 @@ def _warnings(result: dict[str, Any], climbing: bool, unmixed: list[str]) -> lis
     elif unmixed:
         warnings.append(
             f"The draws of {', '.join(unmixed[:4])}{' and others' if unmixed[4:] else ''} have "
-            f"not mixed well (R-hat above {_r_hat_limit(n_draws):.2g}, or few effective "
+            f"not mixed well (R-hat above {_r_hat_limit(n_chains, n_draws):.2g}, or few effective "
             "draws), so their intervals are rough. "
             + ("The chains do agree with each other on the types. " if between is not None else "")
             + "If you need those intervals, keep more draws."
@@ -212,8 +213,11 @@ def _in_different_modes(within: float, between: float) -> bool:
     return within - between > float(np.clip((1 - within) / 2, 0.01, 0.05))
 
 
-def _r_hat_limit(n_draws: int) -> float:
-    return math.sqrt(1 + (_R_HAT_LIMIT**2 - 1) * max(_AMPLE_DRAWS / n_draws, 1))
+def _r_hat_limit(n_chains: int, n_draws: int) -> float:
+    """At least what split R-hat passes by chance once in a thousand times."""
+    halves, length = 2 * n_chains, max(n_draws // 2, 2)
+    by_chance = (fdtri(halves - 1, halves * (length - 1), 0.999) - 1) / length
+    return math.sqrt(1 + max(by_chance, (_R_HAT_LIMIT**2 - 1) * max(_AMPLE_DRAWS / n_draws, 1)))
 
 
 def _unmixed(variables: dict[str, dict[str, Any]], n_chains: int, n_draws: int) -> list[str]:
@@ -221,7 +225,7 @@ def _unmixed(variables: dict[str, dict[str, Any]], n_chains: int, n_draws: int) 
         if n_draws < _AMPLE_DRAWS and (r_hat is None or sd <= _WIDE * abs(mean)):
             return True
         is_ample = ess_bulk is None or ess_bulk >= _ESS_PER_CHAIN * n_chains
-        return (r_hat or 1) <= _r_hat_limit(n_draws) and is_ample
+        return (r_hat or 1) <= _r_hat_limit(n_chains, n_draws) and is_ample
 
     return [
         name for name, each in variables.items() if name not in _OF_GROUPING and not mixed(**each)
