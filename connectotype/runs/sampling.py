@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from connectotype.datasets import label_column
 from connectotype.errors import InputError, SamplingError
 from connectotype.runs.choosing import Chosen, choose
 from connectotype.runs.folder import RunFolder
@@ -24,6 +25,8 @@ from connectotype.runs.similarity import with_similarity
 from connectotype.runs.summary import sum_up
 from connectotype.runs.twinning import Twinned, twin_columns, with_twins
 from connectotype.samplers.running.dispatch import Outcome
+
+_NAMES_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
     try:
         chosen = choose(task.plan, task.models, engine, seed)
         chosen = with_similarity(chosen, task.models)
-        engine.display.notes(notes := _notes(chosen))
+        engine.display.notes(notes := [*_notes(chosen), *_overruled(task)])
         twinned = None if is_joined else with_twins(chosen, task.models, engine.usable_cores)
         chosen = twinned.chosen if twinned else chosen
         pooled = PooledChains([chosen.models], chosen.plan, engine)
@@ -114,6 +117,22 @@ def _reported(
 def _notes(chosen: Chosen) -> list[str]:
     reason = [chosen.record[key] for key in ("reason", "similarity") if key in chosen.record]
     return [*reason, *chosen.plan.idle_options(chosen.record["model"])]
+
+
+def _overruled(task: Task) -> list[str]:
+    """A note for each column of `within` that the given labels cut across."""
+    connectome, notes = task.given.connectome, []
+    for column in task.plan.choice.within if connectome.known_types is not None else ():
+        spans = (
+            pd.Series(label_column(connectome, column)).groupby(connectome.known_types).nunique()
+        )
+        if names := list(spans.index[spans > 1]):
+            listed = ", ".join(names[:_NAMES_LISTED]) + (", …" if names[_NAMES_LISTED:] else "")
+            notes.append(
+                f"The labels of {len(names):,} of the known types span several values of "
+                f"{column!r} ({listed}). The labels hold, so --within does not limit those types."
+            )
+    return notes
 
 
 def _with_choice(identity: dict[str, Any], chosen: Chosen) -> dict[str, Any]:

@@ -1,0 +1,76 @@
+"""The default on the worm, and its mechanisms: each is needed by some tissue."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import connectotype as ct
+from connectotype.analysis.checks.standing import standing
+from connectotype.analysis.draws import Draws
+from connectotype.models.compiled.model import compile_model
+from connectotype.models.partners import ready_made
+from connectotype.samplers.hypers import typical_hypers
+from connectotype.samplers.state import State, log_likelihood, log_prior
+from tests import wired
+
+WORM = ct.load_dataset("celegans").shuffled(1)
+
+
+@pytest.fixture(scope="module")
+def worm():
+    return ct.fit(WORM, seed=1, truth="type", cores=1, quiet=True)
+
+
+def ari(run):
+    return run.summary["scores"]["ari"]
+
+
+def test_the_worm_is_typed_well_and_without_a_warning(worm):
+    assert ari(worm) >= 0.48
+    assert worm.summary["warnings"] == []
+    assert "resolution" in worm.summary["notes"][0]
+
+
+def test_the_worm_needs_a_finer_resolution_than_the_lowest(worm):
+    assert ari(wired.fit(WORM, truth="type", resolution=0.3)) < ari(worm) - 0.1
+
+
+def test_the_worm_needs_the_bonus_for_repeated_links(worm, monkeypatch):
+    monkeypatch.setattr(ready_made, "REPEAT_BONUS", 0.0)
+    assert ari(wired.fit(WORM, truth="type")) < ari(worm) - 0.1
+
+
+@pytest.mark.parametrize(("n_types", "seed"), [(2, 0), (4, 1)])
+def test_types_that_differ_in_reach_need_the_trial_of_pairs(n_types, seed):
+    graph = ct.synthetic_graph(n_types, seed)
+    run = wired.fit(graph, truth="type")
+    assert (run.summary["choice"]["model"], ari(run) > 0.9) == ("pairs", True)
+    assert ari(wired.fit(graph, truth="type", likelihood="partners")) < 0.5
+
+
+def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
+    draws, found = Draws(worm.trace), pd.factorize(worm.types["type"])[0]
+    healthy = standing(draws, found, has_features=False)
+    failed = standing(draws, np.random.default_rng(0).permutation(found), has_features=False)
+    assert (healthy.warnings, np.min(healthy.trust)) == ([], 1)
+    assert failed.trust == 0.5
+    assert "no more alike than chance" in failed.warnings[0]
+
+
+def test_the_density_does_not_depend_on_the_order_of_cells_or_links():
+    def log_score(worm):
+        model = compile_model(ct.partner_model(worm))
+        types = pd.factorize(worm.cells["type"])[0]
+        state = State(types, 0 * types, typical_hypers(model, np.random.default_rng(0)), [])
+        return log_likelihood(model, state) + log_prior(model, state)
+
+    backwards = {
+        name: ct.Graph.from_pairs(
+            WORM.n_cells, each.pre[::-1], each.post[::-1], each.values[::-1], directed=each.directed
+        )
+        for name, each in WORM.graphs.items()
+    }
+    for other in (WORM.shuffled(2), replace(WORM, graphs=backwards)):
+        assert log_score(other) == pytest.approx(log_score(WORM), abs=1e-6)

@@ -1,0 +1,91 @@
+"""Twins, the small types that rest on them, and `within`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import connectotype as ct
+from connectotype.analysis.grouping.partitions import adjusted_rand
+from connectotype.runs import sampling
+from tests import wired
+
+# On each side: 80 cells that are a type each, 12 that cannot be told apart, and one with no twin.
+SINGLE, ALIKE = 80, 12
+HALF = np.r_[np.arange(SINGLE), np.full(ALIKE, SINGLE)]
+
+
+def mirrored(seed=0):
+    rng, size = np.random.default_rng(seed), len(HALF)
+    rules = (rng.random((SINGLE + 1,) * 2) < 0.12) * rng.lognormal(2, 0.8, (SINGLE + 1,) * 2)
+    counts = np.zeros((2 * size + 1,) * 2)
+    for start in (0, size):
+        side = slice(start, start + size)
+        counts[side, side] = rng.poisson(rules[np.ix_(HALF, HALF)]) * (
+            rng.random((size,) * 2) < 0.8
+        )
+    counts[-1, rng.choice(size, 10)] = 5
+    return counts, np.r_[np.arange(2 * size) // size, 0]
+
+
+COUNTS, SIDES = mirrored()
+TYPES = np.r_[HALF, HALF, SINGLE + 1]
+LEFT = [f"c{each}" for each in range(SINGLE)]
+RIGHT = [f"c{each + len(HALF)}" for each in range(SINGLE)]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    brain = wired.connectome_of(COUNTS, sides=SIDES).shuffled(0)
+    return wired.fit(brain, tmp_path_factory.mktemp("twins") / "run")
+
+
+def test_twins_are_sure_only_where_cells_can_be_told_apart(run):
+    twins = ct.twins(run.folder)
+    assert (twins.loc[LEFT, "twin"] == RIGHT).mean() > 0.95
+    assert twins.loc[LEFT, "probability"].median() > 0.9
+    assert twins.loc[[f"c{SINGLE + each}" for each in range(ALIKE)], "probability"].mean() < 0.5
+    assert twins.loc[f"c{len(TYPES) - 1}", "twin"] == ""
+
+
+def test_twins_make_small_types_and_leave_a_large_one_whole(run):
+    found = run.types["type"].reindex([f"c{each}" for each in range(len(TYPES))])
+    assert found[TYPES == SINGLE].nunique() == 1
+    assert adjusted_rand(TYPES, pd.factorize(found)[0]) > 0.95
+
+
+def test_explain_shows_a_cell_s_twin(run, capsys):
+    assert RIGHT[0] in wired.printed_by(capsys, "explain", run.folder, "--cell", LEFT[0])
+    assert "cell_id,twin,probability" in wired.printed_by(capsys, "twins", run.folder)
+
+
+def test_cells_are_paired_between_two_animals():
+    twins = ct.twins(wired.fit(wired.connectome_of(COUNTS, animals=SIDES)))
+    assert (twins.loc[LEFT, "twin"] == RIGHT).mean() > 0.95
+
+
+def test_a_run_without_sides_has_no_twins(tiny_run, capsys):
+    assert "--side-column" in wired.printed_by(capsys, "twins", tiny_run.folder, status=2)
+
+
+def test_without_twins_the_small_types_are_lost(run, monkeypatch):
+    monkeypatch.setattr(sampling, "with_twins", lambda *_: None)
+    plain = wired.fit(wired.connectome_of(COUNTS, sides=SIDES))
+    shared = [(each.loc[LEFT].to_numpy() == each.loc[RIGHT].to_numpy()).mean() * each.nunique()
+              for each in (plain.types["type"], run.types["type"])]  # fmt: skip
+    assert shared[0] < 0.9 * shared[1]
+
+
+def test_no_type_spans_two_values_unless_its_labels_do():
+    types = wired.shuffled_types(30, 30, 30)
+    lineage = np.where(np.arange(90) % 2, "odd", "even")
+    tissue = wired.connectome_of(wired.counts_of(types), {"lineage": lineage})
+    found = wired.fit(tissue, within=["lineage"]).types["type"]
+    assert (tissue.cells["lineage"].groupby(found).nunique() == 1).all()
+
+    shown = np.flatnonzero(types == 0)[:10]
+    named = replace(tissue, known_types=np.where(np.isin(np.arange(90), shown), "basket", None))
+    run = wired.fit(named, within=["lineage"])
+    assert (run.types["type"][types == 0] == "basket").all()
+    assert any("(basket)" in note and "--within" in note for note in run.summary["notes"])
