@@ -16,6 +16,7 @@ from connectotype.samplers.partners import books as partner_state
 from connectotype.samplers.partners.books import PartnerLinks
 from connectotype.samplers.partners.kernels import cell_types as partner_types
 from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, WEIGH, move
+from connectotype.samplers.partners.ladder import Ladder
 from connectotype.samplers.schedule import steady
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State, log_likelihood, log_prior
@@ -157,3 +158,17 @@ def test_a_chain_with_held_out_labels_continues_bit_for_bit_from_any_iteration()
         other = Chain(elsewhere, settings, 1)
         other.restore(before)
         np.testing.assert_equal([other.advance(), other.draw(), saved(other)], expected)
+
+
+def test_a_ladder_continues_bit_for_bit_from_any_iteration(tiny):
+    model = compile_model(ct.partner_model(tiny))
+    models, settings = [model.with_bonus(each) for each in (0.3, 0.9)], Settings(tune=4)
+    ladder, steps = Ladder(models, settings, np.random.SeedSequence(0)), []
+    ladder.advance()
+    while not ladder.done:
+        steps.append((saved(ladder), ladder.advance(), saved(ladder)))
+
+    for before, *expected in steps:
+        other = Ladder(models, settings, np.random.SeedSequence(1))
+        other.restore(before)
+        np.testing.assert_equal([other.advance(), saved(other)], expected)
