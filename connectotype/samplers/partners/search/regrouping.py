@@ -27,6 +27,8 @@ _SHARPENINGS = 2
 _MOST_TYPES_AFRESH, _SHARE_AFRESH = 3, 0.7
 _PARTS_AFRESH, _SHARPENINGS_AFRESH = (4, 6, 8), 6
 _POWER_STEPS = 30
+# In nats. The same types under other labels must not win by rounding, or a seed gives two traces.
+_ROUNDING = 1e-6
 _MATCHINGS, _MATCHED_SHARE = 8, 0.8
 
 
@@ -69,7 +71,7 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
         + whole_leeway(each, conditions)
         for each in (state, trial)
     )
-    if after > before:
+    if after > before + _ROUNDING:
         state.retype(model, trial.types, [])
     return Effect()
 
