@@ -1,4 +1,4 @@
-"""Measure how far the answers can be trusted, and print the table of docs/results.md.
+"""Measure how far the answers can be trusted, and print a table.
 
 python benchmarks/trust.py [held-out] [confidence] [edge] [waic] [tree] [--keep DIR]
 

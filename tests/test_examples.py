@@ -90,7 +90,7 @@ def test_a_vector_of_measures_finds_types_that_are_wired_alike(rng):
     assert fit(None, links)[1] < 0.2
 
 
-def test_the_guide_quotes_every_example_as_it_is():
+def test_the_guide_lists_every_example_and_quotes_them_as_they_are():
     guide = (ROOT / "docs" / "variants.md").read_text(encoding="utf-8")
     sources = {path.name: path.read_text("utf-8") for path in (ROOT / "examples").glob("*.py")}
     assert set(re.findall(r"examples/(\w+\.py)", guide)) == set(sources)

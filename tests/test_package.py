@@ -33,3 +33,15 @@ def test_quick_answers_load_no_heavy_library(arguments, expected, too_slow):
     assert status == expected
     assert "typer" in modules
     assert not modules & too_slow
+
+
+def test_links_between_the_docs_lead_somewhere():
+    root = Path(__file__).parents[1]
+    for page in (root / "README.md", root / "benchmarks/README.md", *root.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+                assert anchor in slugs, f"{page.name}: {path}#{anchor}"

@@ -1,4 +1,4 @@
-"""The two ways in which every study is fitted: the paper's protocol and our defaults."""
+"""The two ways in which every study is fitted: the paper's protocol and our model of pairs."""
 
 from __future__ import annotations
 
@@ -39,6 +39,8 @@ class Method:
         evidence = connectome.cells[list(model.get("features", ()))]
         unlabelled = replace(connectome, cells=evidence).shuffled(self.seed)
         name = "-".join(map(str, [label, self.name, self.chains, self.tune, self.draws, self.seed]))
+        if self.name == "defaults":
+            model["likelihood"] = model.get("likelihood") or "pairs"
         start = time.perf_counter()
         run = ct.fit(
             unlabelled,
