@@ -6,6 +6,9 @@ import pytest
 import connectotype
 from tests.tiny import SHORT, read_tiny, write_tiny
 
+# The tests' models are tiny, so compiling each to C would take longer than running it in Python.
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+
 
 @pytest.fixture(scope="session")
 def real_data():

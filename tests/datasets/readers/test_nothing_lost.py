@@ -108,3 +108,21 @@ def test_a_sheet_whose_rows_and_columns_are_different_cells_is_a_matrix(corner, 
     (path := tmp_path / "wiring.csv").write_text(f"{corner},MN1,MN2\nPVa,2,7\nPVb,0,1\nSD1,4,0\n")
     found = ct.read_connectome(path)
     assert (found.n_cells, found.graphs["wiring"].values.sum()) == (5, 14)
+
+
+def test_the_recipe_for_codex_s_newer_downloads_keeps_untyped_cells(tmp_path):
+    (tmp_path / "neurons.csv").write_text(
+        "Root ID,Primary Cell Type,Soma side,Class\n11,DNa01,left,x\n12,,right,x\n13,DNa01,right,y\n"
+    )
+    (tmp_path / "edges.csv").write_text(
+        "pre_root_id,post_root_id,neuropil,syn_count\n11,12,GNG,5\n11,12,SAD,2\n13,11,GNG,7\n"
+    )
+    brain = read_connectome(
+        tmp_path / "edges.csv",
+        cells=tmp_path / "neurons.csv",
+        known_types="Primary Cell Type",
+        side_column="Soma side",
+    )
+    assert list(brain.known_types) == ["DNa01", None, "DNa01"]
+    assert list(brain.sides) == [0, 1, 1]
+    assert list(brain.graphs["edges"].values) == [7, 7]
