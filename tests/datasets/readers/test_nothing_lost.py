@@ -112,12 +112,12 @@ def test_a_sheet_whose_rows_and_columns_are_different_cells_is_a_matrix(corner, 
 
 def test_the_recipe_for_codex_s_newer_downloads_keeps_untyped_cells(tmp_path):
     (tmp_path / "neurons.csv").write_text(
-        "Root ID,Primary Cell Type,Soma side,Class\n11,DNa01,left,x\n12,,right,x\n13,DNa01,right,y\n"
+        "Root ID,Primary Cell Type,Soma side\n11,DNa01,left\n12,,right\n13,DNa01,right\n"
     )
     (tmp_path / "edges.csv").write_text(
         "pre_root_id,post_root_id,neuropil,syn_count\n11,12,GNG,5\n11,12,SAD,2\n13,11,GNG,7\n"
     )
-    brain = read_connectome(
+    brain = ct.read_connectome(
         tmp_path / "edges.csv",
         cells=tmp_path / "neurons.csv",
         known_types="Primary Cell Type",
