@@ -20,12 +20,12 @@ from connectotype.wiring.profiles import indicator, k_means, log_degrees, roles
 LEAST_CELLS = 400
 #: A correlation between the two ends of a link.
 SMOOTH = 0.75
-_SMOOTH_IN_PATCHES = 0.2
+_SMOOTH_IN_PATCHES, _PLAINLY_SMOOTH_IN_PATCHES = 0.2, 0.5
 _MODES = 12
 _STILL = 0.01
 # Added to every degree, in medians. Without it the slowest modes sit on loosely attached cliques.
 _REGULARISATION = 0.3
-_MOST_KURTOSIS = 8.0
+_MOST_KURTOSIS, _EVEN = 8.0, 3.3
 # With more roles than a sheet has types, the spare ones would drift apart by place.
 _ROLES, _MOST_EXPLAINED_BY_ROLES = 8, 0.03
 # Of all cells. Two eyes beside a brain are found, and small tracts are not searched.
@@ -111,11 +111,15 @@ def _sheet(
         return None
     # Communities are smooth too, but within each of them the modes are noise.
     patches = k_means(modes[:, usable], 2 * _MODES, rng)
-    if smoothness(near, residuals(modes[:, usable], patches)) < _SMOOTH_IN_PATCHES:
+    within = smoothness(near, residuals(modes[:, usable], patches))
+    if within < _SMOOTH_IN_PATCHES:
         return None
     # A cell lies where its partners do, which takes its own degree out of its place.
     places = (near @ modes[:, usable]) / near.sum(axis=1).clip(min=1e-30)[:, None]
-    return places / places.std(axis=0)
+    places /= places.std(axis=0)
+    # A brain has gradients too, but its cells crowd at their middle, and a sheet's spread evenly.
+    is_even = ((places[:, :2] - places[:, :2].mean(axis=0)) ** 4).mean() < _EVEN
+    return places if is_even or within > _PLAINLY_SMOOTH_IN_PATCHES else None
 
 
 def _lead(usable: np.ndarray) -> bool:

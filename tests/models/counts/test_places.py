@@ -93,3 +93,9 @@ def test_a_small_tissue_is_cut_into_equal_lengths_that_leave_its_ganglion_whole(
     places = find_places(replace(tissue, positions=np.column_stack([0 * x, x])))
     assert len(set(places.regions[:100])) == 1
     assert list(np.bincount(places.regions[100:])) == [20] * 4
+
+
+def test_the_gradients_of_a_central_brain_are_no_map(real_data):
+    from benchmarks import specimens
+
+    assert find_places(specimens.load("central", 1).connectome).learned is None
