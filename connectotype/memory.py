@@ -33,8 +33,16 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     while error is not None:
         if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
             return True
+        # The loader gives no number when a library does not fit under `ulimit -v`.
+        if isinstance(error, ImportError | OSError) and "failed to map segment" in str(error):
+            return _is_address_space_capped()
         error = error.__cause__ or error.__context__
     return False
+
+
+def _is_address_space_capped() -> bool:
+    """Otherwise a library that cannot be mapped lies on a disk that forbids running it."""
+    return psutil.Process().rlimit(psutil.RLIMIT_AS)[0] != psutil.RLIM_INFINITY
 
 
 def _cgroup_room(used: int, root: Path = Path("/")) -> Iterator[int]:

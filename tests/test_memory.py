@@ -48,3 +48,12 @@ def test_ulimit_is_heeded(kind, size):
         "print(available_memory())"
     )
     assert 2**25 < int(subprocess.check_output([sys.executable, "-c", script])) <= 2**26
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux enforces these limits")
+@pytest.mark.parametrize("capped", [True, False])
+def test_a_library_that_cannot_be_mapped_is_a_lack_of_memory_under_a_cap(monkeypatch, capped):
+    limit = GIB if capped else psutil.RLIM_INFINITY
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (limit, limit))
+    error = ImportError("_ufuncs.so: failed to map segment from shared object")
+    assert memory.is_out_of_memory(error) == capped

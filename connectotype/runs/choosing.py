@@ -32,6 +32,10 @@ _WEAK, _NOTHING = 0.22, 0.05
 # How well the ends of links correlate, and the share of the positions that types explain, where
 # those types are neighbourhoods and where they may be.
 _NEIGHBOURHOODS, _PERHAPS_NEIGHBOURHOODS = (0.75, 0.5), (0.55, 0.25)
+# Compression leans to few types, so it is a fair judge wherever partners find no more than these.
+_FEW_TYPES = 16
+# Links' `relative_length` under which distance matters.
+_SHORTER = 0.8
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 # In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
 _MARGIN = 0.03
@@ -123,7 +127,7 @@ def _best_rung(silhouettes: np.ndarray, n_types: np.ndarray) -> int:
 
 def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:
     """Why the types of partners may not be the tissue's, if pairs could do better."""
-    from connectotype.wiring.places import are_neighbourhoods
+    from connectotype.wiring.places import are_neighbourhoods, relative_length
 
     assert chosen.starts is not None
     if connectome.n_cells > MOST_CELLS_FOR_PAIRS:
@@ -131,6 +135,8 @@ def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:
     types, apart = chosen.starts[0]["types"], chosen.record["silhouette"]
     if are_neighbourhoods(connectome, types, *_NEIGHBOURHOODS):
         return _Doubt("were neighbourhoods", -_MARGIN)
+    if types.max() < _FEW_TYPES and relative_length(connectome) < _SHORTER:
+        return _Doubt("were few, in a tissue where distance matters", -_MARGIN)
     if are_neighbourhoods(connectome, types, *_PERHAPS_NEIGHBOURHOODS) and apart > _NOTHING:
         return _Doubt("lay apart in space", _MARGIN)
     if apart < (_WEAK if _has_distances(connectome) else _NOTHING):

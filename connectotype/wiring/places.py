@@ -105,6 +105,17 @@ def are_neighbourhoods(
     return bool(within < (1 - share) * positions.var(axis=0).sum())
 
 
+def relative_length(connectome: Connectome) -> float:
+    """The mean square of links' lengths over that of all pairs' distances; 1 without positions."""
+    positions = filled_positions(connectome)
+    if positions is None:
+        return 1.0
+    positions = residuals(positions, connectome.animal_numbers)
+    offsets = [positions[each.pre] - positions[each.post] for each in connectome.graphs.values()]
+    by_chance = 2 * positions.var(axis=0).sum()
+    return float((np.vstack(offsets) ** 2).sum(axis=1).mean() / by_chance) if by_chance else 1.0
+
+
 def _nearness(views: list[sparse.csr_array], n_cells: int) -> sparse.csr_array:
     return sum((view.sqrt() for view in views), sparse.csr_array((n_cells,) * 2, dtype="f4"))
 

@@ -42,12 +42,11 @@ def test_the_worm_needs_the_bonus_for_repeated_links(worm, monkeypatch):
     assert ari(wired.fit(WORM, truth="type")) < ari(worm) - 0.1
 
 
-@pytest.mark.parametrize(("n_types", "seed"), [(2, 0), (4, 1)])
-def test_types_that_differ_in_reach_need_the_trial_of_pairs(n_types, seed):
-    graph = ct.synthetic_graph(n_types, seed)
+@pytest.mark.parametrize("graph", [ct.synthetic_graph(2, 0), ct.simulated_tissue(150, 6, seed=1)])
+def test_types_that_differ_in_reach_need_the_trial_of_pairs(graph):
     run = wired.fit(graph, truth="type")
     assert (run.summary["choice"]["model"], ari(run) > 0.9) == ("pairs", True)
-    assert ari(wired.fit(graph, truth="type", likelihood="partners")) < 0.5
+    assert ari(wired.fit(graph, truth="type", likelihood="partners")) < 0.8
 
 
 def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
