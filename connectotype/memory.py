@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 
+_DID_NOT_FIT = "failed to map segment|can't start new thread|bad_alloc"
 GIB = 2**30
 # For each version of Linux control groups: its folder, its file of the limit, and the entry of
 # memory.stat for what is in use and is no cache.
@@ -33,16 +34,15 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     while error is not None:
         if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
             return True
-        # The loader gives no number when a library does not fit under `ulimit -v`.
-        if isinstance(error, ImportError | OSError) and "failed to map segment" in str(error):
+        # What does not fit under `ulimit -v` fails in many ways, and few of them name the cause.
+        if isinstance(error, SystemError) or re.search(_DID_NOT_FIT, str(error)):
             return _is_address_space_capped()
         error = error.__cause__ or error.__context__
     return False
 
 
 def _is_address_space_capped() -> bool:
-    """Otherwise a library that cannot be mapped lies on a disk that forbids running it."""
-    return psutil.Process().rlimit(psutil.RLIMIT_AS)[0] != psutil.RLIM_INFINITY
+    return psutil.LINUX and psutil.Process().rlimit(psutil.RLIMIT_AS)[0] != psutil.RLIM_INFINITY
 
 
 def _cgroup_room(used: int, root: Path = Path("/")) -> Iterator[int]:

@@ -37,6 +37,7 @@ def sum_up(
     has_reference: bool = False,
 ) -> Run:
     """The run of the chains that finished. Without an `outcome`, nothing was sampled."""
+    from connectotype.analysis.checks.diagnostics import about_mixing
     from connectotype.analysis.checks.verdict import misfit_warnings
     from connectotype.analysis.draws import Draws
 
@@ -73,6 +74,7 @@ def sum_up(
             *connectome.notes,
             *reported.notes,
             *notes,
+            *(each for each in about_mixing(diagnostics) if each not in warnings),
             *([_LEARNED] if draws.places_learned else []),
         ],
         "diagnostics": diagnostics,

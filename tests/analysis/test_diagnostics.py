@@ -95,11 +95,11 @@ def test_r_hat_tells_parted_chains_from_chance_at_the_default_efforts(chains, dr
     alpha, false_alarms = trace["posterior"]["alpha"].values, 0
     for _ in range(20):
         alpha[:] = rng.gamma(2, size=alpha.shape)
-        false_alarms += len(analysis.diagnose(trace)["warnings"])
+        false_alarms += len(analysis.diagnose(trace)["unmixed"])
     assert false_alarms <= 1
     alpha += 20 * np.arange(chains)[:, None]
     # Ten draws in all cannot tell.
-    assert ("alpha have not mixed" in str(analysis.diagnose(trace)["warnings"])) == (chains > 2)
+    assert analysis.diagnose(trace)["unmixed"] == ["alpha"] * (chains > 2)
 
 
 @pytest.mark.parametrize(("rises", "changes"), [(True, True), (True, False), (False, True)])

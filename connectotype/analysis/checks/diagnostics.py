@@ -67,7 +67,7 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         ``confidence`` (its mean, and the share of cells at 0.9 or more); ``agreement`` (mean ARI
         of draws within a chain, between chains, and of each chain with the reported types);
         ``variables`` (mean, sd, R-hat and, from 50 draws a chain, bulk effective sample size);
-        ``warnings``, in words.
+        those that are ``unmixed``; ``warnings``, in words.
     """
     draws = as_draws(trace)
     table = assign_types(draws) if types is None else types
@@ -94,9 +94,8 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
     variables = result["variables"]
     if len(alike) < result["chains"]:
         variables = _convergence(label_free(draws).isel(chain=alike))
-    result["warnings"] = _warnings(
-        result, _still_climbing(draws), _unmixed(variables, len(alike), result["draws"])
-    )
+    result["unmixed"] = _unmixed(variables, len(alike), result["draws"])
+    result["warnings"] = _warnings(result, _still_climbing(draws))
     slots = stored_slots(draws.groups["constant_data"])
     if slots is not None and counts.max() >= slots and slots < draws.types.shape[2]:
         result["warnings"].append(full_slots_warning(slots))
@@ -169,7 +168,7 @@ def _still_climbing(draws: Draws) -> bool:
     return bool(rose.all()) and all(changed)
 
 
-def _warnings(result: dict[str, Any], climbing: bool, unmixed: list[str]) -> list[str]:
+def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
     """Only what changes the answer, each with the remedy that would end it."""
     n_chains, n_draws, agreement = result["chains"], result["draws"], result["agreement"]
     within, between = agreement["within_chains"], agreement["between_chains"]
@@ -197,15 +196,21 @@ def _warnings(result: dict[str, Any], climbing: bool, unmixed: list[str]) -> lis
                 f"open and the number of types as rough. More chains steady the result: run "
                 f"{wanted} or more."
             )
-    elif unmixed:
-        warnings.append(
-            f"The draws of {', '.join(unmixed[:4])}{' and others' if unmixed[4:] else ''} have "
-            f"not mixed well (R-hat above {_r_hat_limit(n_chains, n_draws):.2g}, or few effective "
-            "draws), so their intervals are rough. "
-            + ("The chains do agree with each other on the types. " if between is not None else "")
-            + "If you need those intervals, keep more draws."
-        )
+    elif n_draws >= _AMPLE_DRAWS:
+        warnings += about_mixing(result)
     return warnings
+
+
+def about_mixing(result: dict[str, Any]) -> list[str]:
+    """A warning on ample draws. On few it is a note, as nobody chose those for their intervals."""
+    if not (unmixed := result["unmixed"]):
+        return []
+    limit = _r_hat_limit(result["chains"], result["draws"])
+    return [
+        f"The draws of {', '.join(unmixed[:4])}{' and others' if unmixed[4:] else ''} have not "
+        f"mixed well (R-hat above {limit:.2g}, or few effective draws), so their intervals are "
+        "rough. If you need those intervals, keep more draws."
+    ]
 
 
 def _in_different_modes(within: float, between: float) -> bool:
