@@ -121,7 +121,9 @@ class Draws:
                 PartnerPairs,  # It loads Numba.
             )
 
-            derived = PartnerPairs(self.connectome, graph, self.binning, self.types)
+            derived = PartnerPairs(
+                self.connectome, graph, self.binning, self.types, not self._record.names_its_kind
+            )
             self._partner_pairs[graph] = derived
         return self._partner_pairs.get(graph)
 

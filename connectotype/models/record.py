@@ -149,6 +149,7 @@ class Record:
     places_learned: bool
     n_ends: int
     kind: str
+    names_its_kind: bool
     partners: Mapping[str, PartnerRecord]
 
 
@@ -230,5 +231,6 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         where == "places",
         factor.get("ends", 1) if factor else 1,
         kind,
+        "kind" in (description("graph0") or ()),
         partners,
     )

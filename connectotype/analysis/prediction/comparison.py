@@ -214,10 +214,12 @@ def _score_links_alike(runs: Sequence[Draws], presence_only: bool) -> bool:
 
 
 def _scored_pairs(
-    connectome: Connectome, by_link: bool, most: int = _MAX_ABSENT
+    connectome: Connectome, by_link: bool, most: int | None = None
 ) -> dict[str, Pairs]:
     return {
-        name: links(connectome, name) if by_link else observed_pairs(connectome, name, most)
+        name: links(connectome, name)
+        if by_link
+        else observed_pairs(connectome, name, most or _MAX_ABSENT)
         for name in sorted(connectome.graphs)
     }
 

@@ -63,7 +63,7 @@ def _degrees(
     animal = connectome.animal_numbers
     sizes = np.bincount(animal)
     shape = pm.LogNormal(f"{prefix}_degree_shape", np.log(5), 0.5)
-    cut = pm.Beta(f"{prefix}_cut_share", 2, 12) if may_be_cut else None
+    cut = pm.Beta(f"{prefix}_cut_share", 1.5, 3.5) if may_be_cut else None
     hidden, over = _ends(graph, *graph.unobserved.T), crosses(connectome, graph.pre, graph.post)
     crossing = _ends(graph, graph.pre[over], graph.post[over])
     for kind, degree in _ends(graph, graph.pre, graph.post).items():

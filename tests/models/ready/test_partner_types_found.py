@@ -43,7 +43,7 @@ def test_the_law_of_values_neither_invents_types_nor_hides_them(name):
 )
 def test_a_random_graph_has_one_type(n_cells, chance, directed):
     counts = counts_of(np.zeros(n_cells, int), np.array([[chance]]), mean=12)
-    assert by_default(connectome_of(counts, directed=directed)).summary["n_types"] == 1
+    assert fit(connectome_of(counts, directed=directed)).summary["n_types"] == 1
 
 
 def test_animals_that_differ_in_density_and_counts_share_their_types():
