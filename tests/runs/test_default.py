@@ -39,7 +39,7 @@ def test_the_worm_needs_a_finer_resolution_than_the_lowest(worm):
 
 def test_the_worm_needs_the_bonus_for_repeated_links(worm, monkeypatch):
     monkeypatch.setattr(ready_made, "REPEAT_BONUS", 0.0)
-    assert ari(wired.fit(WORM, truth="type")) < ari(worm) - 0.1
+    assert ari(ct.fit(WORM, seed=1, truth="type", cores=1, quiet=True)) < ari(worm) - 0.1
 
 
 @pytest.mark.parametrize("graph", [ct.synthetic_graph(2, 0), ct.simulated_tissue(150, 6, seed=1)])
