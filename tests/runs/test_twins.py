@@ -1,6 +1,7 @@
 """Twins, the small types that rest on them, and `within`."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.runs import sampling
+from connectotype.runs.naming import steps
 from tests import wired
 
 # On each side: 80 cells that are a type each, 12 that cannot be told apart, and one with no twin.
@@ -63,6 +65,22 @@ def test_explain_shows_a_cell_s_twin(run, capsys):
 def test_cells_are_paired_between_two_animals():
     twins = ct.twins(wired.fit(wired.connectome_of(COUNTS, animals=SIDES)))
     assert (twins.loc[LEFT, "twin"] == RIGHT).mean() > 0.95
+
+
+def test_one_broad_name_does_not_keep_twins_from_naming_the_other_side(monkeypatch):
+    def with_one_broad_name(reported, connectome, names, trial, weighed):
+        table = reported.table
+        finer = table["type"] + np.where(np.arange(len(table)) % 2, "/1", "/2")
+        subtype = finer.where(table["type"] == f"t{SINGLE}", table["type"])
+        return replace(reported, table=table.assign(subtype=subtype)), weighed
+
+    monkeypatch.setattr(steps, "with_broad_names", with_one_broad_name)
+    monkeypatch.setattr(steps.transfer, "by_twins", spy := Mock(wraps=steps.transfer.by_twins))
+    names = np.where(SIDES == 0, [f"t{each}" for each in TYPES], None)
+    found = wired.fit(wired.connectome_of(COUNTS, sides=SIDES, known_types=names)).types
+    assert spy.called
+    assert (found.loc[RIGHT, "subtype"] == names[:SINGLE]).mean() > 0.95
+    assert set(found["subtype"][TYPES == SINGLE]) == {f"t{SINGLE}/1", f"t{SINGLE}/2"}
 
 
 def test_a_run_without_sides_has_no_twins(tiny_run, capsys):

@@ -14,7 +14,7 @@ from connectotype.runs.naming.broad import with_broad_names
 from connectotype.runs.naming.calibration import Trial, calibrated
 from connectotype.runs.naming.given import Given
 from connectotype.runs.naming.references import Reference, with_doubt_of
-from connectotype.runs.naming.tables import Reported, renumbered
+from connectotype.runs.naming.tables import Reported, in_broad_names, renumbered
 from connectotype.runs.twinning import twin_columns
 
 if TYPE_CHECKING:
@@ -76,10 +76,11 @@ def _after_labels(
     if is_whole and known.min() < 0 and is_transfer(connectome, known):
         labelled = np.isin(connectome.animal_numbers, connectome.animal_numbers[known >= 0])
         source = connectome.subset(labelled)
-        if labelled.all() and halves_of(connectome) and "subtype" not in reported.table:
+        broad = in_broad_names(reported.table)
+        if labelled.all() and halves_of(connectome) and broad.mean() < 0.5:
             types = pd.factorize(reported.table["type"])[0]
             twins = twins or find_twins(connectome, types, naming.threads)
-            reported = transfer.by_twins(reported, connectome, names, twins)
+            reported = transfer.by_twins(reported, connectome, names, twins, broad)
         elif not labelled.all() and transfer.suits_registration(
             source, connectome.subset(~labelled)
         ):

@@ -104,6 +104,13 @@ def renumbered(table: pd.DataFrame, names: Collection[str], new: np.ndarray) -> 
     )
 
 
+def in_broad_names(table: pd.DataFrame) -> np.ndarray:
+    """(cell,): whether its type has several subtypes."""
+    if "subtype" not in table:
+        return np.zeros(len(table), bool)
+    return (table.groupby("type")["subtype"].transform("nunique") > 1).to_numpy()
+
+
 def with_subtypes(table: pd.DataFrame, groups: np.ndarray, names: Collection[str]) -> pd.DataFrame:
     """Add `subtype`: for a type that spans `groups`, such as ``L5/2``, or a group's known name."""
     pairs = pd.DataFrame({"type": table["type"].to_numpy(object), "group": groups})

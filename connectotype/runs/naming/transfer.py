@@ -83,15 +83,22 @@ def by_registration(
 
 
 def by_twins(
-    reported: Reported, connectome: Connectome, names: tuple[str, ...], twins: Twins
+    reported: Reported,
+    connectome: Connectome,
+    names: tuple[str, ...],
+    twins: Twins,
+    broad: np.ndarray,
 ) -> Reported:
-    """Name the cells of a side without labels again, now that each partner has a twin."""
+    """Name the cells of a side without labels again, now that each partner has a twin.
+
+    A cell of a `broad` class keeps its name, as it need not be like the class's mean.
+    """
     from connectotype.wiring.places import parts_of
     from connectotype.wiring.rivals import rival_names, within_room
 
     table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
     part, drawn = parts_of(connectome), pd.Index(names).get_indexer(table["type"])
-    cells = np.flatnonzero(~np.isin(part, part[known >= 0]) & (connectome.degrees > 0))
+    cells = np.flatnonzero(~np.isin(part, part[known >= 0]) & (connectome.degrees > 0) & ~broad)
     rivals = rival_names(connectome, known, pd.factorize(table["type"])[0], cells, twins)
     agrees = rivals.names == drawn[cells, None]
     rivals = rivals._replace(odds=rivals.odds * np.where(agrees, _FOR_THE_DRAWS, 1))
@@ -112,6 +119,8 @@ def by_twins(
     named = (two[:, 0] >= 0) & ((drawn[cells] >= 0) | (by_twin > 0))
     table = with_names(table, cells, names, two, shares, named)
     table = renumbered(table, names, ~table["type"].isin(names).to_numpy())
+    if "subtype" in table:
+        table = table.assign(subtype=table["subtype"].where(broad, table["type"]))
     return replace(reported, table=table)
 
 
