@@ -79,7 +79,8 @@ def _after_labels(
         broad = in_broad_names(reported.table)
         if labelled.all() and halves_of(connectome) and broad.mean() < 0.5:
             types = pd.factorize(reported.table["type"])[0]
-            twins = twins or find_twins(connectome, types, naming.threads)
+            # Search pairs cells before the second side has its names, and so less well.
+            twins = find_twins(connectome, types, naming.threads)
             reported = transfer.by_twins(reported, connectome, names, twins, broad)
         elif not labelled.all() and transfer.suits_registration(
             source, connectome.subset(~labelled)
