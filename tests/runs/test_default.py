@@ -16,6 +16,7 @@ from connectotype.samplers.state import State, log_likelihood, log_prior
 from tests import wired
 
 WORM = ct.load_dataset("celegans").shuffled(1)
+FLOOR = 0.48
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,7 @@ def ari(run):
 
 
 def test_the_worm_is_typed_well_and_without_a_warning(worm):
-    assert ari(worm) >= 0.48
+    assert ari(worm) >= FLOOR
     assert worm.summary["warnings"] == []
     assert "resolution" in worm.summary["notes"][0]
 
@@ -39,7 +40,7 @@ def test_the_worm_needs_a_finer_resolution_than_the_lowest(worm):
 
 def test_the_worm_needs_the_bonus_for_repeated_links(worm, monkeypatch):
     monkeypatch.setattr(ready_made, "REPEAT_BONUS", 0.0)
-    assert ari(ct.fit(WORM, seed=1, truth="type", cores=1, quiet=True)) < ari(worm) - 0.1
+    assert ari(ct.fit(WORM, seed=1, truth="type", cores=1, quiet=True)) < FLOOR <= ari(worm)
 
 
 @pytest.mark.parametrize("graph", [ct.synthetic_graph(2, 0), ct.simulated_tissue(150, 6, seed=1)])

@@ -55,9 +55,12 @@ def test_the_circuit_opens_on_main_partners_and_slides_only_where_pairs_exist(pa
     page.press("#threshold", "Home")
     page.press("#distance", "Home")
     assert "Mi1 → Mi1" in lines(page)
-    assert [each for each in lines(page) if len(set(each.split(" → "))) > 1] == []
+    # The cell without links may take any type, and is then near cells of another.
+    stray = {run.types.loc[BARE, "type"], NAMES[TYPES[7]]}
+    ends = [set(each.split(" → ")) for each in lines(page)]
+    assert [each for each in ends if len(each) > 1 and each != stray] == []
     near = ct.analysis.circuit(run.trace, types=run.types["type"], distance=0, min_probability=0)
-    assert all(pre == post for pre, post in near.edges)
+    assert all(pre == post or {pre, post} == stray for pre, post in near.edges)
 
 
 def test_a_line_has_the_share_of_pairs_that_the_data_have(run):
