@@ -15,7 +15,8 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from connectotype.datasets import Connectome, count_thresholds
-from connectotype.models.partners.counting import crosses, distinct, log_sizes
+from connectotype.models.partners.counting import crosses, distinct
+from connectotype.models.partners.size_laws import past_threshold, sizes_past_threshold
 from connectotype.wiring.binning import Binning
 from connectotype.wiring.places import parts_of
 from connectotype.wiring.profiles import k_means
@@ -87,7 +88,7 @@ class PartnerPairs:
         self.seen_share = max(1 - len(graph.unobserved) / max(pairs, 1), 0.01)
 
         animal = self.animal[self.pre]
-        logs = log_sizes(graph, graph.values[seen], self._thresholds[animal])
+        logs = np.log(sizes_past_threshold(connectome, name)[seen])
         links = np.bincount(animal, minlength=len(cells)).clip(min=1)
         self.size_mean = np.bincount(animal, logs, len(cells)) / links
         centred = logs - self.size_mean[animal]
@@ -239,8 +240,7 @@ class PartnerPairs:
         return result
 
     def _scores(self, values: np.ndarray, animal: np.ndarray) -> np.ndarray:
-        # As `log_sizes`, which would look through the whole graph at each call.
-        past = (values - self._thresholds[animal] + 1).clip(min=0.5) if self.are_counts else values
+        past = past_threshold(values, self._thresholds[animal]) if self.are_counts else values
         logs = np.log(past)
         return (logs - self.size_mean[animal]) / self.size_scale[animal]
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from connectotype.datasets import Connectome, Graph
+from connectotype.datasets import Connectome
 
 #: Marks are whole multiples of one over this, so that their sums are exact in any order.
 MARK_STEPS = 1024
@@ -117,11 +117,6 @@ def crosses(connectome: Connectome, pre: np.ndarray, post: np.ndarray) -> np.nda
         return np.zeros(np.shape(pre), bool)
     first, second = connectome.sides[pre], connectome.sides[post]
     return (first != second) & (np.minimum(first, second) >= 0)
-
-
-def log_sizes(graph: Graph, values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-    """The sizes of links on a log scale. Counts are counted from their export's threshold."""
-    return np.log((values - thresholds + 1).clip(min=0.5) if graph.are_counts else values)
 
 
 def distinct(keys: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray]:

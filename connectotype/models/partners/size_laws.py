@@ -44,13 +44,18 @@ class SizeMark(NamedTuple):
     law: SizeLaw
 
 
+def past_threshold(counts: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """Counts from 1 at their export's threshold."""
+    return (counts - thresholds + 1).clip(min=0.5)
+
+
 def sizes_past_threshold(connectome: Connectome, name: str) -> np.ndarray:
     """(link,): a weight as it is, and a count from 1 at its export's threshold."""
     graph = connectome.graphs[name]
     if not graph.are_counts:
         return graph.values
     least = count_thresholds(connectome, name)[connectome.animal_numbers[graph.pre]]
-    return (graph.values - least + 1).clip(min=0.5)
+    return past_threshold(graph.values, least)
 
 
 def scored_sizes(
