@@ -88,8 +88,7 @@ class Contest:
         flags = (*flags, *as_flags({"seed": seed, **options}), *shlex.split(added))
         usage = fit_command(connectome, folder, cores, flags)
         (folder / "log.txt").write_text(usage.stderr)
-        costs = {cost: getattr(usage, cost) for cost in ("seconds", "cpu_seconds", "gib")}
-        return {**costs, "options": {**options, "flags": added} if added else options}
+        return {**usage.costs, "options": {**options, "flags": added} if added else options}
 
     def ask(
         self, peer: str, specimen: Specimen, seed: int, score: Callable[[pd.Series], Record]

@@ -33,6 +33,10 @@ class Usage:
     stdout: str
     stderr: str
 
+    @property
+    def costs(self) -> dict[str, float]:
+        return {cost: round(getattr(self, cost), 2) for cost in ("seconds", "cpu_seconds", "gib")}
+
 
 @dataclass(frozen=True)
 class Limits:

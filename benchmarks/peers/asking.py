@@ -76,11 +76,10 @@ class Peer:
         return [self.python, "-m", f"benchmarks.peers.{self.script}", *map(str, paths)]
 
     def ask_within(self, question: Question, cores: int, limits: Limits) -> dict[str, Any]:
-        """One answer, with its process's peak memory as ``gib``. Raises `CutOff` at the limits."""
+        """One answer, with what its whole process took. Raises `CutOff` at the limits."""
         with tempfile.TemporaryDirectory() as folder:
-            command = self._command([rehearsal(question), question], folder)
-            usage = measure(command, cores, limits=limits)
-        return json.loads(usage.stdout.strip().splitlines()[-1]) | {"gib": usage.gib}
+            usage = measure(self._command([question], folder), cores, limits=limits)
+        return json.loads(usage.stdout.strip().splitlines()[-1]) | usage.costs
 
     def ask(self, questions: Sequence[Question]) -> Iterator[dict[str, Any]]:
         """Each answer as it comes. One process gives all, because some take long to start."""
