@@ -7,16 +7,16 @@ that is linked is left out of its own prediction.
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
+from connectotype.analysis.prediction.pairs import links
 from connectotype.datasets import Connectome, count_thresholds
 from connectotype.models.partners.counting import crosses, distinct
-from connectotype.models.partners.size_laws import past_threshold, sizes_past_threshold
+from connectotype.models.partners.size_laws import past_threshold
 from connectotype.wiring.binning import Binning
 from connectotype.wiring.places import parts_of
 from connectotype.wiring.profiles import k_means
@@ -32,7 +32,7 @@ _DEGREE_PRIOR, _SIZE_PRIOR = 8.0, 1.5
 _CHUNK = 8_192
 # Links x draws. Counting a draw is slow, and a report asks about the same few many times.
 _KEPT_LINKS = 40_000_000
-_MOST_KEPT = 32
+_MOST_KEPT = 200
 
 
 class _Blocks(NamedTuple):
@@ -73,10 +73,9 @@ class PartnerPairs:
         self.connectome, self.name, self.binning, self.types = connectome, name, binning, types
         self.graph = graph = connectome.graphs[name]
         self.animal = connectome.animal_numbers
-        seen = self.animal[graph.pre] == self.animal[graph.post]
-        self.pre, self.post = graph.pre[seen].astype(np.int64), graph.post[seen].astype(np.int64)
-        self.bins = binning.bin_of(self.pre, self.post)
-        self.kinds = crosses(connectome, self.pre, self.post).astype(np.int64)
+        self.pre, self.post, values, _ = links(connectome, name)
+        self.bins = binning.bin_of(self.pre, self.post).astype(np.uint16)
+        self.kinds = crosses(connectome, self.pre, self.post)
         self.n_kinds = 1 + (connectome.sides is not None)
         self.degrees = np.array(
             [np.bincount(end, minlength=len(self.animal)) for end in (self.pre, self.post)], float
@@ -88,15 +87,22 @@ class PartnerPairs:
         self.seen_share = max(1 - len(graph.unobserved) / max(pairs, 1), 0.01)
 
         animal = self.animal[self.pre]
-        logs = np.log(sizes_past_threshold(connectome, name)[seen])
-        links = np.bincount(animal, minlength=len(cells)).clip(min=1)
-        self.size_mean = np.bincount(animal, logs, len(cells)) / links
-        centred = logs - self.size_mean[animal]
-        self.size_scale = np.sqrt(np.bincount(animal, centred**2, len(cells)) / links).clip(0.05)
+        past = past_threshold(values, self._thresholds[animal]) if graph.are_counts else values
+        centred, counts = np.log(past), np.bincount(animal, minlength=len(cells)).clip(min=1)
+        self.size_mean = np.bincount(animal, centred, len(cells)) / counts
+        centred -= self.size_mean[animal]
+        self.size_scale = np.sqrt(np.bincount(animal, centred**2, len(cells)) / counts).clip(0.05)
         self.scores = centred / self.size_scale[animal]
         self.has_sizes, self.are_counts = bool((graph.values != 1).any()), graph.are_counts
         kept = int(np.clip(_KEPT_LINKS // max(len(self.pre), 1), 2, _MOST_KEPT))
-        self._draw = lru_cache(maxsize=kept)(self._count)
+        self._most_kept, self._kept = kept, dict[tuple[int, int], _Draw]()
+
+    def _draw(self, chain: int, draw: int) -> _Draw:
+        if (held := self._kept.pop((chain, draw), None)) is None:
+            if len(self._kept) == self._most_kept:
+                del self._kept[next(iter(self._kept))]
+            held = self._count(chain, draw)
+        return self._kept.setdefault((chain, draw), held)
 
     @cached_property
     def _geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -124,23 +130,18 @@ class PartnerPairs:
         kinds = np.array([together & ~crossing, together & crossing])[: self.n_kinds]
         return tile, curves, kinds[:, None] * means
 
-    @cached_property
-    def _nearness(self) -> np.ndarray:
-        """The log of the graph's curve at each link."""
-        return np.log(self._geometry[1][_USUAL])[self.bins]
-
     def _keys(
         self, n_types: int, kind: np.ndarray, pre: np.ndarray, post: np.ndarray
     ) -> np.ndarray:
         if not self.graph.directed:
             pre, post = np.minimum(pre, post), np.maximum(pre, post)
-        return (kind * n_types + pre.astype(np.int64)) * n_types + post
+        return (kind * np.int64(n_types) + pre) * n_types + post
 
     def _count(self, chain: int, draw: int) -> _Draw:
-        types, (tile, _, between) = self.types[chain, draw].astype(np.int64), self._geometry
+        types, (tile, curves, between) = self.types[chain, draw].astype(np.int64), self._geometry
         n_types = int(types.max()) + 1
         keys = self._keys(n_types, self.kinds, types[self.pre], types[self.post])
-        block, keys = pd.factorize(keys, sort=True)
+        keys, block = distinct(keys, self.n_kinds * n_types**2)
         links, sizes = np.bincount(block), np.bincount(block, self.scores)
         cells = np.bincount(types).clip(min=1)
         degrees = np.array([np.bincount(types, each) for each in self.degrees])
@@ -164,7 +165,7 @@ class PartnerPairs:
             np.append(keys, np.iinfo(np.int64).max),
             np.append(links, 0),
             np.append(sizes, 0.0),
-            np.append(np.bincount(block, self._nearness), 0.0),
+            np.append(np.bincount(block, np.log(curves[_USUAL])[self.bins]), 0.0),
             np.append(np.full(len(keys), -1, np.int8), np.int8(_USUAL)),
         )
         escape = (discount * met + 0.5) / (degrees + 0.5)

@@ -38,15 +38,15 @@ def count_absent(connectome: Connectome, name: str) -> int:
     graph, animals = connectome.graphs[name], _animals(connectome)
     sizes = np.bincount(animals)
     possible = int((sizes * (sizes - 1)).sum()) // (1 if graph.directed else 2)
-    listed = np.concatenate([np.column_stack([graph.pre, graph.post]), graph.unobserved])
-    return possible - int(np.count_nonzero(animals[listed[:, 0]] == animals[listed[:, 1]]))
+    hidden = np.count_nonzero(np.equal(*animals[graph.unobserved.T]))
+    return possible - int(hidden) - len(links(connectome, name).pre)
 
 
 def links(connectome: Connectome, name: str) -> Pairs:
     """The observed pairs that have a link."""
     graph, animals = connectome.graphs[name], _animals(connectome)
-    every = Pairs(graph.pre, graph.post, graph.values, np.ones(len(graph.values)))
-    return every.take(animals[graph.pre] == animals[graph.post])
+    every = Pairs(graph.pre, graph.post, graph.values, np.broadcast_to(1.0, len(graph.values)))
+    return every.take(animals[graph.pre] == animals[graph.post]) if animals.any() else every
 
 
 def keep_absent(connectome: Connectome, name: str, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
@@ -54,8 +54,8 @@ def keep_absent(connectome: Connectome, name: str, pre: np.ndarray, post: np.nda
     graph, animals = connectome.graphs[name], _animals(connectome)
     keys = np.sort(graph.keys(pre, post)[(pre != post) & (animals[pre] == animals[post])])
     keys = keys[np.diff(keys, prepend=-1) > 0]
-    listed = np.concatenate([graph.keys(graph.pre, graph.post), graph.keys(*graph.unobserved.T)])
-    return np.setdiff1d(keys, listed, assume_unique=True)
+    keys = keys[graph.values_at(*np.divmod(keys, graph.n_cells)) == 0]
+    return np.setdiff1d(keys, graph.keys(*graph.unobserved.T), assume_unique=True)
 
 
 def absent_pairs(connectome: Connectome, name: str, limit: int, rng: np.random.Generator) -> Pairs:

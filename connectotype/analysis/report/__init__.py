@@ -5,5 +5,6 @@ findings     the sentences that open it
 contents     its tables, its circuit and its list of cells
 type_pages   the data behind each type's page
 figures      its pictures
+images       a picture as the page embeds it
 notebook     a run's summary in a notebook
 """

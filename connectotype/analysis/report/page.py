@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from connectotype.analysis.checks.diagnostics import diagnose
-from connectotype.analysis.checks.verdict import check_fit
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports.neuroglancer import LONGEST_LINK, Viewer, segment_ids
@@ -25,6 +25,8 @@ from connectotype.analysis.report.findings import findings
 from connectotype.analysis.report.type_pages import main_partners, type_pages
 from connectotype.analysis.report.wiring_data import wiring_data
 from connectotype.analysis.wording import counted, percent
+
+_MOST_LINKS_TO_FORK = 3_000_000
 
 
 def render_report(
@@ -83,13 +85,22 @@ def render_report(
     if diagnostics is None or best_chain:
         diagnostics = diagnose(draws, types=table)
     layout = Layout.of(draws, table)
-    profiles, checks = Profiles(draws, layout.typing), check_fit(draws)
+    profiles = Profiles(draws, layout.typing)
     scores = None if truth is None else score_types(table, truth)
     rows, circuit = contents.type_rows(layout, table, truth), contents.circuit_data(layout)
     thresholds = {
         graph["name"]: circuit["thresholds"][graph["threshold"]] for graph in circuit["graphs"]
     }
-    pages = type_pages(layout, profiles)
+    beside = {
+        "pages": partial(type_pages, layout, profiles),
+        "missing": partial(missing_links, draws, top=8),
+        "spurious": partial(spurious_links, draws, top=8),
+        "wiring": partial(wiring_data, profiles, table),
+    }
+    # A worker would soon hold a copy of the links.
+    cores = cores if draws.connectome.degrees.sum() < 2 * _MOST_LINKS_TO_FORK else 1
+    parts = Figures(layout, profiles, table, truth, depth, thresholds).render(cores, beside)
+    pages, (checks, misfits) = parts["pages"], parts["checks"]
     data: dict[str, Any] = {
         "types": rows,
         "circuit": circuit,
@@ -97,7 +108,7 @@ def render_report(
         "doubtful": contents.doubtful_labels(layout, table),
         "match": contents.match_data(layout),
         "pages": pages,
-        "wiring": wiring_data(profiles, table),
+        "wiring": parts["wiring"],
         "digest": hashlib.sha256(table["type"].to_csv().encode()).hexdigest()[:16],
         "longestLink": LONGEST_LINK,
         "placesLearned": draws.places_learned,
@@ -120,9 +131,7 @@ def render_report(
     return environment.get_template("page.html").render(
         title=title,
         findings=findings(draws, table, diagnostics, scores, naming, refined),
-        warnings=list(
-            dict.fromkeys([*warnings, *diagnostics.get("warnings", ()), *checks.attrs["warnings"]])
-        ),
+        warnings=list(dict.fromkeys([*warnings, *diagnostics.get("warnings", ()), *misfits])),
         notes=notes,
         best_chain=best_chain,
         connectome=draws.connectome,
@@ -138,9 +147,9 @@ def render_report(
         crowded=layout.crowded,
         calibrated=bool(naming and naming.get("calibrated")),
         thresholds=thresholds,
-        figures=Figures(layout, profiles, table, truth, depth, thresholds, checks).render(cores),
-        missing=missing_links(draws, top=8).to_dict("records"),
-        spurious=spurious_links(draws, top=8).to_dict("records"),
+        figures=parts | {"checks": checks},
+        missing=parts["missing"].to_dict("records"),
+        spurious=parts["spurious"].to_dict("records"),
         data=data,
     )
 

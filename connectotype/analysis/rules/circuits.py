@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 # A model of partners has no curves. Those derived from it count for so many pairs beside the data.
 _PAIRS_OF_CURVE = 4
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 class Blocks(NamedTuple):
@@ -90,7 +91,7 @@ def to_graphml(network: nx.Graph) -> str:
     import networkx as nx
 
     text = "\n".join(nx.generate_graphml(network.copy(), named_key_ids=True))
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_IN_XML.sub("\ufffd", text) + "\n"
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + NOT_IN_XML.sub("\ufffd", text) + "\n"
 
 
 def link_counts(graph: Graph, labels: np.ndarray) -> sparse.csr_array:
@@ -143,18 +144,22 @@ def _by_bin(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(block, one of `bins`): the observed pairs of cells, and the links among them."""
     shape, far, cells = (int(labels.max()) + 1,) * 2, binning.n_bins - 1, np.arange(len(labels))
-    starts, near, near_bins = binning.near_cells
+    # Cells that share a site are counted together.
+    first = np.unique(binning.site, return_index=True)[1]
+    of_sites = replace(binning, site=np.arange(len(first)), animal=binning.animal[first])
+    starts, near, near_bins = of_sites.near_cells
     sites = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     ones = np.ones(len(labels))
     at_site, in_animal = (
         sparse.csr_array((ones, (labels, each))) for each in (binning.site, binning.animal)
     )
 
+    rows, row = np.unique(pre, return_inverse=True)
+
     def near_pairs(chosen: Any) -> np.ndarray:
-        ends = sites[chosen], labels[near[chosen]]
-        return (
-            at_site @ sparse.csr_array((np.ones(len(ends[0])), ends), (at_site.shape[1], shape[0]))
-        )[pre, post]
+        ends = sites[chosen], near[chosen]
+        between = sparse.csr_array((np.ones(len(ends[0])), ends), (at_site.shape[1],) * 2)
+        return (at_site[rows] @ between @ at_site.T)[row, post]
 
     def counter(
         first: np.ndarray, second: np.ndarray, both_ways: bool
