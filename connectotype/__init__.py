@@ -10,9 +10,9 @@ analysis    answers from a trace
 runs        `fit`, its plan, the run and its folder, cross-validation
 cli         the commands
 
-`atomic`, `caches`, `compat`, `errors`, `forking`, `jit`, `lazy`, `memory` and `options` serve them
-all. The public names are in an `__all__`. Each is loaded when first used, so reading does not wait
-for PyMC.
+`atomic`, `caches`, `compat`, `errors`, `forking`, `jit`, `lazy`, `memory`, `options` and `threads`
+serve them all. The public names are in an `__all__`. Each is loaded when first used, so reading
+does not wait for PyMC.
 """
 
 from typing import TYPE_CHECKING

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import multiprocessing
+import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _JOBS: list[Callable[[], Any]] = []
@@ -48,6 +49,21 @@ def results_of(jobs: Sequence[Callable[[], Any]], workers: int) -> list[Any]:
         finally:
             _JOBS.clear()
     return [job() for job in jobs]
+
+
+def in_background(job: Callable[[], Any]) -> None:
+    """Start a job that nobody waits for, if a worker can be had. It ends with this process."""
+    if can_fork() and not multiprocessing.current_process().daemon:
+        with quiet_fork(), suppress(OSError):
+            multiprocessing.get_context("fork").Process(
+                target=_quietly, args=(job,), daemon=True
+            ).start()
+
+
+def _quietly(job: Callable[[], Any]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    job()
 
 
 def _run(number: int) -> Any:

@@ -34,6 +34,13 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     return dispatcher
 
 
+_PLAIN = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+#: For loops that make no arrays. Python calls only an `outer` one, and without wrappers an `inner`
+#: one compiles in a third of the time.
+inner = jit(fastmath={"contract", "reassoc", "arcp", "nsz"}, no_cpython_wrapper=True, **_PLAIN)
+outer = jit(nogil=True, **_PLAIN)
+
+
 def is_cached(dispatcher: Any) -> bool:
     """Whether an earlier process has left this function compiled, as it is written now."""
     with suppress(Exception):

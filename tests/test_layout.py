@@ -21,6 +21,7 @@ SHARED = (
     "lazy",
     "memory",
     "options",
+    "threads",
     "__version__",
 )
 READY_MADE = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -104,21 +105,25 @@ class Graph:
             n_cells, first[keep], second[keep], totals[keep], directed, self_pairs=self_pairs
         )
 
-    @property
+    @cached_property
     def are_counts(self) -> bool:
         """Whether the values are whole numbers, and not all 1."""
-        return bool((self.values > 1).any() and not (self.values % 1).any())
+        return bool((self.values > 1).any() and (self.values == np.rint(self.values)).all())
 
     def keys(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
         """One integer for each pair; equal keys mean the same pair of this graph."""
         return _pair_keys(self.n_cells, pre, post, self.directed)
+
+    @cached_property
+    def _listed(self) -> np.ndarray:
+        return self.keys(self.pre, self.post)
 
     def values_at(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
         """The value of each pair: 0 where it is absent or unobserved."""
         wanted = self.keys(pre, post)
         if not len(self.values):
             return np.zeros(wanted.shape)
-        listed = self.keys(self.pre, self.post)
+        listed = self._listed
         rows = np.searchsorted(listed, wanted).clip(max=len(listed) - 1)
         return np.where(listed[rows] == wanted, self.values[rows], 0.0)
 
@@ -236,8 +241,9 @@ class Connectome:
     @property
     def degrees(self) -> np.ndarray:
         """Each cell's number of links, sent or received, in all graphs."""
-        ends = [end for graph in self.graphs.values() for end in (graph.pre, graph.post)]
-        return np.bincount(np.concatenate([np.empty(0, np.int64), *ends]), minlength=self.n_cells)
+        ends = (end for graph in self.graphs.values() for end in (graph.pre, graph.post))
+        counts = (np.bincount(end, minlength=self.n_cells) for end in ends)
+        return sum(counts, np.zeros(self.n_cells, np.int64))
 
     @property
     def cell_ids(self) -> np.ndarray:

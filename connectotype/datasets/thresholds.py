@@ -34,8 +34,11 @@ def count_thresholds(connectome: Connectome, graph: str) -> np.ndarray:
     given = given_thresholds(connectome, graph)
     whole = chosen.are_counts or _is_presence(chosen)
     together = _abrupt_end(chosen.values, whole) or float(whole)
-    animal = connectome.animal_numbers[chosen.pre]
-    read = [_abrupt_end(chosen.values[animal == i], whole) or together for i in range(len(given))]
+    read = [together]
+    if len(given) > 1:
+        animal = connectome.animal_numbers[chosen.pre]
+        by_animal = (chosen.values[animal == i] for i in range(len(given)))
+        read = [_abrupt_end(values, whole) or together for values in by_animal]
     return np.where(np.isnan(given), read, np.ceil(given) if whole else given)
 
 

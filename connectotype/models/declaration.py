@@ -39,7 +39,8 @@ class DataWatch:
 
     def __init__(self, expressions: Iterable[TensorVariable], blockers: Iterable[Any] = ()) -> None:
         self._seen = {
-            each: each.get_value()
+            # `pm.set_data` puts another array in its place, so this one needs no copy.
+            each: each.get_value(borrow=True)
             for each in ancestors(list(expressions), blockers=list(blockers))
             if isinstance(each, SharedVariable) and isinstance(each, TensorVariable)
         }
@@ -49,7 +50,8 @@ class DataWatch:
         return [
             str(data.name)
             for data, seen in self._seen.items()
-            if not np.array_equal(data.get_value(borrow=True), seen, equal_nan=True)
+            if (now := data.get_value(borrow=True)) is not seen
+            and not np.array_equal(now, seen, equal_nan=True)
         ]
 
 
@@ -132,7 +134,8 @@ class Declaration:
     def store(self, arrays: Arrays) -> None:
         """Put arrays where `pm.sample` copies them into the trace."""
         self.data.update(arrays)
-        self._stored.append(DataWatch([pm.Data(name, array) for name, array in arrays.items()]))
+        shared = [pm.Data(name, array, borrow=True) for name, array in arrays.items()]
+        self._stored.append(DataWatch(shared))
 
     def require_same_data(self) -> None:
         """Refuse a `pm.set_data` that the formulas and counts made so far would not follow."""

@@ -107,7 +107,7 @@ def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula | Non
     return _stored(
         f"graph{index}",
         {"name": name, "directed": graph.directed, "kind": kind, "likelihood": formula},
-        pairs=np.column_stack([graph.pre, graph.post]),
+        pairs=np.stack([graph.pre, graph.post], axis=1, dtype=np.int32),
         values=graph.values,
         unobserved=graph.unobserved,
         min_counts=None if graph.min_counts is None else np.nan_to_num(graph.min_counts, nan=-1),
@@ -156,7 +156,7 @@ class Record:
 def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
     data = _by_own_name(data)
 
-    def array(name: str, dtype: type, default: Any = None) -> Any:
+    def array(name: str, dtype: type | None, default: Any = None) -> Any:
         key = f"ct_{name}"
         return np.asarray(data[key], dtype=dtype) if key in data else default
 
@@ -183,7 +183,7 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
                 about["size_mark"],
                 None if about["size_mark"] is None else SizeLaw(*table),
             )
-        pre, post = array(f"{part}_pairs", np.int64, no_pairs).T.copy()
+        pre, post = np.array(array(f"{part}_pairs", None, no_pairs).T, np.int64, order="C")
         values = array(f"{part}_values", float, np.empty(0))
         hidden = array(f"{part}_unobserved", np.int64, no_pairs)
         least = array(f"{part}_min_counts", float)

@@ -13,10 +13,12 @@ twinning           twins in a fit, and `twins`
 auditing           `audit`: the given labels that the wiring contradicts
 refining           `refine`: typing some types' cells again
 local_model        the model of a few cells alone
+local_pairs        the same where the run took pairs
 retyping           traces for other cells than were sampled
 similarity         likeness from elsewhere, at the weight that it earns
 ongoing/           chosen cells, updates, differences, suggestions and methods
 pooled_chains      a plan's chains on the chosen cores or cluster
+compiling          compiling kernels beside the first fit's other work
 resources          this machine's cores and memory
 progress           the bar and the notes
 summary            from finished chains to reported types and summary.json

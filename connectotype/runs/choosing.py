@@ -93,9 +93,10 @@ def _at_best_resolution(
     asked = plan.choice.resolution
     rungs = RESOLUTIONS if asked is None else [*(r for r in RESOLUTIONS if r < asked), asked]
     models = [model.with_bonus(each) for each in rungs]
+    rungs_models = [each.for_chains for each in models]
     settings = Settings(tune=plan.given.get("tune", partner_effort(connectome).rung))
     jobs = [
-        partial(_build_ladder, models, settings, seed, (_LADDER_SEEDS, chain))
+        partial(_build_ladder, rungs_models, settings, seed, (_LADDER_SEEDS, chain))
         for chain in range(plan.chains)
     ]
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
@@ -161,7 +162,7 @@ def _against_pairs(
     (model,), warnings = ChosenModels(choice, connectome).compiled
     settings = Settings(tune=min(_TRIAL_TUNE, plan.settings.tune), draws=1)
     jobs = [
-        partial(build_chain, model, settings, seed, (_PAIR_SEEDS, chain), None)
+        partial(build_chain, model.for_chains, settings, seed, (_PAIR_SEEDS, chain), None)
         for chain in range(_TRIAL_CHAINS)
     ]
     trials = engine.run(jobs, "Trying pairs", settings.tune + 1, model).draws_of_trial()
@@ -192,4 +193,4 @@ def _build_ladder(
 ) -> Any:
     from connectotype.samplers.partners.ladder import Ladder
 
-    return Ladder(models, settings, np.random.SeedSequence(seed, spawn_key=place))
+    return Ladder(models, settings, np.random.SeedSequence(seed, spawn_key=place), threads)

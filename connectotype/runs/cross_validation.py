@@ -59,9 +59,9 @@ def cross_validate(
         )
     display = Display(quiet=quiet)
     display.notes([*plan.notes, *connectome.notes])
-    with open_cluster(scheduler) as client:
+    with open_cluster(scheduler) as cluster:
         splits = analysis.split_folds(connectome, folds, seed=seed)
-        engine = Engine(cores, client, display)
+        engine = Engine(cores, cluster, display)
         folded: list[Chosen] = []
         for split in splits:
             declared = ChosenModels(plan.choice, split.hide(connectome))

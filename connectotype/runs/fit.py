@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import secrets
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +15,7 @@ from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
 from connectotype.options import require_whole_number
 from connectotype.runs import questions
+from connectotype.runs.compiling import compile_ahead
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
 from connectotype.runs.model_choice import ChosenModels, require_connectome
 from connectotype.runs.naming import references
@@ -24,10 +26,14 @@ from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import Engine, open_cluster
 from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike
+from connectotype.runs.resources import available_cores
 from connectotype.runs.run import REPORT, Run, open_run
 from connectotype.runs.sampling import Task, sample
 from connectotype.runs.truth import withhold_truth
+from connectotype.samplers.effort import count_links
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
+
+_MANY_LINKS = 3_000_000
 
 
 def fit(
@@ -191,6 +197,9 @@ def fit(
     display = Display(quiet=quiet)
     display.notes(plan.notes)
 
+    if (cores or available_cores()) > 1:
+        compile_ahead()
+
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder:
         display.notes(folder.notes if folder else ())
@@ -207,8 +216,8 @@ def fit(
         else:
             _settle_seed(identity, folder, display)
             task = Task(given, source, focus, models, plan, identity, true_types, cells)
-            with open_cluster(scheduler) as client:
-                engine = Engine(cores, client, display)
+            with open_cluster(scheduler) as cluster:
+                engine = Engine(cores, cluster, display)
                 run = sample(task, engine, folder, checkpoint_every)
             run.summary.update(
                 provenance(run.summary["seed"], given.connectome, truth=truth, model=model)
@@ -217,6 +226,10 @@ def fit(
                 folder.store(run)
         display.notes(run.summary["notes"])
         display.notes(run.summary["warnings"], "Warning")
+        if count_links(connectome) > _MANY_LINKS:
+            # The models hold several copies of the links, in cycles, and a report needs the room.
+            models = task = None  # type: ignore[assignment]
+            gc.collect()
         wants_report = report and not run.summary["interrupted"]
         if folder and wants_report and not (folder.path / REPORT).exists():
             display.note("Drawing the report.")

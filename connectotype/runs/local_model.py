@@ -6,8 +6,10 @@ whole, and a block is priced as it would be there.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,7 @@ from connectotype.models.partners.marks import (
 from connectotype.models.partners.priors import Coarsening
 from connectotype.models.partners.traits import degree_traits
 from connectotype.models.priors import CRP
+from connectotype.samplers.state import State, log_likelihood, log_prior
 from connectotype.wiring.places import Places, find_places, parts_of
 from connectotype.wiring.profiles import k_means
 
@@ -93,6 +96,20 @@ def local_model(
         if closed:
             Trait("free", pm.Bernoulli.dist, [0, 1], types=types, observed=free[rows])
     return replace(compile_model(model), start=pd.factorize(labels[rows])[0]), rows
+
+
+def log_odds_of_parts(
+    model: CompiledModel, draw: Mapping[str, Any], labels: np.ndarray, cells: np.ndarray, main: int
+) -> float:
+    """The nats by which `labels` beat those in which all `cells` have the label `main`."""
+    hypers = {each.name: np.asarray(draw[each.name]) for each in model.hypers}
+
+    def log_score(labels: np.ndarray) -> float:
+        types = np.unique(labels, return_inverse=True)[1]
+        state = State(types, np.zeros_like(types), hypers, [])
+        return log_likelihood(model, state) + log_prior(model, state)
+
+    return log_score(labels) - log_score(np.where(cells, main, labels))
 
 
 def _places(earlier: Draws) -> Places:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from connectotype.models.names import GUESSES
+from connectotype.runs.compiling import note_on_compiling
 from connectotype.runs.plan import Plan
 from connectotype.runs.progress import Display
 from connectotype.runs.resources import available_cores, chains_that_fit
@@ -23,9 +24,12 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
     from connectotype.samplers.settings import Settings
 
+# With more, a chain spends its time in compiled loops, and threads serve as well as processes.
+_MOST_BYTES_TO_COPY = 200_000_000
+
 
 def open_cluster(scheduler: Any) -> AbstractContextManager[Any]:
-    """A Dask client for an address or a client, and None for None."""
+    """A `Cluster` for what `scheduler` names, and None for None."""
     if scheduler is None:
         return nullcontext()
     from connectotype.samplers.running.cluster import connect
@@ -38,7 +42,7 @@ class Engine:
     """Where chains run: on some cores or on a cluster, behind a progress bar."""
 
     cores: int | None
-    client: Any
+    cluster: Any
     display: Display
     checkpoints: Checkpoints | None = None
 
@@ -48,7 +52,8 @@ class Engine:
         room = chains_that_fit(
             n_cells=models[0].n_cells,
             n_draws=n_chains * n_draws,
-            chain_bytes=model_bytes if self.client is None else 0,
+            chain_bytes=model_bytes if self.cluster is None else 0,
+            shared_bytes=max(model.shared_bytes() for model in models),
         )
         if room < min(self.usable_cores, n_chains):
             self.display.notes([f"Memory has room for only {room} of the chains at a time."])
@@ -64,19 +69,20 @@ class Engine:
         """Run the jobs of a trial, each for about so many iterations."""
         checkpoints = self.checkpoints and self.checkpoints.of_trial(label)
         workers = self.workers(len(jobs), 1, [model])
-        return self.dispatch(jobs, label, iterations, workers, checkpoints)
+        return self.dispatch(jobs, label, iterations, model, workers, checkpoints)
 
     def dispatch(
         self,
         jobs: Sequence[Job],
         label: str,
         iterations: int,
+        model: CompiledModel,
         workers: int,
         checkpoints: Checkpoints | None,
     ) -> Outcome:
         import connectotype.samplers.chain  # noqa: F401  (Before any fork, so workers share it.)
 
-        if self.client is None and (note := _note_on_compiling()):
+        if self.cluster is None and (note := note_on_compiling()):
             self.display.notes([note])
         with self.display.sampling(len(jobs) * iterations, label):
             return run_chains(
@@ -84,7 +90,8 @@ class Engine:
                 self.display,
                 workers=workers,
                 threads=self.usable_cores // workers,
-                client=self.client,
+                shared=model.shared_bytes() > _MOST_BYTES_TO_COPY,
+                cluster=self.cluster,
                 checkpoints=checkpoints,
             )
 
@@ -107,13 +114,14 @@ class PooledChains:
         """Run every chain, from its fold's `starts`. A chain's seed depends on its place alone."""
         settings, engine = self.plan.settings, self.engine
         jobs = [
-            partial(build_chain, model, settings, seed, (fold, setting, chain), start)
+            partial(build_chain, model.for_chains, settings, seed, (fold, setting, chain), start)
             for fold, models in enumerate(self.models)
             for setting, model in enumerate(models)
             for chain, start in enumerate((starts and starts[fold]) or [None] * self.plan.chains)
         ]
         iterations = settings.tune + settings.draws
-        return engine.dispatch(jobs, "Sampling", iterations, self.workers, engine.checkpoints)
+        model, checkpoints = self.models[0][0], engine.checkpoints
+        return engine.dispatch(jobs, "Sampling", iterations, model, self.workers, checkpoints)
 
     def chains_of(self, fold: int) -> range:
         return range(fold * self.chains_per_fold, (fold + 1) * self.chains_per_fold)
@@ -152,26 +160,3 @@ def build_chain(
     if start is not None:
         chain.begin_at(start)
     return chain
-
-
-def _note_on_compiling() -> str | None:
-    """What to say if no kernel that a chain uses has been kept from an earlier run."""
-    from numba.extending import is_jitted
-
-    from connectotype.jit import can_cache, is_cached
-
-    kernels = [
-        value
-        for name, module in list(sys.modules.items())
-        if name.startswith("connectotype.samplers.")
-        for value in vars(module).values()
-        if is_jitted(value) and value.py_func.__module__ == name
-    ]
-    if any(map(is_cached, kernels)):
-        return None
-    if all(map(can_cache, kernels)):
-        return "Compiling the sampler: up to a minute, on the first run only."
-    return (
-        "Compiling the sampler: up to a minute, on every run until NUMBA_CACHE_DIR names a folder "
-        "that you can write to."
-    )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,14 +18,14 @@ import pandas as pd
 from connectotype import __version__
 from connectotype.analysis.wording import WHOLE
 from connectotype.errors import InputError
-from connectotype.models.choices import PARTNERS
+from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.folder import claim_folder, data_digest
 from connectotype.runs.naming import references
 from connectotype.runs.naming.tables import from_draws
 from connectotype.runs.ongoing.provenance import history_of, provenance
-from connectotype.runs.plan import make_plan
+from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike, as_run
@@ -34,9 +35,9 @@ from connectotype.runs.summary import sum_up
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
-    from connectotype.models.compiled.model import CompiledModel
 
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
+_OPTIONS_OF_PAIRS = "block_prior", "curve", "degree_correction", "bins"
 _EARLIER = "From the run that was refined: "
 
 
@@ -51,7 +52,10 @@ def refine(
     report: bool = True,
     quiet: bool = False,
 ) -> Run:
-    """Type the cells of some types again under the model of partners, asking for less evidence.
+    """Type the cells of some types again, among themselves.
+
+    The model of partners then asks for less evidence. A run of pairs keeps to pairs, up to 10,000
+    cells, since partners may not see its types.
 
     Parameters
     ----------
@@ -84,7 +88,9 @@ def refine(
         raise InputError("No type is named. Give --types one or more, such as A,B.")
     free = pd.Series(given).isin(chosen).to_numpy()
     whole = replace(earlier.connectome, known_types=np.where(free, np.array(None), given))
-    plan = make_plan(whole, likelihood=PARTNERS, chains=_CHAINS, tune=_TUNE, draws=_DRAWS)
+    of_pairs = not earlier.of_partners and whole.n_cells <= MOST_CELLS_FOR_PAIRS
+    options = _of_pairs(parent) if of_pairs else {"likelihood": PARTNERS, "tune": _TUNE}
+    plan = make_plan(whole, chains=_CHAINS, draws=_DRAWS, **options)
     identity: dict[str, Any] = {
         "seed": secrets.randbelow(2**31) if seed is None else int(seed),
         "settings": plan.describe(),
@@ -93,14 +99,19 @@ def refine(
     }
     display = Display(quiet=quiet)
     with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
-        from connectotype.runs.local_model import local_model  # It loads PyMC.
+        # These load PyMC.
+        from connectotype.runs.local_model import local_model, log_odds_of_parts
+        from connectotype.runs.local_pairs import closed_pairs, log_odds_of_pair_parts
 
-        model, rows = local_model(earlier, given, free, resolution_of(parent), closed=True)
+        if of_pairs:
+            model, rows = closed_pairs(plan.choice, whole, free), np.arange(whole.n_cells)
+        else:
+            model, rows = local_model(earlier, given, free, resolution_of(parent), closed=True)
         pooled = PooledChains([[model]], plan, Engine(cores, None, display))
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
         drawn = Draws(pooled.trace(outcome))
-        trace = with_held_cells(drawn, earlier, whole, rows)
+        trace = pooled.trace(outcome) if of_pairs else with_held_cells(drawn, earlier, whole, rows)
         reported = from_draws(Draws(trace), has_features=False)
         result = sum_up(
             trace,
@@ -113,8 +124,10 @@ def refine(
             folder=folder.path if folder else None,
         )
         found = result.types["type"].to_numpy(dtype=object)
+        last = drawn.groups["posterior"].isel(chain=0, draw=-1)
+        odds = partial(log_odds_of_pair_parts if of_pairs else log_odds_of_parts, model, last)
         result.summary["refined"] = {
-            name: _support(model, drawn, found[rows], given[rows] == name) for name in chosen
+            name: _support(odds, drawn, found[rows], given[rows] == name) for name in chosen
         }
         result = replace(result, cells=parent.cells)
         result.summary.update(provenance(identity["seed"], None), earlier=history_of(parent))
@@ -125,6 +138,13 @@ def refine(
                 display.note("Drawing the report.")
                 questions.report(result, cores=cores)
     return result
+
+
+def _of_pairs(parent: Run) -> dict[str, Any]:
+    """The options of its ready-made model. A user's own model is not stored with a run."""
+    settings = parent.summary.get("settings", {})
+    options = {name: settings.get(name) for name in _OPTIONS_OF_PAIRS}
+    return options | {"likelihood": settings.get("likelihood") or PAIRS}
 
 
 def _inherited(parent: Run, result: Run) -> list[str]:
@@ -159,24 +179,14 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
 
 
 def _support(
-    model: CompiledModel, drawn: Draws, found: np.ndarray, cells: np.ndarray
+    log_odds: Callable[..., float], drawn: Draws, found: np.ndarray, cells: np.ndarray
 ) -> dict[str, Any]:
     """How strongly the data speak for the way in which `cells`, once one type, are now divided."""
-    from connectotype.samplers.state import State, log_likelihood, log_prior
-
-    last = drawn.groups["posterior"].isel(chain=0, draw=-1)
-    hypers = {each.name: last[each.name].to_numpy() for each in model.hypers}
-
-    def log_score(labels: np.ndarray) -> float:
-        types = np.unique(labels, return_inverse=True)[1]
-        state = State(types, np.zeros_like(types), hypers, [])
-        return log_likelihood(model, state) + log_prior(model, state)
-
     labels, parts = pd.factorize(found)[0], pd.Series(found[cells]).value_counts()
-    joined = np.where(cells, labels[cells][found[cells] == parts.index[0]][0], labels)
+    main = labels[cells][found[cells] == parts.index[0]][0]
     largest = np.apply_along_axis(lambda each: np.bincount(each).max(), 2, drawn.types[..., cells])
     return {
         "parts": {name: int(size) for name, size in parts.items()},
         "probability": float((largest < WHOLE * cells.sum()).mean()),
-        "log_odds": round(log_score(labels) - log_score(joined), 1),
+        "log_odds": round(log_odds(labels, cells, main), 1),
     }

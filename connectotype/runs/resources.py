@@ -16,19 +16,20 @@ def available_cores() -> int:
     return joblib.cpu_count()
 
 
-def chains_that_fit(*, n_cells: int, n_draws: int, chain_bytes: int) -> int:
-    """How many chains memory can hold at once, beside `n_draws` kept draws in all.
+def chains_that_fit(*, n_cells: int, n_draws: int, chain_bytes: int, shared_bytes: int = 0) -> int:
+    """How many chains memory can hold at once, beside `n_draws` kept draws and what all share.
 
     Raises InputError, saying what would fit, if not even one can.
     """
     free = available_memory()
     draw_bytes = n_cells * BYTES_PER_CELL_AND_DRAW
-    needed = chain_bytes + n_draws * draw_bytes
+    least = shared_bytes + chain_bytes
+    needed = least + n_draws * draw_bytes
     if needed <= free:
-        return (free - n_draws * draw_bytes) // max(chain_bytes, 1)
-    if chain_bytes + draw_bytes <= free:
+        return (free - shared_bytes - n_draws * draw_bytes) // max(chain_bytes, 1)
+    if least + draw_bytes <= free:
         remedy = (
-            f"{(free - chain_bytes) // draw_bytes:,} kept draws in all would fit, in place of "
+            f"{(free - least) // draw_bytes:,} kept draws in all would fit, in place of "
             f"{n_draws:,}. `connectotype fit` sets that with --draws and --chains"
         )
     else:

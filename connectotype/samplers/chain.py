@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from connectotype.errors import InputError
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.names import GUESSES, N_TYPES
 from connectotype.models.record import full_slots_warning
-from connectotype.samplers.kernel import Conditions, S, run_kernels
+from connectotype.samplers.kernel import Conditions, S, run_kernels, useful_threads
 from connectotype.samplers.pairs.recipe import PairRecipe
 from connectotype.samplers.partners.recipe import PartnerRecipe
 from connectotype.samplers.settings import Settings
@@ -25,7 +24,6 @@ from connectotype.samplers.stages import Stage, stage_at
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
-_LEAST_CELLS_FOR_THREADS = 5000
 # The shares of tuning between which held-out cells' types are noted. After it they have their own.
 _GUESSING = 0.5, 0.8
 _MOST_GUESSES = 4
@@ -84,8 +82,7 @@ class Chain:
         self.iteration, self._settled_types = 0, model.n_cells
         self.warnings: list[str] = []
         self.held: frozenset[str] = frozenset()
-        large = model.n_cells >= _LEAST_CELLS_FOR_THREADS
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 and large else None
+        self._threads = useful_threads(model.n_cells, threads)
         self._trial, self._guesses = model, np.empty((0, 0), np.int64)
         if model.held_out is not None and self.recipe.searches:
             self._trial = model.on_trial()
@@ -123,7 +120,7 @@ class Chain:
             self.settings,
             self.iteration,
             self.held,
-            pool=self._pool,
+            threads=self._threads,
         )
         with self.recipe.during(stage, self.current, whole) as conditions:
             of_kernels = run_kernels(stage.kernels, self.current, conditions)

@@ -11,7 +11,7 @@ import numpy as np
 from connectotype.models.compiled.terms import Values, Variable
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.slicing import slice_sample
-from connectotype.samplers.state import State, log_cell_prior
+from connectotype.samplers.state import State, cell_prior
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -25,7 +25,7 @@ _LONGEST_WAIT = 3
 
 def conditional(model: CompiledModel, state: State, name: str, temperature: float) -> Conditional:
     """The terms of the log score that involve one hyperparameter."""
-    factors = [factor for factor in model.factors if name in factor.inputs]
+    factors = [factor.varying(name) for factor in model.factors if name in factor.inputs]
     of_cells = any(each and name in each.inputs for each in (model.alpha, model.level_weights))
     terms = list(zip(model.terms, state.values, state.counts(model), strict=True))
     priors = [
@@ -34,19 +34,24 @@ def conditional(model: CompiledModel, state: State, name: str, temperature: floa
         if any(name in variable.log_prior.inputs for variable in term.variables)
     ]
     likelihoods = [each for each in terms if name in each[0].likelihood.inputs]
-    integrated = [each for each in state.integrated(model) if name in each[0].likelihood.inputs]
+    integrated = [
+        term.total(counts, name)
+        for term, counts in state.integrated(model)
+        if name in term.likelihood.inputs
+    ]
+    of_partition = cell_prior(model, state) if of_cells else None
 
     def log_density(hypers: Values) -> float:
         total = float(sum(factor(hypers).sum() for factor in factors))
         if not total > -np.inf:
             return -np.inf
-        if of_cells:
-            total += log_cell_prior(model, state, hypers)
+        if of_partition:
+            total += of_partition(hypers)
         for term, values, n_units in priors:
             total += float(term.log_prior(term.inputs(values, hypers, n_units), about=name).sum())
         for term, values, counts in likelihoods:
             total += term.total(values, hypers, counts) / temperature
-        total += sum(term.total(hypers, counts) for term, counts in integrated) / temperature
+        total += sum(density(hypers) for density in integrated) / temperature
         return total if total > -np.inf else -np.inf
 
     return log_density

@@ -6,7 +6,6 @@ A kernel changes its state in place. What a state holds is between it and its ke
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 S = TypeVar("S")
+
+_LEAST_CELLS_FOR_THREADS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Conditions:
         Variables that another of PyMC's steps samples. No kernel may change them.
     skipped : set of str
         Variables whose own kernel may pass over them in this iteration.
-    pool : ThreadPoolExecutor or None
-        Threads, on which no result may depend.
+    threads : int
+        How many a kernel may use. No result may depend on it.
     """
 
     model: CompiledModel
@@ -47,7 +48,7 @@ class Conditions:
     iteration: int = 0
     held: frozenset[str] = frozenset()
     skipped: frozenset[str] = frozenset()
-    pool: ThreadPoolExecutor | None = None
+    threads: int = 1
 
 
 @dataclass(frozen=True)
@@ -77,3 +78,7 @@ def run_kernels(kernels: Iterable[Kernel[S]], state: S, conditions: Conditions) 
         statistics.update(effect.statistics)
         conditions = replace(conditions, skipped=conditions.skipped | effect.covered)
     return statistics
+
+
+def useful_threads(n_cells: int, threads: int) -> int:
+    return threads if n_cells >= _LEAST_CELLS_FOR_THREADS else 1

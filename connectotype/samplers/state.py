@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -48,16 +47,22 @@ class State:
     def n_types(self) -> int:
         return int(self.types.max()) + 1
 
-    def counts(self, model: CompiledModel, pool: ThreadPoolExecutor | None = None) -> list[Counts]:
+    def counts(self, model: CompiledModel, threads: int = 1) -> list[Counts]:
         """Each term's counts, kept until the types change."""
         if self._counted is None or self._counted[0] is not model:
-            self._counted = model, count_cases(model, self.types, self.levels, pool)
+            self._counted = model, count_cases(model, self.types, self.levels, threads)
         return self._counted[1]
 
-    def integrated(self, model: CompiledModel) -> list[tuple[PartnerTerm | TraitTerm, Any]]:
-        """Each term of a model of partners with its counts, kept until the types change."""
+    def integrated(
+        self, model: CompiledModel, count: Callable[[State], list[Any]] | None = None
+    ) -> list[tuple[PartnerTerm | TraitTerm, Any]]:
+        """Each term of a model of partners with its counts, kept until the types change.
+
+        `count` is a quicker way to them than the terms' own.
+        """
         if self._integrated is None:
-            self._integrated = [term.count(self.types) for term in model.integrated]
+            terms = model.integrated
+            self._integrated = count(self) if count else [each.count(self.types) for each in terms]
         return list(zip(model.integrated, self._integrated, strict=True))
 
     def retype(self, model: CompiledModel, types: np.ndarray, values: list[Values]) -> None:
@@ -108,11 +113,11 @@ def count_cases(
     model: CompiledModel,
     types: np.ndarray,
     levels: np.ndarray,
-    pool: ThreadPoolExecutor | None = None,
+    threads: int = 1,
 ) -> list[Counts]:
     n_types = int(types.max()) + 1
     wanted = {term.graph.ends for term in model.wirings}
-    pairs = {ends: model.tissue.pairs(types, levels, n_types, ends, pool) for ends in wanted}
+    pairs = {ends: model.tissue.pairs(types, levels, n_types, ends, threads) for ends in wanted}
 
     def count(term: Term) -> Counts:
         if isinstance(term, WiringTerm):
@@ -169,25 +174,30 @@ def log_level_weights(model: CompiledModel, hypers: Values) -> np.ndarray:
         return np.log(model.level_weights(hypers))
 
 
-def log_cell_prior(model: CompiledModel, state: State, hypers: Values) -> float:
-    """The log prior of the cells' types and levels."""
+def cell_prior(model: CompiledModel, state: State) -> Callable[[Values], float]:
+    """The log prior of the cells' types and levels, as a function of the hyperparameters."""
     in_level = np.bincount(state.levels)
     used = np.flatnonzero(in_level)
-    levels = in_level[used] @ log_level_weights(model, hypers)[used]
-    alpha, named = float(model.alpha(hypers)), np.bincount(model.known[model.known >= 0])
-    seating = log_partition(alpha, np.bincount(state.types))
-    return seating - (log_partition(alpha, named) if alpha > 0 else 0.0) + float(levels)
+    sizes, named = np.bincount(state.types), np.bincount(model.known[model.known >= 0])
+
+    def log_density(hypers: Values) -> float:
+        levels = in_level[used] @ log_level_weights(model, hypers)[used]
+        alpha = float(model.alpha(hypers))
+        given = log_partition(alpha, named) if alpha > 0 and len(named) else 0.0
+        return log_partition(alpha, sizes) - given + float(levels)
+
+    return log_density
 
 
 def log_likelihood(model: CompiledModel, state: State) -> float:
     terms = zip(model.terms, state.values, state.counts(model), strict=True)
     total = sum(term.total(values, state.hypers, counts) for term, values, counts in terms)
-    return float(total + sum(term.total(state.hypers, n) for term, n in state.integrated(model)))
+    return float(total + sum(term.total(n)(state.hypers) for term, n in state.integrated(model)))
 
 
 def log_prior(model: CompiledModel, state: State) -> float:
     """With `log_likelihood`, the model's `logp` less the priors of idle slots."""
-    total = log_cell_prior(model, state, state.hypers)
+    total = cell_prior(model, state)(state.hypers)
     if model.coarsening is not None:
         total += model.coarsening.total(state.types, model.known)
     if model.name_prior is not None:

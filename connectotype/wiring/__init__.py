@@ -4,6 +4,7 @@ binning      the distance between two cells as one of a few dozen bins
 places       regions of neighbouring cells, from positions or from the wiring
 maps         the sheets in a graph
 profiles     a cell's totals by group of partners
+neighbours   groups of cells that share single partners, as a start
 resemblance  the known names that each cell is most like
 rivals       the few names that a cell might have, given its partners' types
 classes      broad classes, from random trees

@@ -70,6 +70,8 @@ class Binning:
         return np.sqrt(squares)
 
     def bin_of(self, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
+        if not len(self.edges):
+            return np.zeros(np.broadcast(pre, post).shape, np.int64)
         return np.searchsorted(self.edges, self.distance(pre, post))
 
     def nearest(self, cells: np.ndarray, count: int) -> np.ndarray:

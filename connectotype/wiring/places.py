@@ -9,7 +9,7 @@ from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.wiring.maps import LEAST_CELLS, SMOOTH, find_maps, residuals, smoothness
-from connectotype.wiring.profiles import k_means
+from connectotype.wiring.profiles import both_ends, k_means
 
 _CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
 _MOST_REGIONS = 1024
@@ -40,11 +40,11 @@ def adjacency(connectome: Connectome) -> list[sparse.csr_array]:
     """Every graph from each of its ends, with values as multiples of their animal's median."""
     views = []
     for graph in connectome.graphs.values():
-        animal, values = connectome.animal_numbers[graph.pre], graph.values.astype(np.float32)
-        for each in np.unique(animal):
-            values[animal == each] /= np.median(values[animal == each])
-        sent = sparse.csr_array((values, (graph.pre, graph.post)), (connectome.n_cells,) * 2)
-        views += [sent, sent.T.tocsr()] if graph.directed else [(sent + sent.T).tocsr()]
+        values = graph.values.astype(np.float32)
+        animal = 0 if connectome.animals is None else connectome.animals[graph.pre]
+        for own in (animal == each for each in np.unique(animal) if len(values)):
+            values[own] /= np.median(values[own])
+        views += both_ends(graph.pre, graph.post, values, connectome.n_cells, graph.directed)
     return views
 
 

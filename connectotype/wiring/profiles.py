@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.cluster.vq import vq
 
-from connectotype.jit import jit
+from connectotype.jit import outer
+from connectotype.threads import even_parts, in_threads
 
 _ROLES = (4, 8, 16, 24)
 _K_MEANS_STEPS = 6
+_MOST_LINKS = 6_000_000
 # How much a cell's degrees count beside its profile, which has length 1.
 _DEGREE_WEIGHT = 0.2
 
@@ -19,9 +21,29 @@ _DEGREE_WEIGHT = 0.2
 def indicator(labels: np.ndarray, n_labels: int) -> sparse.csr_array:
     """(cell, label), with a one for each cell whose label is not negative."""
     has_one = labels >= 0
-    starts = np.concatenate([[0], np.cumsum(has_one)])
-    ones = np.ones(starts[-1], np.float32)
-    return sparse.csr_array((ones, labels[has_one], starts), (len(labels), n_labels))
+    # With wider indices, a product would first copy those of the other factor.
+    starts = np.append(0, np.cumsum(has_one)).astype(np.int32)
+    parts = np.ones(starts[-1], np.float32), labels[has_one].astype(np.int32), starts
+    return sparse.csr_array(parts, (len(labels), n_labels))
+
+
+def both_ends(
+    pre: np.ndarray, post: np.ndarray, values: np.ndarray, n_cells: int, directed: bool
+) -> list[sparse.csr_array]:
+    """A graph's *views*: (cell, partner) from each end, or once if it is undirected.
+
+    Of a vast graph they keep the links that matter most to one of their cells.
+    """
+    if len(values) > _MOST_LINKS:
+        sent, received = (np.bincount(end, values, n_cells).astype("f4") for end in (pre, post))
+        share = values.astype("f4", copy=False) / np.minimum(sent[pre], received[post])
+        # A slight jitter breaks ties, which would else be kept or lost together.
+        share *= 1 + 0.01 * np.random.default_rng(0).random(len(share), np.float32)
+        kept = share >= np.partition(share, -_MOST_LINKS)[-_MOST_LINKS]
+        pre, post, values = pre[kept], post[kept], values[kept]
+    ends = pre.astype(np.int32, copy=False), post.astype(np.int32, copy=False)
+    sent = sparse.csr_array((values, ends), (n_cells, n_cells))
+    return [sent, sent.T.tocsr()] if directed else [(sent + sent.T).tocsr()]
 
 
 def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -80,6 +102,7 @@ def best_matches(
     row_terms: np.ndarray,
     table_terms: np.ndarray,
     count: int,
+    threads: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The greatest entries in each row of ``rows @ table + row_terms @ table_terms.T``.
 
@@ -88,18 +111,24 @@ def best_matches(
     """
 
     def parts(matrix: sparse.csr_array) -> tuple[np.ndarray, ...]:
-        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        return starts, columns, matrix.data.astype(np.float32)
+        columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+        return matrix.indptr.astype(np.int64), columns, matrix.data.astype(np.float32, copy=False)
 
     best = np.full((rows.shape[0], count), -1, np.int64)
     scores = np.full(best.shape, -np.inf)
-    terms = (np.ascontiguousarray(each, float) for each in (row_terms, table_terms))
-    room = np.zeros(table.shape[1], np.float32), np.empty(table.shape[1] + 1, np.uint32)
-    _keep_best(*parts(rows), *parts(table), *terms, *room, best, scores)
+    (starts, *entries), columns = parts(rows), parts(table)
+    own, theirs = (np.ascontiguousarray(each, float) for each in (row_terms, table_terms))
+
+    def match(part: slice) -> None:
+        room = np.zeros(table.shape[1], np.float32), np.empty(table.shape[1] + 1, np.uint32)
+        results = best[part], scores[part]
+        _keep_best(starts[part.start :], *entries, *columns, own[part], theirs, *room, *results)
+
+    in_threads(match, even_parts(np.diff(starts), threads), threads)
     return best, scores
 
 
-@jit(nogil=True)
+@outer
 def _keep_best(
     row_starts: np.ndarray,
     row_columns: np.ndarray,

@@ -9,13 +9,13 @@ what is found both times is trusted.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Connectome
+from connectotype.threads import in_threads
 from connectotype.wiring.places import adjacency
 from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles
 
@@ -100,11 +100,8 @@ def twin_chances(
     for view in thinned:
         view.data *= rng.random(view.nnz) < _KEPT_AGAIN
         view.eliminate_zeros()
-    with ThreadPoolExecutor(min(threads, 2)) as pool:
-        tries = (views, _ROUNDS), (thinned, _ROUNDS_AGAIN)
-        whole, again = pool.map(
-            lambda each: _pair_up(each[0], each[1], types, first, second), tries
-        )
+    tries = (views, _ROUNDS), (thinned, _ROUNDS_AGAIN)
+    whole, again = in_threads(lambda each: _pair_up(*each, types, first, second), tries, threads)
     both, group = whole.multiply(again).tocsr(), types[first]
     repeated = np.bincount(group, both.sum(axis=1)) / (np.bincount(group, whole.sum(axis=1)) + 0.1)
     # A lone pair says little of its type, so types borrow from the whole.

@@ -119,6 +119,20 @@ def test_uniform_types_of_real_tissue_stay_whole_and_joined_ones_part(real_data)
     wired.assert_planted(found[joined], true[joined].factorize()[0])
 
 
+def test_types_that_differ_in_reach_are_refined_under_pairs(tmp_path):
+    tissue = ct.simulated_tissue(150, 6, seed=1)
+    true = tissue.cells["type"].factorize()[0]
+    labels = np.array(list("aabcde"), object)[true]
+    earlier = fit(replace(tissue, known_types=labels), likelihood="pairs", tune=2, draws=2)
+    run = ct.refine(earlier, "a,b", tmp_path / "run", **QUIET)
+    wired.assert_planted(run, true)
+    divided, whole = (run.summary["refined"][name] for name in "ab")
+    assert run.summary["settings"]["likelihood"] == "pairs"
+    assert (divided["probability"], list(whole["parts"]), whole["log_odds"]) == (1, ["b"], 0)
+    assert divided["log_odds"] > 20
+    wired.assert_answers_questions(run, tmp_path)
+
+
 def test_a_run_of_format_1_can_be_refined(tmp_path):
     run = ct.refine(FORMAT_1, "second", tmp_path / "run", **QUIET)
     assert list(run.types["type"]) == list(ct.open_run(FORMAT_1).types["type"])

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.analysis.grouping.partitions import grouped
-from connectotype.jit import jit
+from connectotype.jit import inner, outer
 
 _ARI = 0  # the code of that loss; the other two differ only in f
 _MAX_ROUNDS = 30
@@ -59,7 +59,7 @@ def descend(problem: Problem, labels: np.ndarray) -> float:
     loss = _current_loss(problem, state)
     for _ in range(int(np.clip(_MAX_VISITS // problem.rows.size, 3, _MAX_ROUNDS))):
         _sweep(problem, state)
-        _merge(problem, state, *grouped(labels))
+        merge(problem, state, *grouped(labels), np.zeros(len(state.spans), np.int64))
         if _current_loss(problem, state) > loss - 1e-9:
             _rebuild(problem, state, *grouped(labels))
         before, loss = loss, _current_loss(problem, state)
@@ -95,7 +95,7 @@ def _start(problem: Problem, labels: np.ndarray) -> _Candidate:
     return state
 
 
-@jit
+@outer
 def _loss(kind: int, everything: float, of_draws: float, joint: float, own: float) -> float:
     if kind != _ARI:
         return (own + of_draws - 2 * joint) / everything
@@ -104,7 +104,7 @@ def _loss(kind: int, everything: float, of_draws: float, joint: float, own: floa
     return 0.0 if room <= _TOLERANCE * everything else 1 - (joint - chance) / room
 
 
-@jit
+@inner
 def _shift(problem: Problem, state: _Candidate, bundle: int, label: int, change: int) -> None:
     """Add a bundle to a type (`change` is its weight) or take it out (minus its weight)."""
     f, spans, entries, rows = problem.f, state.spans, state.entries, problem.rows
@@ -131,13 +131,13 @@ def _shift(problem: Problem, state: _Candidate, bundle: int, label: int, change:
         state.vacant[-1] += 1
 
 
-@jit
+@outer
 def _fill(problem: Problem, state: _Candidate) -> None:
     for bundle in range(len(state.labels)):
         _shift(problem, state, bundle, state.labels[bundle], problem.weights[bundle])
 
 
-@jit
+@inner
 def _place(problem: Problem, state: _Candidate, bundle: int) -> None:
     """Put a bundle that is in no type where the loss is least: with company, or alone."""
     f, weight, rows = problem.f, problem.weights[bundle], problem.rows
@@ -167,7 +167,7 @@ def _place(problem: Problem, state: _Candidate, bundle: int) -> None:
     _shift(problem, state, bundle, best, weight)
 
 
-@jit
+@outer
 def _sweep(problem: Problem, state: _Candidate) -> None:
     for bundle in range(len(state.labels)):
         if not problem.pinned[bundle]:
@@ -175,7 +175,7 @@ def _sweep(problem: Problem, state: _Candidate) -> None:
             _place(problem, state, bundle)
 
 
-@jit
+@outer
 def _rebuild(problem: Problem, state: _Candidate, starts: np.ndarray, members: np.ndarray) -> None:
     """Empty each type and place its bundles anew, which may split it. Undo that unless it helps."""
     weights, sums, everything = problem.weights, state.sums, problem.f[-1]
@@ -200,12 +200,17 @@ def _rebuild(problem: Problem, state: _Candidate, starts: np.ndarray, members: n
                     _shift(problem, state, bundle, label, weights[bundle])
 
 
-@jit
-def _merge(problem: Problem, state: _Candidate, starts: np.ndarray, members: np.ndarray) -> None:
+@outer
+def merge(
+    problem: Problem,
+    state: _Candidate,
+    starts: np.ndarray,
+    members: np.ndarray,
+    visitor: np.ndarray,
+) -> None:
     """Let each type absorb the later type that lowers the loss most. Known types stay apart."""
     f, rows, sizes, sums = problem.f, problem.rows, state.sizes, state.sums
     spans, entries, gains, touched = state.spans, state.entries, state.gains, state.touched
-    visitor = np.zeros(len(spans), dtype=np.int64)
     for first in range(len(starts) - 1):
         size, found = sizes[first], 0
         for member in range(starts[first], starts[first + 1] if size else 0):

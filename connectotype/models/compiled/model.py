@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import filterfalse
 from typing import Any
 
@@ -102,6 +103,11 @@ class CompiledModel:
         """The key under which samplers keep its recipe and its effort."""
         return PARTNERS if self.integrated else PAIRS
 
+    @cached_property
+    def for_chains(self) -> CompiledModel:
+        """Without what only a trace needs, which would double what a worker is sent."""
+        return replace(self, data={}, coords={})
+
     def with_bonus(self, bonus: float) -> CompiledModel:
         """As if every `Partners` had been declared with this `bonus`."""
         terms = (
@@ -135,14 +141,18 @@ class CompiledModel:
             return self
         return replace(self, tissue=tissue, terms=terms, level_weights=None)
 
+    def shared_bytes(self) -> int:
+        """Rough memory of what all chains read and none changes."""
+        channels = [each.channel for each in self.integrated if isinstance(each, PartnerTerm)]
+        return 70 * sum(len(each.pre) for each in channels)
+
     def estimated_bytes(self) -> int:
         """Rough peak memory of one chain, if it finds 60 types beyond the known ones.
 
         A model of partners takes what its links do, however many types it finds.
         """
         if self.integrated:
-            channels = [each.channel for each in self.integrated if isinstance(each, PartnerTerm)]
-            return 300_000_000 + 450 * sum(len(each.pre) for each in channels) + 2000 * self.n_cells
+            return 300_000_000 + self.shared_bytes() + 2000 * self.n_cells
         n_types = min(self.slots, int(self.known.max()) + 61)
         links = sum(len(term.graph.pre) for term in self.wirings)
         near = most_near_pairs(self.n_cells)

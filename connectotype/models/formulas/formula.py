@@ -19,6 +19,8 @@ from scipy import special
 from connectotype.errors import InputError
 
 RNG = "@rng"
+# Among the results that one call keeps: those that later calls may use too.
+_LASTING = -1
 
 
 def _softplus(x: np.ndarray) -> np.ndarray:
@@ -41,6 +43,8 @@ def _check(result: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
 
 
 def _shuffle(x: np.ndarray, *, order: Sequence[int | str]) -> np.ndarray:
+    if not x.ndim:
+        return x.reshape((1,) * len(order))
     kept = [axis for axis in order if isinstance(axis, int)]
     dropped = [axis for axis in range(x.ndim) if axis not in kept]
     shape = [x.shape[axis] if isinstance(axis, int) else 1 for axis in order]
@@ -159,21 +163,43 @@ class Formula:
 
     def __call__(self, inputs: Mapping[str, Any]) -> Any:
         with np.errstate(all="ignore"):
-            return self._function(inputs, {})
+            return self._function(None)(inputs, {})
+
+    def varying(self, name: str | None) -> Callable[[Mapping[str, Any]], Any]:
+        """The formula for calls that differ in one input alone. The rest is worked out once."""
+        function, lasting = self._function(name), dict[int, Any]()
+
+        def evaluate(inputs: Mapping[str, Any]) -> Any:
+            with np.errstate(all="ignore"):
+                return function(inputs, {_LASTING: lasting})
+
+        return evaluate
 
     def __getstate__(self) -> dict[str, Any]:
         return {"steps": self.steps}
 
     @cached_property
-    def _function(self) -> _Function:
+    def _functions(self) -> dict[str | None, _Function]:
+        return {}
+
+    def _function(self, varying: str | None) -> _Function:
+        if varying in self._functions:
+            return self._functions[varying]
         functions: dict[int, _Function] = {}
+        varies: set[int] = set()
         for position in sorted(self.uses):
             step = self.steps[position]
             function = _function_of(step, [functions[each] for each in step.arguments])
-            # A result that is not kept frees its memory while that is still in cache.
-            shared = self.uses[position] > 1 and step.arguments
-            functions[position] = _remembered(function, position) if shared else function
-        return functions[len(self.steps) - 1]
+            is_source = step.operation == "input" and step.options["name"] in (varying, RNG)
+            if is_source or varying is None or varies.intersection(step.arguments):
+                varies.add(position)
+                # A result that is not kept frees its memory while that is still in cache.
+                if self.uses[position] > 1 and step.arguments:
+                    function = _remembered(function, position)
+            elif step.arguments:
+                function = _lasting(function, position)
+            functions[position] = function
+        return self._functions.setdefault(varying, functions[len(self.steps) - 1])
 
     def to_json(self) -> list[Any]:
         """Plain lists and dictionaries, for a formula of named operations."""
@@ -217,6 +243,9 @@ def _function_of(step: Step, arguments: list[_Function]) -> _Function:
         first, second = arguments
         function = getattr(np, operation) if operation in _FOLDED.split() else function
         return lambda inputs, kept: function(first(inputs, kept), second(inputs, kept))
+    if len(arguments) == 1:
+        (only,) = arguments
+        return lambda inputs, kept: function(only(inputs, kept), **options)
     return lambda inputs, kept: function(*[each(inputs, kept) for each in arguments], **options)
 
 
@@ -225,6 +254,16 @@ def _remembered(function: _Function, position: int) -> _Function:
         if position not in kept:
             kept[position] = function(inputs, kept)
         return kept[position]
+
+    return once
+
+
+def _lasting(function: _Function, position: int) -> _Function:
+    def once(inputs: Mapping[str, Any], kept: dict[int, Any]) -> Any:
+        lasting = kept[_LASTING]
+        if position not in lasting:
+            lasting[position] = function(inputs, kept)
+        return lasting[position]
 
     return once
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from scipy import sparse
 from connectotype.datasets import Graph
 from connectotype.jit import jit
 from connectotype.models.pairs.levels import Ends, level_rungs, pair_ends
+from connectotype.threads import even_parts, in_threads
 from connectotype.wiring.binning import Binning
 
 # With more, counting one group at a time beats sharing the work of a site.
@@ -286,7 +286,7 @@ class Tissue:
         levels: np.ndarray,
         n_types: int,
         ends: Ends,
-        pool: ThreadPoolExecutor | None = None,
+        threads: int = 1,
     ) -> np.ndarray:
         """Ordered pairs of cells by (type, type, product, bin)."""
         totals, near = self.totals(types, levels, n_types), self.near
@@ -297,10 +297,10 @@ class Tissue:
             everyone = types, levels, ends, totals, near
             return count_pairs(cells[part], groups[part], n_types, *everyone)
 
-        if pool is None:
-            return count(slice(None))
-        first, second = pool.map(count, [slice(len(cells) // 2), slice(len(cells) // 2, None)])
-        return np.add(first, second, out=first)
+        first, *others = in_threads(count, even_parts(np.ones(len(cells)), threads), threads)
+        for each in others:
+            first += each
+        return first
 
 
 @lru_cache(maxsize=32)

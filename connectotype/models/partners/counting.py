@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.special import xlogy
 
 from connectotype.datasets import Connectome
+from connectotype.wiring.profiles import both_ends
 
 #: Marks are whole multiples of one over this, so that their sums are exact in any order.
 MARK_STEPS = 1024
@@ -19,14 +20,29 @@ _SIZE_POWER = 0.7
 
 
 class PartnerCounts(NamedTuple):
-    """A *row* is a type seen from one end of its links. Types without any are left out."""
+    """Blocks of one *size* have as many links. A *row* is a type seen from one end of its links.
 
-    block_shares: np.ndarray  # (block,) a half where an undirected type links with itself
-    block_links: np.ndarray  # (block,)
-    block_marks: np.ndarray  # (block, mark) sums
+    Types without any are left out.
+    """
+
+    block_shares: np.ndarray  # (size,) a half where an undirected type links with itself
+    block_links: np.ndarray  # (size,)
+    block_counts: np.ndarray  # (size,) how many blocks have it
+    block_squares: np.ndarray  # (size, mark) the squares of their sums, added up
     row_links: np.ndarray  # (row,)
     row_blocks: np.ndarray  # (row,)
     choices: np.ndarray  # () the log-probability of the partners, given their types
+
+
+class Totals(NamedTuple):
+    """A channel's links under some types. It has two ends if it is directed, and else one."""
+
+    is_inner: np.ndarray  # (block,) whether it is a type's with itself
+    links: np.ndarray  # (block,)
+    marks: np.ndarray  # (block, mark) sums
+    row_links: np.ndarray  # (end, type)
+    row_blocks: np.ndarray  # (end, type)
+    offered: np.ndarray  # the links of a row with a region, for all of them in any order
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,33 +68,39 @@ class Channel:
 
     @cached_property
     def mark_squares(self) -> np.ndarray:
-        return ((self.marks / MARK_STEPS) ** 2).sum(axis=0)
+        return np.einsum("lm,lm->m", self.marks, self.marks, dtype=float) / MARK_STEPS**2
 
     @property
     def n_ends(self) -> int:
         """The links as one end sees them: an undirected one belongs to both of its cells."""
         return len(self.pre) * (1 if self.directed else 2)
 
+    def weights(self) -> np.ndarray:
+        """(link,): how much it counts in a profile."""
+        if self.size_mark is None:
+            return np.ones(len(self.pre), np.float32)
+        size = self.marks[:, self.size_mark].astype(np.float32) / MARK_STEPS
+        return np.exp(_SIZE_POWER * size.clip(-4, 4))
+
     def sized_views(self) -> list[sparse.csr_array]:
         """(cell, partner) from each end, for profiles."""
-        size = np.zeros(len(self.pre))
-        if self.size_mark is not None:
-            size = self.marks[:, self.size_mark] / MARK_STEPS
-        weights = np.exp(_SIZE_POWER * size.clip(-4, 4)).astype(np.float32)
-        ends = self.pre.astype(np.int32), self.post.astype(np.int32)
-        sent = sparse.csr_array((weights, ends), (len(self.regions),) * 2)
-        return [sent, sent.T.tocsr()] if self.directed else [(sent + sent.T).tocsr()]
+        return both_ends(self.pre, self.post, self.weights(), len(self.regions), self.directed)
 
     @cached_property
     def _by_region(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each end: a cell, a region, and how many links it has with that region."""
-        n_regions, found = int(self.regions.max()) + 1, []
-        sent = self.pre * n_regions + self.regions[self.post]
-        received = self.post * n_regions + self.regions[self.pre]
-        for keys in [sent, received] if self.directed else [np.append(sent, received)]:
-            keys, links = np.unique(keys, return_counts=True)
-            found.append((*np.divmod(keys, n_regions), links))
-        return found
+        shape = len(self.regions), int(self.regions.max()) + 1
+        ones, regions = np.ones(len(self.pre), np.int32), self.regions.astype(np.int32)
+        sent, received = (
+            sparse.csr_array((ones, (cell, regions[partner])), shape)
+            for cell, partner in ((self.pre, self.post), (self.post, self.pre))
+        )
+        ends = (each.tocoo() for each in ([sent, received] if self.directed else [sent + received]))
+        return [(each.row, each.col, each.data.copy()) for each in ends]
+
+    @cached_property
+    def _own_choices(self) -> float:
+        return float(sum(xlogy(links, links).sum() for *_, links in self._by_region))
 
     def count(self, types: np.ndarray) -> PartnerCounts:
         """`types` has labels from 0, without gaps."""
@@ -88,26 +110,39 @@ class Channel:
             pre, post = np.minimum(pre, post), np.maximum(pre, post)
         keys, block = distinct(pre * n_types + post, n_types**2)
         pre, post = np.divmod(keys, n_types)
-        inner = (pre == post) & (not self.directed)
-        partners = [pre, post] if self.directed else [np.append(pre, post[~inner])]
-        row_links, row_blocks, choices = [], [], 0.0
-        for (cell, region, links), in_blocks in zip(self._by_region, partners, strict=True):
-            totals = np.bincount(types[cell], links, n_types)
-            used = np.flatnonzero(totals)
-            row_links.append(totals[used])
-            row_blocks.append(np.bincount(in_blocks, minlength=n_types)[used])
+        partners = [pre, post] if self.directed else [np.append(pre, post[pre != post])]
+        row_links, offered = [], []
+        for cell, region, links in self._by_region:
+            row_links.append(np.bincount(types[cell], links, n_types))
             offers = distinct(types[cell] * n_regions + region, n_types * n_regions)[1]
-            offered = np.bincount(offers, links)
-            choices += float(row_blocks[-1] @ np.log(totals[used] / totals.sum()))
-            choices += xlogy(links, links).sum() - xlogy(offered, offered).sum()
-        marks = np.array([np.bincount(block, each) for each in self.marks.T]) / MARK_STEPS
-        return PartnerCounts(
-            1 / (1.0 + inner),
-            np.bincount(block).astype(float),
+            offered.append(np.bincount(offers, links))
+        marks = np.array([np.bincount(block, each) for each in self.marks.T])
+        totals = Totals(
+            pre == post,
+            np.bincount(block),
             marks.reshape(self.marks.shape[1], len(keys)).T,
-            np.concatenate(row_links),
-            np.concatenate(row_blocks).astype(float),
-            np.array(choices),
+            np.array(row_links),
+            np.array([np.bincount(each, minlength=n_types) for each in partners]),
+            np.concatenate(offered),
+        )
+        return self.condensed(totals)
+
+    def condensed(self, totals: Totals) -> PartnerCounts:
+        """What the likelihood needs of them, which is little however many blocks there are."""
+        sizes = 2 * totals.links + (totals.is_inner & (not self.directed))
+        counts = np.bincount(sizes)
+        used = np.flatnonzero(counts)
+        squares = [np.bincount(sizes, (each / MARK_STEPS) ** 2)[used] for each in totals.marks.T]
+        links, blocks = (each[totals.row_links > 0] for each in totals[3:5])
+        choices = blocks @ np.log(links / self.n_ends) - xlogy(totals.offered, totals.offered).sum()
+        return PartnerCounts(
+            1 / (1.0 + used % 2),
+            (used // 2).astype(float),
+            counts[used].astype(float),
+            np.reshape(squares, (len(squares), len(used))).T,
+            links.astype(float),
+            blocks.astype(float),
+            np.array(choices + self._own_choices),
         )
 
 

@@ -114,7 +114,7 @@ def Partners(
     _require_shared(name, parameters, types)
     places = declaration.places.regions if regions is None else _regions(name, regions, observed)
 
-    pre, post = observed.pre.astype(np.int64), observed.post.astype(np.int64)
+    pre, post = observed.pre.astype(np.int32), observed.post.astype(np.int32)
     seen = connectome.animal_numbers[pre] == connectome.animal_numbers[post]
     crossing = crosses(connectome, pre, post)
     total, stacked = pt.constant(0.0, dtype="float64"), pt.stack(parameters)
@@ -220,12 +220,14 @@ def _log_likelihood(
     rows = counts.row_blocks * pt.log(discount) + pt.gammaln(ratio + counts.row_blocks)
     rows += pt.gammaln(concentration) - pt.gammaln(ratio)
     rows -= pt.gammaln(concentration + counts.row_links)
-    total = (counts.block_shares * repeats).sum() + (rows.sum() + counts.choices) / 2
+    total = (counts.block_counts * counts.block_shares * repeats).sum() + (
+        rows.sum() + counts.choices
+    ) / 2
     for mark, squares in enumerate(channel.mark_squares):
         within, between = (each**2 for each in spreads[2 * mark : 2 * mark + 2])
-        links, sums = counts.block_links, counts.block_marks[:, mark]
-        explained = (sums**2 / (links + within / between)).sum()
-        total += (explained - squares) / (2 * within) - pt.log1p(links * between / within).sum() / 2
+        explained = counts.block_squares[:, mark] / (counts.block_links + within / between)
+        total += (explained.sum() - squares) / (2 * within)
+        total -= (counts.block_counts * pt.log1p(counts.block_links * between / within)).sum() / 2
         total -= len(channel.pre) * pt.log(2 * np.pi * within) / 2
     valid = pt.all(pt.stack(parameters) > 0) & (discount < 1)
     return pt.switch(valid, total, -np.inf)
@@ -281,7 +283,7 @@ class _CountPartners(Op):
         self.channel = channel
 
     def make_node(self, *inputs: Any) -> Apply:
-        ranks = PartnerCounts(1, 1, 2, 1, 1, 0)  # type: ignore[arg-type]
+        ranks = PartnerCounts(1, 1, 1, 2, 1, 1, 0)  # type: ignore[arg-type]
         outputs = [pt.tensor(dtype="float64", shape=(None,) * int(rank)) for rank in ranks]
         return Apply(self, [pt.as_tensor(each) for each in inputs], outputs)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +22,8 @@ LOAD_STEPS = 16
 #: full would take the name of any stray labelled cell.
 DOUBT_FADES = 50.0
 
+Density = Callable[[Mapping[str, Any]], float]
+
 
 class Bonuses(NamedTuple):
     """The nats that a block earns for its first link, and for its second."""
@@ -31,7 +33,7 @@ class Bonuses(NamedTuple):
 
     def total(self, counts: PartnerCounts) -> Any:
         """`counts` may hold arrays or tensors."""
-        repeated = (counts.block_links > 1).sum()
+        repeated = (counts.block_counts * (counts.block_links > 1)).sum()
         return counts.row_blocks.sum() * self.first / 2 + repeated * np.float64(self.repeat)
 
 
@@ -50,9 +52,11 @@ class PartnerTerm:
     def count(self, types: np.ndarray) -> PartnerCounts:
         return self.channel.count(types)
 
-    def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
-        inputs = {**hypers, **dict(zip(COUNTS, counts, strict=True))}
-        return float(self.likelihood(inputs) + self.bonuses.total(counts))
+    def total(self, counts: Any, varying: str | None = None) -> Density:
+        """A function of the hyperparameters. Only the one that is `varying` may change."""
+        given, bonus = dict(zip(COUNTS, counts, strict=True)), self.bonuses.total(counts)
+        likelihood = self.likelihood.varying(varying)
+        return lambda hypers: float(likelihood({**hypers, **given}) + bonus)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +70,21 @@ class TraitTerm:
 
     def count(self, types: np.ndarray) -> sparse.csr_array:
         """Cells by (type, case)."""
-        seen = self.case >= 0
-        return sparse.csr_array((np.ones(seen.sum()), (types[seen], self.case[seen])))
+        seen = np.flatnonzero(self.case >= 0)
+        starts = np.append(0, np.cumsum(np.bincount(types[seen])))
+        cases = self.case[seen[np.argsort(types[seen], kind="stable")]]
+        return sparse.csr_array((np.ones(len(seen)), cases, starts))
 
-    def total(self, hypers: Mapping[str, Any], counts: Any) -> float:
-        scores = counts @ self.likelihood(hypers) + self.log_prior
-        top = scores.max(axis=1, keepdims=True)
-        return float(top.sum() + np.log(np.exp(scores - top).sum(axis=1)).sum())
+    def total(self, counts: Any, varying: str | None = None) -> Density:
+        """As for `PartnerTerm`."""
+        likelihood = self.likelihood.varying(varying)
+
+        def density(hypers: Mapping[str, Any]) -> float:
+            scores = counts @ likelihood(hypers) + self.log_prior
+            top = scores.max(axis=1, keepdims=True)
+            return float(top.sum() + np.log(np.exp((scores - top).clip(min=-50)).sum(axis=1)).sum())
+
+        return density
 
 
 @dataclass(frozen=True, eq=False)

@@ -130,7 +130,7 @@ class PairRecipe:
         return model, self.links if model is self.model else gather_links(model)
 
     def statistics(self, state: State, conditions: Conditions) -> dict[str, float]:
-        state.counts(self.model, conditions.pool)
+        state.counts(self.model, conditions.threads)
         fit = log_likelihood(self.model, state)
         score = fit + log_prior(self.model, state)
         return {N_TYPES: state.n_types, "log_score": score, "log_likelihood": fit, ACCEPTED: False}

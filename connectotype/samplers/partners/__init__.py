@@ -2,8 +2,10 @@
 
 recipe     its table of stages, its start, statistics and draws
 ladder     search at rising resolutions
-books      the model laid out for the compiled loops
-ledger     those loops: the running totals, and what a move would gain
+layout     the links as the compiled loops read them, shared by all chains
+books      one chain's blocks, counted from those links
+ledger     the loops: the running totals, and what a move would gain
+pointers   how those loops are handed their arrays
 kernels/   exact moves
 search/    moves that only tuning may use
 """

@@ -4,45 +4,76 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
 from connectotype.models.compiled.terms import Values
-from connectotype.models.partners.counting import MARK_STEPS
+from connectotype.models.partners.counting import MARK_STEPS, Channel, Totals
 from connectotype.models.partners.terms import (
     LOAD_STEPS,
     CoarseningTerm,
     PartnerTerm,
     TraitTerm,
 )
-from connectotype.samplers.kernel import Conditions
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.partners import ledger as loops
-from connectotype.samplers.partners.ledger import Bundle, Ledger, Tables, Wires
+from connectotype.samplers.partners.layout import Layout, layout_of
+from connectotype.samplers.partners.ledger import Books, Bundle, Ledger, Tables, Wires
 from connectotype.samplers.state import State
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _TABLE_LENGTH = 2**14
-# Of the largest piece.
-_LEAST_PIECE = 0.2
+# Traits are whole multiples of this, so that a type's sum is the same after cells come and go.
+_TRAIT_STEP = 2.0**-26
 
 
-class Books(NamedTuple):
-    """The first arguments of every compiled move."""
+class Blocks(NamedTuple):
+    """The blocks that hold a link, each seen from one of its ends."""
 
-    wires: Wires
-    tables: Tables
-    ledger: Ledger
-    bundle: Bundle
+    view: np.ndarray
+    own: np.ndarray
+    other: np.ndarray
+    sums: np.ndarray  # (block, 1 + mark)
 
 
 def open_books(state: State, conditions: Conditions) -> Books:
     return conditions.links.open(state.types, state.hypers, conditions.model.known)
+
+
+def count_blocks(state: State, conditions: Conditions) -> Effect:
+    """Give the state its counts from a ledger, which needs no sorting of links."""
+    state.integrated(conditions.model, conditions.links.count)
+    return Effect()
+
+
+def blocks_of(ledger: Ledger) -> Blocks:
+    """Of a ledger as it was opened."""
+    rows, mask = ledger.blocks[1 : ledger.tops[loops.LAST_ROW] + 1], (1 << loops.TYPE_BITS) - 1
+    keys = rows[:, loops.KEY]
+    parts = keys >> 2 * loops.TYPE_BITS, keys >> loops.TYPE_BITS & mask, keys & mask
+    return Blocks(*(each.astype(np.int32) for each in parts), sums=rows[:, loops.SUMS :])  # type: ignore[misc]
+
+
+def copy_of(books: Books) -> Books:
+    """For another thread. Only what is in use is copied, so the spare room stays free."""
+    ledger, n_slots = books.ledger, int(books.ledger.types.max()) + 1
+    by_slot = "tallies", "degrees", "n_blocks", "by_region", "traits"
+    in_use = {"blocks": ledger.tops[loops.LAST_ROW] + 1, **dict.fromkeys(by_slot, n_slots)}
+
+    def copied(name: str, array: np.ndarray) -> np.ndarray:
+        copy = np.zeros(array.shape, array.dtype)
+        copy[: in_use.get(name)] = array[: in_use.get(name)]
+        return copy
+
+    return books._replace(
+        ledger=Ledger(*map(copied, Ledger._fields, ledger)),
+        bundle=Bundle(*map(np.copy, books.bundle)),
+    )
 
 
 def runs_of(types: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +93,7 @@ class PartnerLinks:
         if model is self.model:
             return self
         links = PartnerLinks(model)
-        shared = "wires", "counted", "pieces", "sized", "measures"
+        shared = "wires", "kin", "measures"
         vars(links).update({name: getattr(self, name) for name in shared})
         return links
 
@@ -82,27 +113,19 @@ class PartnerLinks:
         return self.model.coarsening or CoarseningTerm(none, none, 1.0)
 
     @cached_property
-    def _n_regions(self) -> int:
-        return max((int(term.channel.regions.max()) + 1 for term in self._views), default=1)
+    def _channels(self) -> list[list[Channel]]:
+        """Those of each graph."""
+        graphs: dict[str, list[Channel]] = {}
+        for term in dict.fromkeys(self._views):
+            graphs.setdefault(term.name, []).append(term.channel)
+        return list(graphs.values())
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.model.n_cells, self._channels)
 
     @cached_property
     def wires(self) -> Wires:
-        n_marks = max((term.channel.marks.shape[1] for term in self._views), default=0)
-        entries = [np.empty((0, 4 + loops.MARKS + n_marks), np.int32)]
-        mirror: list[int] = []
-        for term in dict.fromkeys(self._views):
-            channel, first = term.channel, len(mirror)
-            mirror += [first + 1, first] if channel.directed else [first]
-            marks = np.pad(channel.marks, ((0, 0), (0, n_marks - channel.marks.shape[1])))
-            for view, cell, partner in (
-                (first, channel.pre, channel.post),
-                (mirror[first], channel.post, channel.pre),
-            ):
-                region, ones = view * self._n_regions + channel.regions[partner], np.ones_like(cell)
-                columns = cell, partner, view * ones, region, ones, marks
-                entries.append(np.column_stack(columns).astype(np.int32))
-        table = np.concatenate(entries)
-        table = table[np.argsort(table[:, 0], kind="stable")]
         cases, n_cases = np.empty((self.model.n_cells, len(self._traits)), np.int64), 0
         for column, trait in zip(cases.T, self._traits, strict=True):
             column[:] = np.where(trait.case < 0, -1, trait.case + n_cases)
@@ -121,39 +144,18 @@ class PartnerLinks:
         for limit in self.model.limits:
             moments = limit.exempt, limit.values > 0, limit.values, limit.values**2
             tallies = np.column_stack([tallies, *moments]).astype(np.int64)
+        layout = self.layout
         return Wires(
-            np.append(0, np.cumsum(np.bincount(table[:, 0], minlength=self.model.n_cells))),
-            table[:, 1].copy(),
-            table[:, 2].copy(),
-            table[:, 3].copy(),
-            table[:, 4:].copy(),
-            np.array(mirror, np.int64),
+            layout.sized.indptr.astype(np.int64),
+            layout.sized.indices.astype(np.int32, copy=False),
+            layout.marks,
+            layout.view_bits,
+            layout.region,
+            layout.mirror,
             cases,
             tallies,
             *(each.astype(np.int64) for each in (ties.indptr, ties.indices, ties.data)),
         )
-
-    @cached_property
-    def counted(self) -> list[sparse.csr_array]:
-        """For each view, the (cell, partner) matrix of its links."""
-        wires, shape = self.wires, (self.model.n_cells,) * 2
-        matrices = []
-        for view in range(len(wires.mirror)):
-            chosen = wires.seen_in == view
-            starts = np.append(0, np.cumsum(chosen))[wires.start].astype(np.int32)
-            parts = np.ones(starts[-1], np.float32), wires.partner[chosen], starts
-            matrices.append(sparse.csr_array(parts, shape))
-        return matrices
-
-    @cached_property
-    def pieces(self) -> np.ndarray:
-        """(cell,): the large pieces that only crossing links join, such as animals and sides."""
-        # A graph's crossing links are its second channel.
-        first = {term.name: view for view, term in reversed(list(enumerate(self._views)))}
-        piece = connected_components(sum(self.counted[view] for view in first.values()))[1]
-        sizes = np.bincount(piece)
-        piece[sizes[piece] < _LEAST_PIECE * sizes.max()] = sizes.argmax()
-        return np.unique(piece, return_inverse=True)[1]
 
     @cached_property
     def kin(self) -> np.ndarray:
@@ -163,23 +165,44 @@ class PartnerLinks:
         leads: sparse.csr_array = sum(each.leads for each in self.model.kinships)
         return np.where(leads.max(axis=1).toarray() > 0, leads.argmax(axis=1), -1)[:, None]
 
-    @cached_property
-    def sized(self) -> list[sparse.csr_array]:
-        return [view for term in dict.fromkeys(self._views) for view in term.channel.sized_views()]
+    def sized_views(self) -> list[sparse.csr_array]:
+        """For each view, the (cell, partner) matrix of its links' weights."""
+        return [view for graph in self._channels for each in graph for view in each.sized_views()]
 
     @cached_property
     def measures(self) -> np.ndarray:
         """(cell, measure): what tells cells apart with no regard to their partners' types."""
-        wires, n_views = self.wires, len(self.wires.mirror)
-        keys = (
-            np.repeat(np.arange(self.model.n_cells), np.diff(wires.start)) * n_views + wires.seen_in
+        case = self.wires.case
+        cases = np.where(case < 0, case.max(axis=0, initial=0), case)
+        return np.hstack([np.log1p(self.layout.degrees), self.layout.mean_marks, cases])
+
+    def count(self, state: State) -> list[Any]:
+        """What each term of the model counts."""
+        ledger, n_types = (
+            self.open(state.types, state.hypers, self.model.known).ledger,
+            state.n_types,
         )
-        shape = self.model.n_cells, n_views
-        links, *marks = (
-            np.bincount(keys, column, shape[0] * n_views).reshape(shape) for column in wires.sums.T
-        )
-        cases = np.where(wires.case < 0, wires.case.max(axis=0, initial=0), wires.case)
-        return np.hstack([np.log1p(links), *(each / (links + 1) for each in marks), cases])
+        blocks, n_regions = blocks_of(ledger), self.layout.n_regions
+
+        def of_graph(term: PartnerTerm) -> Any:
+            first = self._views.index(term)
+            last, own = first + 1 + term.channel.directed, blocks.view == first
+            sums = blocks.sums[own]
+            offered = ledger.by_region[:n_types, first * n_regions : last * n_regions]
+            totals = Totals(
+                (blocks.own == blocks.other)[own],
+                sums[:, loops.LINKS],
+                sums[:, loops.MARKS : loops.MARKS + term.channel.marks.shape[1]],
+                ledger.degrees[:n_types, first:last].T,
+                ledger.n_blocks[:n_types, first:last].T,
+                offered[offered > 0],
+            )
+            return term.channel.condensed(totals)
+
+        return [
+            of_graph(term) if isinstance(term, PartnerTerm) else term.count(state.types)
+            for term in self.model.integrated
+        ]
 
     def tables(self, hypers: Values) -> Tables:
         # Kernels replace the hyperparameters, and never change them in place.
@@ -188,8 +211,8 @@ class PartnerLinks:
         return self._last_tables[0][1]
 
     def _tables(self, hypers: Values) -> Tables:
-        counts, n_marks = np.arange(_TABLE_LENGTH), self.wires.sums.shape[1] - loops.MARKS
-        counts = counts[: 2 * len(self.wires.sums) + 1]
+        n_entries, n_marks = self.wires.marks.shape
+        counts = np.arange(min(_TABLE_LENGTH, n_entries // 8 + 2))
         n_views = len(self._views)
         concentration, discount = np.empty((2, n_views))
         precision, prior = np.zeros((n_views, n_marks)), np.ones((n_views, n_marks))
@@ -198,13 +221,14 @@ class PartnerLinks:
             within, between = np.reshape(spreads, (-1, 2)).T ** 2
             precision[view, : len(within)] = 1 / (2 * within * MARK_STEPS**2)
             prior[view, : len(within)] = within / between
-        repeats = gammaln(counts.clip(min=1) - discount[:, None]) - gammaln(1 - discount[:, None])
+        repeats = _log_rising(1 - discount, counts)[:, (counts - 1).clip(min=0)]
         costs = (precision > 0)[..., None] * np.log1p(counts / prior[..., None]) / 2
         lengths = [len(trait.log_prior) for trait in self._traits]
         traits = [
-            np.pad(trait.likelihood(hypers), ((0, 0), (0, max(lengths) - length)))
-            for trait, length in zip(self._traits, lengths, strict=True)
+            np.hstack([table, np.zeros((len(table), max(lengths) - table.shape[1]))])
+            for table in (trait.likelihood(hypers) for trait in self._traits)
         ]
+        steps = np.round(np.concatenate(traits or [np.zeros((0, 0))]) / _TRAIT_STEP)
         sizes = np.arange(1, self.model.n_cells + 1)
         seating = np.append(0, np.log(float(self.model.alpha(hypers))) + gammaln(sizes))
         return Tables(
@@ -212,12 +236,14 @@ class PartnerLinks:
             discount,
             np.array([each.bonuses.first - np.log(each.channel.n_ends) for each in self._views]),
             np.array([each.bonuses.repeat for each in self._views]),
-            repeats,
+            np.ascontiguousarray(repeats),
+            np.log(concentration[:, None] + discount[:, None] * counts),
+            _log_rising(concentration, counts),
             np.log(counts.clip(min=1)),
             precision,
             prior,
             costs.sum(axis=1),
-            np.ascontiguousarray(np.concatenate(traits)) if traits else np.zeros((0, 0)),
+            np.ascontiguousarray(steps * _TRAIT_STEP),
             np.cumsum([0, *lengths]),
             np.concatenate([np.empty(0), *(trait.log_prior for trait in self._traits)]),
             seating,
@@ -231,9 +257,10 @@ class PartnerLinks:
         wires = self.wires._replace(tallies=self.wires.tallies.copy())
         wires.tallies[:, loops.NAMED] = known >= 0
         tables, n_cells = self.tables(hypers), self.model.n_cells
-        (n_entries, n_sums), n_views = wires.sums.shape, len(wires.mirror)
+        (n_entries, n_marks), n_views = wires.marks.shape, len(wires.mirror)
+        n_sums = loops.MARKS + n_marks
         n_slots, n_values = self.model.slots, len(tables.trait_prior)
-        n_types, n_keys = int(types.max()) + 1, n_views * self._n_regions
+        n_types, n_keys = int(types.max()) + 1, n_views * self.layout.n_regions
         # Memory that is never written is never taken, so room for every slot and link is free.
         ledger = Ledger(
             types=np.full(n_cells, -1),
@@ -241,7 +268,7 @@ class PartnerLinks:
             tallies=np.zeros((n_slots, wires.tallies.shape[1]), np.int64),
             idle=np.arange(n_slots)[::-1].copy(),
             tops=np.array([0, 0, n_slots]),
-            buckets=np.zeros(1 << min(n_entries // 2, 2 * n_types**2 + 512).bit_length(), np.int32),
+            buckets=np.zeros(1 << min(n_entries // 4, 2 * n_types**2 + 512).bit_length(), np.int32),
             blocks=np.zeros((n_entries // 2 + 1, loops.SUMS + n_sums), np.int64),
             degrees=np.zeros((n_slots, n_views), np.int64),
             n_blocks=np.zeros((n_slots, n_views), np.int64),
@@ -257,6 +284,7 @@ class PartnerLinks:
             group_view=np.zeros(n_groups, np.int64),
             group_type=np.zeros(n_groups, np.int64),
             group_sums=np.zeros((n_groups + 1, n_sums), np.int64),
+            group_row=np.zeros(n_groups, np.int64),
             by_region=np.zeros(n_keys, np.int64),
             regions=np.zeros(n_keys, np.int64),
             degrees=np.zeros(n_views, np.int64),
@@ -266,5 +294,11 @@ class PartnerLinks:
             ties=np.zeros((len(wires.tied_to) + 1, 2), np.int64),
         )
         books = Books(wires, tables, ledger, bundle)
-        loops.fill(*books, *runs_of(types))
+        loops.fill(books, *runs_of(types))
         return books
+
+
+def _log_rising(first: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """(view, count): the log of the product of that many numbers from `first`, in steps of 1."""
+    logs = np.log(first[:, None] + counts[:-1])
+    return np.hstack([np.zeros((len(first), 1)), np.cumsum(logs, axis=1)])

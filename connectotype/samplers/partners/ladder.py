@@ -8,23 +8,27 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from connectotype.models.names import N_TYPES
-from connectotype.samplers.kernel import Conditions, run_kernels
+from connectotype.samplers.kernel import Conditions, run_kernels, useful_threads
 from connectotype.samplers.partners.recipe import COARSE, SEARCHING, PartnerRecipe
+from connectotype.samplers.partners.search.screening import is_screened
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
+from connectotype.wiring.neighbours import neighbour_groups
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _COARSE_ITERATIONS = 4
-# At each resolution. Search rests once two iterations in a row gain less than this for each link.
+# At each resolution. Search rests once two iterations in a row each gain less than this a link.
+# In a large graph chance hardly moves the score, so one iteration tells as much.
 LEAST_ITERATIONS = 2
-_NATS_WORTH_ANOTHER = 0.01
+_NATS_WORTH_ANOTHER = 0.005
 
 
 class Ladder:
@@ -34,13 +38,19 @@ class Ladder:
     """
 
     def __init__(
-        self, models: Sequence[CompiledModel], settings: Settings, seed: np.random.SeedSequence
+        self,
+        models: Sequence[CompiledModel],
+        settings: Settings,
+        seed: np.random.SeedSequence,
+        threads: int = 1,
     ) -> None:
+        self.threads = useful_threads(models[0].n_cells, threads)
         self.models = [each.on_trial() for each in models]
         self.settings, self.rng = settings, np.random.default_rng(seed)
         self.recipe = PartnerRecipe(self.models[0], settings)
         self.warnings: list[str] = []
         self.iteration = self.rung = 0
+        #: The log score before this resolution's first iteration, and after each.
         self.scores: list[float] = []
         self.current: State | None = None
 
@@ -51,12 +61,13 @@ class Ladder:
     @property
     def tuning(self) -> bool:
         """Whether search at this resolution still gains."""
-        if len(self.scores) < LEAST_ITERATIONS:
+        gains = np.diff(self.scores) / max(len(self.recipe.links.wires.column) / 2, 1)
+        if self.iteration < _COARSE_ITERATIONS or not len(gains):
             return True
-        gain = self.scores[-1] - self.scores[-LEAST_ITERATIONS - 1 :][0]
-        worth = _NATS_WORTH_ANOTHER * len(self.recipe.links.wires.partner) / 2
-        is_last = self.rung == len(self.models) - 1
-        return gain > worth and len(self.scores) < self.settings.tune * (1 + is_last)
+        if len(gains) >= self.settings.tune * (1 + (self.rung == len(self.models) - 1)):
+            return False
+        count = 1 if is_screened(self.recipe.links.wires) else LEAST_ITERATIONS
+        return len(gains) < count or gains[-count:].mean() > _NATS_WORTH_ANOTHER
 
     def advance(self) -> dict[str, float]:
         model = self.models[self.rung]
@@ -66,15 +77,39 @@ class Ladder:
             self.rung, self.scores = self.rung + 1, []
             return {N_TYPES: self.current.n_types}
         links = self.recipe.links.of(model)
-        whole = Conditions(model, links, self.rng, 1.0, self.settings, self.iteration)
+        whole = Conditions(
+            model, links, self.rng, 1.0, self.settings, self.iteration, threads=self.threads
+        )
+        before = self.scores[-1] if self.scores else self._score(self.current, whole)
         stage = COARSE if self.iteration < _COARSE_ITERATIONS else SEARCHING
         with self.recipe.during(stage, self.current, whole) as conditions:
             run_kernels(stage.kernels, self.current, conditions)
+        if self.iteration == 0 and self._takes_neighbours(self.current, before, whole):
+            self.iteration = _COARSE_ITERATIONS - 1
         self.iteration += 1
         statistics = self.recipe.statistics(self.current, whole)
         if stage is SEARCHING:
-            self.scores.append(statistics["log_score"])
+            self.scores = [*(self.scores or [before]), statistics["log_score"]]
         return statistics
+
+    def _score(self, state: State, conditions: Conditions) -> float:
+        return self.recipe.statistics(state, conditions)["log_score"]
+
+    def _takes_neighbours(self, state: State, before: float, conditions: Conditions) -> bool:
+        """Go on from groups that share partners, if splitting at its pace would not reach them.
+
+        Thousands of unrelated types have no coarse classes that splits could begin from.
+        """
+        model, trial = conditions.model, replace(state)
+        if model.known.max() >= 0 or model.start is not None:
+            return False
+        groups = neighbour_groups(conditions.links.sized_views(), self.rng, self.threads)
+        trial.retype(model, groups.clip(max=model.slots - 1), [])
+        pace = max(self._score(state, conditions) - before, 0)
+        if self._score(trial, conditions) <= before + _COARSE_ITERATIONS * pace:
+            return False
+        self.current = trial
+        return True
 
     def draw(self) -> dict[str, np.ndarray]:
         assert self.current is not None

@@ -14,12 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectotype.jit import jit
+from connectotype.jit import inner, outer
 from connectotype.models.partners.terms import IMPOSSIBLE
-
-#: For loops that Python never calls. Without wrappers they compile in a third of the time.
-inner = jit(fastmath=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-outer = jit(nogil=True, _nrt=False, no_cfunc_wrapper=True)
+from connectotype.samplers.partners.pointers import address_of
 
 # The columns of a block's row: its key, the next in its bucket, and then the sums over its links.
 KEY, NEXT, SUMS = 0, 1, 2
@@ -35,6 +32,8 @@ _GROUPS, _REGIONS, _CELLS, _TIES = range(4)
 LOAD, DOUBT, NAMED, STAKE, EXEMPLAR = TALLIES = range(5)
 #: These follow for each `WithinTerm`. A type has one value if their variance is 0.
 EXEMPT, VALUED, VALUES, SQUARES = LIMIT_TALLIES = range(4)
+# So many rows stay in the processor's cache.
+_CACHED_ROWS = 20_000
 _FIRST_LIMIT, _LIMIT_WIDTH = len(TALLIES), len(LIMIT_TALLIES)
 
 
@@ -42,10 +41,10 @@ class Wires(NamedTuple):
     """Each cell's links, and its observations."""
 
     start: np.ndarray  # (cell + 1,)
-    partner: np.ndarray  # (entry,)
-    seen_in: np.ndarray  # (entry,) the view
-    region: np.ndarray  # (entry,) view * n_regions + the partner's region
-    sums: np.ndarray  # (entry, 1 + mark)
+    column: np.ndarray  # (entry,) partner << view_bits | view
+    marks: np.ndarray  # (entry, mark)
+    view_bits: int
+    region: np.ndarray  # (column,) view * n_regions + the partner's region
     mirror: np.ndarray  # (view,) the same channel from its other end
     case: np.ndarray  # (cell, trait) the row in `Tables.traits`, or -1
     tallies: np.ndarray  # (cell, tally)
@@ -62,6 +61,8 @@ class Tables(NamedTuple):
     first_link: np.ndarray  # (view,) the bonus of a block, less the log of all links
     second_link: np.ndarray  # (view,) the bonus of a block with two links or more
     repeats: np.ndarray  # (view, links) see `_repeats`
+    novelty: np.ndarray  # (view, blocks) see `_novelty`
+    rising: np.ndarray  # (view, links) see `_rising`
     log: np.ndarray  # (links,)
     mark_precision: np.ndarray  # (view, mark) half of it
     mark_prior: np.ndarray  # (view, mark) in links
@@ -99,6 +100,7 @@ class Bundle(NamedTuple):
     group_view: np.ndarray  # (group,)
     group_type: np.ndarray  # (group,)
     group_sums: np.ndarray  # (group + 1, 1 + mark) the last row is scratch
+    group_row: np.ndarray  # (group,) scratch
     by_region: np.ndarray  # (view and region,)
     regions: np.ndarray  # those of them in use
     degrees: np.ndarray  # (view,)
@@ -106,6 +108,15 @@ class Bundle(NamedTuple):
     traits: np.ndarray  # (value,)
     tallies: np.ndarray  # (tally,)
     ties: np.ndarray  # (tie, 2) the type at the other end of each that leaves it, and its lead
+
+
+class Books(NamedTuple):
+    """All that a compiled move reads and writes."""
+
+    wires: Wires
+    tables: Tables
+    ledger: Ledger
+    bundle: Bundle
 
 
 @inner
@@ -130,10 +141,31 @@ def _find(buckets: np.ndarray, blocks: np.ndarray, key: int) -> int:
 
 
 @inner
-def gather(
-    wires: Wires, tables: Tables, types: np.ndarray, bundle: Bundle, cells: np.ndarray
-) -> None:
+def _prefetch(books: Books, slot: int) -> None:
+    """Bring the bundle's blocks with a slot into the processor's cache.
+
+    With no branch on what is read, many reads are under way at once. A search waits for each.
+    """
+    bundle, buckets, blocks = books.bundle, books.ledger.buckets, books.ledger.blocks
+    if books.ledger.tops[LAST_ROW] < _CACHED_ROWS:
+        return
+    rows, mirror, count = bundle.group_row, books.wires.mirror, bundle.lengths[_GROUPS]
+    views, kinds = bundle.group_view, bundle.group_type
+    for group in range(count):
+        rows[group] = _bucket(buckets, _key(mirror, views[group], slot, kinds[group]))
+    for group in range(count):
+        rows[group] = buckets[np.uint64(rows[group])]
+    for _ in range(2):
+        for group in range(count):
+            rows[group] = blocks[np.uint64(rows[group]), NEXT]
+
+
+@inner
+def gather(books: Books, cells: np.ndarray) -> None:
     """Make `cells` the bundle. Links with a cell whose type is negative count for no block."""
+    wires, tables, bundle, types = books.wires, books.tables, books.bundle, books.ledger.types
+    columns, marks, bits, region_of = wires.column, wires.marks, wires.view_bits, wires.region
+    by_region, inside, group_at = bundle.by_region, bundle.inside, bundle.group_at
     itself, sums = bundle.group_at.shape[1] - 1, bundle.group_sums
     for group in range(bundle.lengths[_GROUPS]):
         bundle.group_at[bundle.group_view[group], bundle.group_type[group]] = -1
@@ -161,28 +193,30 @@ def gather(
             for value in range(tables.trait_start[trait + 1] - first if case >= 0 else 0):
                 bundle.traits[first + value] += tables.traits[case, value]
         for entry in range(wires.start[cell], wires.start[cell + 1]):
-            view, partner, region = wires.seen_in[entry], wires.partner[entry], wires.region[entry]
+            column = columns[entry]
+            view, partner, region = column & ((1 << bits) - 1), column >> bits, region_of[column]
             bundle.degrees[view] += 1
-            if not bundle.by_region[region]:
+            if not by_region[region]:
                 bundle.regions[n_regions] = region
                 n_regions += 1
-            bundle.by_region[region] += 1
+            by_region[region] += 1
             kind = types[partner]
-            if bundle.inside[partner]:
+            if inside[partner]:
                 # A link within the bundle is met from both of its ends.
                 mirror = wires.mirror[view]
                 kind = -1 if mirror < view or (mirror == view and partner < cell) else itself
             if kind < 0:
                 continue
-            group = bundle.group_at[view, kind]
+            group = group_at[view, kind]
             if group < 0:
-                group = bundle.group_at[view, kind] = n_groups
+                group = group_at[view, kind] = n_groups
                 bundle.group_view[group], bundle.group_type[group] = view, kind
-                for column in range(sums.shape[1]):
-                    sums[group, column] = 0
+                for place in range(sums.shape[1]):
+                    sums[group, place] = 0
                 n_groups += 1
-            for column in range(sums.shape[1]):
-                sums[group, column] += wires.sums[entry, column]
+            sums[group, LINKS] += 1
+            for mark in range(marks.shape[1]):
+                sums[group, MARKS + mark] += marks[entry, mark]
     for at in range(len(cells)):
         bundle.inside[cells[at]] = False
     bundle.lengths[_GROUPS], bundle.lengths[_REGIONS] = n_groups, n_regions
@@ -208,11 +242,11 @@ def _trait_marginal(
 
 
 @inner
-def _shift(
-    mirror: np.ndarray, tables: Tables, ledger: Ledger, bundle: Bundle, slot: int, sign: int
-) -> None:
+def _shift(books: Books, slot: int, sign: int) -> None:
     """Add the bundle to a slot, or take it away."""
+    mirror, tables, ledger, bundle = books.wires.mirror, books.tables, books.ledger, books.bundle
     blocks, buckets, tops = ledger.blocks, ledger.buckets, ledger.tops
+    _prefetch(books, slot)
     ledger.sizes[slot] += sign * bundle.lengths[_CELLS]
     for tally in range(len(bundle.tallies)):
         ledger.tallies[slot, tally] += sign * bundle.tallies[tally]
@@ -254,11 +288,12 @@ def _shift(
 
 
 @inner
-def lift(wires: Wires, tables: Tables, ledger: Ledger, bundle: Bundle, cells: np.ndarray) -> int:
+def lift(books: Books, cells: np.ndarray) -> int:
     """Take cells of one type out of it. Returns its slot, which is the next idle one if empty."""
+    ledger = books.ledger
     slot = ledger.types[cells[0]]
-    gather(wires, tables, ledger.types, bundle, cells)
-    _shift(wires.mirror, tables, ledger, bundle, slot, np.int64(-1))  # type: ignore[arg-type]
+    gather(books, cells)
+    _shift(books, slot, np.int64(-1))  # type: ignore[arg-type]
     if not ledger.sizes[slot]:
         ledger.idle[ledger.tops[N_IDLE]] = slot
         ledger.tops[N_IDLE] += 1
@@ -272,13 +307,12 @@ def next_idle(ledger: Ledger) -> int:
 
 
 @inner
-def seat(
-    wires: Wires, tables: Tables, ledger: Ledger, bundle: Bundle, cells: np.ndarray, slot: int
-) -> None:
+def seat(books: Books, cells: np.ndarray, slot: int) -> None:
     """Put the bundle in a type, or in `next_idle`."""
+    ledger = books.ledger
     if not ledger.sizes[slot]:
         ledger.tops[N_IDLE] -= 1
-    _shift(wires.mirror, tables, ledger, bundle, slot, np.int64(1))  # type: ignore[arg-type]
+    _shift(books, slot, np.int64(1))  # type: ignore[arg-type]
     for at in range(len(cells)):
         ledger.types[cells[at]] = slot
 
@@ -294,6 +328,22 @@ def _repeats(tables: Tables, view: int, links: int) -> float:
     if links < tables.repeats.shape[1]:
         return tables.repeats[view, links]
     return math.lgamma(links - tables.discount[view]) - math.lgamma(1 - tables.discount[view])
+
+
+@inner
+def _novelty(tables: Tables, view: int, blocks: int) -> float:
+    """The log weight of a further partner type, in a row that has so many."""
+    if blocks < tables.novelty.shape[1]:
+        return tables.novelty[view, blocks]
+    return math.log(tables.concentration[view] + tables.discount[view] * blocks)
+
+
+@inner
+def _rising(tables: Tables, view: int, links: int) -> float:
+    """The log of what a row's choices are divided by."""
+    if links < tables.rising.shape[1]:
+        return tables.rising[view, links]
+    return math.lgamma(tables.concentration[view] + links) - math.lgamma(tables.concentration[view])
 
 
 @inner
@@ -335,34 +385,37 @@ def _block_gain(
 @inner
 def _row_gain(tables: Tables, view: int, links: int, added: int, blocks: int, born: int) -> float:
     """What one type's row gains by `added` links, and by `born` further blocks."""
-    concentration, total = tables.concentration[view], 0.0
-    if added:
-        total += math.lgamma(concentration + links) - math.lgamma(concentration + links + added)
-        total += blocks * (_log(tables.log, links + added) - _log(tables.log, links))
+    total = _rising(tables, view, links) - _rising(tables, view, links + added)
+    total += blocks * (_log(tables.log, links + added) - _log(tables.log, links))
     for block in range(blocks, blocks + born):
-        total += math.log(concentration + tables.discount[view] * block)
+        total += _novelty(tables, view, block)
     total += born * (_log(tables.log, links + added) + tables.first_link[view])
     return total / 2
 
 
 @inner
-def gain(mirror: np.ndarray, tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> float:
+def gain(books: Books, slot: int) -> float:
     """The log-likelihood with the lifted bundle in `slot`, up to a constant."""
+    mirror, tables, ledger, bundle = books.wires.mirror, books.tables, books.ledger, books.bundle
     blocks, sums, born = ledger.blocks, bundle.group_sums, bundle.born
-    itself, scratch, total, zero = len(ledger.sizes), len(sums) - 1, 0.0, np.int64(0)
+    itself, scratch, total = len(ledger.sizes), len(sums) - 1, 0.0
     for view in range(len(mirror)):
         born[view] = 0
+    is_new = not ledger.sizes[slot]
+    if not is_new:
+        _prefetch(books, slot)
     for group in range(bundle.lengths[_GROUPS]):
         view, kind = bundle.group_view[group], bundle.group_type[group]
-        if kind in (itself, slot):
+        if kind == itself or kind == slot:  # noqa: SIM109  (`in` is slow to compile.)
             continue
-        row = _find(ledger.buckets, blocks, _key(mirror, view, slot, kind))
+        row = 0 if is_new else _find(ledger.buckets, blocks, _key(mirror, view, slot, kind))
         total += _block_gain(tables, blocks, row, sums, group, view, np.bool_(False))
         if not row:
             born[view] += 1
             back = mirror[view]
             links, held = ledger.degrees[kind, back], ledger.n_blocks[kind, back]
-            total += _row_gain(tables, back, links, zero, held, zero + 1)
+            opened = _novelty(tables, back, held) + _log(tables.log, links)
+            total += (opened + tables.first_link[back]) / 2
     for view in range(len(mirror)):
         back = mirror[view]
         if back < view:
@@ -405,7 +458,8 @@ def _spans(held: np.ndarray, slot: int, added: np.ndarray, first: int, times: in
 
 
 @inner
-def prior_gain(tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> float:
+def prior_gain(books: Books, slot: int) -> float:
+    tables, ledger, bundle = books.tables, books.ledger, books.bundle
     held, added, size = ledger.tallies, bundle.tallies, ledger.sizes[slot]
     more, heavier = size + bundle.lengths[_CELLS], held[slot, LOAD] + added[LOAD]
     before = tables.seating[size] + held[slot, LOAD] * tables.crowding[size]
@@ -417,23 +471,16 @@ def prior_gain(tables: Tables, ledger: Ledger, bundle: Bundle, slot: int) -> flo
     for tie in range(bundle.lengths[_TIES]):
         lead += bundle.ties[tie, 1] * (bundle.ties[tie, 0] == slot)
     for first in range(_FIRST_LIMIT, len(added), _LIMIT_WIDTH):
-        before -= IMPOSSIBLE * (
-            _spans(held, slot, added, first, 1) - _spans(held, slot, added, first, 0)
-        )
+        for times in range(2):
+            before -= IMPOSSIBLE * (2 * times - 1) * _spans(held, slot, added, first, times)
     return tables.seating[more] + heavier * tables.crowding[more] - before + lead * tables.step
 
 
 @outer
-def fill(
-    wires: Wires,
-    tables: Tables,
-    ledger: Ledger,
-    bundle: Bundle,
-    order: np.ndarray,
-    bounds: np.ndarray,
-) -> None:
+def fill(given: Books, order: np.ndarray, bounds: np.ndarray) -> None:
     """Seat each run of `order` in a new type, in a ledger where no cell has one yet."""
+    books = address_of(given)
     for run in range(len(bounds) - 1):
         cells = order[bounds[run] : bounds[run + 1]]
-        gather(wires, tables, ledger.types, bundle, cells)
-        seat(wires, tables, ledger, bundle, cells, next_idle(ledger))
+        gather(books, cells)
+        seat(books, cells, next_idle(books.ledger))

@@ -14,7 +14,7 @@ from connectotype.models.names import ACCEPTED, N_TYPES
 from connectotype.samplers.hypers import of_likelihoods, typical_hypers, update_hypers
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.known_types import impose_known_types
-from connectotype.samplers.partners.books import PartnerLinks
+from connectotype.samplers.partners.books import PartnerLinks, count_blocks
 from connectotype.samplers.partners.kernels.cell_types import update_partner_types
 from connectotype.samplers.partners.kernels.limits import impose_limits
 from connectotype.samplers.partners.search.moves import (
@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _IMPOSE = (impose_known_types, impose_limits)
-_EXACT = (*_IMPOSE, update_partner_types, fix_anchors, update_hypers)
-_MERGE = (move_names, impose_limits, merge_types, except_every(2, update_hypers))
+_EXACT = (*_IMPOSE, update_partner_types, fix_anchors, count_blocks, update_hypers)
+_MERGE = (move_names, impose_limits, merge_types, count_blocks, except_every(2, update_hypers))
 
 # While types are coarse, many a cell fits none, and would open one of its own. And spreads that
 # were free early would grow to explain what the missing types should.
@@ -82,6 +82,7 @@ class PartnerRecipe:
 
     def statistics(self, state: State, conditions: Conditions) -> dict[str, float]:
         model = replace(conditions.model, known=self.model.known)
+        count_blocks(state, conditions)
         fit = log_likelihood(model, state)
         score = fit + log_prior(model, state)
         return {N_TYPES: state.n_types, "log_score": score, "log_likelihood": fit, ACCEPTED: False}

@@ -4,5 +4,6 @@ dispatch     `run_chains`: in turn, in processes or on a cluster, with one resul
 stretches    a few iterations and the state after them, which is all that travels
 processes    workers on this machine
 cluster      workers on Dask
+cargo        sending each large array to a cluster once
 checkpoint   each chain's progress on disk
 """

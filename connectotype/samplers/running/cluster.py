@@ -7,15 +7,11 @@ the client alone writes checkpoints: no disk is shared.
 from __future__ import annotations
 
 import time
-import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
-
-import cloudpickle
-from threadpoolctl import threadpool_limits
 
 from connectotype.errors import InputError
 from connectotype.samplers.running.stretches import (
@@ -29,7 +25,9 @@ from connectotype.samplers.running.stretches import (
 )
 
 try:
-    from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+    from distributed import Client, KilledWorker, get_worker
+
+    from connectotype.samplers.running.cargo import Cluster, unpacked
 except ImportError:
     raise InputError(
         "--scheduler needs Dask, which is not installed. "
@@ -45,8 +43,18 @@ LONGEST_TASK_SECONDS = 120.0
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Client]:
-    """A client for an address or a cluster. What the caller gave is left open."""
+def connect(scheduler: Any) -> Iterator[Cluster]:
+    """To an address, a client or a cluster. What the caller gave is left open, and as it was."""
+    with _client_of(scheduler) as client:
+        cluster = Cluster(client)
+        try:
+            yield cluster
+        finally:
+            cluster.withdraw()
+
+
+@contextmanager
+def _client_of(scheduler: Any) -> Iterator[Client]:
     if isinstance(scheduler, Client):
         if scheduler.status != "running":
             raise InputError(f"The Dask client is {scheduler.status}. Give one that is running.")
@@ -71,25 +79,9 @@ def connect(scheduler: Any) -> Iterator[Client]:
             client.close()
 
 
-class _Cargo(WorkerPlugin):
-    """The jobs and their data. Dask sends a plugin once to each worker, late joiners too."""
-
-    def __init__(self, jobs: Sequence[Job]) -> None:
-        self.pickled = cloudpickle.dumps(jobs)
-        self.jobs: Sequence[Job] | None = None
-
-    def job(self, number: int) -> Job:
-        # Not in `setup`, where seconds of imports would stall the worker's event loop.
-        if self.jobs is None:
-            self.jobs = cloudpickle.loads(self.pickled)
-            threadpool_limits(1, "blas")
-        return self.jobs[number]
-
-
 def _run_task(cargo: str, number: int, state: Arrays | None, seconds: float) -> Stretch | Failure:
     try:
-        plugin: Any = get_worker().plugins[cargo]
-        job = plugin.job(number)
+        job = unpacked(get_worker().plugins, cargo)[number]
         began = time.monotonic()
         chain = start_chain(job, state, threads=1)
         worthwhile = RUN_TO_SETUP_RATIO * (time.monotonic() - began)
@@ -101,11 +93,11 @@ def _run_task(cargo: str, number: int, state: Arrays | None, seconds: float) -> 
 def run_on_cluster(
     jobs: Sequence[Job],
     states: Mapping[int, Arrays | None],
-    client: Client,
+    cluster: Cluster,
     note: Callable[[str], None],
 ) -> Generator[News]:
     """Run the jobs numbered in `states` on a cluster. Closing this withdraws them."""
-    cargo = f"connectotype-{uuid.uuid4().hex}"
+    client, cargo = cluster.client, cluster.send(jobs)
     running: dict[Any, int] = {}
 
     def submit(number: int, state: Arrays | None) -> None:
@@ -117,7 +109,6 @@ def run_on_cluster(
         running[future] = number
 
     try:
-        _send_cargo(client, jobs, cargo)
         if not client.nthreads():
             note("The scheduler has no workers yet. Waiting for one.")
         for number, state in states.items():
@@ -134,17 +125,7 @@ def run_on_cluster(
         if client.status == "running":
             with suppress(OSError, CancelledError):
                 client.cancel(list(running))
-                client.unregister_worker_plugin(cargo)
-
-
-def _send_cargo(client: Client, jobs: Sequence[Job], name: str) -> None:
-    try:
-        client.register_plugin(_Cargo(jobs), name=name)
-    except ImportError as error:
-        raise InputError(
-            f"A Dask worker cannot run connectotype ({error}). "
-            "Install the same version of it on the scheduler and on every worker."
-        ) from None
+        cluster.withdraw(cargo)
 
 
 def _collect(future: Any) -> Stretch | Failure:

@@ -1,11 +1,13 @@
-"""Running many chains: in turn, in processes or on a cluster, with the same result."""
+"""Running many chains: in turn, in threads, in processes or on a cluster, with the same result."""
 
 from __future__ import annotations
 
 import multiprocessing
 from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Protocol
 
 from threadpoolctl import threadpool_limits
@@ -15,7 +17,7 @@ from connectotype.samplers.running.processes import run_in_processes
 from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, Stretch, run_to_end
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from connectotype.samplers.running.cargo import Cluster
 
 
 class Watcher(Protocol):
@@ -71,7 +73,8 @@ def run_chains(
     *,
     workers: int = 1,
     threads: int = 1,
-    client: Client | None = None,
+    shared: bool = False,
+    cluster: Cluster | None = None,
     checkpoints: Checkpoints | None = None,
 ) -> Outcome:
     """Run one chain for each job, until all have ended or the user presses Ctrl-C.
@@ -86,19 +89,23 @@ def run_chains(
     threads : int
         Threads for each chain on this machine. BLAS always gets one, because its sums depend on
         how many it has.
-    client : distributed.Client, optional
-        Runs the chains on its cluster instead.
+    shared : bool
+        The workers are threads, which share one copy of the data, and not processes.
+    cluster : Cluster, optional
+        Runs the chains instead.
     checkpoints : Checkpoints, optional
         Chains go on from these, and are saved to them.
     """
     chains = [checkpoints.load(number) if checkpoints else Stretch() for number in range(len(jobs))]
     states = {number: chain.state for number, chain in enumerate(chains) if not chain.done}
-    if client is not None:
+    if cluster is not None:
         from connectotype.samplers.running.cluster import run_on_cluster
 
-        source = run_on_cluster(jobs, states, client, watcher.note)
+        source = run_on_cluster(jobs, states, cluster, watcher.note)
     elif workers == 1 or len(states) <= 1:
         source = _run_in_turn(jobs, states, threads)
+    elif shared:
+        source = _run_in_threads(jobs, states, workers, threads)
     elif multiprocessing.current_process().daemon:
         watcher.note("This process is a worker that may start no others, so chains run in turn.")
         source = _run_in_turn(jobs, states, threads)
@@ -134,3 +141,24 @@ def _run_in_turn(
         for number, state in states.items():
             for news in run_to_end(jobs[number], state, threads):
                 yield number, news
+
+
+def _run_in_threads(
+    jobs: Sequence[Job], states: Mapping[int, Arrays | None], workers: int, threads: int
+) -> Generator[News]:
+    waiting = ((at, run_to_end(jobs[at], state, threads)) for at, state in states.items())
+    pool = ThreadPoolExecutor(workers)
+    try:
+        with threadpool_limits(1, "blas"):
+            running = {pool.submit(next, each[1]): each for each in islice(waiting, workers)}
+            while running:
+                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                chain, news = running.pop(future), future.result()
+                has_ended = isinstance(news, Failure) or news.done
+                for each in islice(waiting, 1) if has_ended else [chain]:
+                    running[pool.submit(next, each[1])] = each
+                yield chain[0], news
+        pool.shutdown()
+    finally:
+        # After Ctrl-C, the checkpoints do not wait for an iteration that is under way.
+        pool.shutdown(wait=False)

@@ -1,7 +1,6 @@
 """The sweep's shortcuts (shared sites, the far bin, batches, threads) against brute force."""
 
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pymc as pm
@@ -146,12 +145,11 @@ def test_batches_give_the_result_of_a_plain_sequential_sweep(crowd, scorer, batc
 
 
 def test_threads_change_nothing(crowd):
-    def run(pool):
+    def run(threads):
         model, rng = crowd.model, np.random.default_rng(2)
         state = start_at(model, crowd.types, rng, crowd.levels.copy())
         for _ in range(3):
-            update_types(state, Conditions(model, crowd.links, rng, 2.0, pool=pool))
-        return state.to_arrays(), [tuple(each) for each in state.counts(model, pool)]
+            update_types(state, Conditions(model, crowd.links, rng, 2.0, threads=threads))
+        return state.to_arrays(), [tuple(each) for each in state.counts(model, threads)]
 
-    with ThreadPoolExecutor(2) as pool:
-        np.testing.assert_equal(run(pool), run(None))
+    np.testing.assert_equal(run(3), run(1))

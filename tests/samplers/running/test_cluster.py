@@ -1,7 +1,7 @@
-import os
 import socket
 from functools import partial
 
+import numpy as np
 import pytest
 
 from connectotype.errors import InputError
@@ -25,46 +25,46 @@ def short_tasks(monkeypatch):
     monkeypatch.setattr(cluster, "TASK_SECONDS", 0)
 
 
+@pytest.fixture
+def connected(dask_client):
+    with cluster.connect(dask_client) as each:
+        yield each
+
+
 @pytest.fixture(scope="module")
 def unbroken():
     return run_chains(fake_jobs(), Listener()).chains
 
 
-def test_a_killed_workers_chain_is_redone(dask_client, unbroken, tmp_path):
+def test_a_killed_workers_chain_is_redone(connected, unbroken, tmp_path):
     def die_once():
         if not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
             kill_own_process()
 
-    outcome = run_chains(fake_jobs(pause=0.01, mishap=die_once), Listener(), client=dask_client)
+    outcome = run_chains(fake_jobs(pause=0.01, mishap=die_once), Listener(), cluster=connected)
     assert (tmp_path / "died").exists()
     assert not outcome.failures
     assert_same_chains(outcome.chains, unbroken)
 
 
-def test_data_reaches_each_worker_once_and_is_then_released(dask_client, tmp_path):
-    log = tmp_path / "arrivals"
+def test_data_reaches_each_worker_once_and_is_then_released(dask_client):
+    def held(dask_worker):
+        plugins = [each for name, each in dask_worker.plugins.items() if "connectotype" in name]
+        return len(plugins), sum(a.nbytes for each in plugins for a in getattr(each, "arrays", ()))
 
-    def arrive():
-        with log.open("a") as file:
-            print(os.getpid(), file=file)
-
-    class Data:
-        def __reduce__(self):
-            return arrive, ()
-
-    data = Data()
-    jobs = [partial(FakeChain, seed, pause=0.01, mishap=data) for seed in range(4)]
-    assert run_chains(jobs, Listener(), client=dask_client).finished == [0, 1, 2, 3]
-    arrivals = log.read_text().split()
-    assert len(arrivals) == len(set(arrivals)) > 0
-    plugins = dask_client.run(lambda dask_worker: list(dask_worker.plugins))
-    assert "connectotype" not in str(plugins)
+    data = np.arange(100_000)
+    with cluster.connect(dask_client) as connected:
+        for _ in ("search", "sampling"):
+            jobs = [partial(FakeChain, seed, mishap=partial(len, data)) for seed in range(4)]
+            assert run_chains(jobs, Listener(), cluster=connected).finished == [0, 1, 2, 3]
+        assert {size for _, size in dask_client.run(held).values()} == {data.nbytes}
+    assert set(dask_client.run(held).values()) == {(0, 0)}
 
 
-def test_a_failed_chain_keeps_the_others_and_resumes_here(dask_client, unbroken, tmp_path):
+def test_a_failed_chain_keeps_the_others_and_resumes_here(connected, unbroken, tmp_path):
     jobs = fake_jobs(pause=0.01, mishap=partial(raise_error, MemoryError("full")))
-    outcome = run_chains(jobs, Listener(), client=dask_client, checkpoints=Checkpoints(tmp_path))
+    outcome = run_chains(jobs, Listener(), cluster=connected, checkpoints=Checkpoints(tmp_path))
     assert outcome.finished == [0, 2]
     assert outcome.failures[1].reason == "MemoryError: full"
     resumed = run_chains(fake_jobs(), Listener(), checkpoints=Checkpoints(tmp_path))
@@ -82,7 +82,7 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
 
 def test_a_cluster_serves_as_the_scheduler_and_is_left_running(dask_client, unbroken):
     with cluster.connect(dask_client.cluster) as client:
-        assert_same_chains(run_chains(fake_jobs(), Listener(), client=client).chains, unbroken)
+        assert_same_chains(run_chains(fake_jobs(), Listener(), cluster=client).chains, unbroken)
     assert dask_client.submit(abs, -1).result() == 1
 
 

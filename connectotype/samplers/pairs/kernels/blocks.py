@@ -19,7 +19,7 @@ _SCALE_DRAWS = 24
 def update_blocks(state: State, conditions: Conditions) -> Effect:
     """Update the parameters of every term."""
     model = conditions.model
-    terms = zip(model.terms, state.values, state.counts(model, conditions.pool), strict=True)
+    terms = zip(model.terms, state.values, state.counts(model, conditions.threads), strict=True)
     state.values = [
         update_units(term, values, state.hypers, counts, conditions.temperature, conditions.rng)
         for term, values, counts in terms

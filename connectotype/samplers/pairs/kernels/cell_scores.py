@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from connectotype.models.compiled.terms import FeatureTerm, Values, WiringTerm
 from connectotype.samplers.pairs.kernels.sweep_loops import Seating, Table, score_cells
 from connectotype.samplers.pairs.links import Links
+from connectotype.threads import even_parts, in_threads
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -107,9 +107,7 @@ class CellScorer:
             self._add_rows(*np.divmod(missing, len(self.links.side)))
         self._prepared = True
 
-    def __call__(
-        self, cells: np.ndarray, seating: Seating, pool: ThreadPoolExecutor | None = None
-    ) -> np.ndarray:
+    def __call__(self, cells: np.ndarray, seating: Seating, threads: int = 1) -> np.ndarray:
         """Scores by (cell, end, rung, slot). That of a level is the sum over its ends."""
         if not self.complete:
             self._prepare(cells, seating.types)
@@ -121,10 +119,5 @@ class CellScorer:
             for feature in self.features:
                 scores[part, 0] += feature[cells[part], None]
 
-        if pool is None:
-            score(slice(None))
-        else:
-            other_half = pool.submit(score, slice(len(cells) // 2, None))
-            score(slice(len(cells) // 2))
-            other_half.result()
+        in_threads(score, even_parts(np.ones(len(cells)), threads), threads)
         return scores

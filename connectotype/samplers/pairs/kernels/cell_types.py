@@ -22,7 +22,7 @@ def auxiliary_weight(alpha: float, n_auxiliary: int) -> float:
 
 def update_types(state: State, conditions: Conditions) -> Effect:
     """One sweep over the cells. Those of known type keep it."""
-    model, links, rng, pool = conditions.model, conditions.links, conditions.rng, conditions.pool
+    model, links, rng = conditions.model, conditions.links, conditions.rng
     if model.types_name in conditions.skipped:
         return Effect()
     clamped, temperature = model.known >= 0, conditions.temperature
@@ -45,7 +45,8 @@ def update_types(state: State, conditions: Conditions) -> Effect:
         seating = Seating(types, state.levels, totals, auxiliary, unused)
         while len(pending) and unused[0] < n_slots:
             cells = pending[:batch_size]
-            scores, uniforms = scorer(cells, seating, pool), rng.random((len(cells), 2))
+            scores = scorer(cells, seating, conditions.threads)
+            uniforms = rng.random((len(cells), 2))
             data = scorer.table, tissue.near, links, clamped
             pending = pending[
                 seat_cells(cells, scores, seating, *data, *priors, temperature, uniforms) :

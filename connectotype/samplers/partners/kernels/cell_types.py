@@ -11,20 +11,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from connectotype.jit import outer
 from connectotype.samplers.kernel import Conditions, Effect
-from connectotype.samplers.partners.books import Books, open_books
+from connectotype.samplers.partners.books import open_books
 from connectotype.samplers.partners.ledger import (
-    Bundle,
-    Ledger,
-    Tables,
+    Books,
     Wires,
     gain,
     lift,
     next_idle,
-    outer,
     prior_gain,
     seat,
 )
+from connectotype.samplers.partners.pointers import address_of
 from connectotype.samplers.state import State
 
 #: What `move` offers besides the anchors' types. With `WEIGH` nothing moves, and with `WHOLE`
@@ -51,9 +50,10 @@ def update_partner_types(state: State, conditions: Conditions) -> Effect:
 def _random_anchors(wires: Wires, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A partner's partner, and any cell at all, through which every typing can be reached."""
     degree, walked = np.diff(wires.start), cells
-    for _ in range(2 if len(wires.partner) else 0):
+    for _ in range(2 if len(wires.column) else 0):
         entry = wires.start[walked] + (rng.random(len(cells)) * degree[walked]).astype(np.int64)
-        walked = np.where(degree[walked] > 0, wires.partner.take(entry, mode="clip"), walked)
+        partner = wires.column.take(entry, mode="clip") >> wires.view_bits
+        walked = np.where(degree[walked] > 0, partner, walked)
     return np.column_stack([walked, rng.integers(len(degree), size=len(cells))])
 
 
@@ -76,16 +76,13 @@ def move(
     runs = np.arange(len(order) + 1) if bounds is None else bounds
     noise = np.zeros(shape) if noise is None else noise
     arrays = order.astype(np.int64), runs, np.ascontiguousarray(anchors, np.int64), noise
-    _move(*books, *arrays, offers, float(temperature), slots, scores)
+    _move(books, *arrays, offers, float(temperature), slots, scores)
     return slots, scores
 
 
 @outer
 def _move(
-    wires: Wires,
-    tables: Tables,
-    ledger: Ledger,
-    bundle: Bundle,
+    given: Books,
     order: np.ndarray,
     bounds: np.ndarray,
     anchors: np.ndarray,
@@ -95,6 +92,8 @@ def _move(
     slots: np.ndarray,
     scores: np.ndarray,
 ) -> None:
+    books = address_of(given)
+    ledger = books.ledger
     for run in range(len(anchors)):
         cells = order[bounds[run] : bounds[run + 1]]
         own = slots[run, 0] = ledger.types[cells[0]]
@@ -115,12 +114,12 @@ def _move(
             n_slots += 1
         if not is_offered or n_slots == 1 or (offers & WHOLE and not alone):
             continue
-        lift(wires, tables, ledger, bundle, cells)
+        lift(books, cells)
         best = 0
         for at in range(n_slots):
-            fit = gain(wires.mirror, tables, ledger, bundle, slots[run, at])
-            prior = 0.0 if offers & FIT else prior_gain(tables, ledger, bundle, slots[run, at])
+            fit = gain(books, slots[run, at])
+            prior = 0.0 if offers & FIT else prior_gain(books, slots[run, at])
             scores[run, at] = fit / temperature + prior
             if scores[run, at] + noise[run, at] > scores[run, best] + noise[run, best]:
                 best = at
-        seat(wires, tables, ledger, bundle, cells, own if offers & WEIGH else slots[run, best])
+        seat(books, cells, own if offers & WEIGH else slots[run, best])

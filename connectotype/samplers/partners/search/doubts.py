@@ -9,7 +9,8 @@ import numpy as np
 from connectotype.models.compiled.terms import Values
 from connectotype.samplers.partners.books import PartnerLinks
 from connectotype.samplers.partners.kernels.cell_types import FIT, OWN, WEIGH, move
-from connectotype.samplers.partners.search.moves import members_of, rival_types
+from connectotype.samplers.partners.search.moves import members_of
+from connectotype.samplers.partners.search.rivals import rival_types
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -24,6 +25,6 @@ def weigh_cells(
     """
     links = PartnerLinks(model)
     books = links.open(types, hypers, model.known)
-    rivals = rival_types(links, books, types, cells)[0]
+    rivals = rival_types(links, books, cells)[0]
     anchors = members_of(types, rivals, np.random.default_rng(0))
     return move(books, cells, anchors, OWN | WEIGH | FIT)

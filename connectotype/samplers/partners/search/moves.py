@@ -8,61 +8,24 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.leeway import FEW_TYPES
-from connectotype.samplers.partners.books import Books, PartnerLinks, open_books, runs_of
+from connectotype.samplers.partners.books import open_books, runs_of
 from connectotype.samplers.partners.kernels.cell_types import FIT, NEW, OWN, WEIGH, WHOLE, move
+from connectotype.samplers.partners.ledger import Books
 from connectotype.samplers.partners.search.few_types import merge_few_types
+from connectotype.samplers.partners.search.rivals import rival_types
+from connectotype.samplers.partners.search.screening import is_screened, search_move, weigh
 from connectotype.samplers.state import State
-from connectotype.wiring.profiles import best_matches, indicator
 
-_RIVALS = 5
 _SWEEPS = 2
+# In a large graph: how often a cell without a rival is asked whether it is better off alone.
+_SHARE_UNRIVALLED = 0.25
 # A rough score this many nats behind that of a cell's own type is not worth working out.
 _HOPELESS = 12.0
 # In a smaller type a cell's rough score is mostly that of its own links.
 _LEAST_TO_TRUST = 12
-_LEAST_ESCAPE = 3.0
 # Too few labels count for more, as the fit that they are set against is overconfident. But labels
 # need not be a fair sample, so there is a limit.
 _OVERREACH_WEIGHT, _MOST_OVERREACH = 4.0, 50.0
-
-
-def rival_types(
-    links: PartnerLinks, books: Books, types: np.ndarray, cells: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The few types that suit each of `cells` best, or else each type, by partner types alone.
-
-    Returns their labels, padded with -1, and how far each one's rough score lies above the own
-    type's. The own type itself is left out. `books` are as they were opened, on `types`.
-    """
-    n_types, ledger, tables = int(types.max()) + 1, books.ledger, books.tables
-    own = np.arange(n_types) if cells is None else types[cells]
-    if not links.counted:
-        return np.full((len(own), 1), -1), np.zeros((len(own), 1))
-    members = indicator(types, n_types)
-    rows = sparse.hstack([view @ members for view in links.counted], format="csr")
-    blocks = (rows.T @ members).tocsr()
-    totals = ledger.degrees[:n_types]
-    escape = tables.concentration + tables.discount * ledger.n_blocks[:n_types] + _LEAST_ESCAPE
-    share = (totals[:, books.wires.mirror] / totals.sum(axis=0)).T.ravel()
-    column = np.repeat(np.arange(blocks.shape[0]), np.diff(blocks.indptr))
-    by_chance = escape[blocks.indices, column // n_types] * share[column]
-    table = sparse.csr_array(
-        (np.log1p(blocks.data / by_chance), blocks.indices, blocks.indptr), blocks.shape
-    )
-    if cells is None:
-        rows, degrees = blocks.T.tocsr(), totals
-    else:
-        rows, degrees = (
-            rows[cells],
-            np.column_stack([np.diff(v.indptr)[cells] for v in links.counted]),
-        )
-    row_terms = np.column_stack([np.ones(len(own)), -degrees])
-    type_terms = np.column_stack([np.log(ledger.sizes[:n_types]), np.log1p(totals / escape)])
-    rivals, scores = best_matches(rows, table, row_terms, type_terms, _RIVALS + 1)
-    is_own = rivals == own[:, None]
-    with np.errstate(invalid="ignore"):
-        lead = scores - np.where(is_own, scores, -np.inf).max(axis=1, keepdims=True)
-    return np.where(is_own, -1, rivals), lead
 
 
 def members_of(types: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -74,7 +37,7 @@ def members_of(types: np.ndarray, labels: np.ndarray, rng: np.random.Generator) 
 
 def _anchors_of_rivals(state: State, conditions: Conditions, books: Books) -> np.ndarray:
     cells = np.flatnonzero(conditions.model.known < 0)
-    rivals, lead = rival_types(conditions.links, books, state.types, cells)
+    rivals, lead = rival_types(conditions.links, books, cells, conditions.threads)
     trusted = books.ledger.sizes[state.types[cells]] >= _LEAST_TO_TRUST
     rivals[(lead < -_HOPELESS) & trusted[:, None]] = -1
     anchors = np.full((len(state.types), rivals.shape[1]), -1)
@@ -82,24 +45,32 @@ def _anchors_of_rivals(state: State, conditions: Conditions, books: Books) -> np
     return np.hstack([anchors, conditions.links.kin])
 
 
+def _needs_chance(books: Books, links: np.ndarray) -> np.ndarray:
+    """Which must meet any type at all: traits alone may tell one, and no link gives no rival."""
+    return (links < 3) | (books.wires.case.shape[1] > len(books.wires.mirror))
+
+
+def _in_doubt(scores: np.ndarray) -> np.ndarray:
+    return scores[:, 1:].max(axis=1) > scores[:, 0] - _HOPELESS
+
+
 def move_cells(state: State, conditions: Conditions, *, opens_types: bool = True) -> Effect:
     """Gibbs sweeps in which each cell meets its rivals."""
     rng, books = conditions.rng, open_books(state, conditions)
     anchors = _anchors_of_rivals(state, conditions, books)
     cells = np.flatnonzero(conditions.model.known < 0)
-    # Any cell at all: traits alone may tell a type, and a cell with no link has no rival.
-    lonely = (np.diff(books.wires.start) < 3) | (
-        books.wires.case.shape[1] > len(books.wires.mirror)
-    )
+    lonely = _needs_chance(books, np.diff(books.wires.start))
     anchors = np.column_stack([anchors, np.where(lonely, rng.permutation(len(anchors)), -1)])
+    if is_screened(books.wires):
+        turn = rng.random(len(cells)) < _SHARE_UNRIVALLED
+        cells = cells[turn | (anchors[cells].max(axis=1) >= 0)]
     for _ in range(_SWEEPS):
         cells = rng.permutation(cells)
         noise = rng.gumbel(size=(len(cells), anchors.shape[1] + 2))
         offers = OWN | (NEW if opens_types else 0)
-        scores = move(books, cells, anchors[cells], offers, conditions.temperature, noise)[1]
+        scores = search_move(books, cells, anchors[cells], offers, conditions, noise)
         # A cell that its own type won by far has nothing to gain from another look.
-        with np.errstate(invalid="ignore"):
-            cells = cells[scores[:, 1:].max(axis=1) - scores[:, 0] > -_HOPELESS]
+        cells = cells[_in_doubt(scores)]
     state.retype(conditions.model, books.ledger.types, [])
     return Effect()
 
@@ -110,8 +81,11 @@ def merge_types(state: State, conditions: Conditions) -> Effect:
         return merge_few_types(state, conditions)
     types, rng = state.types, conditions.rng
     books = open_books(state, conditions)
-    rivals = rival_types(conditions.links, books, types, None)[0]
-    rivals = np.column_stack([rivals, types[rng.integers(len(types), size=len(rivals))]])
+    rivals = rival_types(conditions.links, books, None, conditions.threads)[0]
+    by_chance = types[rng.integers(len(types), size=len(rivals))]
+    if is_screened(books.wires):
+        by_chance[~_needs_chance(books, books.ledger.degrees[: len(rivals)].sum(axis=1))] = -1
+    rivals = np.column_stack([rivals, by_chance])
     sizes = np.bincount(types)
     free = np.setdiff1d(np.arange(len(sizes)), types[conditions.model.known >= 0])
     free = free[np.argsort(sizes[free], kind="stable")]
@@ -120,7 +94,7 @@ def merge_types(state: State, conditions: Conditions) -> Effect:
     order, bounds = runs_of(turn[types])
     anchors = members_of(types, rivals[free], rng)
     runs = bounds[: len(free) + 1]
-    move(books, order, anchors, OWN | WHOLE, conditions.temperature, bounds=runs)
+    search_move(books, order, anchors, OWN | WHOLE, conditions, bounds=runs)
     state.retype(conditions.model, books.ledger.types, [])
     return Effect()
 
@@ -142,7 +116,7 @@ def move_names(state: State, conditions: Conditions) -> Effect:
     state.retype(conditions.model, books.ledger.types, [])
     books, types = open_books(state, conditions), state.types
     asked = labelled[members_of(known[labelled], names, conditions.rng)]
-    rivals = rival_types(conditions.links, books, types, asked)[0]
+    rivals = rival_types(conditions.links, books, asked, conditions.threads)[0]
     anchors = members_of(types, rivals, conditions.rng)
     slots, scores = move(books, labelled[order], anchors, OWN | WEIGH | FIT, bounds=bounds)
     scores[:, 0] = np.nan_to_num(scores[:, 0], neginf=0.0)
@@ -175,11 +149,15 @@ def _overreach(
 def fix_anchors(state: State, conditions: Conditions) -> Effect:
     """Choose the anchors of the exact sweep: cells of each cell's type, and of its rivals.
 
-    It does nothing once tuning has ended, so kept draws all use the same ones.
+    A cell that all of those suit far worse gets none, and is weighed only when chance offers it
+    its own type. This does nothing once tuning has ended, so kept draws all use the same anchors.
     """
     if conditions.iteration + 1 == conditions.settings.tune:
-        books = open_books(state, conditions)
+        books, cells = open_books(state, conditions), runs_of(state.types)[0]
         mates = members_of(state.types, np.repeat(state.types[:, None], 3, axis=1), conditions.rng)
         rivals = _anchors_of_rivals(state, conditions, books)
+        cells = cells[conditions.model.known[cells] < 0]
+        scores = weigh(books, cells, rivals[cells], OWN | NEW, conditions)[1]
         state.anchors = np.hstack([mates, rivals]).astype(np.int32)
+        state.anchors[cells[~_in_doubt(scores)]] = -1
     return Effect()

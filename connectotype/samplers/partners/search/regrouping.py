@@ -9,14 +9,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import quadratic_assignment
 
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.known_types import impose_known_types
+from connectotype.samplers.partners.books import count_blocks
+from connectotype.samplers.partners.layout import Layout
+from connectotype.samplers.partners.search.directions import places_by_partners
 from connectotype.samplers.partners.search.few_types import whole_leeway
 from connectotype.samplers.partners.search.moves import merge_types, move_cells
-from connectotype.samplers.partners.search.splitting import places_by_partners
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from connectotype.wiring.profiles import indicator, k_means, unit_rows
 
@@ -35,9 +36,10 @@ _MATCHINGS, _MATCHED_SHARE = 8, 0.8
 def regroup_types(state: State, conditions: Conditions) -> Effect:
     """Divide every type of every piece, let the parts settle and merge, and keep it if better."""
     model, rng = conditions.model, conditions.rng
-    if not conditions.links.sized or model.known.min() >= 0:
+    layout, cells = conditions.links.layout, np.arange(model.n_cells)
+    if not len(layout.marks) or model.known.min() >= 0:
         return Effect()
-    piece = conditions.links.pieces
+    piece = layout.pieces
     groups = np.unique(state.types * (piece.max() + 1) + piece, return_inverse=True)[1]
     n_parts = 2 * (int(groups.max()) + 1)
     if state.n_types > _MOST_TYPES * (piece.max() + 1) or n_parts > model.slots:
@@ -46,9 +48,9 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     has_room = max(_PARTS_AFRESH) * (piece.max() + 1) <= model.slots
     if state.n_types <= _MOST_TYPES_AFRESH and has_room and rng.random() < _SHARE_AFRESH:
         count, sharpenings = int(rng.choice(_PARTS_AFRESH)), _SHARPENINGS_AFRESH
-        parts = _spectral_parts(conditions.links.counted, piece, count, rng)
+        parts = _spectral_parts(layout, piece, count, rng)
     else:
-        halves = places_by_partners(conditions.links.sized, groups, rng) > 0
+        halves = places_by_partners(groups, cells, conditions) > 0
         parts, sharpenings = 2 * groups + halves, _SHARPENINGS
     trial.retype(model, parts, [])
     # Names would pull their cells together again before the parts had sharpened.
@@ -59,12 +61,12 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     # Pieces need not hold the same types, so some trials leave them as they are.
     if piece.any() and rng.random() < _MATCHED_SHARE:
         merge_types(trial, unnamed)
-        trial.retype(
-            model, _aligned(sum(conditions.links.counted[::2]), trial.types, piece, rng), []
-        )
+        trial.retype(model, _aligned(layout, trial.types, rng), [])
     impose_known_types(trial, conditions)
     move_cells(trial, conditions, opens_types=False)
     merge_types(trial, conditions)
+    for each in (state, trial):
+        count_blocks(each, conditions)
     before, after = (
         log_likelihood(model, each) / conditions.temperature
         + log_prior(model, each)
@@ -77,29 +79,29 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
 
 
 def _spectral_parts(
-    views: list[sparse.csr_array], piece: np.ndarray, count: int, rng: np.random.Generator
+    layout: Layout, piece: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Up to `count` groups in each piece, of cells that share single partners."""
     parts = np.empty_like(piece)
     for each in np.unique(piece):
         cells = np.flatnonzero(piece == each)
-        matrix = unit_rows(sparse.hstack([view[cells] for view in views], format="csr"))
+        matrix = unit_rows(layout.counted(cells))
         linked = (np.diff(matrix.indptr) > 0)[:, None]
+        turned = matrix.T
         places = rng.standard_normal((len(cells), min(count - 1, len(cells))))
         for _ in range(_POWER_STEPS):
             places -= places.mean(axis=0)
             # Half of a cell's likeness to itself stays, or the most unlike would lead.
-            places = np.linalg.qr(matrix @ (matrix.T @ places) - linked * places / 2)[0]
+            places = np.linalg.qr(matrix @ (turned @ places) - linked * places / 2)[0]
         places /= np.linalg.norm(places, axis=1, keepdims=True) + 1e-12
         parts[cells] = each * count + k_means(places, min(count, len(cells)), rng)
     return parts
 
 
-def _aligned(
-    links: sparse.csr_array, types: np.ndarray, piece: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def _aligned(layout: Layout, types: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Label each piece's types as those of the first whose circuit they match best."""
-    cells = [np.flatnonzero(piece == each) for each in np.unique(piece)]
+    cells = [np.flatnonzero(layout.pieces == each) for each in np.unique(layout.pieces)]
+    links = layout.sent()
     own = [np.unique(types[each], return_inverse=True)[1] for each in cells]
     size, circuits = max(int(each.max()) + 1 for each in own), []
     for rows, labels in zip(cells, own, strict=True):

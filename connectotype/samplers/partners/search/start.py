@@ -14,9 +14,10 @@ _CELLS_IN_ROLE = 80
 
 def starting_types(links: PartnerLinks, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A label for each cell. Those of known type have their own."""
-    model, views, animal = links.model, links.sized, links.model.tissue.binning.animal
+    model, animal = links.model, links.model.tissue.binning.animal
     if model.start is not None:
         return model.start
+    views = links.sized_views()
     if not views or known.min() >= 0:
         return np.where(known < 0, known.max() + 1, known)
     if known.max() < 0:

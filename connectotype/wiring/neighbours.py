@@ -1,0 +1,42 @@
+"""Groups of cells that share single partners. They need no types to begin from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from connectotype.wiring.profiles import best_matches, indicator, unit_rows
+
+_NEIGHBOURS, _ROUNDS = 10, 6
+# Two cells are neighbours if they are this share as alike as each is to its likest.
+_LEAST_SHARE = 1 / 3
+# Multiplications for each end of a link. Past them the hubs are left out, which tell the least.
+_WORK_FOR_ENTRY = 100
+
+
+def neighbour_groups(
+    views: Sequence[sparse.csr_array], rng: np.random.Generator, threads: int = 1
+) -> np.ndarray:
+    """Labels without gaps. Each cell in turn takes the label that its likest cells have."""
+    rows = unit_rows(sparse.hstack(views, format="csr").sqrt())
+    table, n_cells = rows.T.tocsr(), rows.shape[0]
+    lengths = np.diff(table.indptr).astype(np.int64)
+    order = np.argsort(lengths, kind="stable")
+    is_hub = np.zeros(len(lengths), bool)
+    is_hub[order] = np.cumsum(lengths[order] ** 2) > _WORK_FOR_ENTRY * rows.nnz
+    table.data[np.repeat(is_hub, lengths)] = 0
+    table.eliminate_zeros()
+    none = np.empty((n_cells, 0))
+    others, likeness = best_matches(rows, table, none, none, _NEIGHBOURS + 1, threads)
+    likeness[others == np.arange(n_cells)[:, None]] = 0
+    best = likeness.max(axis=1)
+    cell, at = np.nonzero(likeness > _LEAST_SHARE * np.maximum(best[:, None], best[others]).clip(0))
+    near = sparse.csr_array((likeness[cell, at] ** 2, (cell, others[cell, at])), (n_cells,) * 2)
+    near, labels = (near + near.T).tocsr(), np.arange(n_cells)
+    # Half of the cells at a time, or two neighbours would trade their labels for ever.
+    for _ in range(2 * _ROUNDS):
+        best = best_matches(near, indicator(labels, n_cells), none, none, 1)[0][:, 0]
+        labels = np.where((best >= 0) & (rng.random(n_cells) < 0.5), best, labels)
+    return np.unique(labels, return_inverse=True)[1]
