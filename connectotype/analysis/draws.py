@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from connectotype.analysis.prediction.from_partners import PartnerPairs
 
 _CHUNK = 32_768
+_LINKS_TO_COUNT, _LEAST_DRAWS = 50_000_000, 2
 
 
 class Draws:
@@ -75,6 +76,12 @@ class Draws:
                 raise InputError(f"The trace lacks {name!r}. Sample without `var_names`.")
             self._arrays[name] = self._posterior[name].transpose("chain", "draw", ...).values
         return self._arrays[name]
+
+    def affordable(self, n_draws: int) -> int:
+        """`n_draws`, or fewer for a vast graph, where a draw takes seconds to count."""
+        n_links = sum(len(graph.pre) for graph in self.connectome.graphs.values())
+        most = max(_LINKS_TO_COUNT // max(n_links, 1), _LEAST_DRAWS)
+        return min(n_draws, most) if self.of_partners else n_draws
 
     def distance(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:
         return self.binning.distance(np.asarray(pre), np.asarray(post))

@@ -14,10 +14,12 @@ from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import Typing
 from connectotype.analysis.grouping.membership import counterparts
 from connectotype.analysis.grouping.partitions import compact, thin
+from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.datasets.connectome import Graph
 
 _DRAWS = 8  # from which the doubt about the types is taken
 _LINKS_FOR_DRAWS = 10_000_000  # ends of links x draws
+_LINKS_AT_ONCE = 2**21
 _CHUNK = 500  # types compared with the others at once
 
 
@@ -91,6 +93,11 @@ class Profiles:
     def _of_types(self) -> sparse.csr_array:
         return self._directions(self.means).T.tocsr()
 
+    @cached_property
+    def _main_means(self) -> sparse.csr_array:
+        """`means`, without the many faint partner types that a vast graph has."""
+        return pruned(self.means, MOST_TO_COMPARE)
+
     def likeness(self, totals: sparse.csr_array) -> sparse.csr_array:
         """How alike each row's mix of partners is to each type's, from 0 to 1: (row, type).
 
@@ -103,9 +110,10 @@ class Profiles:
 
         ``column`` is where the two differ most, with their means ``own_mean`` and ``other_mean``.
         """
-        found = []
+        found, directions = [], self._directions(self._main_means)
+        of_types = directions.T.tocsr()
         for start in range(0, len(among), _CHUNK):
-            alike = self.likeness(self.means[among[start : start + _CHUNK]])
+            alike = directions[among[start : start + _CHUNK]] @ of_types
             for row, own in enumerate(among[start : start + _CHUNK]):
                 others, values = row_of(alike, row)
                 others, values = others[others != own], values[others != own]
@@ -116,7 +124,7 @@ class Profiles:
         own, other, roots = (
             table["own"].to_numpy(),
             table["other"].to_numpy(),
-            self.rooted(self.means),
+            self.rooted(self._main_means),
         )
         columns = np.ravel(abs(roots[own] - roots[other]).argmax(axis=1)) if found else own
         return table.assign(
@@ -138,12 +146,14 @@ class Profiles:
         table = pd.DataFrame(
             {"own": among[entries.row], "channel": channel, "partner": partner}, dtype=np.int64
         ).assign(synapses=entries.data)
-        table["share"] = entries.data / table.groupby(["own", "channel"])["synapses"].transform(
-            "sum"
-        )
+        group = entries.row * np.int64(len(self.channels)) + channel
+        table["share"] = entries.data / np.bincount(group, entries.data)[group]
         # Sums in another order differ in their last digits, which must not break a tie.
-        order = self._name_ranks[partner], -entries.data.astype(np.float32), channel, entries.row
-        table = table.iloc[np.lexsort(order)]
+        sizes = entries.data.astype(np.float32)
+        main = _may_lead(group, sizes, count)
+        table = table.iloc[
+            main[np.lexsort((self._name_ranks[partner[main]], -sizes[main], group[main]))]
+        ]
         table = table.groupby(["own", "channel"]).head(count).reset_index(drop=True)
         listed = pd.Index(self._keys(table["own"], table["channel"], table["partner"]))
         mean, sizes = table["synapses"].to_numpy(), self.typing.sizes[table["own"]]
@@ -171,12 +181,15 @@ class Profiles:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The links of a channel that fall in listed blocks under `labels`, and in which."""
         channel = self.channels[number]
-        links = np.flatnonzero(
-            np.isin(labels, among)[channel.cell] & (labels >= 0)[channel.partner]
-        )
-        own, partner = labels[channel.cell[links]], labels[channel.partner[links]]
-        at = listed.get_indexer(self._keys(own, number, partner))
-        return links[at >= 0], at[at >= 0]
+        is_asked, found = np.isin(labels, among), [np.empty((2, 0), np.int64)]
+        for start in range(0, len(channel.cell), _LINKS_AT_ONCE):
+            part = slice(start, start + _LINKS_AT_ONCE)
+            cell, partner = channel.cell[part], labels[channel.partner[part]]
+            links = np.flatnonzero(is_asked[cell] & (partner >= 0))
+            at = listed.get_indexer(self._keys(labels[cell[links]], number, partner[links]))
+            found.append(np.stack([start + links, at])[:, at >= 0])
+        links, at = np.hstack(found)
+        return links, at
 
     def _reach(self, among: np.ndarray, listed: pd.Index) -> np.ndarray:
         reach = np.full(len(listed), np.nan)
@@ -211,8 +224,18 @@ def row_of(matrix: sparse.csr_array, row: int) -> tuple[np.ndarray, np.ndarray]:
     return matrix.indices[part], matrix.data[part]
 
 
+def _may_lead(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The positions of each group's `count` greatest values, and of any that tie with those."""
+    order = np.argsort(group, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
+    return np.concatenate([part[_top(values[part], count)] for part in parts])
+
+
+def _top(values: np.ndarray, count: int) -> np.ndarray:
+    least = np.partition(values, -count)[-count] if len(values) > count else -1
+    return np.flatnonzero(values >= least)
+
+
 def _greatest(values: np.ndarray, ranks: np.ndarray, count: int) -> np.ndarray:
-    top = np.flatnonzero(
-        values >= (np.partition(values, -count)[-count] if len(values) > count else -1)
-    )
+    top = _top(values, count)
     return top[np.lexsort((ranks[top], -values[top]))][:count]

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.cluster.hierarchy import leaves_list
 
 from connectotype.analysis.grouping.assignment import Typing, as_draws, cell_index, read_typing
+from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.grouping.ward import weighted_ward
 from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets.connectome import Connectome
@@ -100,7 +101,7 @@ def _profiles(connectome: Connectome, typing: Typing) -> sparse.csr_array:
         parts += [counts, counts.T] if graph.directed else [counts]
     per_cell = [sparse.diags_array(1 / typing.sizes) @ part for part in parts]
     # The root evens out the noise of counts; in logs, twice the links is always as far.
-    partners = sparse.hstack(per_cell, format="csr").sqrt()
+    partners = pruned(sparse.hstack(per_cell, format="csr"), MOST_TO_COMPARE).sqrt()
     degrees = sparse.csr_array(np.log1p(np.column_stack([each.sum(axis=1) for each in per_cell])))
     shares = typing.sizes / typing.sizes.sum()
     spreads = [

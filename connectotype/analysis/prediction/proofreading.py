@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.grouping.partitions import crossed, grouped, spaced_draws
-from connectotype.analysis.prediction.links import mean_probability
+from connectotype.analysis.prediction.links import MAX_DRAWS, mean_probability
 from connectotype.analysis.prediction.pairs import (
     Pairs,
     absent_pairs,
@@ -22,7 +22,7 @@ from connectotype.analysis.prediction.pairs import (
     links,
     random_pairs,
 )
-from connectotype.analysis.rules.circuits import blocks_with_links
+from connectotype.analysis.rules.circuits import blocks_with_links, link_counts
 from connectotype.analysis.rules.curves import linked_distances
 from connectotype.errors import InputError
 
@@ -57,8 +57,11 @@ def missing_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd
 
 
 def spurious_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd.DataFrame:
-    """The observed links that the model least expects. As `missing_links`, but lowest first."""
-    return _ranked(as_draws(trace), graph, top, lambda run, name: links(run.connectome, name), 1)
+    """The observed links that the model least expects. As `missing_links`, but lowest first.
+
+    Past four million links, only those whose types are seldom linked for their sizes are weighed.
+    """
+    return _ranked(as_draws(trace), graph, top, _linked_candidates, 1)
 
 
 def _ranked(
@@ -73,7 +76,9 @@ def _ranked(
             limit = int(np.clip(2 * _MAX_SCREENED // len(pairs.pre), 2, _SCREENING_DRAWS))
             rough = mean_probability(draws, name, pairs.pre, pairs.post, limit)
             pairs = pairs.take(np.sort(np.argsort(sign * rough, kind="stable")[:shortlist]))
-        probability = mean_probability(draws, name, pairs.pre, pairs.post)
+        probability = mean_probability(
+            draws, name, pairs.pre, pairs.post, draws.affordable(MAX_DRAWS)
+        )
         best = np.argsort(sign * probability, kind="stable")[:top]
         columns = {
             "graph": name,
@@ -84,6 +89,17 @@ def _ranked(
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
+
+
+def _linked_candidates(draws: Draws, name: str) -> Pairs:
+    pairs, most = links(draws.connectome, name), 2 * _MAX_SCREENED
+    if len(pairs.pre) <= most:
+        return pairs
+    types = draws.types[0, -1]
+    counts, sizes = link_counts(draws.connectome.graphs[name], types), np.bincount(types)
+    pre, post = types[pairs.pre], types[pairs.post]
+    others = (counts[pre, post] - 0.9) / sizes[pre] / sizes[post]
+    return pairs.take(np.sort(np.argpartition(others, most)[:most]))
 
 
 def _absent_candidates(draws: Draws, name: str) -> Pairs:

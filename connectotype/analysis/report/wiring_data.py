@@ -11,9 +11,9 @@ from scipy import sparse
 
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.twins import mirrored_links, twin_rows
+from connectotype.analysis.grouping.pruning import greatest_in_rows, room_in_rows
 
 _ENTRIES_OF_CELLS, _ENTRIES_OF_TYPES, _LINKS_OF_TWINS = 500_000, 200_000, 200_000
-_LEAST_IN_ROW = 3
 
 
 def wiring_data(profiles: Profiles, table: pd.DataFrame) -> dict[str, Any]:
@@ -28,21 +28,16 @@ def _packed(values: Any, dtype: str) -> str:
     return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
 
 
-def _room(lengths: np.ndarray, budget: int) -> int:
-    """The most entries that a row may keep."""
-    kept = np.cumsum(np.bincount(lengths, minlength=1)[:0:-1].cumsum()[::-1])
-    return max(int(np.searchsorted(kept, budget, "right")), _LEAST_IN_ROW)
-
-
 def _rows(matrix: sparse.csr_array, budget: int) -> dict[str, Any]:
     """Each row from its greatest entry. One of `room` entries may have had more."""
-    entries, lengths = matrix.tocoo(), np.diff(matrix.indptr)
-    order, room = np.lexsort((-entries.data, entries.row)), _room(lengths, budget)
-    order = order[np.arange(len(order)) - np.repeat(matrix.indptr[:-1], lengths) < room]
+    lengths = np.diff(matrix.indptr)
+    room = room_in_rows(lengths, budget)
+    kept = greatest_in_rows(matrix, room)
+    order = np.lexsort((-kept.data, kept.tocoo().row))
     return {
-        "starts": _packed(np.append(0, np.cumsum(lengths.clip(max=room))), "<i4"),
-        "columns": _packed(entries.col[order], "<i4"),
-        "values": _packed(entries.data[order], "<f4"),
+        "starts": _packed(kept.indptr, "<i4"),
+        "columns": _packed(kept.indices[order], "<i4"),
+        "values": _packed(kept.data[order], "<f4"),
         "room": room if lengths.max() > room else None,
     }
 
@@ -51,7 +46,7 @@ def _twins(profiles: Profiles, table: pd.DataFrame) -> dict[str, Any]:
     twin, n_cells = twin_rows(table), len(table)
     links = mirrored_links(profiles, twin, np.arange(n_cells))
     shared = np.bincount(links["cell"], links["theirs"] > 0, n_cells)
-    room = _room(np.bincount(links["cell"], minlength=n_cells), _LINKS_OF_TWINS)
+    room = room_in_rows(np.bincount(links["cell"], minlength=n_cells), _LINKS_OF_TWINS)
     links = links.groupby("cell").head(room).sort_values("cell", kind="stable")
     return {
         "twin": _packed(twin, "<i4"),

@@ -101,9 +101,13 @@ def link_counts(graph: Graph, labels: np.ndarray) -> sparse.csr_array:
     return counts if graph.directed else counts + counts.T
 
 
-def blocks_with_links(graph: Graph, labels: np.ndarray) -> tuple[np.ndarray, ...]:
+def blocks_with_links(
+    graph: Graph, labels: np.ndarray, among: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
     """The two types and the links of each block that holds any. An undirected one comes once."""
-    pre, post = labels[graph.pre].astype(np.int64), labels[graph.post]
+    inside = None if among is None else np.isin(labels, among)
+    wanted = slice(None) if inside is None else inside[graph.pre] & inside[graph.post]
+    pre, post = labels[graph.pre[wanted]].astype(np.int64), labels[graph.post[wanted]]
     if not graph.directed:
         pre, post = np.minimum(pre, post), np.maximum(pre, post)
     size = int(labels.max()) + 1
@@ -119,9 +123,7 @@ def linked_blocks(
     With `among`, types are positions in that sorted list.
     """
     among = np.arange(len(typing.names)) if among is None else among
-    pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels)
-    wanted = np.isin(pre, among) & np.isin(post, among)
-    pre, post, links = pre[wanted], post[wanted], links[wanted]
+    pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels, among)
     mean = np.zeros((len(pre), len(distances)))
     for count, each in enumerate(curves_by_draw(draws, name, typing, pre, post, distances), 1):
         mean += (each - mean) / count

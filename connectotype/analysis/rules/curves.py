@@ -91,7 +91,9 @@ def curves_by_draw(
     """For evenly spaced draws, the (block, distance) curves of the listed reported blocks."""
     pre, post = np.asarray(pre, dtype=np.int64), np.asarray(post, dtype=np.int64)
     limit = int(np.clip(_MAX_VALUES // max(len(pre) * len(distances), 1), 8, 200))
-    for chain, draw in spaced_draws(draws.types.shape[0], draws.types.shape[1], limit):
+    for chain, draw in spaced_draws(
+        draws.types.shape[0], draws.types.shape[1], draws.affordable(limit)
+    ):
         shares = _shares(typing.labels, draws.types[chain, draw], pre, post)
         block, first, second = crossed(shares.indptr, pre, post)
         width = shares.shape[1]

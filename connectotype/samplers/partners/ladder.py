@@ -98,10 +98,12 @@ class Ladder:
     def _takes_neighbours(self, state: State, before: float, conditions: Conditions) -> bool:
         """Go on from groups that share partners, if splitting at its pace would not reach them.
 
-        Thousands of unrelated types have no coarse classes that splits could begin from.
+        Thousands of unrelated types have no coarse classes that splits could begin from. A small
+        graph has rounds enough, and in a faint one such groups would scatter.
         """
         model, trial = conditions.model, replace(state)
-        if model.known.max() >= 0 or model.start is not None:
+        is_free = model.known.max() < 0 and model.start is None
+        if not (is_free and is_screened(conditions.links.wires)):
             return False
         groups = neighbour_groups(conditions.links.sized_views(), self.rng, self.threads)
         trial.retype(model, groups.clip(max=model.slots - 1), [])

@@ -58,6 +58,19 @@ def test_gains_are_differences_of_the_log_score(name):
         assert_gains_are_exact(CASES[name].compiled, types, 25)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_a_ledgers_counts_give_the_log_score_whichever_value_varies(name):
+    model, rng = CASES[name].compiled, np.random.default_rng(0)
+    hypers = typical_hypers(model, rng)
+    for types in CASES[name].typings(2):
+        counts = PartnerLinks(model).count(State(types, 0 * types, hypers, []))
+        for term, counted in zip(model.integrated, counts, strict=True):
+            for varying, value in hypers.items():
+                density = term.total(counted, varying)
+                for each in (hypers, hypers | {varying: 0.9 * value}):
+                    assert density(each) == pytest.approx(term.total(term.count(types))(each))
+
+
 def test_gains_hold_for_counts_past_the_tables(monkeypatch):
     monkeypatch.setattr(partner_state, "_TABLE_LENGTH", 2)
     assert_gains_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 40)

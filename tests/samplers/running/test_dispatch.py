@@ -50,16 +50,21 @@ def test_processes_give_the_same_chains(unbroken, monkeypatch, forking):
     assert_same_chains(run_chains(fake_jobs(), Listener(), workers=2).chains, unbroken)
 
 
+@pytest.mark.usefixtures("short_stretches")
+def test_threads_give_the_same_chains(unbroken):
+    assert_same_chains(run_chains(fake_jobs(), Listener(), workers=2, shared=True).chains, unbroken)
+
+
 def test_a_worker_of_a_pool_runs_its_chains_in_turn(unbroken):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         outcome = pool.apply(run_chains, (fake_jobs(), Listener()), {"workers": 2})
     assert_same_chains(outcome.chains, unbroken)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_failed_chain_is_reported_and_the_others_kept(unbroken, workers):
+@pytest.mark.parametrize(("workers", "shared"), [(1, False), (2, False), (2, True)])
+def test_a_failed_chain_is_reported_and_the_others_kept(unbroken, workers, shared):
     jobs = fake_jobs(mishap=partial(raise_error, ZeroDivisionError("oops")))
-    outcome = run_chains(jobs, Listener(), workers=workers)
+    outcome = run_chains(jobs, Listener(), workers=workers, shared=shared)
     assert outcome.finished == [0, 2]
     assert outcome.failures[1].reason == "ZeroDivisionError: oops"
     assert "in advance" in outcome.failures[1].details

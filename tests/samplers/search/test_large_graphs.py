@@ -1,0 +1,55 @@
+"""What search does only in large graphs, here in small ones under lowered limits."""
+
+import numpy as np
+import pytest
+
+import connectotype as ct
+from connectotype.analysis.grouping.partitions import adjusted_rand
+from connectotype.models.compiled.model import compile_model
+from connectotype.samplers.partners.ladder import Ladder
+from connectotype.samplers.partners.search import screening
+from connectotype.samplers.settings import Settings
+from connectotype.wiring import profiles
+from tests import wired
+
+TYPES = wired.shuffled_types(*[8] * 120)
+# No type is like another, so there are no broad classes to divide.
+CHANCE = np.where(np.random.default_rng(0).random((120, 120)) < 0.04, 0.6, 0.002)
+
+
+@pytest.fixture(scope="module")
+def model():
+    tissue = wired.connectome_of(wired.counts_of(TYPES, CHANCE))
+    return compile_model(ct.partner_model(tissue, places=False))
+
+
+def climbed(model, iterations, threads=1):
+    ladder = Ladder([model], Settings(tune=4), np.random.SeedSequence(0))
+    ladder.threads = threads
+    scores = [ladder.advance().get("log_score") for _ in range(iterations) if not ladder.done]
+    return ladder.current.types, scores
+
+
+def test_screened_search_gives_one_result_on_any_number_of_threads(model, monkeypatch):
+    monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
+    monkeypatch.setattr(Ladder, "_takes_neighbours", lambda *_: False)
+    alone, *shared = (climbed(model, 8, threads) for threads in (1, 2, 3))
+    assert alone[1][-2] > alone[1][0]
+    for each in shared:
+        np.testing.assert_equal(each, alone)
+
+
+def test_many_unrelated_types_are_reached_at_once_from_neighbours(model, monkeypatch):
+    assert adjusted_rand(TYPES, climbed(model, 1)[0]) < 0.5
+    monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
+    assert adjusted_rand(TYPES, climbed(model, 1)[0]) > 0.9
+
+
+def test_a_vast_graph_is_thinned_to_the_links_that_matter_to_a_cell(monkeypatch):
+    monkeypatch.setattr(profiles, "_MOST_LINKS", 3)
+    pre, post, values = np.array([[0, 0, 0, 3, 4], [1, 2, 4, 2, 1], [50, 2, 3, 40, 1]])
+    sent, received = profiles.both_ends(pre, post, values.astype(float), 5, True)
+    # The two weakest links are each all that cell 4 has in one direction.
+    assert {(0, 4), (3, 2), (4, 1)} >= set(zip(*sent.nonzero(), strict=True)) - {(0, 1)}
+    assert (sent.nnz, sent[0, 2]) == (3, 0)
+    assert (sent.T != received).nnz == 0
