@@ -31,8 +31,9 @@ class Constant(NamedTuple):
 _MARKS, _TRAITS = "models.partners.marks", "models.partners.traits"
 CONSTANTS = {
     "resolutions": Constant("runs.choosing", "RESOLUTIONS"),
-    "silhouette-slack": Constant("runs.choosing", "_SILHOUETTE_SLACK", off=0),
+    "silhouette-slack": Constant("runs.rungs", "_SILHOUETTE_SLACK", off=0),
     "repeat-bonus": Constant("models.partners.ready_made", "REPEAT_BONUS", off=0),
+    "most-discount": Constant("models.partners.ready_made", "_MOST_DISCOUNT"),
     "between-blocks": Constant(_MARKS, "_BETWEEN_BLOCKS"),
     "size-spreads": Constant(_MARKS, "_SIZE_SPREADS"),
     "links-for-coarsening": Constant(_MARKS, "_LINKS_FOR_COARSENING", off=1e9),

@@ -13,8 +13,10 @@ def model(connectome, law=np.log, features=()):
         ct.Coarsening(types=types)
         for name, graph in connectome.graphs.items():
             marks = ct.link_marks(name, types=types, law=law)
-            concentration = pm.LogNormal(f"{name}_concentration", 1, 1)
-            discount = pm.Beta(f"{name}_discount", 2, 5)
+            most = max(len(graph.pre) * (2 - graph.directed) / connectome.n_cells, 3.0)
+            prior = pm.LogNormal.dist(1, 1)
+            concentration = pm.Truncated(f"{name}_concentration", prior, upper=most)
+            discount = pm.Uniform(f"{name}_discount", 0, 0.5)
             options = {"marks": marks, "bonus": None, "repeat_bonus": 1.0}
             ct.Partners(name, concentration, discount, types=types, observed=graph, **options)
             ct.degree_traits(name, types=types)

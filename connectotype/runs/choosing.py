@@ -18,6 +18,7 @@ from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
 from connectotype.runs.model_choice import ChosenModels, ModelChoice
 from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, Plan
 from connectotype.runs.pooled_chains import Engine
+from connectotype.runs.rungs import best_rung, sound_chains
 from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.running.stretches import Arrays
 from connectotype.samplers.settings import Settings
@@ -25,8 +26,6 @@ from connectotype.samplers.settings import Settings
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
-# The silhouette leans to few types, so a finer resolution may fall this far short of the best.
-_SILHOUETTE_SLACK = 0.02
 # Silhouettes under which pairs get a trial: where distances could matter, and anywhere.
 _WEAK, _NOTHING = 0.22, 0.05
 # How well the ends of links correlate, and the share of the positions that types explain, where
@@ -86,6 +85,8 @@ def _at_best_resolution(
     chosen: Chosen, connectome: Connectome, engine: Engine, seed: int
 ) -> Chosen:
     from connectotype.samplers.partners.ladder import LEAST_ITERATIONS
+    from connectotype.samplers.partners.scattering import prefers_scattered
+    from connectotype.samplers.state import State
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.places import adjacency
 
@@ -102,13 +103,20 @@ def _at_best_resolution(
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
     climbs, views = outcome.draws_of_trial(), adjacency(connectome)
     among = model.known < 0 if plan.choice.only else None
-    scores = np.mean(
-        [[silhouette(views, each["types"], among) for each in at] for at in climbs], axis=0
-    )
-    counts = np.mean([[each["types"].max() + 1 for each in at] for at in climbs], axis=0)
-    best = _best_rung(scores, counts) if asked is None else -1
+    by_chain = np.array([[silhouette(views, each["types"], among) for each in at] for at in climbs])
+    # A chain that was lost from the first says nothing of the resolutions.
+    sound = sound_chains(by_chain[:, 0])
+    scores = by_chain[sound].mean(axis=0)
+    counts = np.mean([[each["types"].max() + 1 for each in climbs[at]] for at in sound], axis=0)
+
+    def scatters(rung: int) -> bool:
+        tried, found = models[rung].on_trial(), climbs[by_chain[:, rung].argmax()][rung]
+        return prefers_scattered(tried, State.from_arrays(tried, found))
+
+    best, n_fit = best_rung(scores, counts, scatters) if asked is None else (-1, len(rungs))
     listed = ", ".join(f"{r:g}: {score:.2f}" for r, score in zip(rungs, scores, strict=True))
-    why = f"where types stand apart best (silhouettes by resolution: {listed})"
+    barred = f"; from {rungs[n_fit]:g} the model would scatter the cells" if rungs[n_fit:] else ""
+    why = f"where types stand apart best (silhouettes by resolution: {listed}{barred})"
     record = {
         "model": PARTNERS,
         "resolution": rungs[best],
@@ -116,14 +124,9 @@ def _at_best_resolution(
         "reason": f"The model is of partners, at the resolution {rungs[best]:g}, "
         f"{why if asked is None else 'as asked'}.",
     }
-    starts = [climbs[chain % len(climbs)][best] for chain in range(plan.chains)]
+    sound = sound_chains(by_chain[:, best])
+    starts = [climbs[sound[chain % len(sound)]][best] for chain in range(plan.chains)]
     return replace(chosen, models=[models[best]], starts=starts, record=record)
-
-
-def _best_rung(silhouettes: np.ndarray, n_types: np.ndarray) -> int:
-    """The finest that is about as good as any, unless a lower one has as many types."""
-    good = silhouettes >= silhouettes.max() - _SILHOUETTE_SLACK
-    return int(np.flatnonzero(good & (n_types >= n_types[good].max()))[0])
 
 
 def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:

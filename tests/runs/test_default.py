@@ -11,7 +11,9 @@ from connectotype.analysis.checks.standing import standing
 from connectotype.analysis.draws import Draws
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.partners import ready_made
+from connectotype.runs import rungs
 from connectotype.samplers.hypers import typical_hypers
+from connectotype.samplers.partners import scattering
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from tests import wired
 
@@ -74,3 +76,30 @@ def test_the_density_does_not_depend_on_the_order_of_cells_or_links():
     }
     for other in (WORM.shuffled(2), replace(WORM, graphs=backwards)):
         assert log_score(other) == pytest.approx(log_score(WORM), abs=1e-6)
+
+
+@pytest.mark.parametrize(("resolution", "scatters"), [(1.2, False), (2.4, True)])
+def test_past_some_resolution_the_density_prefers_scattered_cells(worm, resolution, scatters):
+    model = compile_model(ct.partner_model(WORM, resolution=resolution))
+    last = worm.trace["posterior"].isel(chain=0, draw=-1)
+    hypers = {each.name: last[each.name].values for each in model.hypers}
+    types = last["types"].values.astype(int)
+    assert scattering.prefers_scattered(model, State(types, 0 * types, hypers, [])) == scatters
+
+
+def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch):
+    def past_the_second(model, _):
+        return model.integrated[0].bonuses.first > 0.6
+
+    monkeypatch.setattr(scattering, "prefers_scattered", past_the_second)
+    choice = wired.fit(WORM).summary["choice"]
+    assert choice["resolution"] == 0.6
+    assert "from 0.9 the model would scatter the cells" in choice["reason"]
+
+
+@pytest.mark.parametrize(
+    ("silhouettes", "sound"),
+    [([0.38, 0.02, 0.36], [0, 2]), ([0.08, 0.01, -0.01], [0, 1, 2]), ([0.6, 0.4], [0, 1])],
+)
+def test_only_a_chain_that_is_far_behind_loses_its_start(silhouettes, sound):
+    assert list(rungs.sound_chains(np.array(silhouettes))) == sound

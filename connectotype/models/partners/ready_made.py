@@ -25,6 +25,8 @@ from connectotype.models.priors import CRP, Grid
 
 # `Resemblance` sets in between these numbers of names. With fewer it costs accuracy.
 _NAMES_FOR_RESEMBLANCE = 200, 1000
+# The concentration is at most a cell's mean links, or else this.
+_LEAST_BOUND, _MOST_DISCOUNT = 3.0, 0.5
 
 
 def partner_model(
@@ -92,8 +94,11 @@ def _wiring(
     connectome: Connectome, name: str, prefix: str, types: TensorVariable, bonus: float
 ) -> None:
     marks = link_marks(name, types=types, prefix=prefix)
-    concentration = pm.LogNormal(f"{prefix}_concentration", 1, 1)
-    discount = pm.Beta(f"{prefix}_discount", 2, 5)
+    # Unbounded, these two would make new blocks free, and scattered cells keep every bonus.
+    graph = connectome.graphs[name]
+    most = max(len(graph.pre) * (2 - graph.directed) / connectome.n_cells, _LEAST_BOUND)
+    concentration = pm.Truncated(f"{prefix}_concentration", pm.LogNormal.dist(1, 1), upper=most)
+    discount = pm.Uniform(f"{prefix}_discount", 0, _MOST_DISCOUNT)
     Partners(
         name,
         concentration,

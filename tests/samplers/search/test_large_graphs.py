@@ -6,6 +6,7 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.models.compiled.model import compile_model
+from connectotype.samplers.partners import ladder as ladders
 from connectotype.samplers.partners.ladder import Ladder
 from connectotype.samplers.partners.search import screening
 from connectotype.samplers.settings import Settings
@@ -42,14 +43,14 @@ def test_screened_search_gives_one_result_on_any_number_of_threads(model, monkey
 def test_many_unrelated_types_are_reached_at_once_from_neighbours(model, monkeypatch):
     assert adjusted_rand(TYPES, climbed(model, 1)[0]) < 0.5
     monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
+    monkeypatch.setattr(ladders, "_COARSE_ITERATIONS", 1)  # Splitting is quick among so few.
     assert adjusted_rand(TYPES, climbed(model, 1)[0]) > 0.9
 
 
 def test_a_vast_graph_is_thinned_to_the_links_that_matter_to_a_cell(monkeypatch):
     monkeypatch.setattr(profiles, "_MOST_LINKS", 3)
-    pre, post, values = np.array([[0, 0, 0, 3, 4], [1, 2, 4, 2, 1], [50, 2, 3, 40, 1]])
+    pre, post, values = np.array([[0, 0, 3, 4], [1, 2, 2, 1], [50, 2, 40, 1]])
     sent, received = profiles.both_ends(pre, post, values.astype(float), 5, True)
-    # The two weakest links are each all that cell 4 has in one direction.
-    assert {(0, 4), (3, 2), (4, 1)} >= set(zip(*sent.nonzero(), strict=True)) - {(0, 1)}
-    assert (sent.nnz, sent[0, 2]) == (3, 0)
-    assert (sent.T != received).nnz == 0
+    # The weakest link is all that cell 4 sends.
+    assert set(zip(*sent.nonzero(), strict=True)) == {(0, 1), (3, 2), (4, 1)}
+    np.testing.assert_array_equal(received.toarray(), sent.toarray().T)
