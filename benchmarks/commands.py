@@ -21,7 +21,7 @@ class Fitted:
     """What a command took and found. `ari` is None where there are no true types."""
 
     usage: Usage
-    n_types: int
+    types: pd.Series
     ari: float | None
 
     @property
@@ -30,7 +30,9 @@ class Fitted:
 
     def __str__(self) -> str:
         score = "" if self.ari is None else f", ARI {self.ari:.2f}"
-        return f"{self.seconds:.1f} s, {self.usage.gib:.2f} GiB, {self.n_types} types{score}"
+        return (
+            f"{self.seconds:.1f} s, {self.usage.gib:.2f} GiB, {self.types.nunique()} types{score}"
+        )
 
 
 def _write_tables(connectome: Connectome, folder: Path) -> list[str]:
@@ -91,4 +93,4 @@ def run_fit(
         types = read_types(Path(scratch))["type"]
     has_truth = specimen.truth.notna().any()
     ari = analysis.score_types(types, specimen.truth)["ari"] if has_truth else None
-    return Fitted(usage, types.nunique(), ari)
+    return Fitted(usage, types, ari)

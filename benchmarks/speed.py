@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 
 from benchmarks import hill_model, specimens
-from benchmarks.commands import Fitted, run_fit
+from benchmarks.commands import Fitted, as_flags, fit_command, run_fit
 from benchmarks.distance_alone import score_distance_alone
 from benchmarks.fits import add_run_flags, report_options, run_options, stopwatch, timed_fit
 from benchmarks.peers.asking import PEERS, as_question
@@ -151,24 +151,27 @@ def chains_on_two_cores(bench: Bench) -> Iterator[Row]:
 
 
 def one_chain_on_two_cores(bench: Bench) -> Iterator[Row]:
-    two, one = (bench.fit_tissue(bench.tissue_cells, cores) for cores in (2, 1))
-    yield _speed_up(f"one chain on {bench.tissue_cells:,} cells", one, two)
+    hemisphere = bench.load("hemisphere")
+    two, one = (bench.fit(hemisphere, cores, bench.one_chain) for cores in (2, 1))
+    row = _speed_up("one chain on the hemisphere", one, two)
+    same = "the same" if one.types.equals(two.types) else "other"
+    yield row._replace(measured=f"{row.measured}, with {same} types")
 
 
 def first_run(bench: Bench) -> Iterator[Row]:
-    worm, options = bench.load("worm"), _BRIEF | {"seed": bench.seed}
+    """The default fit of the worm, report included."""
+    worm, flags = bench.load("worm").connectome, as_flags(bench.several_chains)
     with tempfile.TemporaryDirectory() as cache:
         empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}/pytensor"}
-        first = run_fit(worm, 1, options, empty)
+        first = fit_command(worm, Path(cache, "fit"), 2, flags, empty)
         kernels = set(Path(cache).rglob("*.nbc"))
-        second = run_fit(worm, 1, options, empty)
+        second = fit_command(worm, Path(cache, "fit"), 2, flags, empty)
         reused = bool(kernels) and kernels == set(Path(cache).rglob("*.nbc"))
-    added = first.seconds - second.seconds
-    announced = "Compiling" in first.usage.stderr and "Compiling" not in second.usage.stderr
+    announced = "Compiling" in first.stderr and "Compiling" not in second.stderr
     yield Row(
-        "First run with empty caches, one core",
-        f"compiling adds {added:.0f} s, {'announced' if announced else 'not announced'}; "
-        f"the next run {'reuses it' if reused else 'compiles again'}",
+        "The worm with empty caches, two cores",
+        f"{first.seconds:.0f} s, compiling {'announced' if announced else 'not announced'}; "
+        f"the next run {'reuses it' if reused else 'compiles again'}, in {second.seconds:.0f} s",
     )
 
 

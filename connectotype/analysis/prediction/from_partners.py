@@ -116,17 +116,24 @@ class PartnerPairs:
         count = int(np.clip(2_000_000 // len(sizes) ** 2, 4, 50 * _PAIRS_FOR_TILES))
         offsets = (rng.random((2, len(sizes), count)) * sizes[:, None]).astype(np.int64)
         first, second = order[(np.cumsum(sizes) - sizes)[:, None] + offsets]
-        pre, post = (each.ravel() for each in np.broadcast_arrays(first[:, None], second))
-        bins = binning.bin_of(pre, post).reshape(len(sizes), len(sizes), count)
+        pre, post = first[:, None], second
+        if len(tile) ** 2 < len(sizes) ** 2 * count:  # Measuring every pair once is quicker.
+            every = binning.bin_of(*np.indices((len(tile),) * 2).reshape(2, -1))
+            bins = every[pre * len(tile) + post]
+        else:
+            bins = binning.bin_of(*(each.ravel() for each in np.broadcast_arrays(pre, post)))
+        shape = len(sizes), len(sizes), binning.n_bins
+        keys = bins.reshape(-1, count) + shape[2] * np.arange(len(sizes) ** 2)[:, None]
+        shares = np.bincount(keys.ravel(), minlength=np.prod(shape)).reshape(shape) / count
         one = first[:, 0]
         together = self.animal[one][:, None] == self.animal[one]
         crossing = crosses(connectome, *np.broadcast_arrays(one[:, None], one))
-        weights = np.repeat((np.outer(sizes, sizes) * together).ravel(), count)
-        by_chance = np.bincount(bins.ravel(), weights, binning.n_bins) / weights.sum()
+        weights = np.outer(sizes, sizes) * together
+        by_chance = np.einsum("ij,ijk->k", weights, shares) / weights.sum()
         links = np.bincount(self.bins, minlength=binning.n_bins)
         curve = (links + 0.5) / (links.sum() * by_chance + 0.5)
         curves = curve ** _POWERS[:, None]
-        means = np.array([each[bins].mean(axis=-1) for each in curves])
+        means = np.einsum("pk,ijk->pij", curves, shares)
         kinds = np.array([together & ~crossing, together & crossing])[: self.n_kinds]
         return tile, curves, kinds[:, None] * means
 

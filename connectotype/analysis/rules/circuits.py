@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # A model of partners has no curves. Those derived from it count for so many pairs beside the data.
 _PAIRS_OF_CURVE = 4
+# A chain of partners has no blocks to draw, and its types hardly move.
+_DRAWS_OF_PARTNERS, _DRAWS_OF_PAIRS = 8, 200
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -125,7 +127,10 @@ def linked_blocks(
     among = np.arange(len(typing.names)) if among is None else among
     pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels, among)
     mean = np.zeros((len(pre), len(distances)))
-    for count, each in enumerate(curves_by_draw(draws, name, typing, pre, post, distances), 1):
+    most = _DRAWS_OF_PARTNERS if draws.of_partners else _DRAWS_OF_PAIRS
+    for count, each in enumerate(
+        curves_by_draw(draws, name, typing, pre, post, distances, most), 1
+    ):
         mean += (each - mean) / count
     if draws.has_distance and len(pre):
         graph, bins = draws.connectome.graphs[name], np.searchsorted(draws.bin_edges, distances)

@@ -86,11 +86,17 @@ def block_curves(
 
 
 def curves_by_draw(
-    draws: Draws, graph: str, typing: Typing, pre: ArrayLike, post: ArrayLike, distances: np.ndarray
+    draws: Draws,
+    graph: str,
+    typing: Typing,
+    pre: ArrayLike,
+    post: ArrayLike,
+    distances: np.ndarray,
+    most: int = 200,
 ) -> Iterator[np.ndarray]:
     """For evenly spaced draws, the (block, distance) curves of the listed reported blocks."""
     pre, post = np.asarray(pre, dtype=np.int64), np.asarray(post, dtype=np.int64)
-    limit = int(np.clip(_MAX_VALUES // max(len(pre) * len(distances), 1), 8, 200))
+    limit = int(np.clip(_MAX_VALUES // max(len(pre) * len(distances), 1), 8, most))
     for chain, draw in spaced_draws(
         draws.types.shape[0], draws.types.shape[1], draws.affordable(limit)
     ):
