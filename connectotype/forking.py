@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 _JOBS: list[Callable[[], Any]] = []
@@ -51,19 +52,23 @@ def results_of(jobs: Sequence[Callable[[], Any]], workers: int) -> list[Any]:
     return [job() for job in jobs]
 
 
-def in_background(job: Callable[[], Any]) -> None:
-    """Start a job that nobody waits for, if a worker can be had. It ends with this process."""
+def in_background(*jobs: Callable[[], Any]) -> list[BaseProcess]:
+    """A worker that does the jobs in turn, if one can be had. It ends with this process."""
     if can_fork() and not multiprocessing.current_process().daemon:
+        worker = multiprocessing.get_context("fork").Process(
+            target=_quietly, args=jobs, daemon=True
+        )
         with quiet_fork(), suppress(OSError):
-            multiprocessing.get_context("fork").Process(
-                target=_quietly, args=(job,), daemon=True
-            ).start()
+            worker.start()
+            return [worker]
+    return []
 
 
-def _quietly(job: Callable[[], Any]) -> None:
+def _quietly(*jobs: Callable[[], Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    job()
+    for job in jobs:
+        job()
 
 
 def _run(number: int) -> Any:

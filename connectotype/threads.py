@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,6 +21,15 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], threads: int) -> 
         return list(map(function, items))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS rounds its sums by how many threads it has, and so by the machine."""
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded by now.)
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def even_parts(costs: np.ndarray, count: int) -> list[slice]:

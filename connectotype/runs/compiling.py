@@ -3,22 +3,38 @@
 from __future__ import annotations
 
 import sys
+from multiprocessing.process import BaseProcess
 
 import numpy as np
 
 from connectotype.forking import in_background
 
+FIRST_RUN = "Compiling the sampler: up to half a minute, on the first run only."
 
-def compile_ahead() -> None:
-    """Compile what sums up a fit on a spare core, while this one loads PyMC and the sampler."""
+
+def compile_ahead(*, of_partners: bool) -> list[BaseProcess]:
+    """Compile in the background while PyMC loads. Returns the workers that chains must wait for."""
     from connectotype.analysis.grouping import consensus_moves
     from connectotype.jit import can_cache, is_cached
 
-    if can_cache(consensus_moves.merge) and not is_cached(consensus_moves.merge):
-        in_background(_rehearse)
+    def is_due(kernel: object) -> bool:
+        return can_cache(kernel) and not is_cached(kernel)
+
+    if of_partners:
+        from connectotype.samplers.partners import rehearsal
+
+        if is_due(rehearsal.split_runs):
+            # Splits come last, by when the loops that they share with moves have been kept.
+            return [
+                *in_background(rehearsal.rehearse_moves),
+                *in_background(_rehearse_summing_up, rehearsal.rehearse_splits),
+            ]
+    if is_due(consensus_moves.merge):
+        in_background(_rehearse_summing_up)
+    return []
 
 
-def _rehearse() -> None:
+def _rehearse_summing_up() -> None:
     from connectotype.analysis.grouping.consensus import consensus
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.profiles import indicator
@@ -44,7 +60,7 @@ def note_on_compiling() -> str | None:
     if any(map(is_cached, kernels)):
         return None
     if all(map(can_cache, kernels)):
-        return "Compiling the sampler: up to half a minute, on the first run only."
+        return FIRST_RUN
     return (
         "Compiling the sampler: up to half a minute, on every run until NUMBA_CACHE_DIR names a "
         "folder that you can write to."

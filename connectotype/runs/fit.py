@@ -13,6 +13,7 @@ from typing import Any
 from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
+from connectotype.models.choices import PARTNERS
 from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.compiling import compile_ahead
@@ -32,6 +33,7 @@ from connectotype.runs.sampling import Task, sample
 from connectotype.runs.truth import withhold_truth
 from connectotype.samplers.effort import count_links
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
+from connectotype.threads import one_blas_thread
 
 _MANY_LINKS = 3_000_000
 
@@ -197,11 +199,13 @@ def fit(
     display = Display(quiet=quiet)
     display.notes(plan.notes)
 
-    if (cores or available_cores()) > 1:
-        compile_ahead()
+    is_ready_made = plan.choice.model is None and scheduler is None
+    of_partners = is_ready_made and plan.choice.kind(connectome) == PARTNERS
+    has_spare_core = min(cores or available_cores(), available_cores()) > 1
+    compiling = compile_ahead(of_partners=of_partners) if has_spare_core else []
 
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
-    with claim as folder:
+    with claim as folder, one_blas_thread():
         display.notes(folder.notes if folder else ())
         modelled = references.join(connectome, source) if source and source.joins else connectome
         modelled = focus.local if focus else modelled
@@ -217,7 +221,7 @@ def fit(
             _settle_seed(identity, folder, display)
             task = Task(given, source, focus, models, plan, identity, true_types, cells)
             with open_cluster(scheduler) as cluster:
-                engine = Engine(cores, cluster, display)
+                engine = Engine(cores, cluster, display, compiling=compiling)
                 run = sample(task, engine, folder, checkpoint_every)
             run.summary.update(
                 provenance(run.summary["seed"], given.connectome, truth=truth, model=model)

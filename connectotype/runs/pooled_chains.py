@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from connectotype.models.names import GUESSES
-from connectotype.runs.compiling import note_on_compiling
+from connectotype.runs.compiling import FIRST_RUN, note_on_compiling
 from connectotype.runs.plan import Plan
 from connectotype.runs.progress import Display
 from connectotype.runs.resources import available_cores, chains_that_fit
@@ -45,6 +46,8 @@ class Engine:
     cluster: Any
     display: Display
     checkpoints: Checkpoints | None = None
+    #: Workers that are compiling what the chains will need.
+    compiling: Sequence[BaseProcess] = ()
 
     def workers(self, n_chains: int, n_draws: int, models: Sequence[CompiledModel]) -> int:
         """How many chains run at once here. It refuses a run that memory cannot hold."""
@@ -82,6 +85,9 @@ class Engine:
     ) -> Outcome:
         import connectotype.samplers.chain  # noqa: F401  (Before any fork, so workers share it.)
 
+        for worker in self.compiling:
+            self.display.notes([FIRST_RUN])
+            worker.join()
         if self.cluster is None and (note := note_on_compiling()):
             self.display.notes([note])
         with self.display.sampling(len(jobs) * iterations, label):

@@ -124,7 +124,7 @@ def refine(
             folder=folder.path if folder else None,
         )
         found = result.types["type"].to_numpy(dtype=object)
-        last = drawn.groups["posterior"].isel(chain=0, draw=-1)
+        last: Any = drawn.groups["posterior"].isel(chain=0, draw=-1)
         odds = partial(log_odds_of_pair_parts if of_pairs else log_odds_of_parts, model, last)
         result.summary["refined"] = {
             name: _support(odds, drawn, found[rows], given[rows] == name) for name in chosen

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from connectotype.datasets import Connectome, filled_positions
@@ -247,7 +248,7 @@ def _site_keys(positions: np.ndarray, near_share: float) -> np.ndarray:
     budget = most_near_pairs(n_cells)
     keys = rounded = np.round(positions, _DIGITS)
     voxel = 0.25 / n_cells ** (1 / min(positions.shape[1], 2))
-    while len(np.unique(keys, axis=0)) * near_share * n_cells > budget:
+    while np.count_nonzero(~pd.DataFrame(keys).duplicated()) * near_share * n_cells > budget:
         voxel *= 1.2
         keys = np.floor(rounded / voxel)
     return keys

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
+from connectotype.threads import one_blas_thread
 from connectotype.wiring.maps import LEAST_CELLS, SMOOTH, find_maps, residuals, smoothness
 from connectotype.wiring.profiles import both_ends, k_means
 
@@ -54,6 +55,7 @@ def parts_of(connectome: Connectome) -> np.ndarray:
     return np.unique(connectome.animal_numbers * (sides.max() + 1) + sides, return_inverse=True)[1]
 
 
+@one_blas_thread()
 def find_places(connectome: Connectome, learn: bool = True) -> Places:
     """Divide each side of each animal into regions."""
     # Regions are part of the model, so they do not follow the sampler's seed.

@@ -7,6 +7,7 @@ layout     the links as the compiled loops read them, shared by all chains
 books      one chain's blocks, counted from those links
 ledger     the loops: the running totals, and what a move would gain
 pointers   how those loops are handed their arrays
+rehearsal  compiling them ahead of the first fit
 kernels/   exact moves
 search/    moves that only tuning may use
 """

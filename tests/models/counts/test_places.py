@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import connectotype as ct
 from connectotype.wiring.places import find_places
@@ -28,6 +29,19 @@ def test_a_lattice_gives_its_map_and_regions_that_mix_the_types():
     places = find_places(LATTICE)
     assert explained(SITES, places.learned) > 0.8
     assert pd.crosstab(places.regions, TYPES, normalize="index").max(axis=1).mean() < 0.5
+
+
+def test_a_map_is_found_on_one_blas_thread_whatever_the_machine_has(monkeypatch):
+    seen = []
+
+    def look(*_):
+        seen.extend(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return []
+
+    monkeypatch.setattr("connectotype.wiring.places.find_maps", look)
+    with threadpool_limits(2, "blas"):
+        find_places(LATTICE)
+    assert set(seen) == {1}
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.hypers import typical_hypers
 from connectotype.samplers.partners import books as partner_state
+from connectotype.samplers.partners import rehearsal
 from connectotype.samplers.partners.books import PartnerLinks
 from connectotype.samplers.partners.kernels import cell_types as partner_types
 from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, WEIGH, move
@@ -69,6 +70,15 @@ def test_a_ledgers_counts_give_the_log_score_whichever_value_varies(name):
                 density = term.total(counted, varying)
                 for each in (hypers, hypers | {varying: 0.9 * value}):
                     assert density(each) == pytest.approx(term.total(term.count(types))(each))
+
+
+def test_what_is_compiled_ahead_serves_every_model(tiny):
+    rehearsal.rehearse_moves()
+    rehearsal.rehearse_splits()
+    wired.fit(tiny, likelihood="partners", tune=2, draws=1)
+    assert_gains_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 1)
+    kernels = rehearsal.fill, rehearsal.split_runs, partner_types._move
+    assert [len(each.signatures) for each in kernels] == [1, 1, 1]
 
 
 def test_gains_hold_for_counts_past_the_tables(monkeypatch):

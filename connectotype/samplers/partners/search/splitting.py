@@ -47,7 +47,7 @@ def split_types(state: State, conditions: Conditions) -> Effect:
     is_trial = is_screened(books.wires)
 
     def split(own: Books, part: slice) -> None:
-        _split(own, order, runs[part], temperature, is_trial, halves, lengths[part])
+        split_runs(own, order, runs[part], temperature, is_trial, halves, lengths[part])
 
     costs = costs_of(books, order, starts)[tried]
     in_copies(books, split, costs, conditions.threads if is_trial else 1)
@@ -87,7 +87,7 @@ def _prefer(books: Books, slot: int, other: int, temperature: float) -> float:
 
 
 @outer
-def _split(
+def split_runs(
     given: Books,
     order: np.ndarray,
     runs: np.ndarray,

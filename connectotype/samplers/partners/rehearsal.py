@@ -1,0 +1,37 @@
+"""Compiling the loops before there is a model, and so before PyMC has loaded, on empty books."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from connectotype.samplers.partners.kernels.cell_types import move
+from connectotype.samplers.partners.ledger import Books, Bundle, Ledger, Tables, Wires, fill
+from connectotype.samplers.partners.search.splitting import split_runs
+
+_NONE = np.empty(0, np.int64)
+# Each field's NumPy type and number of axes. A test holds them to those of real books.
+_FIELDS = {
+    Wires: "q1 i1 i2 q0 i1 q1 q2 q2 q1 q1 q1",
+    Tables: "d1 d1 d1 d1 d2 d2 d2 d1 d2 d2 d2 d2 q1 d1 d1 d1 d1 d0",
+    Ledger: "q1 q1 q2 q1 q1 i1 q2 q2 q2 i2 d2 d1",
+    Bundle: "q1 ?1 q2 q1 q1 q2 q1 q1 q1 q1 q1 d1 q1 q2",
+}
+
+
+def empty_books() -> Books:
+    def empty(code: str) -> Any:
+        array = np.zeros((0,) * int(code[1]), code[0])
+        return array if array.ndim else array.item()
+
+    return Books(*(part(*map(empty, codes.split())) for part, codes in _FIELDS.items()))
+
+
+def rehearse_moves() -> None:
+    fill(empty_books(), _NONE, _NONE)
+    move(empty_books(), _NONE, _NONE[:, None], 0)
+
+
+def rehearse_splits() -> None:
+    split_runs(empty_books(), _NONE, np.empty((0, 3), np.int64), 1.0, False, _NONE, _NONE)
