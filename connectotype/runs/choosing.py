@@ -143,7 +143,8 @@ def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:
         return _Doubt("were few, in a tissue where distance matters", -_MARGIN)
     if are_neighbourhoods(connectome, types, *_PERHAPS_NEIGHBOURHOODS) and apart > _NOTHING:
         return _Doubt("lay apart in space", _MARGIN)
-    if apart < (_WEAK if _has_distances(connectome) else _NOTHING):
+    by_chance = max(_NOTHING, connectome.n_cells**-0.5)
+    if apart < (_WEAK if _has_distances(connectome) else by_chance):
         lead = -_MARGIN * _has_distances(connectome)
         return _Doubt(f"stood apart poorly (silhouette {apart:.2f})", lead)
     return None
@@ -170,10 +171,9 @@ def _against_pairs(
     ]
     trials = engine.run(jobs, "Trying pairs", settings.tune + 1, model).draws_of_trial()
     typings = [each[0][model.types_name] for each in trials]
-    saved = compression(
-        connectome, [*typings, *(s["types"] for s in chosen.starts[:_TRIAL_CHAINS])]
-    )
-    pairs, partners = float(saved[: len(typings)].max()), float(saved[len(typings) :].max())
+    saved = compression(connectome, [*typings, *(each["types"] for each in chosen.starts)])
+    # Means, since the types would pool every chain and not only the best.
+    pairs, partners = float(saved[: len(typings)].mean()), float(saved[len(typings) :].mean())
     figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
     against = f"{pairs:.2f} nats a link against {partners:.2f}"
     if pairs <= partners + doubt.lead:

@@ -32,6 +32,7 @@ def test_the_table_has_means_the_worst_and_the_pooled_sure_cells(capsys):
         "| Worst | 0.300 | 0.00 | 0.50 | 0 | 15 | 20 | 0.30 |  |",
     ]
     assert "10.0% of the typed cells are sure, and 50.0% of those are right" in lines[10]
+    assert "## Large tables" not in lines
 
 
 def test_storing_a_peer_again_keeps_the_others(tmp_path):

@@ -103,3 +103,9 @@ def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch):
 )
 def test_only_a_chain_that_is_far_behind_loses_its_start(silhouettes, sound):
     assert list(rungs.sound_chains(np.array(silhouettes))) == sound
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_small_sparse_graph_without_types_has_one_though_some_chains_scatter(seed):
+    counts = wired.counts_of(np.zeros(60, int), np.array([[0.06]]), mean=8, seed=seed)
+    assert wired.fit(wired.connectome_of(counts), chains=4).summary["n_types"] == 1
