@@ -1,13 +1,18 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
-import connectotype
-from tests.tiny import SHORT, read_tiny, write_tiny
-
 # The tests' models are tiny, so compiling each to C would take longer than running it in Python.
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+# Idle threads of BLAS spin, on cores that other tests need. NumPy reads this as it loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# PyTensor's graphs are many small objects, which the collector would search again and again.
+gc.set_threshold(100_000)
+
+import connectotype  # noqa: E402
+from tests.tiny import SHORT, read_tiny, write_tiny  # noqa: E402
 
 
 @pytest.fixture(scope="session")
