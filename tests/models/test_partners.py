@@ -60,7 +60,8 @@ def test_a_users_variant_is_fitted_as_a_model_of_partners(tmp_path):
 def test_a_bare_sample_finds_the_planted_types(declare):
     with declare(TISSUE):
         options = {"progressbar": False, "compute_convergence_checks": False}
-        trace = pm.sample(5, tune=24, chains=2, cores=1, random_seed=1, **options)
+        trace = pm.sample(5, tune=24, chains=4, cores=1, random_seed=1, **options)
+    assert trace["posterior"]["n_types"].max() < 6
     wired.assert_planted(ct.analysis.assign_types(trace)["type"], TYPES)
     assert np.isfinite(ct.analysis.waic(trace)["elpd_waic"])
 

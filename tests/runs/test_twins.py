@@ -18,14 +18,14 @@ SINGLE, ALIKE = 80, 12
 HALF = np.r_[np.arange(SINGLE), np.full(ALIKE, SINGLE)]
 
 
-def mirrored(seed=0):
+def mirrored(seed=0, traced=0.8):
     rng, size = np.random.default_rng(seed), len(HALF)
     rules = (rng.random((SINGLE + 1,) * 2) < 0.12) * rng.lognormal(2, 0.8, (SINGLE + 1,) * 2)
     counts = np.zeros((2 * size + 1,) * 2)
     for start in (0, size):
         side = slice(start, start + size)
         counts[side, side] = rng.poisson(rules[np.ix_(HALF, HALF)]) * (
-            rng.random((size,) * 2) < 0.8
+            rng.random((size,) * 2) < traced
         )
     counts[-1, rng.choice(size, 10)] = 5
     return counts, np.r_[np.arange(2 * size) // size, 0]
@@ -87,12 +87,14 @@ def test_a_run_without_sides_has_no_twins(tiny_run, capsys):
     assert "--side-column" in wired.printed_by(capsys, "twins", tiny_run.folder, status=2)
 
 
-def test_without_twins_the_small_types_are_lost(run, monkeypatch):
+def test_without_twins_the_small_types_of_a_less_traced_brain_are_lost(monkeypatch):
+    def n_shared():
+        types = wired.fit(wired.connectome_of(mirrored(traced=0.6)[0], sides=SIDES)).types["type"]
+        return (types.loc[LEFT].to_numpy() == types.loc[RIGHT].to_numpy()).mean() * types.nunique()
+
+    assert n_shared() > 0.75 * SINGLE
     monkeypatch.setattr(sampling, "with_twins", lambda *_: None)
-    plain = wired.fit(wired.connectome_of(COUNTS, sides=SIDES))
-    shared = [(each.loc[LEFT].to_numpy() == each.loc[RIGHT].to_numpy()).mean() * each.nunique()
-              for each in (plain.types["type"], run.types["type"])]  # fmt: skip
-    assert shared[0] < 0.9 * shared[1]
+    assert n_shared() < 0.25 * SINGLE
 
 
 def test_no_type_spans_two_values_unless_its_labels_do():

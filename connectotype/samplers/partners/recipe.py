@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from connectotype.models.choices import RESOLUTIONS
 from connectotype.models.names import ACCEPTED, N_TYPES
+from connectotype.models.partners.terms import PartnerTerm
 from connectotype.samplers.hypers import of_likelihoods, typical_hypers, update_hypers
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.known_types import impose_known_types
@@ -78,7 +80,17 @@ class PartnerRecipe:
         self, stage: Stage[State], state: State, conditions: Conditions
     ) -> AbstractContextManager[Conditions]:
         skipped = of_likelihoods(self.model) if stage.holds_likelihoods else ()
-        return nullcontext(replace(conditions, skipped=frozenset(skipped)))
+        conditions = replace(conditions, skipped=frozenset(skipped))
+        # Rough types would scatter at a high resolution, before they had become the real ones.
+        if stage.holds_likelihoods and self.model.known.max() < 0 and self._is_fine:
+            model = conditions.model.with_bonus(RESOLUTIONS[0])
+            conditions = replace(conditions, model=model, links=conditions.links.of(model))
+        return nullcontext(conditions)
+
+    @property
+    def _is_fine(self) -> bool:
+        terms = (each for each in self.model.integrated if isinstance(each, PartnerTerm))
+        return any(term.bonuses.first > RESOLUTIONS[0] for term in terms)
 
     def statistics(self, state: State, conditions: Conditions) -> dict[str, float]:
         model = replace(conditions.model, known=self.model.known)
