@@ -8,14 +8,14 @@ import numpy as np
 
 # The silhouette leans to few types, so a finer resolution may fall this far short of the best.
 _SILHOUETTE_SLACK = 0.02
-# A chain has gone astray if its silhouette is under half of the best chain's, and this far below.
+# A chain has gone astray if its score is under half of the best chain's, and this far below.
 _ASTRAY_BY = 0.1
 
 
-def sound_chains(silhouettes: np.ndarray) -> np.ndarray:
-    """Those whose types, at one resolution, stand apart about as well as any chain's."""
-    best = silhouettes.max()
-    return np.flatnonzero(silhouettes >= min(best / 2, best - _ASTRAY_BY))
+def sound_chains(scores: np.ndarray) -> np.ndarray:
+    """Those that are not far behind the best, by a score from about 0 to 1."""
+    best = scores.max()
+    return np.flatnonzero(scores >= min(best / 2, best - _ASTRAY_BY))
 
 
 def best_rung(

@@ -11,6 +11,7 @@ import pandas as pd
 from connectotype.datasets import Connectome
 from connectotype.errors import InputError
 from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.rungs import sound_chains
 
 if TYPE_CHECKING:
     from connectotype.runs.choosing import Chosen
@@ -44,7 +45,10 @@ def with_twins(chosen: Chosen, declared: ChosenModels, threads: int) -> Twinned 
     connectome, (model, *_) = declared.connectome, chosen.models
     if chosen.starts is None or not halves_of(connectome):
         return None
-    types, cells = chosen.starts[0]["types"], np.arange(connectome.n_cells)
+    # A chain that gave each side types of its own has nothing to pair cells by.
+    sound = sound_chains(np.array([_shared(connectome, each["types"]) for each in chosen.starts]))
+    starts = [chosen.starts[sound[chain % len(sound)]] for chain in range(len(chosen.starts))]
+    types, cells = starts[0]["types"], np.arange(connectome.n_cells)
     found = find_twins(connectome, types, threads)
     # In a sheet every cell has a mirror image, and no type is small for that.
     whole = (model.known >= 0) | declared.tiled | (model.name_prior is not None)
@@ -70,10 +74,23 @@ def with_twins(chosen: Chosen, declared: ChosenModels, threads: int) -> Twinned 
         return state | {"types": np.unique(labels, return_inverse=True)[1]}
 
     twinned = declared.extended(declare).with_bonus(chosen.record["resolution"])
-    chosen = replace(chosen, models=[twinned], starts=list(map(regrouped, chosen.starts)))
+    chosen = replace(chosen, models=[twinned], starts=list(map(regrouped, starts)))
     return Twinned(
         chosen, found, np.where(group < 0, np.nan, np.interp(rivalry, _RIVALRIES, _TRUSTS))
     )
+
+
+def _shared(connectome: Connectome, types: np.ndarray) -> float:
+    """The share of the cells that have one of their own type to pair with."""
+    from connectotype.wiring.twins import halves_of
+
+    counts = np.array(
+        [
+            [np.bincount(types[half], minlength=len(types)) for half in two]
+            for two in halves_of(connectome)
+        ]
+    )
+    return float(counts.min(axis=1).sum() / counts.sum(axis=2).min(axis=1).sum())
 
 
 def twin_columns(connectome: Connectome, found: Twins) -> pd.DataFrame:

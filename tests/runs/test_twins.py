@@ -109,3 +109,15 @@ def test_no_type_spans_two_values_unless_its_labels_do():
     run = wired.fit(named, within=["lineage"])
     assert (run.types["type"][types == 0] == "basket").all()
     assert any("(basket)" in note and "--within" in note for note in run.summary["notes"])
+
+
+def test_twins_are_found_though_one_chain_kept_the_sides_apart(monkeypatch):
+    def with_first_astray(chosen, *others):
+        first, *rest = chosen.starts
+        apart = np.unique(2 * first["types"] + SIDES, return_inverse=True)[1]
+        return with_twins(replace(chosen, starts=[first | {"types": apart}, *rest]), *others)
+
+    with_twins = sampling.with_twins
+    monkeypatch.setattr(sampling, "with_twins", with_first_astray)
+    twins = ct.twins(wired.fit(wired.connectome_of(COUNTS, sides=SIDES)))
+    assert (twins.loc[LEFT, "twin"] == RIGHT).mean() > 0.95

@@ -99,13 +99,15 @@ class Ladder:
         """Go on from groups that share partners, if splitting at its pace would not reach them.
 
         Thousands of unrelated types have no coarse classes that splits could begin from. A small
-        graph has rounds enough, and in a faint one such groups would scatter.
+        graph has rounds enough, and in a faint one such groups would scatter. Nor would they
+        span two sides or animals, whose cells share no partners.
         """
         model, trial = conditions.model, replace(state)
         is_free = model.known.max() < 0 and model.start is None
-        if not (is_free and is_screened(conditions.links.wires)):
+        links = conditions.links
+        if not (is_free and is_screened(links.wires)) or links.layout.pieces.any():
             return False
-        groups = neighbour_groups(conditions.links.sized_views(), self.rng, self.threads)
+        groups = neighbour_groups(links.sized_views(), self.rng, self.threads)
         trial.retype(model, groups.clip(max=model.slots - 1), [])
         pace = max(self._score(state, conditions) - before, 0)
         if self._score(trial, conditions) <= before + _COARSE_ITERATIONS * pace:

@@ -54,3 +54,11 @@ def test_a_vast_graph_is_thinned_to_the_links_that_matter_to_a_cell(monkeypatch)
     # The weakest link is all that cell 4 sends.
     assert set(zip(*sent.nonzero(), strict=True)) == {(0, 1), (3, 2), (4, 1)}
     np.testing.assert_array_equal(received.toarray(), sent.toarray().T)
+
+
+def test_two_sides_do_not_start_from_neighbours(monkeypatch):
+    counts = np.kron(np.eye(2), wired.counts_of(TYPES[TYPES < 40], CHANCE))
+    tissue = wired.connectome_of(counts, sides=np.repeat([0, 1], len(counts) // 2))
+    monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
+    monkeypatch.setattr(ladders, "neighbour_groups", lambda *_: pytest.fail("They were tried."))
+    climbed(compile_model(ct.partner_model(tissue, places=False)), 1)
