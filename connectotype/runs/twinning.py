@@ -25,6 +25,11 @@ COLUMNS = {"twin": "twin", "twin_probability": "probability", "twin_runner_up": 
 _WITH_TWIN, _IN_SMALL_TYPE, _OUTSIDE = 1.0, 1.0, 0.25
 # A small type is less sure the nearer its rival. The draws cannot show that, as the prior holds it.
 _RIVALRIES, _TRUSTS = (0.5, 0.7, 0.9, 0.95), (0.98, 0.9, 0.65, 0.5)
+_LEAST_SHARED = 0.1
+_APART = (
+    "Hardly any type spans both sides or animals, so twins may be missed. Check that they cover the "
+    "same tissue, or run more chains."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +51,10 @@ def with_twins(chosen: Chosen, declared: ChosenModels, threads: int) -> Twinned 
     if chosen.starts is None or not halves_of(connectome):
         return None
     # A chain that gave each side types of its own has nothing to pair cells by.
-    sound = sound_chains(np.array([_shared(connectome, each["types"]) for each in chosen.starts]))
+    shared = np.array([_shared(connectome, each["types"]) for each in chosen.starts])
+    if shared.max() < _LEAST_SHARED:
+        chosen = replace(chosen, warnings=[*chosen.warnings, _APART])
+    sound = sound_chains(shared)
     starts = [chosen.starts[sound[chain % len(sound)]] for chain in range(len(chosen.starts))]
     types, cells = starts[0]["types"], np.arange(connectome.n_cells)
     found = find_twins(connectome, types, threads)

@@ -87,14 +87,14 @@ def test_a_run_without_sides_has_no_twins(tiny_run, capsys):
     assert "--side-column" in wired.printed_by(capsys, "twins", tiny_run.folder, status=2)
 
 
-def test_without_twins_the_small_types_of_a_less_traced_brain_are_lost(monkeypatch):
-    def n_shared():
-        types = wired.fit(wired.connectome_of(mirrored(traced=0.6)[0], sides=SIDES)).types["type"]
+def test_without_twins_the_small_types_of_most_less_traced_brains_are_lost(monkeypatch):
+    def n_shared(seed):
+        types = wired.fit(wired.connectome_of(mirrored(seed, 0.6)[0], sides=SIDES)).types["type"]
         return (types.loc[LEFT].to_numpy() == types.loc[RIGHT].to_numpy()).mean() * types.nunique()
 
-    assert n_shared() > 0.75 * SINGLE
+    assert min(map(n_shared, range(3))) > 0.75 * SINGLE
     monkeypatch.setattr(sampling, "with_twins", lambda *_: None)
-    assert n_shared() < 0.25 * SINGLE
+    assert np.median([*map(n_shared, range(3))]) < 0.25 * SINGLE
 
 
 def test_no_type_spans_two_values_unless_its_labels_do():
@@ -111,13 +111,16 @@ def test_no_type_spans_two_values_unless_its_labels_do():
     assert any("(basket)" in note and "--within" in note for note in run.summary["notes"])
 
 
-def test_twins_are_found_though_one_chain_kept_the_sides_apart(monkeypatch):
-    def with_first_astray(chosen, *others):
-        first, *rest = chosen.starts
-        apart = np.unique(2 * first["types"] + SIDES, return_inverse=True)[1]
-        return with_twins(replace(chosen, starts=[first | {"types": apart}, *rest]), *others)
+@pytest.mark.parametrize("n_astray", [1, 2])
+def test_sides_that_search_kept_apart_are_mended_or_told_of(monkeypatch, n_astray):
+    def with_some_astray(chosen, *others):
+        apart = np.unique(2 * chosen.starts[0]["types"] + SIDES, return_inverse=True)[1]
+        starts = [chosen.starts[0] | {"types": apart}] * n_astray + chosen.starts[n_astray:]
+        return with_twins(replace(chosen, starts=starts), *others)
 
     with_twins = sampling.with_twins
-    monkeypatch.setattr(sampling, "with_twins", with_first_astray)
-    twins = ct.twins(wired.fit(wired.connectome_of(COUNTS, sides=SIDES)))
-    assert (twins.loc[LEFT, "twin"] == RIGHT).mean() > 0.95
+    monkeypatch.setattr(sampling, "with_twins", with_some_astray)
+    run = wired.fit(wired.connectome_of(COUNTS, sides=SIDES))
+    is_told = any("Hardly any type spans" in each for each in run.summary["warnings"])
+    assert is_told == (n_astray == 2)
+    assert is_told or (ct.twins(run).loc[LEFT, "twin"] == RIGHT).mean() > 0.95

@@ -59,7 +59,9 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
         move_cells(trial, unnamed, opens_types=False)
     merge_types(trial, unnamed)
     # Pieces need not hold the same types, so some trials leave them as they are.
-    if piece.any() and rng.random() < _MATCHED_SHARE:
+    # But among many types, no later trial would come to match them.
+    is_last = 2 * trial.n_types > _MOST_TYPES * (piece.max() + 1)
+    if piece.any() and (rng.random() < _MATCHED_SHARE or is_last):
         merge_types(trial, unnamed)
         trial.retype(model, _aligned(layout, trial.types, rng), [])
     impose_known_types(trial, conditions)
