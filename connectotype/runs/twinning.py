@@ -27,8 +27,8 @@ _WITH_TWIN, _IN_SMALL_TYPE, _OUTSIDE = 1.0, 1.0, 0.25
 _RIVALRIES, _TRUSTS = (0.5, 0.7, 0.9, 0.95), (0.98, 0.9, 0.65, 0.5)
 _LEAST_SHARED = 0.1
 _APART = (
-    "Hardly any type spans both sides or animals, so twins may be missed. Check that they cover the "
-    "same tissue, or run more chains."
+    "Hardly any type spans both sides or animals, so twins may be missed. Check that they cover "
+    "the same tissue, or run more chains."
 )
 
 
