@@ -52,10 +52,10 @@ def with_twins(chosen: Chosen, declared: ChosenModels, threads: int) -> Twinned 
         return None
     # A chain that gave each side types of its own has nothing to pair cells by.
     shared = np.array([_shared(connectome, each["types"]) for each in chosen.starts])
-    if shared.max() < _LEAST_SHARED:
-        chosen = replace(chosen, warnings=[*chosen.warnings, _APART])
     sound = sound_chains(shared)
     starts = [chosen.starts[sound[chain % len(sound)]] for chain in range(len(chosen.starts))]
+    if shared.max() < _LEAST_SHARED:
+        chosen = replace(chosen, warnings=[*chosen.warnings, _APART])
     types, cells = starts[0]["types"], np.arange(connectome.n_cells)
     found = find_twins(connectome, types, threads)
     # In a sheet every cell has a mirror image, and no type is small for that.
