@@ -50,7 +50,7 @@ _SEARCH = (except_every(4, search_types), *_PARAMETERS, update_types)
 STAGES: Sequence[Stage[State]] = (
     Stage(
         0.0,
-        (impose_known_types, once_at(0.25, regroup), *_SEARCH),
+        (impose_known_types, once_at(1 / 3, regroup), *_SEARCH),
         simplified=True,
         named=False,
         holds_likelihoods=True,

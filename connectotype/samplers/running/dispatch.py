@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Protocol
 
-from threadpoolctl import threadpool_limits
-
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.processes import run_in_processes
 from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, Stretch, run_to_end
+from connectotype.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from connectotype.samplers.running.cargo import Cluster
@@ -137,7 +136,7 @@ def run_chains(
 def _run_in_turn(
     jobs: Sequence[Job], states: Mapping[int, Arrays | None], threads: int
 ) -> Generator[News]:
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         for number, state in states.items():
             for news in run_to_end(jobs[number], state, threads):
                 yield number, news
@@ -149,7 +148,7 @@ def _run_in_threads(
     waiting = ((at, run_to_end(jobs[at], state, threads)) for at, state in states.items())
     pool = ThreadPoolExecutor(workers)
     try:
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             running = {pool.submit(next, each[1]): each for each in islice(waiting, workers)}
             while running:
                 future = wait(running, return_when=FIRST_COMPLETED).done.pop()

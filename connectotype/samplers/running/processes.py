@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -15,10 +16,10 @@ from typing import Any, cast
 
 import cloudpickle
 import psutil
-from threadpoolctl import threadpool_limits
 
 from connectotype.forking import can_fork, quiet_fork
 from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, run_to_end
+from connectotype.threads import one_blas_thread
 
 
 def run_in_processes(
@@ -91,12 +92,14 @@ def _death(process: Any) -> Failure:
 
 def _serve(pipe: Connection, cargo: Sequence[Job] | bytes, threads: int, parent: int) -> None:
     """A worker's life: take a job, send back its stretches, and wait for the next."""
+    # Searching what a fork inherits for garbage would copy every page of it.
+    gc.freeze()
     # Ctrl-C reaches the whole group. The parent decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     jobs = cloudpickle.loads(cargo) if isinstance(cargo, bytes) else cargo
-    with threadpool_limits(1, "blas"), suppress(EOFError, OSError):
+    with one_blas_thread(), suppress(EOFError, OSError):
         while True:
             number, state = pipe.recv()
             for news in run_to_end(jobs[number], state, threads):

@@ -17,17 +17,20 @@ from connectotype.samplers.pairs.search.redraw_blocks import redraw_blocks
 from connectotype.samplers.pairs.search.shared_partners import partner_groups
 from connectotype.samplers.state import State, with_idle_slots
 
-_GROUPS = 12
+# With more types than these, beginning afresh would lose more than it could find.
+_MOST_TYPES, _GROUPS = 4, 8
 _LEAST_GROUP = 8
-_MOST_SHARPENING_SWEEPS = 40
+# Sweeps that sharpen the groups, within these limits, visit so many cells in all.
+_SWEEPS, _VISITS = (40, 120), 100_000
 # The share of cells that a sweep leaves together, once groups are sharp.
-_SHARP = 0.8
+_SHARP = 0.95
 
 
 def regroup(state: State, conditions: Conditions) -> Effect:
     model, links, rng = conditions.model, conditions.links, conditions.rng
     binning, count = model.tissue.binning, min(_GROUPS, model.n_cells // _LEAST_GROUP, model.slots)
-    if state.n_types >= count or not links.value.any() or (model.known >= 0).any():
+    has_few = state.n_types <= min(_MOST_TYPES, count - 1)
+    if not has_few or not links.value.any() or (model.known >= 0).any():
         return Effect()
     if binning.animal.any():  # Animals share no partners, so their groups would not match.
         return Effect()
@@ -37,7 +40,7 @@ def regroup(state: State, conditions: Conditions) -> Effect:
     collapsed = collapse(model, links, state, conditions.temperature, rng)
     redraw_blocks(collapsed, state, conditions.held, rng)
     # Faint groups sharpen by sweeps alone, and search would merge them before they had.
-    for _ in range(_MOST_SHARPENING_SWEEPS):
+    for _ in range(np.clip(_VISITS // model.n_cells, *_SWEEPS)):
         before = state.types
         run_kernels((update_blocks, update_types), state, conditions)
         table = sparse.coo_array((np.ones(model.n_cells), (before, state.types)))
