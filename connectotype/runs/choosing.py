@@ -18,7 +18,7 @@ from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
 from connectotype.runs.model_choice import ChosenModels, ModelChoice
 from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, Plan
 from connectotype.runs.pooled_chains import Engine
-from connectotype.runs.rungs import best_rung, sound_chains
+from connectotype.runs.rungs import best_rung, sound_chains, sound_starts
 from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.running.stretches import Arrays
 from connectotype.samplers.settings import Settings
@@ -40,6 +40,10 @@ _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 _MARGIN = 0.03
 # The first number of a trial's seeds, where a chain's has its fold.
 _LADDER_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
+_SCATTERS = (
+    "Above a resolution of {most:.2f} the model would rather have every cell alone than in types, "
+    "so those at {asked:g} may mean nothing. Lower --resolution, or leave it out."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +89,7 @@ def _at_best_resolution(
     chosen: Chosen, connectome: Connectome, engine: Engine, seed: int
 ) -> Chosen:
     from connectotype.samplers.partners.ladder import LEAST_ITERATIONS
-    from connectotype.samplers.partners.scattering import prefers_scattered
+    from connectotype.samplers.partners.scattering import tipping_point
     from connectotype.samplers.state import State
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.places import adjacency
@@ -93,11 +97,10 @@ def _at_best_resolution(
     plan, (model,) = chosen.plan, chosen.models
     asked = plan.choice.resolution
     rungs = RESOLUTIONS if asked is None else [*(r for r in RESOLUTIONS if r < asked), asked]
-    models = [model.with_bonus(each) for each in rungs]
-    rungs_models = [each.for_chains for each in models]
+    models = [model.with_bonus(each).for_chains for each in rungs]
     settings = Settings(tune=plan.given.get("tune", partner_effort(connectome).rung))
     jobs = [
-        partial(_build_ladder, rungs_models, settings, seed, (_LADDER_SEEDS, chain))
+        partial(_build_ladder, models, settings, seed, (_LADDER_SEEDS, chain))
         for chain in range(plan.chains)
     ]
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
@@ -109,24 +112,28 @@ def _at_best_resolution(
     scores = by_chain[sound].mean(axis=0)
     counts = np.mean([[each["types"].max() + 1 for each in climbs[at]] for at in sound], axis=0)
 
-    def scatters(rung: int) -> bool:
-        tried, found = models[rung].on_trial(), climbs[by_chain[:, rung].argmax()][rung]
-        return prefers_scattered(tried, State.from_arrays(tried, found))
+    def tips_at(rung: int) -> float:
+        tried, found = model.on_trial(), climbs[by_chain[:, rung].argmax()][rung]
+        return tipping_point(tried, State.from_arrays(tried, found))
 
-    best, n_fit = best_rung(scores, counts, scatters) if asked is None else (-1, len(rungs))
-    listed = ", ".join(f"{r:g}: {score:.2f}" for r, score in zip(rungs, scores, strict=True))
-    barred = f"; from {rungs[n_fit]:g} the model would scatter the cells" if rungs[n_fit:] else ""
-    why = f"where types stand apart best (silhouettes by resolution: {listed}{barred})"
+    warnings = chosen.warnings
+    if asked is None:
+        best, resolution, barred = best_rung(rungs, scores, counts, tips_at)
+        listed = ", ".join(f"{r:g}: {score:.2f}" for r, score in zip(rungs, scores, strict=True))
+        listed += f"; from {barred:g} the model would scatter the cells" if barred else ""
+        why = f"where types stand apart best (silhouettes by resolution: {listed})"
+    else:
+        best, resolution, why = -1, asked, "as asked"
+        if asked > (most := tips_at(int(scores.argmax()))):
+            warnings = [*warnings, _SCATTERS.format(most=most, asked=asked)]
     record = {
         "model": PARTNERS,
-        "resolution": rungs[best],
+        "resolution": resolution,
         "silhouette": round(float(scores[best]), 3),
-        "reason": f"The model is of partners, at the resolution {rungs[best]:g}, "
-        f"{why if asked is None else 'as asked'}.",
+        "reason": f"The model is of partners, at the resolution {resolution:g}, {why}.",
     }
-    sound = sound_chains(by_chain[:, best])
-    starts = [climbs[sound[chain % len(sound)]][best] for chain in range(plan.chains)]
-    return replace(chosen, models=[models[best]], starts=starts, record=record)
+    starts = sound_starts([each[best] for each in climbs], by_chain[:, best], plan.chains)
+    return Chosen(plan, [model.with_bonus(resolution)], warnings, starts, record)
 
 
 def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 # The silhouette leans to few types, so a finer resolution may fall this far short of the best.
 _SILHOUETTE_SLACK = 0.02
@@ -18,14 +22,30 @@ def sound_chains(scores: np.ndarray) -> np.ndarray:
     return np.flatnonzero(scores >= min(best / 2, best - _ASTRAY_BY))
 
 
+def sound_starts(starts: Sequence[T], scores: np.ndarray, count: int) -> list[T]:
+    """A start for each of `count` chains, dealt round from the `sound_chains`."""
+    sound = sound_chains(scores)
+    return [starts[sound[chain % len(sound)]] for chain in range(count)]
+
+
 def best_rung(
-    silhouettes: np.ndarray, n_types: np.ndarray, scatters: Callable[[int], bool]
-) -> tuple[int, int]:
-    """The best of those whose density holds cells together, and how many rungs may have been."""
-    count = len(silhouettes)
-    while (best := _finest_good(silhouettes[:count], n_types[:count])) and scatters(best):
-        count = best
-    return best, count
+    resolutions: Sequence[float],
+    silhouettes: np.ndarray,
+    n_types: np.ndarray,
+    tipping_point: Callable[[int], float],
+) -> tuple[int, float, float | None]:
+    """The best rung whose density holds cells together, its resolution, and the least one barred.
+
+    If even the lowest would scatter them, its resolution is lowered until it does not.
+    """
+    count, barred = len(resolutions), None
+    while True:
+        best = _finest_good(silhouettes[:count], n_types[:count])
+        if resolutions[best] <= (most := tipping_point(best)):
+            return best, resolutions[best], barred
+        count, barred = best, resolutions[best]
+        if not best:
+            return best, math.floor(most * 10) / 10, barred
 
 
 def _finest_good(silhouettes: np.ndarray, n_types: np.ndarray) -> int:

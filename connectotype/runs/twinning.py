@@ -11,7 +11,7 @@ import pandas as pd
 from connectotype.datasets import Connectome
 from connectotype.errors import InputError
 from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.rungs import sound_chains
+from connectotype.runs.rungs import sound_starts
 
 if TYPE_CHECKING:
     from connectotype.runs.choosing import Chosen
@@ -52,8 +52,7 @@ def with_twins(chosen: Chosen, declared: ChosenModels, threads: int) -> Twinned 
         return None
     # A chain that gave each side types of its own has nothing to pair cells by.
     shared = np.array([_shared(connectome, each["types"]) for each in chosen.starts])
-    sound = sound_chains(shared)
-    starts = [chosen.starts[sound[chain % len(sound)]] for chain in range(len(chosen.starts))]
+    starts = sound_starts(chosen.starts, shared, len(shared))
     if shared.max() < _LEAST_SHARED:
         chosen = replace(chosen, warnings=[*chosen.warnings, _APART])
     types, cells = starts[0]["types"], np.arange(connectome.n_cells)

@@ -18,8 +18,6 @@ DEFAULT_CHAINS = 8
 TUNE_WITH_NAMES = 60
 #: So many names give a better start than any search.
 MANY_NAMES = 30
-# In a large map, types that differ in direction are swapped in patches, which shrink slowly.
-_LINKS_OF_SLOW_MAP, _TUNE_OF_SLOW_MAP = (30_000, 300_000), 60
 
 
 class Effort(NamedTuple):
@@ -64,12 +62,9 @@ def _of_pairs(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
 
 
 def _of_partners(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
-    links, n_names = count_links(connectome), count_names(connectome)
-    effort = partner_effort(connectome)
+    effort, n_names = partner_effort(connectome), count_names(connectome)
     # Labels are tried out during tuning, which takes its full length.
     tune = effort.tune_from_search if searched and not n_names else effort.tune
-    if connectome.positions is not None and _LINKS_OF_SLOW_MAP[0] < links <= _LINKS_OF_SLOW_MAP[1]:
-        tune += _TUNE_OF_SLOW_MAP - effort.tune
     tune = effort.tune_from_names if n_names >= MANY_NAMES else tune
     return Settings(tune=tune, draws=effort.draws, schedule=SCHEDULES[PARTNERS]), effort.chains
 

@@ -32,7 +32,8 @@ _AMPLE_DRAWS = 50
 _WIDE = 0.25
 # The disagreement between chains (1 - ARI) that each pooled chain is taken to make up for.
 _DISAGREEMENT_PER_CHAIN = 0.06
-# A chain whose first and last draws agree less than this has changed its answer.
+# A chain has changed its answer if its first and last draws agree by less than this share of what
+# its last two do. Cells in doubt set any two draws apart.
 _SAME_ANSWER = 0.9
 # These follow the grouping, which is judged by agreement. One stray cell sets chains apart in them.
 _OF_GROUPING = (N_TYPES, "log_score", "log_likelihood")
@@ -164,7 +165,10 @@ def _still_climbing(draws: Draws) -> bool:
     values = scores.transpose("chain", "draw").to_numpy()
     third = max(2, values.shape[1] // 3)
     rose = values[:, -third:].min(axis=1) > values[:, :third].max(axis=1)
-    changed = (adjusted_rand(chain[0], chain[-1]) < _SAME_ANSWER for chain in draws.types)
+    changed = (
+        adjusted_rand(chain[0], chain[-1]) < _SAME_ANSWER * adjusted_rand(chain[-2], chain[-1])
+        for chain in draws.types
+    )
     return bool(rose.all()) and all(changed)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from connectotype.models.names import N_TYPES
 from connectotype.samplers.kernel import Conditions, run_kernels, useful_threads
 from connectotype.samplers.partners.recipe import COARSE, SEARCHING, PartnerRecipe
+from connectotype.samplers.partners.search.regrowing import has_large_types, regrown
 from connectotype.samplers.partners.search.screening import is_screened
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -29,6 +30,7 @@ _COARSE_ITERATIONS = 4
 # In a large graph chance hardly moves the score, so one iteration tells as much.
 LEAST_ITERATIONS = 2
 _NATS_WORTH_ANOTHER = 0.005
+_MOST_REGROWTHS = 3
 
 
 class Ladder:
@@ -61,13 +63,17 @@ class Ladder:
     @property
     def tuning(self) -> bool:
         """Whether search at this resolution still gains."""
-        gains = np.diff(self.scores) / max(len(self.recipe.links.wires.column) / 2, 1)
+        gains = np.diff(self.scores)
         if self.iteration < _COARSE_ITERATIONS or not len(gains):
             return True
         if len(gains) >= self.settings.tune * (1 + (self.rung == len(self.models) - 1)):
             return False
         count = 1 if is_screened(self.recipe.links.wires) else LEAST_ITERATIONS
-        return len(gains) < count or gains[-count:].mean() > _NATS_WORTH_ANOTHER
+        return len(gains) < count or gains[-count:].mean() > self._worth_another
+
+    @property
+    def _worth_another(self) -> float:
+        return _NATS_WORTH_ANOTHER * max(len(self.recipe.links.wires.column) / 2, 1)
 
     def advance(self) -> dict[str, float]:
         model = self.models[self.rung]
@@ -80,17 +86,30 @@ class Ladder:
         whole = Conditions(
             model, links, self.rng, 1.0, self.settings, self.iteration, threads=self.threads
         )
-        before = self.scores[-1] if self.scores else self._score(self.current, whole)
         stage = COARSE if self.iteration < _COARSE_ITERATIONS else SEARCHING
+        if stage is SEARCHING and not self.scores:
+            self.scores = [self._score(self.current, whole)]
+        first = self._score(self.current, whole) if self.iteration == 0 else None
         with self.recipe.during(stage, self.current, whole) as conditions:
             run_kernels(stage.kernels, self.current, conditions)
-        if self.iteration == 0 and self._takes_neighbours(self.current, before, whole):
+        if first is not None and self._takes_neighbours(self.current, first, whole):
             self.iteration = _COARSE_ITERATIONS - 1
         self.iteration += 1
-        statistics = self.recipe.statistics(self.current, whole)
         if stage is SEARCHING:
-            self.scores = [*(self.scores or [before]), statistics["log_score"]]
-        return statistics
+            self.scores.append(self._score(self.current, whole))
+            if self.rung == 0 and not self.tuning:
+                self.current = self._regrown(self.current, self.scores[-1], whole)
+        return {N_TYPES: self.current.n_types}
+
+    def _regrown(self, state: State, score: float, conditions: Conditions) -> State:
+        for _ in range(_MOST_REGROWTHS * has_large_types(state)):
+            trial = regrown(state, conditions, SEARCHING.kernels)
+            gain = self._score(trial, conditions) - score
+            if gain > 0:
+                state, score = trial, score + gain
+            if gain < self._worth_another:
+                break
+        return state
 
     def _score(self, state: State, conditions: Conditions) -> float:
         return self.recipe.statistics(state, conditions)["log_score"]

@@ -1,4 +1,4 @@
-"""Whether a density would rather have every cell alone, as bonuses for blocks can make it."""
+"""The resolution from which a density would rather have every cell alone, for its bonuses."""
 
 from __future__ import annotations
 
@@ -16,15 +16,25 @@ if TYPE_CHECKING:
 _FITTING_ROUNDS = 3
 
 
-def prefers_scattered(model: CompiledModel, found: State) -> bool:
-    """The scattered cells get hyperparameters of their own. Labelled cells stay together."""
+def tipping_point(model: CompiledModel, found: State) -> float:
+    """The highest resolution at which `found` scores as well as scattered cells, or else 0.
+
+    Those get hyperparameters of their own. Labelled cells stay together.
+    """
     known = model.known
     alone = np.where(known >= 0, known, known.max() + np.cumsum(known < 0))
     if alone.max() >= model.slots:
-        return False
+        return np.inf
     scattered = State(np.unique(alone, return_inverse=True)[1], found.levels, found.hypers, [])
     conditions = Conditions(model, None, np.random.default_rng(0))
     for _ in range(_FITTING_ROUNDS):
         update_hypers(scattered, conditions)
-    own, other = (log_likelihood(model, x) + log_prior(model, x) for x in (found, scattered))
-    return other > own
+
+    def lead(resolution: float) -> float:
+        tried = model.with_bonus(resolution)
+        own, other = (log_likelihood(tried, x) + log_prior(tried, x) for x in (found, scattered))
+        return own - other
+
+    # A score is a straight line in the resolution.
+    without, loss = lead(0), lead(0) - lead(1)
+    return max(without / loss, 0.0) if loss > 0 else np.inf

@@ -75,16 +75,20 @@ def move_cells(state: State, conditions: Conditions, *, opens_types: bool = True
     return Effect()
 
 
-def merge_types(state: State, conditions: Conditions) -> Effect:
-    """Join each unnamed type to a rival, where that raises the density. Small types go first."""
+def merge_types(state: State, conditions: Conditions, *, slack: float = 0.0) -> Effect:
+    """Join each unnamed type to a rival, where that raises the density. Small types go first.
+
+    Among many types, a merger may lose `slack` nats for each link of the one that goes.
+    """
     if state.n_types <= FEW_TYPES:
         return merge_few_types(state, conditions)
     types, rng = state.types, conditions.rng
     books = open_books(state, conditions)
     rivals = rival_types(conditions.links, books, None, conditions.threads)[0]
     by_chance = types[rng.integers(len(types), size=len(rivals))]
+    links = books.ledger.degrees[: len(rivals)].sum(axis=1)
     if is_screened(books.wires):
-        by_chance[~_needs_chance(books, books.ledger.degrees[: len(rivals)].sum(axis=1))] = -1
+        by_chance[~_needs_chance(books, links)] = -1
     rivals = np.column_stack([rivals, by_chance])
     sizes = np.bincount(types)
     free = np.setdiff1d(np.arange(len(sizes)), types[conditions.model.known >= 0])
@@ -93,8 +97,10 @@ def merge_types(state: State, conditions: Conditions) -> Effect:
     turn[free] = np.arange(len(free))
     order, bounds = runs_of(turn[types])
     anchors = members_of(types, rivals[free], rng)
+    against_staying = np.zeros((len(free), anchors.shape[1] + 2))
+    against_staying[:, 0] = -slack * links[free]
     runs = bounds[: len(free) + 1]
-    search_move(books, order, anchors, OWN | WHOLE, conditions, bounds=runs)
+    search_move(books, order, anchors, OWN | WHOLE, conditions, against_staying, runs)
     state.retype(conditions.model, books.ledger.types, [])
     return Effect()
 
