@@ -20,6 +20,7 @@ from connectotype.models.partners.terms import (
 )
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.partners import ledger as loops
+from connectotype.samplers.partners.carrying import carry_over
 from connectotype.samplers.partners.layout import Layout, layout_of
 from connectotype.samplers.partners.ledger import Books, Bundle, Ledger, Tables, Wires
 from connectotype.samplers.state import State
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 _TABLE_LENGTH = 2**14
+# Fewer links are counted again in less time than a first fit would spend compiling `carry_over`.
+_LEAST_LINKS_TO_CARRY = 30_000
 # Traits are whole multiples of this, so that a type's sum is the same after cells come and go.
 _TRAIT_STEP = 2.0**-26
 
@@ -86,13 +89,15 @@ class PartnerLinks:
     """The graphs and traits of a model of partners, as each cell sees them."""
 
     model: CompiledModel
+    #: The one that was opened last, as its moves have left it.
+    _last_ledger: list[Ledger] = field(default_factory=list)
     _last_tables: list[tuple[Values, Tables]] = field(default_factory=list)
 
     def of(self, model: CompiledModel) -> PartnerLinks:
         """The same layout, for a model that differs in its bonuses alone."""
         if model is self.model:
             return self
-        links = PartnerLinks(model)
+        links = PartnerLinks(model, self._last_ledger)
         shared = "wires", "kin", "measures"
         vars(links).update({name: getattr(self, name) for name in shared})
         return links
@@ -294,7 +299,10 @@ class PartnerLinks:
             ties=np.zeros((len(wires.tied_to) + 1, 2), np.int64),
         )
         books = Books(wires, tables, ledger, bundle)
-        loops.fill(books, *runs_of(types))
+        if not (self._last_ledger and carry_over(self._last_ledger.pop(), types, books)):
+            loops.fill(books, *runs_of(types))
+        if n_entries >= 2 * _LEAST_LINKS_TO_CARRY:
+            self._last_ledger.append(ledger)
         return books
 
 

@@ -120,21 +120,21 @@ class Books(NamedTuple):
 
 
 @inner
-def _key(mirror: np.ndarray, view: int, own: int, other: int) -> int:
+def key_of(mirror: np.ndarray, view: int, own: int, other: int) -> int:
     if mirror[view] < view or (mirror[view] == view and other < own):
         view, own, other = mirror[view], other, own
     return (((view << TYPE_BITS) | own) << TYPE_BITS) | other
 
 
 @inner
-def _bucket(buckets: np.ndarray, key: int) -> int:
+def bucket_of(buckets: np.ndarray, key: int) -> int:
     mixed = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(36)
     return np.int64(mixed) & (len(buckets) - 1)  # type: ignore[return-value]
 
 
 @inner
 def _find(buckets: np.ndarray, blocks: np.ndarray, key: int) -> int:
-    row = np.int64(buckets[_bucket(buckets, key)])
+    row = np.int64(buckets[bucket_of(buckets, key)])
     while row and blocks[row, KEY] != key:
         row = blocks[row, NEXT]
     return row  # type: ignore[return-value]
@@ -152,7 +152,7 @@ def _prefetch(books: Books, slot: int) -> None:
     rows, mirror, count = bundle.group_row, books.wires.mirror, bundle.lengths[_GROUPS]
     views, kinds = bundle.group_view, bundle.group_type
     for group in range(count):
-        rows[group] = _bucket(buckets, _key(mirror, views[group], slot, kinds[group]))
+        rows[group] = bucket_of(buckets, key_of(mirror, views[group], slot, kinds[group]))
     for group in range(count):
         rows[group] = buckets[np.uint64(rows[group])]
     for _ in range(2):
@@ -224,7 +224,7 @@ def gather(books: Books, cells: np.ndarray) -> None:
 
 
 @inner
-def _trait_marginal(
+def trait_marginal(
     tables: Tables, held: np.ndarray, slot: int, added: np.ndarray, times: float
 ) -> float:
     total = 0.0
@@ -257,12 +257,12 @@ def _shift(books: Books, slot: int, sign: int) -> None:
     for value in range(len(bundle.traits)):
         shifted = ledger.traits[slot, value] + sign * bundle.traits[value]
         ledger.traits[slot, value] = shifted if ledger.sizes[slot] else 0.0
-    ledger.trait_marginal[slot] = _trait_marginal(tables, ledger.traits, slot, bundle.traits, 0.0)
+    ledger.trait_marginal[slot] = trait_marginal(tables, ledger.traits, slot, bundle.traits, 0.0)
     for group in range(bundle.lengths[_GROUPS]):
         view, kind = bundle.group_view[group], bundle.group_type[group]
         kind = slot if kind == len(ledger.sizes) else kind
-        key = _key(mirror, view, slot, kind)
-        row, bucket, change = _find(buckets, blocks, key), _bucket(buckets, key), 0
+        key = key_of(mirror, view, slot, kind)
+        row, bucket, change = _find(buckets, blocks, key), bucket_of(buckets, key), 0
         if not row:
             row, change = tops[REUSABLE_ROW], 1
             if row:
@@ -408,7 +408,7 @@ def gain(books: Books, slot: int) -> float:
         view, kind = bundle.group_view[group], bundle.group_type[group]
         if kind == itself or kind == slot:  # noqa: SIM109  (`in` is slow to compile.)
             continue
-        row = 0 if is_new else _find(ledger.buckets, blocks, _key(mirror, view, slot, kind))
+        row = 0 if is_new else _find(ledger.buckets, blocks, key_of(mirror, view, slot, kind))
         total += _block_gain(tables, blocks, row, sums, group, view, np.bool_(False))
         if not row:
             born[view] += 1
@@ -428,7 +428,7 @@ def gain(books: Books, slot: int) -> float:
             for column in range(sums.shape[1] if group >= 0 else 0):
                 sums[scratch, column] += sums[group, column]
         if sums[scratch, LINKS]:
-            row = _find(ledger.buckets, blocks, _key(mirror, view, slot, slot))
+            row = _find(ledger.buckets, blocks, key_of(mirror, view, slot, slot))
             total += _block_gain(tables, blocks, row, sums, scratch, view, back == view)
             born[view] += row == 0
             born[back] += row == 0 and back != view
@@ -441,7 +441,7 @@ def gain(books: Books, slot: int) -> float:
         after = before + bundle.by_region[region]
         change = after * _log(tables.log, after) - before * _log(tables.log, before)
         total -= change / 2
-    total += _trait_marginal(tables, ledger.traits, slot, bundle.traits, 1.0)
+    total += trait_marginal(tables, ledger.traits, slot, bundle.traits, 1.0)
     return total - ledger.trait_marginal[slot]
 
 

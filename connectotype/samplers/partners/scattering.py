@@ -36,5 +36,6 @@ def tipping_point(model: CompiledModel, found: State) -> float:
         return own - other
 
     # A score is a straight line in the resolution.
-    without, loss = lead(0), lead(0) - lead(1)
+    without = lead(0)
+    loss = without - lead(1)
     return max(without / loss, 0.0) if loss > 0 else np.inf

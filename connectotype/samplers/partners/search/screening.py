@@ -21,6 +21,8 @@ R = TypeVar("R")
 
 # With fewer, there are chains enough for the cores, and moving cells at once is quicker.
 _LEAST_LINKS = 300_000
+# Costs are rough, so a thread that ends early takes another part.
+_PARTS_FOR_THREAD = 16
 
 
 def is_screened(wires: Wires) -> bool:
@@ -31,9 +33,17 @@ def in_copies(
     books: Books, work: Callable[[Books, slice], R], costs: np.ndarray, threads: int
 ) -> list[R]:
     """`work` on ranges of some runs that have these `costs`. It must undo whatever it changes."""
-    parts = even_parts(costs, threads) or [slice(0, 0)]
-    ledgers = [books, *(copy_of(books) for _ in parts[1:])]
-    return in_threads(lambda each: work(*each), list(zip(ledgers, parts, strict=True)), threads)
+    parts = even_parts(costs, _PARTS_FOR_THREAD * threads if threads > 1 else 1) or [slice(0, 0)]
+    idle = [books, *(copy_of(books) for _ in parts[1:threads])]
+
+    def in_idle_books(part: slice) -> R:
+        own = idle.pop()
+        try:
+            return work(own, part)
+        finally:
+            idle.append(own)
+
+    return in_threads(in_idle_books, parts, threads)
 
 
 def costs_of(books: Books, order: np.ndarray, bounds: np.ndarray) -> np.ndarray:
