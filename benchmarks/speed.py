@@ -42,14 +42,13 @@ class Row(NamedTuple):
 
 
 class Bench:
-    """The settings of a run, and the fits that several rows share."""
+    """The settings of a run, which all rows share."""
 
     def __init__(self, seed: int, options: dict[str, int], tissue_cells: int) -> None:
         self.seed, self.tissue_cells = seed, tissue_cells
         self.several_chains = {"seed": seed, **options}
         self.one_chain = self.several_chains | {"chains": 1}
         self._warm = False
-        self._tissues: dict[tuple[int, int], Fitted] = {}
 
     def load(self, name: str) -> Specimen:
         return specimens.load(name, self.seed)
@@ -62,10 +61,8 @@ class Bench:
         return run_fit(specimen, cores, options)
 
     def fit_tissue(self, n_cells: int, cores: int) -> Fitted:
-        if (n_cells, cores) not in self._tissues:
-            tissue = Specimen.of(simulated_tissue(n_cells, _TISSUE_TYPES, self.seed), self.seed)
-            self._tissues[n_cells, cores] = self.fit(tissue, cores, self.one_chain)
-        return self._tissues[n_cells, cores]
+        tissue = Specimen.of(simulated_tissue(n_cells, _TISSUE_TYPES, self.seed), self.seed)
+        return self.fit(tissue, cores, self.one_chain)
 
 
 def beside_graph_tool(name: str, bench: Bench) -> Iterator[Row]:

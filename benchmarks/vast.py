@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.commands import read_types
+from benchmarks.commands import as_flags, read_types
 from benchmarks.processes import measure
 from benchmarks.records import print_table
 from connectotype import analysis
@@ -45,7 +45,7 @@ def _line(folder: Path, asked: argparse.Namespace) -> list[str]:
         flags = {"edges": edges, "cells": cells, "out": out / "run", "seed": asked.seed}
         flags |= {"scheduler": address} if address else {}
         command = [sys.executable, "-m", "connectotype", "fit", "--overwrite"]
-        usage = measure([*command, *(f"--{k}={v}" for k, v in flags.items())], asked.cores)
+        usage = measure([*command, *as_flags(flags)], asked.cores)
         (out / "log.txt").write_text(usage.stderr)
         types = read_types(out)["type"]
     truth = pd.read_csv(cells, dtype=str, index_col="cell_id")["type"]

@@ -13,6 +13,8 @@ import psutil
 
 _DID_NOT_FIT = "failed to map segment|can't start new thread|bad_alloc"
 GIB = 2**30
+#: With more, a spare copy of the links is worth avoiding.
+MANY_LINKS = 3_000_000
 # For each version of Linux control groups: its folder, its file of the limit, and the entry of
 # memory.stat for what is in use and is no cache.
 _CGROUPS = {

@@ -79,8 +79,7 @@ class Draws:
 
     def affordable(self, n_draws: int) -> int:
         """`n_draws`, or fewer for a vast graph, where a draw takes seconds to count."""
-        n_links = sum(len(graph.pre) for graph in self.connectome.graphs.values())
-        most = max(_LINKS_TO_COUNT // max(n_links, 1), _LEAST_DRAWS)
+        most = max(_LINKS_TO_COUNT // max(self.connectome.n_links, 1), _LEAST_DRAWS)
         return min(n_draws, most) if self.of_partners else n_draws
 
     def distance(self, pre: ArrayLike, post: ArrayLike) -> np.ndarray:

@@ -239,6 +239,11 @@ class Connectome:
         return len(self.cells)
 
     @property
+    def n_links(self) -> int:
+        """The linked pairs of all graphs."""
+        return sum(len(graph.pre) for graph in self.graphs.values())
+
+    @property
     def degrees(self) -> np.ndarray:
         """Each cell's number of links, sent or received, in all graphs."""
         ends = (end for graph in self.graphs.values() for end in (graph.pre, graph.post))

@@ -10,9 +10,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
+from connectotype.memory import MANY_LINKS
 from connectotype.models.choices import PARTNERS
 from connectotype.options import require_whole_number
 from connectotype.runs import questions
@@ -20,22 +23,19 @@ from connectotype.runs.compiling import compile_ahead
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
 from connectotype.runs.model_choice import ChosenModels, require_connectome
 from connectotype.runs.naming import references
-from connectotype.runs.naming.given import read_labels
+from connectotype.runs.naming.given import Given, read_labels
 from connectotype.runs.ongoing.chosen_cells import Focus, Only, as_text, chosen_by
 from connectotype.runs.ongoing.provenance import provenance
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.pooled_chains import Engine, open_cluster
 from connectotype.runs.progress import Display
 from connectotype.runs.questions import RunLike
-from connectotype.runs.resources import available_cores
+from connectotype.runs.resources import usable_cores
 from connectotype.runs.run import REPORT, Run, open_run
 from connectotype.runs.sampling import Task, sample
 from connectotype.runs.truth import withhold_truth
-from connectotype.samplers.effort import count_links
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
 from connectotype.threads import one_blas_thread
-
-_MANY_LINKS = 3_000_000
 
 
 def fit(
@@ -201,25 +201,17 @@ def fit(
 
     is_ready_made = plan.choice.model is None and scheduler is None
     of_partners = is_ready_made and plan.choice.kind(connectome) == PARTNERS
-    has_spare_core = min(cores or available_cores(), available_cores()) > 1
-    compiling = compile_ahead(of_partners=of_partners) if has_spare_core else []
+    compiling = compile_ahead(of_partners=of_partners) if usable_cores(cores) > 1 else []
 
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder, one_blas_thread():
         display.notes(folder.notes if folder else ())
-        modelled = references.join(connectome, source) if source and source.joins else connectome
-        modelled = focus.local if focus else modelled
-        models = ChosenModels(plan.choice, modelled)
-        plan = plan.for_models(models)
-        identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
-        if source and not source.joins:
-            identity["reference_sha256"] = data_digest(source.connectome, ())
-        if folder and folder.holds_finished(identity):
+        task = _task(given, source, focus, plan, seed, true_types, cells)
+        if folder and folder.holds_finished(task.identity):
             display.note(f"The run in {folder.path} is complete already.")
             run = open_run(folder.path)
         else:
-            _settle_seed(identity, folder, display)
-            task = Task(given, source, focus, models, plan, identity, true_types, cells)
+            _settle_seed(task.identity, folder, display)
             with open_cluster(scheduler) as cluster:
                 engine = Engine(cores, cluster, display, compiling=compiling)
                 run = sample(task, engine, folder, checkpoint_every)
@@ -230,15 +222,35 @@ def fit(
                 folder.store(run)
         display.notes(run.summary["notes"])
         display.notes(run.summary["warnings"], "Warning")
-        if count_links(connectome) > _MANY_LINKS:
-            # The models hold several copies of the links, in cycles, and a report needs the room.
-            models = task = None  # type: ignore[assignment]
+        # Its models hold several copies of the links, in cycles, and a report needs the room.
+        del task
+        if connectome.n_links > MANY_LINKS:
             gc.collect()
         wants_report = report and not run.summary["interrupted"]
         if folder and wants_report and not (folder.path / REPORT).exists():
             display.note("Drawing the report.")
             questions.report(run, cores=cores)
     return run
+
+
+def _task(
+    given: Given,
+    source: references.Reference | None,
+    focus: Focus | None,
+    plan: Plan,
+    seed: int | None,
+    truth: pd.Series | None,
+    cells: pd.DataFrame,
+) -> Task:
+    own = given.connectome
+    modelled = references.join(own, source) if source and source.joins else own
+    modelled = focus.local if focus else modelled
+    models = ChosenModels(plan.choice, modelled)
+    plan = plan.for_models(models)
+    identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
+    if source and not source.joins:
+        identity["reference_sha256"] = data_digest(source.connectome, ())
+    return Task(given, source, focus, models, plan, identity, truth, cells)
 
 
 def _identity(connectome: Connectome, plan: Plan, seed: int | None) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from connectotype.models.names import GUESSES
 from connectotype.runs.compiling import FIRST_RUN, note_on_compiling
 from connectotype.runs.plan import Plan
 from connectotype.runs.progress import Display
-from connectotype.runs.resources import available_cores, chains_that_fit
+from connectotype.runs.resources import chains_that_fit, usable_cores
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.dispatch import Outcome, run_chains
 from connectotype.samplers.running.stretches import Arrays, Job
@@ -64,7 +63,7 @@ class Engine:
 
     @property
     def usable_cores(self) -> int:
-        return min(self.cores or sys.maxsize, available_cores())
+        return usable_cores(self.cores)
 
     def run(
         self, jobs: Sequence[Job], label: str, iterations: int, model: CompiledModel

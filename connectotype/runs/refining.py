@@ -110,8 +110,8 @@ def refine(
         pooled = PooledChains([[model]], plan, Engine(cores, None, display))
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
-        drawn = Draws(pooled.trace(outcome))
-        trace = pooled.trace(outcome) if of_pairs else with_held_cells(drawn, earlier, whole, rows)
+        drawn = Draws(trace := pooled.trace(outcome))
+        trace = trace if of_pairs else with_held_cells(drawn, earlier, whole, rows)
         reported = from_draws(Draws(trace), has_features=False)
         result = sum_up(
             trace,

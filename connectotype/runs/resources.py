@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 from connectotype.errors import InputError
 from connectotype.memory import GIB, available_memory
 
@@ -14,6 +16,10 @@ def available_cores() -> int:
     import joblib
 
     return joblib.cpu_count()
+
+
+def usable_cores(asked: int | None) -> int:
+    return min(asked or sys.maxsize, available_cores())
 
 
 def chains_that_fit(*, n_cells: int, n_draws: int, chain_bytes: int, shared_bytes: int = 0) -> int:

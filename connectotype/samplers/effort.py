@@ -36,7 +36,7 @@ class Effort(NamedTuple):
 
 
 _OF_PARTNERS = (
-    Effort(30_000, 8, 20, 20, 6, 8, 10),
+    Effort(30_000, 8, 20, 20, 3, 8, 10),
     Effort(300_000, 4, 16, 12, 6, 8, 6),
     Effort(np.inf, 2, 18, 5, 3, 5, 3),
 )
@@ -48,12 +48,8 @@ def count_names(connectome: Connectome) -> int:
     return 0 if known is None else len(pd.unique(known[pd.notna(known)]))
 
 
-def count_links(connectome: Connectome) -> int:
-    return sum(len(graph.pre) for graph in connectome.graphs.values())
-
-
 def partner_effort(connectome: Connectome) -> Effort:
-    return next(each for each in _OF_PARTNERS if count_links(connectome) <= each.most_links)
+    return next(each for each in _OF_PARTNERS if connectome.n_links <= each.most_links)
 
 
 def _of_pairs(connectome: Connectome, searched: bool) -> tuple[Settings, int]:

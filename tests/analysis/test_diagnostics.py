@@ -102,6 +102,15 @@ def test_r_hat_tells_parted_chains_from_chance_at_the_default_efforts(chains, dr
     assert analysis.diagnose(trace)["unmixed"] == ["alpha"] * (chains > 2)
 
 
+def test_cells_in_doubt_are_no_sign_that_the_types_still_improve():
+    connectome, types = with_draws(2, 10)
+    in_doubt = types[..., ::4]
+    in_doubt[:] = np.random.default_rng(0).integers(4, size=in_doubt.shape)
+    trace = planted(connectome, types).trace
+    trace["sample_stats"]["log_score"].values[:] = np.arange(10)
+    assert not any("Tune for longer" in each for each in analysis.diagnose(trace)["warnings"])
+
+
 @pytest.mark.parametrize(("rises", "changes"), [(True, True), (True, False), (False, True)])
 def test_longer_tuning_is_advised_only_while_the_types_improve(rises, changes):
     connectome, types = with_draws(2, 10)

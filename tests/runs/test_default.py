@@ -78,23 +78,34 @@ def test_the_density_does_not_depend_on_the_order_of_cells_or_links():
         assert log_score(other) == pytest.approx(log_score(WORM), abs=1e-6)
 
 
-@pytest.mark.parametrize(("resolution", "scatters"), [(1.2, False), (2.4, True)])
-def test_past_some_resolution_the_density_prefers_scattered_cells(worm, resolution, scatters):
-    model = compile_model(ct.partner_model(WORM, resolution=resolution))
+def test_past_its_tipping_point_the_density_prefers_scattered_cells(worm):
+    model = compile_model(ct.partner_model(WORM))
     last = worm.trace["posterior"].isel(chain=0, draw=-1)
     hypers = {each.name: last[each.name].values for each in model.hypers}
     types = last["types"].values.astype(int)
-    assert scattering.prefers_scattered(model, State(types, 0 * types, hypers, [])) == scatters
+    found, alone = (State(each, 0 * types, hypers, []) for each in (types, np.arange(len(types))))
+
+    def lead(resolution):
+        tried = model.with_bonus(resolution)
+        return np.diff([log_likelihood(tried, x) + log_prior(tried, x) for x in (alone, found)])
+
+    most = scattering.tipping_point(model, found)
+    assert most > worm.summary["choice"]["resolution"]
+    assert lead(most) > 0 > lead(2 * most)
 
 
-def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch):
-    def past_the_second(model, _):
-        return model.integrated[0].bonuses.first > 0.6
-
-    monkeypatch.setattr(scattering, "prefers_scattered", past_the_second)
+@pytest.mark.parametrize(("most", "taken", "barred"), [(0.8, 0.6, 0.9), (0.27, 0.2, 0.3)])
+def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch, most, taken, barred):
+    monkeypatch.setattr(scattering, "tipping_point", lambda *_: most)
     choice = wired.fit(WORM).summary["choice"]
-    assert choice["resolution"] == 0.6
-    assert "from 0.9 the model would scatter the cells" in choice["reason"]
+    assert choice["resolution"] == taken
+    assert f"from {barred} the model would scatter the cells" in choice["reason"]
+
+
+def test_a_resolution_that_is_asked_for_past_the_tipping_point_gets_a_warning():
+    run = wired.fit(WORM, resolution=2.5, tune=2)
+    assert run.summary["choice"]["resolution"] == 2.5
+    assert any("every cell alone" in each for each in run.summary["warnings"])
 
 
 @pytest.mark.parametrize(

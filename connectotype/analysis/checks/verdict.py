@@ -77,8 +77,7 @@ def misfit_warnings(draws: Draws) -> list[str]:
 
 def _checked(draws: Draws, *, of_links: bool) -> pd.DataFrame:
     tables, warnings = [], []
-    n_links = sum(len(graph.pre) for graph in draws.connectome.graphs.values())
-    limit = int(np.clip(_LINKS_FOR_DRAWS // max(n_links, 1), 2, _DRAWS))
+    limit = int(np.clip(_LINKS_FOR_DRAWS // max(draws.connectome.n_links, 1), 2, _DRAWS))
     used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)[: 2 * limit]
     for name in draws.connectome.graphs:
         if not len(links(draws.connectome, name).pre):

@@ -87,17 +87,18 @@ class PartnerPairs:
         self.seen_share = max(1 - len(graph.unobserved) / max(pairs, 1), 0.01)
 
         animal = self.animal[self.pre]
-        past = past_threshold(values, self._thresholds[animal]) if graph.are_counts else values
-        centred, counts = np.log(past), np.bincount(animal, minlength=len(cells)).clip(min=1)
+        self.has_sizes, self.are_counts = bool((graph.values != 1).any()), graph.are_counts
+        centred = self._logs(values, animal)
+        counts = np.bincount(animal, minlength=len(cells)).clip(min=1)
         self.size_mean = np.bincount(animal, centred, len(cells)) / counts
         centred -= self.size_mean[animal]
         self.size_scale = np.sqrt(np.bincount(animal, centred**2, len(cells)) / counts).clip(0.05)
         self.scores = centred / self.size_scale[animal]
-        self.has_sizes, self.are_counts = bool((graph.values != 1).any()), graph.are_counts
         kept = int(np.clip(_KEPT_LINKS // max(len(self.pre), 1), 2, _MOST_KEPT))
         self._most_kept, self._kept = kept, dict[tuple[int, int], _Draw]()
 
     def _draw(self, chain: int, draw: int) -> _Draw:
+        # An `lru_cache` of the method would be a cycle, and keep these arrays until a collection.
         if (held := self._kept.pop((chain, draw), None)) is None:
             if len(self._kept) == self._most_kept:
                 del self._kept[next(iter(self._kept))]
@@ -247,10 +248,12 @@ class PartnerPairs:
             result[linked] += self._log_size(values[linked], animal, mean, spread)
         return result
 
-    def _scores(self, values: np.ndarray, animal: np.ndarray) -> np.ndarray:
+    def _logs(self, values: np.ndarray, animal: np.ndarray) -> np.ndarray:
         past = past_threshold(values, self._thresholds[animal]) if self.are_counts else values
-        logs = np.log(past)
-        return (logs - self.size_mean[animal]) / self.size_scale[animal]
+        return np.log(past)
+
+    def _scores(self, values: np.ndarray, animal: np.ndarray) -> np.ndarray:
+        return (self._logs(values, animal) - self.size_mean[animal]) / self.size_scale[animal]
 
     @cached_property
     def _thresholds(self) -> np.ndarray:

@@ -25,8 +25,7 @@ from connectotype.analysis.report.findings import findings
 from connectotype.analysis.report.type_pages import main_partners, type_pages
 from connectotype.analysis.report.wiring_data import wiring_data
 from connectotype.analysis.wording import counted, percent
-
-_MOST_LINKS_TO_FORK = 3_000_000
+from connectotype.memory import MANY_LINKS
 
 
 def render_report(
@@ -98,7 +97,7 @@ def render_report(
         "wiring": partial(wiring_data, profiles, table),
     }
     # A worker would soon hold a copy of the links.
-    cores = cores if draws.connectome.degrees.sum() < 2 * _MOST_LINKS_TO_FORK else 1
+    cores = cores if draws.connectome.n_links <= MANY_LINKS else 1
     parts = Figures(layout, profiles, table, truth, depth, thresholds).render(cores, beside)
     pages, (checks, misfits) = parts["pages"], parts["checks"]
     data: dict[str, Any] = {

@@ -14,7 +14,7 @@ from scipy import sparse
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import Typing, as_draws, read_typing
 from connectotype.analysis.prediction.pairs import choose_graph
-from connectotype.analysis.rules.curves import curves_by_draw, linked_distances
+from connectotype.analysis.rules.curves import MOST_DRAWS, curves_by_draw, linked_distances
 from connectotype.datasets.connectome import Graph
 from connectotype.errors import InputError
 from connectotype.wiring.binning import Binning
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # A model of partners has no curves. Those derived from it count for so many pairs beside the data.
 _PAIRS_OF_CURVE = 4
 # A chain of partners has no blocks to draw, and its types hardly move.
-_DRAWS_OF_PARTNERS, _DRAWS_OF_PAIRS = 8, 200
+_DRAWS_OF_PARTNERS = 8
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -127,7 +127,7 @@ def linked_blocks(
     among = np.arange(len(typing.names)) if among is None else among
     pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels, among)
     mean = np.zeros((len(pre), len(distances)))
-    most = _DRAWS_OF_PARTNERS if draws.of_partners else _DRAWS_OF_PAIRS
+    most = _DRAWS_OF_PARTNERS if draws.of_partners else MOST_DRAWS
     for count, each in enumerate(
         curves_by_draw(draws, name, typing, pre, post, distances, most), 1
     ):

@@ -17,6 +17,7 @@ from connectotype.analysis.grouping.partitions import contingency, crossed, spac
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.errors import InputError
 
+MOST_DRAWS = 200
 _MAX_VALUES = 30_000_000  # blocks x distances x draws, before draws are thinned
 _MAX_RETURNED = 20_000_000  # blocks x distances
 _MAX_PARTS = 500_000  # blocks of one draw
@@ -92,7 +93,7 @@ def curves_by_draw(
     pre: ArrayLike,
     post: ArrayLike,
     distances: np.ndarray,
-    most: int = 200,
+    most: int = MOST_DRAWS,
 ) -> Iterator[np.ndarray]:
     """For evenly spaced draws, the (block, distance) curves of the listed reported blocks."""
     pre, post = np.asarray(pre, dtype=np.int64), np.asarray(post, dtype=np.int64)

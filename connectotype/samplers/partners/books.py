@@ -151,8 +151,8 @@ class PartnerLinks:
             tallies = np.column_stack([tallies, *moments]).astype(np.int64)
         layout = self.layout
         return Wires(
-            layout.sized.indptr.astype(np.int64),
-            layout.sized.indices.astype(np.int32, copy=False),
+            layout.links.indptr.astype(np.int64),
+            layout.links.indices.astype(np.int32, copy=False),
             layout.marks,
             layout.view_bits,
             layout.region,

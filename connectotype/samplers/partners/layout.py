@@ -25,8 +25,8 @@ class Layout:
 
     Attributes
     ----------
-    sized : (cell, column) sparse array
-        Each link's weight in a profile.
+    links : (cell, column) sparse array
+        A one for each link.
     marks : (entry, mark) int array
         In the order of its entries.
     mirror : (view,) int array
@@ -72,26 +72,19 @@ class Layout:
         del cells, columns
         marks = [np.pad(c.marks, ((0, 0), (0, n_marks - c.marks.shape[1]))) for c in channels]
         self.marks = np.concatenate([np.empty((0, n_marks), np.int32), *marks])[link.data]
-        weights = np.concatenate([np.empty(0, np.float32), *(each.weights() for each in channels)])
-        self.sized = sparse.csr_array((weights[link.data], link.indices, link.indptr), shape)
+        ones = np.ones(link.nnz, np.float32)
+        self.links = sparse.csr_array((ones, link.indices, link.indptr), shape)
 
     def members(self, types: np.ndarray) -> sparse.csr_array:
-        """(column, ``type << view_bits | view``), by which rows of `sized` become totals."""
+        """(column, ``type << view_bits | view``), by which rows of `links` become totals."""
         columns = (types[:, None] << self.view_bits | np.arange(1 << self.view_bits)).ravel()
         return indicator(columns, (int(types.max()) + 1) << self.view_bits)
-
-    def counted(self, cells: np.ndarray) -> sparse.csr_array:
-        """Their rows of `sized`, with a one for each link."""
-        rows = self.sized[cells]
-        rows.data[:] = 1
-        return rows
 
     def sent(self) -> sparse.csr_array:
         """(cell, partner): the links in the first view of each channel."""
         partner, view = np.divmod(np.arange(len(self.region)), 1 << self.view_bits)
         is_first = np.isin(view, np.flatnonzero(self.mirror >= np.arange(len(self.mirror))))
-        cells = np.arange(len(self.pieces))
-        return self.counted(cells) @ indicator(np.where(is_first, partner, -1), len(cells))
+        return self.links @ indicator(np.where(is_first, partner, -1), len(self.pieces))
 
 
 def layout_of(n_cells: int, graphs: Sequence[Sequence[Channel]]) -> Layout:

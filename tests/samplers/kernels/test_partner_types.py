@@ -72,6 +72,36 @@ def test_a_ledgers_counts_give_the_log_score_whichever_value_varies(name):
                     assert density(each) == pytest.approx(term.total(term.count(types))(each))
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_a_ledger_that_is_carried_over_weighs_as_a_fresh_one(name, monkeypatch):
+    model, rng = CASES[name].compiled, np.random.default_rng(0)
+    cells, types = np.arange(model.n_cells), next(CASES[name].typings(1))
+    free, anchors = cells[model.known < 0], np.tile(cells, (len(cells), 1))
+    fresh, links = PartnerLinks(model), PartnerLinks(model)
+    for turn in range(4):
+        hypers = typical_hypers(model, rng)
+        with monkeypatch.context() as patch:
+            patch.setattr(partner_state, "_LEAST_LINKS_TO_CARRY", 0)
+            if turn:
+                patch.setattr(partner_state.loops, "fill", lambda *_: pytest.fail("Counted anew."))
+            books = links.open(types, hypers, model.known)
+        expected = move(fresh.open(types, hypers, model.known), cells, anchors, OWN | NEW | WEIGH)
+        np.testing.assert_equal(move(books, cells, anchors, OWN | NEW | WEIGH), expected)
+        move(books, free, anchors[free], OWN | NEW, 1, 1e4 * rng.random(expected[1][free].shape))
+        labels = np.unique(books.ledger.types, return_inverse=True)[1]
+        types = rng.permutation(labels.max() + 1)[labels]
+
+
+@pytest.mark.parametrize("types", [[0, 0, 0, 1, 1, 1], [0, 1, 2, 3, 4, 4], [0, 1, 2, 0, 1, 2]])
+def test_a_ledger_is_not_carried_over_to_other_types(types, monkeypatch):
+    monkeypatch.setattr(partner_state, "_LEAST_LINKS_TO_CARRY", 0)
+    model = Case(6, free=()).compiled
+    links, hypers = PartnerLinks(model), typical_hypers(model, np.random.default_rng(0))
+    links.open(np.arange(6) // 2, hypers, model.known)
+    state = State(np.array(types), np.zeros(6, int), hypers, [])
+    np.testing.assert_equal(links.count(state)[0], PartnerLinks(model).count(state)[0])
+
+
 def test_what_is_compiled_ahead_serves_every_model(tiny):
     rehearsal.rehearse_moves()
     rehearsal.rehearse_splits()

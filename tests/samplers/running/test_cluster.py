@@ -1,6 +1,7 @@
 import socket
 from functools import partial
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -48,18 +49,24 @@ def test_a_killed_workers_chain_is_redone(connected, unbroken, tmp_path):
     assert_same_chains(outcome.chains, unbroken)
 
 
-def test_data_reaches_each_worker_once_and_is_then_released(dask_client):
+def test_data_reaches_each_worker_once_and_is_then_released(dask_client, monkeypatch):
+    def counted(plugin, **options):
+        sent.append(len(cloudpickle.dumps(plugin)))
+        return register(plugin, **options)
+
     def held(dask_worker):
         plugins = [each for name, each in dask_worker.plugins.items() if "connectotype" in name]
         return len(plugins), sum(a.nbytes for each in plugins for a in getattr(each, "arrays", ()))
 
-    data = np.arange(100_000)
+    data, sent, register = np.arange(100_000), [], dask_client.register_plugin
+    monkeypatch.setattr(dask_client, "register_plugin", counted)
     with cluster.connect(dask_client) as connected:
         for _ in ("search", "sampling"):
             jobs = [partial(FakeChain, seed, mishap=partial(len, data)) for seed in range(4)]
             assert run_chains(jobs, Listener(), cluster=connected).finished == [0, 1, 2, 3]
         assert {size for _, size in dask_client.run(held).values()} == {data.nbytes}
     assert set(dask_client.run(held).values()) == {(0, 0)}
+    assert 1 < sum(sent) / data.nbytes < 1.1
 
 
 def test_a_failed_chain_keeps_the_others_and_resumes_here(connected, unbroken, tmp_path):

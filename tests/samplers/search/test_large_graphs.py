@@ -6,6 +6,7 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.models.compiled.model import compile_model
+from connectotype.samplers.partners import books
 from connectotype.samplers.partners import ladder as ladders
 from connectotype.samplers.partners.ladder import Ladder
 from connectotype.samplers.partners.search import screening
@@ -27,15 +28,18 @@ def model():
 def climbed(model, iterations, threads=1):
     ladder = Ladder([model], Settings(tune=4), np.random.SeedSequence(0))
     ladder.threads = threads
-    scores = [ladder.advance().get("log_score") for _ in range(iterations) if not ladder.done]
-    return ladder.current.types, scores
+    for _ in range(iterations):
+        ladder.advance()
+    return ladder.current.types, ladder.scores
 
 
 def test_screened_search_gives_one_result_on_any_number_of_threads(model, monkeypatch):
     monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
     monkeypatch.setattr(Ladder, "_takes_neighbours", lambda *_: False)
-    alone, *shared = (climbed(model, 8, threads) for threads in (1, 2, 3))
-    assert alone[1][-2] > alone[1][0]
+    alone = climbed(model, 5)
+    monkeypatch.setattr(books, "_LEAST_LINKS_TO_CARRY", 0)
+    shared = [climbed(model, 5, threads) for threads in (2, 3)]
+    assert adjusted_rand(TYPES, alone[0]) > 0.9
     for each in shared:
         np.testing.assert_equal(each, alone)
 

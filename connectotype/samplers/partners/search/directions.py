@@ -43,7 +43,7 @@ def _places(
     def iterate(part: slice) -> None:
         runs = bounds[part.start : part.stop + 1]
         own = slice(runs[0], runs[-1])
-        rows = layout.sized[cells[own]] if members is None else layout.sized[cells[own]] @ members
+        rows = layout.links[cells[own]] if members is None else layout.links[cells[own]] @ members
         entries = rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), np.sqrt(rows.data)
         room = np.zeros(rows.shape[1], np.float32)
         _iterate(*entries, runs - runs[0], steps, members is None, along[own], room)

@@ -87,7 +87,7 @@ def _spectral_parts(
     parts = np.empty_like(piece)
     for each in np.unique(piece):
         cells = np.flatnonzero(piece == each)
-        matrix = unit_rows(layout.counted(cells))
+        matrix = unit_rows(layout.links[cells])
         linked = (np.diff(matrix.indptr) > 0)[:, None]
         turned = matrix.T
         places = rng.standard_normal((len(cells), min(count - 1, len(cells))))

@@ -55,7 +55,7 @@ def rival_types(
         members, degrees = layout.members(types), layout.degrees[cells]
         costs = degrees.sum(axis=1) + 1
         found = in_threads(
-            lambda part: best(layout.counted(cells[part]) @ members, degrees[part], 1),
+            lambda part: best(layout.links[cells[part]] @ members, degrees[part], 1),
             even_parts(costs, threads * (1 + costs.sum() // ENTRIES_AT_ONCE)),
             threads,
         )
