@@ -71,7 +71,7 @@ def summarise(
     peers = {
         peer: _peer(by(peer, measured)).combine_first(_peer(by(peer, stored))) for peer in PEERS
     }
-    return _ours(by(OURS, measured)).reindex(rows).assign(**peers)
+    return pd.concat([_ours(by(OURS, measured)), pd.DataFrame(peers)], axis=1).reindex(rows)
 
 
 def _lines(table: pd.DataFrame, columns: dict[str, Column]) -> list[list[str]]:

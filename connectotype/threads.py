@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -26,10 +27,16 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], threads: int) -> 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """BLAS rounds its sums by how many threads it has, and so by the machine."""
+    with _blas_libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """Finding them takes a look at every library in the process."""
     import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded by now.)
 
-    with threadpool_limits(1, "blas"):
-        yield
+    return ThreadpoolController()
 
 
 def even_parts(costs: np.ndarray, count: int) -> list[slice]:

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 # The tests' models are tiny, so compiling each to C would take longer than running it in Python.
-os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+# And noting where each variable was made would search all of pytest's stack.
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=,traceback__limit=0")
 # Idle threads of BLAS spin, on cores that other tests need. NumPy reads this as it loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # PyTensor's graphs are many small objects, which the collector would search again and again.

@@ -180,6 +180,7 @@ class ModelChoice:
     def collect_warnings(self) -> Iterator[list[str]]:
         """Collect what this package and the user's model file warn of, for the run to keep."""
         import pymc  # noqa: F401  (It changes the filters as it loads.)
+        import pytensor
 
         texts: list[str] = []
         file = str(self.model.path) if isinstance(self.model, ModelFile) else None
@@ -192,7 +193,9 @@ class ModelChoice:
             elif str(message) not in texts:
                 texts.append(str(message))
 
-        with warnings.catch_warnings():
+        # PyTensor notes where each variable was made, which helps only in the user's own model.
+        frames = 0 if self.model is None else pytensor.config.traceback__limit
+        with warnings.catch_warnings(), pytensor.config.change_flags(traceback__limit=frames):
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = collect  # type: ignore[assignment]
             yield texts

@@ -8,7 +8,7 @@ import pytest
 
 import connectotype
 from connectotype import InputError, SamplingError, fit
-from connectotype.runs import resources
+from connectotype.runs import pooled_chains, resources
 from connectotype.runs.plan import make_plan
 from connectotype.samplers.running import processes
 from tests.tiny import AWKWARD_IDS, MODEL_FILE, SHORT, log_scores, read_tiny, type_draws
@@ -121,7 +121,7 @@ def test_truth_given_whole_as_known_types_earns_no_score(tiny_files):
 
 
 def test_a_failed_chain_is_reported_and_resuming_runs_it(tiny, tiny_run, tmp_path, monkeypatch):
-    build_chain = resources.build_chain
+    build_chain = pooled_chains.build_chain
 
     def fail_first(model, settings, seed, place, start, *, threads):
         if place[-1] == 0:
@@ -130,7 +130,7 @@ def test_a_failed_chain_is_reported_and_resuming_runs_it(tiny, tiny_run, tmp_pat
 
     options = SHORT | {"cores": 1, "report": False}
     with monkeypatch.context() as patch:
-        patch.setattr(resources, "build_chain", fail_first)
+        patch.setattr(pooled_chains, "build_chain", fail_first)
         run = fit(tiny, tmp_path / "run", **options)
         with pytest.raises(SamplingError, match="Every chain failed: FloatingPointError"):
             fit(tiny, tmp_path / "none", **options | PAIRS | {"chains": 1})
