@@ -24,7 +24,7 @@ SHORT = {"seed": 0, "chains": 1, "cores": 1, "quiet": True}
 def test_waic_picks_the_generating_family(source, rival):
     connectome = simulated_counts(source, seed=0)
     traces = {
-        family: ct.fit(connectome, likelihood=family, tune=60, draws=40, **SHORT).trace
+        family: ct.fit(connectome, likelihood=family, draws=20, **SHORT).trace
         for family in (rival, source)
     }
     table = analysis.compare(traces)

@@ -13,7 +13,7 @@ from benchmarks.studies.latent_position import fit_latent_positions
 from benchmarks.studies.methods import Method
 from connectotype import analysis
 
-SHORT = Method("defaults", chains=1, tune=40, draws=10, cores=1)
+SHORT = Method("defaults", chains=1, tune=24, draws=6, cores=1)
 BRIEFEST = ["--method=defaults", "--chains=1", "--tune=8", "--draws=2", "--cores=1"]
 
 

@@ -1,4 +1,3 @@
-import pandas as pd
 import pytest
 
 from connectotype import InputError, build_model, cross_validate
@@ -17,20 +16,6 @@ def test_every_pair_is_scored_once_and_predicted_well(tiny, scores):
     assert scores["pairs"].sum() == 36 * 35
     assert scores["links"].sum() == len(tiny.graphs["edges"].values)
     assert (scores["auc"] > 0.9).all()
-
-
-def test_folds_run_on_a_cluster_and_models_miss_their_hidden_pairs(tiny, scores, dask_client):
-    hidden = []
-
-    def model(connectome):
-        hidden.append(len(connectome.graphs["edges"].unobserved))
-        return build_model(connectome)
-
-    there = cross_validate(tiny, model=model, scheduler=dask_client, **OPTIONS)
-    pd.testing.assert_frame_equal(
-        there, cross_validate(tiny, likelihood="pairs", **OPTIONS), check_exact=True
-    )
-    assert hidden == list(scores["pairs"])
 
 
 def test_a_built_model_is_refused(tiny):

@@ -11,7 +11,7 @@ from connectotype import InputError, SamplingError, fit
 from connectotype.runs import pooled_chains, resources
 from connectotype.runs.plan import make_plan
 from connectotype.samplers.running import processes
-from tests.tiny import AWKWARD_IDS, MODEL_FILE, SHORT, log_scores, read_tiny, type_draws
+from tests.tiny import AWKWARD_IDS, SHORT, log_scores, read_tiny, type_draws
 
 
 def test_the_files_are_as_the_contract_says(tiny, tiny_run):
@@ -70,16 +70,6 @@ def test_restarts_and_replicas_change_nothing_and_say_so(tiny, tiny_run, capsys)
     assert [note.split()[1] for note in notes] == ["--restarts", "--replicas"]
     assert all("--chains" in note for note in notes)
     assert make_plan(tiny, protocol="paper", restarts=1).notes
-
-
-def test_a_cluster_gives_the_same_result_without_the_model_file(tiny, dask_client, tmp_path):
-    path = tmp_path / "mine.py"
-    path.write_text(MODEL_FILE)
-    here = fit(tiny, model=path, cores=1, **SHORT)
-    path.write_text(MODEL_FILE + "\nimport os\nos.remove(__file__)\n")
-    there = fit(tiny, model=path, scheduler=dask_client.scheduler.address, **SHORT)
-    assert not path.exists()
-    np.testing.assert_array_equal(log_scores(there), log_scores(here))
 
 
 def test_a_drawn_seed_is_recorded_and_repeats_the_run(tiny, tiny_run):

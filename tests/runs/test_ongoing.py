@@ -186,7 +186,7 @@ def test_suggestions_go_to_each_unnamed_type_and_to_no_labelled_cell(first):
 def test_the_command_in_the_methods_repeats_the_run(tmp_path, capsys):
     flags = wired.write_tables(tmp_path, TISSUE, label=np.where(TYPES == 0, "Mi 1", ""))
     flags += ["--known-types", "label", "--chains=2", "--cores=1", "--no-report", "--no-places"]
-    printed_by(capsys, "fit", *flags, "--out", tmp_path / "a run")
+    printed_by(capsys, "fit", *flags, "--tune=4", "--out", tmp_path / "a run")
     run, text = ct.open_run(tmp_path / "a run"), printed_by(capsys, "methods", tmp_path / "a run")
     digest = hashlib.sha256((tmp_path / "edges.csv").read_bytes()).hexdigest()
     assert run.summary["inputs"][0]["sha256"] == digest

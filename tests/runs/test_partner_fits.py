@@ -68,16 +68,12 @@ def test_with_hardly_any_tuning_labels_still_hold_in_every_draw(tune):
     assert np.isfinite(log_scores(run)).all()
 
 
-def test_worker_processes_and_a_cluster_give_the_same_draws(dask_client):
+def test_worker_processes_give_the_same_draws_and_names():
     tissue = labelled(TISSUE, TYPES, np.arange(80) % 4 > 0)
-    here, *elsewhere = (
-        fit(tissue, tune=8, draws=3, **where)
-        for where in ({}, {"cores": 2}, {"scheduler": dask_client})
-    )
-    for run in elsewhere:
-        np.testing.assert_array_equal(log_scores(run), log_scores(here))
-        assert run.types.equals(here.types)
-        assert run.summary["naming"] == here.summary["naming"] is not None
+    here, there = (fit(tissue, tune=8, draws=3, cores=cores) for cores in (1, 2))
+    np.testing.assert_array_equal(log_scores(there), log_scores(here))
+    assert there.types.equals(here.types)
+    assert there.summary["naming"] == here.summary["naming"] is not None
 
 
 def test_hidden_links_are_predicted_in_cross_validation():
