@@ -119,5 +119,4 @@ def test_only_a_chain_that_is_far_behind_loses_its_start(silhouettes, sound):
 @pytest.mark.parametrize("seed", [0, 5])
 def test_a_small_sparse_graph_without_types_has_one_though_some_chains_scatter(seed):
     counts = wired.counts_of(np.zeros(60, int), np.array([[0.06]]), mean=8, seed=seed)
-    run = wired.fit(wired.connectome_of(counts), chains=4, likelihood="partners")
-    assert run.summary["n_types"] == 1
+    assert wired.fit(wired.connectome_of(counts), chains=4).summary["n_types"] == 1

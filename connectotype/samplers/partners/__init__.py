@@ -2,10 +2,11 @@
 
 recipe     its table of stages, its start, statistics and draws
 ladder     search at rising resolutions
-scattering whether a resolution would rather have every cell alone
+scattering the resolution from which a density would rather have every cell alone
 layout     the links as the compiled loops read them, shared by all chains
 books      one chain's blocks, counted from those links
 ledger     the loops: the running totals, and what a move would gain
+carrying   bringing a large ledger's blocks over to the next
 pointers   how those loops are handed their arrays
 rehearsal  compiling them ahead of the first fit
 kernels/   exact moves
