@@ -16,6 +16,11 @@ import connectotype  # noqa: E402
 from tests.tiny import SHORT, read_tiny, write_tiny  # noqa: E402
 
 
+def pytest_collection_finish():
+    """What has been imported stays, so the collector need not search it again."""
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real connectomes."""

@@ -29,6 +29,10 @@ def compile_ahead(*, of_partners: bool) -> list[BaseProcess]:
                 *in_background(rehearsal.rehearse_moves),
                 *in_background(_rehearse_summing_up, rehearsal.rehearse_splits),
             ]
+        if is_cached(rehearsal.split_runs):
+            # Loaded here, they serve the workers of every stage.
+            rehearsal.rehearse_moves()
+            rehearsal.rehearse_splits()
     if is_due(consensus_moves.merge):
         in_background(_rehearse_summing_up)
     return []
