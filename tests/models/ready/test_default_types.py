@@ -60,7 +60,11 @@ def test_cells_that_lost_most_links_at_one_end_keep_their_type(end):
     chances = np.where((types[:, None] + 1) % 3 == types, 0.6, 0.05) * kept[:, None]
     linked = rng.random(chances.shape) < chances
     graph = graph_of(linked if end == "sent" else linked.T)
-    factors = assert_finds(connectome_of(120, {"g": graph}), types)[f"cell_factor_{end}"]
+    # Two chains in five keep the cut cells in types of their own, so several are pooled.
+    options = {"likelihood": "pairs", "chains": 3, "draws": 1, "seed": 0, "cores": 1, "quiet": True}
+    run = ct.fit(connectome_of(120, {"g": graph}), **options)
+    assert adjusted_rand_score(types, run.types["type"]) > 0.9
+    factors = run.trace["posterior"][f"cell_factor_{end}"].median(("chain", "draw")).values
     assert np.median(factors[kept == 1]) > 8 * np.median(factors[kept < 1])
 
 

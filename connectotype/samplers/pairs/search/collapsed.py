@@ -11,7 +11,6 @@ from scipy.special import gammaln
 
 from connectotype.models.compiled.terms import FeatureTerm, Values, WiringTerm
 from connectotype.models.pairs.counting import count_pairs
-from connectotype.samplers.leeway import FEW_TYPES
 from connectotype.samplers.pairs.links import Links
 from connectotype.samplers.pairs.search.collapsed_loops import (
     Evidence,
@@ -201,16 +200,8 @@ class Collapsed:
     def gain(self, proposal: Proposal) -> float:
         gain = self._score(proposal.slots, proposal.sizes, proposal.marginal, proposal.features)
         if proposal.levels is not self.levels:
-            gain += self._gain_of_levels(proposal)
+            gain += self.level_prior(proposal.levels) - self.level_prior(self.levels)
         return gain - self.score(proposal.slots)
-
-    def _gain_of_levels(self, proposal: Proposal) -> float:
-        """Among few types, the first to use a level pays only its share, as others will follow."""
-        among = [np.arange(len(self.types))]
-        if np.count_nonzero(self.evidence.sizes) <= FEW_TYPES:
-            among.append(self.members(*proposal.slots))
-        prior = self.level_prior
-        return max(prior(proposal.levels[each]) - prior(self.levels[each]) for each in among)
 
     def accept(self, proposal: Proposal) -> None:
         held, slots = self.evidence, proposal.slots
