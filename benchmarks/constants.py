@@ -16,6 +16,10 @@ _FACTORS = {"A third less": 2 / 3, "A third more": 4 / 3, "Off": 0}
 _ROWS = (*specimens.SMALL, "columns_patch")
 _PLACED = ("celegans", "cook", "witvliet8", "ciona", "wasp", "columns_patch")
 _TILED = ("wasp", "columns_patch")
+_MAPPED = ("platynereis", "columns_patch")
+_FEW = ("ciona", "wasp")
+# Only this table has types of hundreds of cells, and it takes a minute a fit.
+_LARGE = ("columns",)
 _DEFAULTS = "defaults"
 
 
@@ -29,6 +33,7 @@ class Constant(NamedTuple):
 
 
 _MARKS, _TRAITS = "models.partners.marks", "models.partners.traits"
+_LADDER, _SEARCH = "samplers.partners.ladder", "samplers.partners.search"
 CONSTANTS = {
     "resolutions": Constant("runs.choosing", "RESOLUTIONS"),
     "silhouette-slack": Constant("runs.rungs", "_SILHOUETTE_SLACK", off=0),
@@ -44,7 +49,36 @@ CONSTANTS = {
     "cells-in-region": Constant("wiring.places", "_CELLS_IN_REGION", _TILED),
     "cells-in-slab": Constant("wiring.places", "_CELLS_IN_SLAB", _PLACED[:4], off=10**9),
     "weak-silhouette": Constant("runs.choosing", "_WEAK", _PLACED, off=0),
-    "margin-of-pairs": Constant("runs.choosing", "_MARGIN", ("ciona", "wasp"), off=0),
+    "margin-of-pairs": Constant("runs.choosing", "_MARGIN", _FEW, off=0),
+    "least-bound": Constant("models.partners.ready_made", "_LEAST_BOUND"),
+    "cut-shape": Constant(_TRAITS, "_CUT_SHAPE"),
+    "most-coarsening": Constant(_MARKS, "_MOST_COARSENING", _TILED),
+    "smooth-map": Constant("wiring.maps", "SMOOTH", _MAPPED),
+    "map-regularisation": Constant("wiring.maps", "_REGULARISATION", _MAPPED, off=0),
+    "fairly-smooth": Constant("wiring.places", "_FAIRLY_SMOOTH", _PLACED),
+    "neighbourhoods": Constant("runs.choosing", "_NEIGHBOURHOODS", _PLACED),
+    "perhaps-neighbourhoods": Constant("runs.choosing", "_PERHAPS_NEIGHBOURHOODS", _PLACED),
+    "few-types": Constant("runs.choosing", "_FEW_TYPES", _FEW, off=0),
+    "shorter-links": Constant("runs.choosing", "_SHORTER", _FEW),
+    "trial-tune": Constant("runs.choosing", "_TRIAL_TUNE", _FEW),
+    "astray-by": Constant("runs.rungs", "_ASTRAY_BY", off=9),
+    "cells-in-role": Constant(f"{_SEARCH}.start", "_CELLS_IN_ROLE", off=10**9),
+    "degree-weight": Constant("wiring.profiles", "_DEGREE_WEIGHT", off=0),
+    "coarse-rounds": Constant(_LADDER, "_COARSE_ITERATIONS", off=0),
+    "worth-another": Constant(_LADDER, "_NATS_WORTH_ANOTHER"),
+    "sweeps": Constant(f"{_SEARCH}.moves", "_SWEEPS"),
+    "hopeless": Constant(f"{_SEARCH}.moves", "_HOPELESS"),
+    "least-to-trust": Constant(f"{_SEARCH}.moves", "_LEAST_TO_TRUST", off=0),
+    "rivals": Constant(f"{_SEARCH}.rivals", "RIVALS"),
+    "least-escape": Constant(f"{_SEARCH}.rivals", "_LEAST_ESCAPE", off=0),
+    "partner-steps": Constant(f"{_SEARCH}.directions", "_PARTNER_STEPS"),
+    "profile-steps": Constant(f"{_SEARCH}.directions", "_PROFILE_STEPS"),
+    "splits-by-partners": Constant(f"{_SEARCH}.splitting", "_BY_PARTNERS", off=0),
+    "splits-by-measure": Constant(f"{_SEARCH}.splitting", "_BY_MEASURE", off=0),
+    "leeway-credit": Constant("samplers.leeway", "_CREDIT", _FEW, off=0),
+    "groups-of-pairs": Constant("samplers.pairs.search.regrouping", "_GROUPS", ("wasp",)),
+    "large-type": Constant(f"{_SEARCH}.regrowing", "_LARGE", _LARGE, off=10**9),
+    "melting-slack": Constant(f"{_SEARCH}.regrowing", "_SLACK", _LARGE),
 }
 
 
@@ -80,11 +114,11 @@ def tabulate(records: list[Record]) -> None:
 def main() -> None:
     parser = parser_with_records(__doc__)
     add_choices(parser, "--constants", CONSTANTS)
-    add_choices(parser, "--rows", _ROWS)
+    add_choices(parser, "--rows", (*_ROWS, *_LARGE))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1], metavar="N")
     parser.add_argument("--chains", type=int, metavar="N")
     asked = parser.parse_args()
-    changes = [(_DEFAULTS, "", _ROWS)] + [
+    changes = [(_DEFAULTS, "", (*_ROWS, *_LARGE))] + [
         (name, change, CONSTANTS[name].rows)
         for name in asked.constants
         for change, factor in _FACTORS.items()
