@@ -21,6 +21,8 @@ _FEW = ("ciona", "wasp")
 # Only this table has types of hundreds of cells, and it takes a minute a fit.
 _LARGE = ("columns",)
 _DEFAULTS = "defaults"
+# The defaults with other random numbers, which shows what a change must exceed to mean anything.
+_CHANCE = "chance"
 
 
 class Constant(NamedTuple):
@@ -95,7 +97,8 @@ def _measure(job: Record) -> Record:
         owner, factor = import_module(f"connectotype.{module}"), _FACTORS[job["change"]]
         setattr(owner, name, _scaled(getattr(owner, name), factor) if factor else off)
     specimen = specimens.load(job["row"], job["seed"])
-    run = ct.fit(specimen.connectome, seed=job["seed"], chains=job["chains"], cores=1, quiet=True)
+    seed = job["seed"] + 1000 * (job["change"] == _CHANCE)
+    run = ct.fit(specimen.connectome, seed=seed, chains=job["chains"], cores=1, quiet=True)
     return job | {"ari": ct.analysis.score_types(run.types, specimen.truth)["ari"]}
 
 
@@ -109,6 +112,8 @@ def tabulate(records: list[Record]) -> None:
         shown = ["" if each is None else f"{each.mean():+.2f}, {each.min():+.2f}" for each in gaps]
         lines.append([name, str(len(gaps[0])), *shown])
     print_table("Change in ARI: mean, worst", ["Constant", "Tables", *_FACTORS], lines)
+    moved = (scores[_DEFAULTS][_CHANCE] - scores[_DEFAULTS][""]).abs()
+    print(f"\nAnother seed moves an ARI by {moved.mean():.2f}, and at most by {moved.max():.2f}.")
 
 
 def main() -> None:
@@ -118,7 +123,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[1], metavar="N")
     parser.add_argument("--chains", type=int, metavar="N")
     asked = parser.parse_args()
-    changes = [(_DEFAULTS, "", (*_ROWS, *_LARGE))] + [
+    changes = [(_DEFAULTS, each, (*_ROWS, *_LARGE)) for each in ("", _CHANCE)] + [
         (name, change, CONSTANTS[name].rows)
         for name in asked.constants
         for change, factor in _FACTORS.items()
