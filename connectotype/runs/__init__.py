@@ -4,7 +4,8 @@ fit                the main job, from top to bottom
 sampling           its middle: trials, chains and summing up
 choosing           the resolution and the kind of model, by trial
 rungs              the rule that picks the resolution and the starts
-cross_validation   the same over folds of hidden pairs
+doubts             the rule that gives a model of pairs a trial
+cross_validation   a fit over folds of hidden pairs
 plan               every choice that can change a result
 model_choice       the part of a plan that declares the model
 model_file         a user's FILE.py

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from connectotype.datasets import Connectome, filled_positions
+from connectotype.datasets import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
 from connectotype.runs.model_choice import ChosenModels, ModelChoice
 from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, Plan
@@ -25,19 +25,9 @@ from connectotype.samplers.settings import Settings
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
+    from connectotype.runs.doubts import Doubt
 
-# Silhouettes under which pairs get a trial: where distances could matter, and anywhere.
-_WEAK, _NOTHING = 0.22, 0.05
-# How well the ends of links correlate, and the share of the positions that types explain, where
-# those types are neighbourhoods and where they may be.
-_NEIGHBOURHOODS, _PERHAPS_NEIGHBOURHOODS = (0.75, 0.5), (0.55, 0.25)
-# Compression leans to few types, so it is a fair judge wherever partners find no more than these.
-_FEW_TYPES = 16
-# Links' `relative_length` under which distance matters.
-_SHORTER = 0.8
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
-# In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
-_MARGIN = 0.03
 # The first number of a trial's seeds, where a chain's has its fold.
 _LADDER_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
 _SCATTERS = (
@@ -55,13 +45,6 @@ class Chosen:
     warnings: list[str]
     starts: list[Arrays] | None = None
     record: dict[str, Any] = field(default_factory=dict)
-
-
-class _Doubt(NamedTuple):
-    """Why pairs get a trial, and the nats a link by which they must then lead."""
-
-    reason: str
-    lead: float
 
 
 def choose(plan: Plan, declared: ChosenModels, engine: Engine, seed: int) -> Chosen:
@@ -136,33 +119,17 @@ def _at_best_resolution(
     return Chosen(plan, [model.with_bonus(resolution)], warnings, starts, record)
 
 
-def _doubt(chosen: Chosen, connectome: Connectome) -> _Doubt | None:
-    """Why the types of partners may not be the tissue's, if pairs could do better."""
-    from connectotype.wiring.places import are_neighbourhoods, relative_length
+def _doubt(chosen: Chosen, connectome: Connectome) -> Doubt | None:
+    from connectotype.runs.doubts import doubt_about
 
     assert chosen.starts is not None
     if connectome.n_cells > MOST_CELLS_FOR_PAIRS:
         return None
-    types, apart = chosen.starts[0]["types"], chosen.record["silhouette"]
-    if are_neighbourhoods(connectome, types, *_NEIGHBOURHOODS):
-        return _Doubt("were neighbourhoods", -_MARGIN)
-    if types.max() < _FEW_TYPES and relative_length(connectome) < _SHORTER:
-        return _Doubt("were few, in a tissue where distance matters", -_MARGIN)
-    if are_neighbourhoods(connectome, types, *_PERHAPS_NEIGHBOURHOODS) and apart > _NOTHING:
-        return _Doubt("lay apart in space", _MARGIN)
-    by_chance = max(_NOTHING, connectome.n_cells**-0.5)
-    if apart < (_WEAK if _has_distances(connectome) else by_chance):
-        lead = -_MARGIN * _has_distances(connectome)
-        return _Doubt(f"stood apart poorly (silhouette {apart:.2f})", lead)
-    return None
-
-
-def _has_distances(connectome: Connectome) -> bool:
-    return connectome.distances is not None or filled_positions(connectome) is not None
+    return doubt_about(connectome, chosen.starts[0]["types"], chosen.record["silhouette"])
 
 
 def _against_pairs(
-    chosen: Chosen, doubt: _Doubt, connectome: Connectome, engine: Engine, seed: int
+    chosen: Chosen, doubt: Doubt, connectome: Connectome, engine: Engine, seed: int
 ) -> Chosen:
     from connectotype.runs.pooled_chains import build_chain
     from connectotype.wiring.evidence import compression

@@ -93,18 +93,17 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     return Places(regions, learned if has_map else None, any(precise) and not has_map)
 
 
-def are_neighbourhoods(
-    connectome: Connectome, types: np.ndarray, shortness: float, share: float
-) -> bool:
-    """Whether links' ends correlate so well, and types explain that `share` of where cells lie."""
+def locality(connectome: Connectome, types: np.ndarray) -> tuple[float, float]:
+    """How well the positions of links' ends correlate, and the share of them that types explain."""
     positions = filled_positions(connectome)
     if positions is None:
-        return False
+        return 0.0, 0.0
     positions = residuals(positions, parts_of(connectome))
-    if smoothness(_nearness(adjacency(connectome), len(types)), positions) <= shortness:
-        return False
+    if not (spread := positions.var(axis=0).sum()):
+        return 0.0, 0.0
     within = (residuals(positions, types) ** 2).sum() / max(len(types) - types.max() - 1, 1)
-    return bool(within < (1 - share) * positions.var(axis=0).sum())
+    ends = smoothness(_nearness(adjacency(connectome), len(types)), positions)
+    return float(ends), float(1 - within / spread)
 
 
 def relative_length(connectome: Connectome) -> float:
