@@ -10,7 +10,7 @@ import numpy as np
 
 from connectotype.models.compiled.terms import Values, Variable
 from connectotype.samplers.kernel import Conditions, Effect
-from connectotype.samplers.slicing import slice_sample
+from connectotype.samplers.slicing import slice_one
 from connectotype.samplers.state import State, cell_prior
 
 if TYPE_CHECKING:
@@ -108,15 +108,15 @@ def update_hyper(
         return _gibbs(hyper.name, hyper.grid, hypers, density, rng)
     free = np.array(hyper.unconstrain(hypers, rng))
 
-    def log_density(element: tuple[int, ...], points: np.ndarray, _: np.ndarray) -> np.ndarray:
+    def log_density(element: tuple[int, ...], point: float) -> float:
         trial = free.copy()
-        trial[element] = points[0]
+        trial[element] = point
         total = density({**hypers, hyper.name: hyper.constrain(trial, hypers)})
-        return np.array([total + float(hyper.jacobian(trial, hypers).sum())])
+        return total + float(hyper.jacobian(trial, hypers).sum())
 
     for element in np.ndindex(free.shape):
-        start, target = np.array([free[element]]), partial(log_density, element)
-        free[element] = slice_sample(start, target, float(widths[element]), rng, _STEPS_OUT)[0]
+        start, target = float(free[element]), partial(log_density, element)
+        free[element] = slice_one(start, target, float(widths[element]), rng, _STEPS_OUT)
     return np.asarray(hyper.constrain(free, hypers))
 
 

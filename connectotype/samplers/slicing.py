@@ -1,4 +1,4 @@
-"""Slice sampling of many independent scalars at once.
+"""Slice sampling: of one scalar, or of many independent ones at once.
 
 Neal, "Slice sampling", Annals of Statistics 31:705 (2003), figures 3 and 5.
 """
@@ -14,27 +14,41 @@ LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _MOST_SHRINKS = 100
 
 
-def slice_sample(
-    start: np.ndarray,
-    log_density: LogDensity,
+def slice_one(
+    start: float,
+    log_density: Callable[[float], float],
     width: float,
     rng: np.random.Generator,
-    steps_out: int = 0,
+    steps_out: int,
+) -> float:
+    """One update, from a bracket of `width` widened at most `steps_out` times."""
+    height = max(-np.inf, log_density(start)) - rng.exponential()
+    left = start - width * rng.random()
+    right, to_left = left + width, int(rng.integers(steps_out + 1))
+    for _ in range(to_left):
+        if not log_density(left) > height:
+            break
+        left -= width
+    for _ in range(steps_out - to_left):
+        if not log_density(right) > height:
+            break
+        right += width
+    for _ in range(_MOST_SHRINKS):
+        trial = left + (right - left) * rng.random()
+        if height < log_density(trial) < np.inf:
+            return trial
+        left, right = (trial, right) if trial < start else (left, trial)
+    return start
+
+
+def slice_sample(
+    start: np.ndarray, log_density: LogDensity, width: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """One update of each scalar, from a bracket of `width` widened at most `steps_out` times."""
+    """One update of each scalar, from a bracket of `width`."""
     everyone = np.arange(len(start))
     height = np.fmax(log_density(start, everyone), -np.inf) - rng.exponential(size=len(start))
     left = start - width * rng.random(len(start))
     right = left + width
-    if steps_out:
-        to_left = rng.integers(steps_out + 1, size=len(start))
-        for end, allowed, step in ((left, to_left, -width), (right, steps_out - to_left, width)):
-            moving = everyone
-            while len(moving := moving[allowed[moving] > 0]):
-                moving = moving[log_density(end[moving], moving) > height[moving]]
-                end[moving] += step
-                allowed[moving] -= 1
-
     result, pending = start.copy(), everyone
     for _ in range(_MOST_SHRINKS):
         trial = left[pending] + (right - left)[pending] * rng.random(len(pending))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from math import lgamma, log
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -159,12 +160,10 @@ def with_idle_slots(
     return extended
 
 
-def log_partition(alpha: float, sizes: np.ndarray) -> float:
-    """The restaurant process's log-probability of a partition."""
-    if not alpha > 0:
-        return -np.inf
-    seating = len(sizes) * np.log(alpha) + gammaln(sizes).sum()
-    return float(seating + gammaln(alpha) - gammaln(alpha + sizes.sum()))
+def log_partition(sizes: np.ndarray) -> Callable[[float], float]:
+    """The restaurant process's log-probability of a partition, as a function of an alpha over 0."""
+    n_types, n_cells, orders = len(sizes), int(sizes.sum()), float(gammaln(sizes).sum())
+    return lambda alpha: n_types * log(alpha) + orders + lgamma(alpha) - lgamma(alpha + n_cells)
 
 
 def log_level_weights(model: CompiledModel, hypers: Values) -> np.ndarray:
@@ -178,13 +177,18 @@ def cell_prior(model: CompiledModel, state: State) -> Callable[[Values], float]:
     """The log prior of the cells' types and levels, as a function of the hyperparameters."""
     in_level = np.bincount(state.levels)
     used = np.flatnonzero(in_level)
-    sizes, named = np.bincount(state.types), np.bincount(model.known[model.known >= 0])
+    of_all, of_named = (
+        log_partition(np.bincount(each)) for each in (state.types, model.known[model.known >= 0])
+    )
 
     def log_density(hypers: Values) -> float:
-        levels = in_level[used] @ log_level_weights(model, hypers)[used]
         alpha = float(model.alpha(hypers))
-        given = log_partition(alpha, named) if alpha > 0 and len(named) else 0.0
-        return log_partition(alpha, sizes) - given + float(levels)
+        if not 0 < alpha < 1e300:
+            return -np.inf
+        total = of_all(alpha) - of_named(alpha)
+        if model.level_weights is not None:
+            total += float(in_level[used] @ log_level_weights(model, hypers)[used])
+        return total
 
     return log_density
 

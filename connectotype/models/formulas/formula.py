@@ -7,6 +7,7 @@ arithmetic in `OPERATIONS`. Those names are part of the run format, so never dro
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,10 +33,14 @@ def log1mexp(x: np.ndarray) -> np.ndarray:
     return np.log(-np.expm1(x))
 
 
+def _count_true(x: np.ndarray) -> int:
+    return int(np.count_nonzero(x)) if x.ndim else bool(x)
+
+
 def _check(result: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
     """PyMC's parameter check, by element: one bad block must not spoil the others."""
     for condition in conditions:
-        if not condition.all():
+        if _count_true(condition) < condition.size:
             extra = condition.ndim - result.ndim
             axes = tuple(range(result.ndim, condition.ndim)) if extra >= 0 else None
             result = np.where(condition.all(axis=axes), result, -np.inf)
@@ -44,7 +49,7 @@ def _check(result: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
 
 def _shuffle(x: np.ndarray, *, order: Sequence[int | str]) -> np.ndarray:
     if not x.ndim:
-        return x.reshape((1,) * len(order))
+        return np.array(x, ndmin=len(order))
     kept = [axis for axis in order if isinstance(axis, int)]
     dropped = [axis for axis in range(x.ndim) if axis not in kept]
     shape = [x.shape[axis] if isinstance(axis, int) else 1 for axis in order]
@@ -70,7 +75,8 @@ def _index(x: np.ndarray, *values: np.ndarray, layout: Sequence[Any]) -> np.ndar
 
 
 def _expand(x: np.ndarray, *shape: np.ndarray) -> np.ndarray:
-    return np.broadcast_to(x, np.broadcast_shapes(x.shape, tuple(map(int, shape))))
+    wanted = tuple(map(int, shape))
+    return x if x.shape == wanted else np.broadcast_to(x, np.broadcast_shapes(x.shape, wanted))
 
 
 def _fold(ufunc: np.ufunc) -> Callable[..., np.ndarray]:
@@ -92,12 +98,20 @@ _SCIPY = (
     "xlog1py xlogy"
 )
 _FOLDED = "add bitwise_and bitwise_or bitwise_xor maximum minimum multiply"
+_REDUCING = {
+    "all": "logical_and",
+    "any": "logical_or",
+    "max": "maximum",
+    "min": "minimum",
+    "prod": "multiply",
+    "sum": "add",
+}
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _NUMPY.split()},
     **{name: getattr(special, name) for name in _SCIPY.split()},
     **{name: _fold(getattr(np, name)) for name in _FOLDED.split()},
-    **{name: _over_axes(getattr(np, name)) for name in ("all", "any", "max", "min", "prod", "sum")},
+    **{name: _over_axes(getattr(np, ufunc).reduce) for name, ufunc in _REDUCING.items()},
     **{
         name: _over_axes(getattr(special, name)) for name in ("log_softmax", "logsumexp", "softmax")
     },
@@ -106,7 +120,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     # Unlike in NumPy, the lower bound wins: `pm.Censored` gives x itself as an upper one.
     "clip": lambda x, low, high: np.maximum(np.minimum(x, high), low),
     "expand": _expand,
-    "fill": lambda like, x: np.broadcast_arrays(like, x)[1],
+    "fill": lambda like, x: _expand(x, *like.shape),
     "index": _index,
     "join": _join,
     "log1mexp": log1mexp,
@@ -120,6 +134,21 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "vector": lambda *items: np.array(items) if items else np.empty(0, dtype=np.int64),
 }
 
+# On single numbers, Python's operators take a tenth of the time of NumPy's functions.
+_OF_TWO: dict[Any, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in _FOLDED.split()},
+    "add": operator.add,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "equal": operator.eq,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "multiply": operator.mul,
+    "subtract": operator.sub,
+    "true_divide": operator.truediv,
+}
 
 #: The operations that treat each element on its own.
 ELEMENTWISE = {
@@ -162,18 +191,12 @@ class Formula:
         return frozenset(step.options["name"] for step in needed if step.operation == "input")
 
     def __call__(self, inputs: Mapping[str, Any]) -> Any:
-        with np.errstate(all="ignore"):
-            return self._function(None)(inputs, {})
+        return self._function(None)(inputs, {})
 
     def varying(self, name: str | None) -> Callable[[Mapping[str, Any]], Any]:
         """The formula for calls that differ in one input alone. The rest is worked out once."""
         function, lasting = self._function(name), dict[int, Any]()
-
-        def evaluate(inputs: Mapping[str, Any]) -> Any:
-            with np.errstate(all="ignore"):
-                return function(inputs, {_LASTING: lasting})
-
-        return evaluate
+        return lambda inputs: function(inputs, {_LASTING: lasting})
 
     def __getstate__(self) -> dict[str, Any]:
         return {"steps": self.steps}
@@ -199,7 +222,8 @@ class Formula:
             elif step.arguments:
                 function = _lasting(function, position)
             functions[position] = function
-        return self._functions.setdefault(varying, functions[len(self.steps) - 1])
+        quiet = np.errstate(all="ignore")(functions[len(self.steps) - 1])
+        return self._functions.setdefault(varying, quiet)
 
     def to_json(self) -> list[Any]:
         """Plain lists and dictionaries, for a formula of named operations."""
@@ -232,21 +256,26 @@ _Function = Callable[[Mapping[str, Any], dict[int, Any]], Any]
 def _function_of(step: Step, arguments: list[_Function]) -> _Function:
     operation, _, options = step
     if operation == "constant":
-        return lambda inputs, kept: options["value"]
+        value = options["value"][()]
+        return lambda inputs, kept: value
     if operation == "input":
-        return lambda inputs, kept: inputs[options["name"]]
+        name = options["name"]
+        if name == RNG:
+            return lambda inputs, kept: inputs[name]
+        return lambda inputs, kept: np.asarray(inputs[name])[()]
     if operation == "switch":
         test, if_true, if_false = arguments
         return partial(_switch, test, if_true, if_false, *options["whole"])
     function = OPERATIONS[operation] if isinstance(operation, str) else operation
     if len(arguments) == 2 and not options:
         first, second = arguments
-        function = getattr(np, operation) if operation in _FOLDED.split() else function
+        function = _OF_TWO.get(operation, function)
         return lambda inputs, kept: function(first(inputs, kept), second(inputs, kept))
+    function = partial(function, **options) if options else function
     if len(arguments) == 1:
         (only,) = arguments
-        return lambda inputs, kept: function(only(inputs, kept), **options)
-    return lambda inputs, kept: function(*[each(inputs, kept) for each in arguments], **options)
+        return lambda inputs, kept: function(only(inputs, kept))
+    return lambda inputs, kept: function(*[each(inputs, kept) for each in arguments])
 
 
 def _remembered(function: _Function, position: int) -> _Function:
@@ -278,9 +307,9 @@ def _switch(
 ) -> Any:
     # Most of a PyMC density guards against cases that never occur, so skip unused branches.
     condition = test(*scope)
-    n_true = np.count_nonzero(condition)
+    n_true = _count_true(condition)
     if false_is_whole and n_true == 0:
         return if_false(*scope)
-    if true_is_whole and n_true == np.size(condition):
+    if true_is_whole and n_true == condition.size:
         return if_true(*scope)
     return np.where(condition, if_true(*scope), if_false(*scope))

@@ -80,9 +80,9 @@ class TraitTerm:
         likelihood = self.likelihood.varying(varying)
 
         def density(hypers: Mapping[str, Any]) -> float:
-            scores = counts @ likelihood(hypers) + self.log_prior
-            top = scores.max(axis=1, keepdims=True)
-            return float(top.sum() + np.log(np.exp((scores - top).clip(min=-50)).sum(axis=1)).sum())
+            scores = np.ascontiguousarray((counts @ likelihood(hypers) + self.log_prior).T)
+            top = scores.max(axis=0)
+            return float((top + np.log(np.exp(np.maximum(scores - top, -50)).sum(axis=0))).sum())
 
         return density
 

@@ -102,10 +102,24 @@ def _crossing(share: Any, degree: Any) -> TensorVariable:
 def _degree(mean: Any, exposure: Any, shape: Any, cut: Any) -> TensorVariable:
     if cut is None:
         return pm.NegativeBinomial.dist(mu=mean * exposure, alpha=shape)
-    # The last axis holds a whole cell, and then a cut one.
-    means, shapes = (mean * exposure)[..., None] * [1, _CUT_SHARE], pt.stack([shape, _CUT_SHAPE])
-    parts = pm.NegativeBinomial.dist(n=shapes, p=shapes / (shapes + means))
-    return pm.Mixture.dist(pt.stack([1 - cut, cut]), parts)
+    return pm.CustomDist.dist(mean * exposure, shape, cut, logp=_whole_or_cut)
+
+
+def _whole_or_cut(links: Any, mean: Any, shape: Any, cut: Any) -> TensorVariable:
+    """A `pm.Mixture` of two negative binomials, which would take five times as long to weigh."""
+
+    def negative_binomial(mean: Any, shape: Any) -> TensorVariable:
+        ways = pt.gammaln(links + shape) - pt.gammaln(shape) - pt.gammaln(links + 1)
+        return (
+            ways
+            + shape * pt.log(shape)
+            + links * pt.log(mean)
+            - (links + shape) * pt.log(mean + shape)
+        )
+
+    whole = pt.log1p(-cut) + negative_binomial(mean, shape)
+    part = pt.log(cut) + negative_binomial(mean * _CUT_SHARE, np.float64(_CUT_SHAPE))
+    return pt.maximum(whole, part) + pt.log1p(pt.exp(-pt.abs(whole - part)))
 
 
 def feature_trait(connectome: Connectome, column: str, prefix: str, types: TensorVariable) -> None:

@@ -47,8 +47,8 @@ def split_or_merge(state: State, conditions: Conditions) -> Effect:
         return Effect({ACCEPTED: False})
 
     alpha, sizes = float(model.alpha(state.hypers)), np.bincount(types)
-    log_ratio = log_partition(alpha, sizes[sizes > 0]) - log_partition(
-        alpha, np.bincount(state.types)
+    log_ratio = log_partition(sizes[sizes > 0])(alpha) - log_partition(np.bincount(state.types))(
+        alpha
     )
     log_proposal = log_expit(np.where(leaving, log_odds, -log_odds)).sum()
     log_ratio += -log_proposal if splitting else log_proposal
