@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
+from connectotype.compat import load_pymc
 from connectotype.datasets import category_column, label_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.errors import InputError
@@ -179,7 +180,7 @@ class ModelChoice:
     @contextmanager
     def collect_warnings(self) -> Iterator[list[str]]:
         """Collect what this package and the user's model file warn of, for the run to keep."""
-        import pymc  # noqa: F401  (It changes the filters as it loads.)
+        load_pymc()  # It changes the filters as it loads.
         import pytensor
 
         texts: list[str] = []

@@ -278,7 +278,7 @@ class PartnerPairs:
 def _hazard(rate: np.ndarray) -> np.ndarray:
     """Minus the log chance of no link. A pair holds one link at most, so high rates level off."""
     rate = rate.clip(1e-300, 1e30)
-    return -np.log1p(-rate / (1 + (rate / 0.98) ** 4) ** 0.25)
+    return -np.log1p(-rate / np.sqrt(np.sqrt(1 + np.square(np.square(rate / 0.98)))))
 
 
 def _hazard_of_older_runs(rate: np.ndarray) -> np.ndarray:

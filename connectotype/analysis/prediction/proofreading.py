@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ from connectotype.errors import InputError
 _MAX_SCREENED = 2_000_000
 _SCREENING_DRAWS = 8
 _MIN_SHORTLIST = 20_000
+# A shorter list is drawn from fewer candidates, in proportion.
+_USUAL_TOP = 100
 _HUBS = 500
 _MAX_BLOCKS = 10_000
 _SMALL_BLOCK = 400  # pairs, which are quicker listed than searched
@@ -37,8 +40,9 @@ _SMALL_BLOCK = 400  # pairs, which are quicker listed than searched
 def missing_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd.DataFrame:
     """The pairs observed without a link where the model most expects one.
 
-    Past two million absent pairs, only the likeliest blocks and distances and the best-connected
-    cells are searched, so the list is of good candidates and may not be the very top.
+    Past two million absent pairs, or 20,000 for each one asked for, only the likeliest blocks and
+    distances and the best-connected cells are searched. The list is then of good candidates, and
+    may not be the very top.
 
     Parameters
     ----------
@@ -53,7 +57,7 @@ def missing_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd
     DataFrame
         ``graph``, ``pre``, ``post``, ``value`` and ``probability`` of a link, highest first.
     """
-    return _ranked(as_draws(trace), graph, top, _absent_candidates, -1)
+    return _ranked(as_draws(trace), graph, top, partial(_absent_candidates, top=top), -1)
 
 
 def spurious_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd.DataFrame:
@@ -71,9 +75,10 @@ def _ranked(
         raise InputError(f"Cannot list {top} pairs. Ask for 1 or more.")
     connectome, tables = draws.connectome, []
     for name in connectome.graphs if graph is None else [choose_graph(connectome, graph)]:
-        pairs, shortlist = candidates(draws, name), max(_MIN_SHORTLIST, 10 * top)
+        pairs, shortlist = candidates(draws, name), max(_for_top(_MIN_SHORTLIST, top), 10 * top)
         if len(pairs.pre) > shortlist:
-            limit = int(np.clip(2 * _MAX_SCREENED // len(pairs.pre), 2, _SCREENING_DRAWS))
+            affordable = 2 * _for_top(_MAX_SCREENED, top) // len(pairs.pre)
+            limit = int(np.clip(affordable, 2, _SCREENING_DRAWS))
             rough = mean_probability(draws, name, pairs.pre, pairs.post, limit)
             pairs = pairs.take(np.sort(np.argsort(sign * rough, kind="stable")[:shortlist]))
         probability = mean_probability(
@@ -91,6 +96,10 @@ def _ranked(
     return pd.concat(tables, ignore_index=True)
 
 
+def _for_top(amount: int, top: int) -> int:
+    return amount * min(top, _USUAL_TOP) // _USUAL_TOP
+
+
 def _linked_candidates(draws: Draws, name: str) -> Pairs:
     pairs, most = links(draws.connectome, name), 2 * _MAX_SCREENED
     if len(pairs.pre) <= most:
@@ -102,9 +111,9 @@ def _linked_candidates(draws: Draws, name: str) -> Pairs:
     return pairs.take(np.sort(np.argpartition(others, most)[:most]))
 
 
-def _absent_candidates(draws: Draws, name: str) -> Pairs:
+def _absent_candidates(draws: Draws, name: str, top: int) -> Pairs:
     connectome, rng = draws.connectome, np.random.default_rng(0)
-    if count_absent(connectome, name) <= _MAX_SCREENED:
+    if count_absent(connectome, name) <= _for_top(_MAX_SCREENED, top):
         return absent_pairs(connectome, name, _MAX_SCREENED, rng)
     graph = connectome.graphs[name]
     degrees = (np.bincount(ends, minlength=graph.n_cells) for ends in (graph.pre, graph.post))
