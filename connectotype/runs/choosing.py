@@ -20,8 +20,10 @@ from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, Plan
 from connectotype.runs.pooled_chains import Engine
 from connectotype.runs.rungs import best_rung, sound_chains, sound_starts
 from connectotype.samplers.effort import partner_effort
+from connectotype.samplers.kernel import useful_threads
 from connectotype.samplers.running.stretches import Arrays
 from connectotype.samplers.settings import Settings
+from connectotype.threads import in_threads
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -89,7 +91,11 @@ def _at_best_resolution(
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(rungs), model)
     climbs, views = outcome.draws_of_trial(), adjacency(connectome)
     among = model.known < 0 if plan.choice.only else None
-    by_chain = np.array([[silhouette(views, each["types"], among) for each in at] for at in climbs])
+    typings = [each["types"] for climb in climbs for each in climb]
+    threads = useful_threads(connectome.n_cells, engine.usable_cores)
+    by_chain = np.reshape(
+        in_threads(partial(silhouette, views, among=among), typings, threads), (len(climbs), -1)
+    )
     # A chain that was lost from the first says nothing of the resolutions.
     sound = sound_chains(by_chain[:, 0])
     scores = by_chain[sound].mean(axis=0)

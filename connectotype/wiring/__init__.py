@@ -1,6 +1,7 @@
 """What is read off a graph with no model. Nothing here loads PyMC.
 
 binning      the distance between two cells as one of a few dozen bins
+distinct     the distinct keys or rows among many
 places       regions of neighbouring cells, from positions or from the wiring
 maps         the sheets in a graph
 profiles     a cell's totals by group of partners

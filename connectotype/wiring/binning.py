@@ -17,6 +17,7 @@ from scipy.spatial import KDTree
 
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.errors import InputError
+from connectotype.wiring.distinct import distinct_rows
 
 DEFAULT_BINS = 20
 MOST_BINS = 2**16 - 1
@@ -261,9 +262,7 @@ def _on_sites(
     edges: np.ndarray,
     distances: np.ndarray,
 ) -> Binning:
-    _, first, site = np.unique(
-        np.column_stack([animal, keys]), axis=0, return_index=True, return_inverse=True
-    )
+    first, site = distinct_rows(np.column_stack([animal, keys]))
     sizes = np.bincount(site)
     # Offsets from a member keep a lone cell's position exact.
     offsets = positions - positions[first][site]

@@ -15,9 +15,10 @@ from scipy.special import log_ndtr, ndtr
 
 from connectotype.analysis.prediction.pairs import links
 from connectotype.datasets import Connectome, count_thresholds
-from connectotype.models.partners.counting import crosses, distinct
+from connectotype.models.partners.counting import crosses
 from connectotype.models.partners.size_laws import past_threshold
 from connectotype.wiring.binning import Binning
+from connectotype.wiring.distinct import distinct, distinct_rows
 from connectotype.wiring.places import parts_of
 from connectotype.wiring.profiles import k_means
 
@@ -112,7 +113,7 @@ class PartnerPairs:
         tile = np.zeros(len(self.animal), np.int64)
         if binning.centres.shape[1]:
             tile = k_means(binning.centres[binning.site], min(_TILES, len(tile) // 20 + 1), rng)
-        tile = np.unique(np.stack([parts_of(connectome), tile]), axis=1, return_inverse=True)[1]
+        tile = distinct_rows(np.column_stack([parts_of(connectome), tile]))[1]
         sizes, order = np.bincount(tile), np.argsort(tile, kind="stable")
         count = int(np.clip(2_000_000 // len(sizes) ** 2, 4, 50 * _PAIRS_FOR_TILES))
         offsets = (rng.random((2, len(sizes), count)) * sizes[:, None]).astype(np.int64)

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.special import xlogy
 
 from connectotype.datasets import Connectome
+from connectotype.wiring.distinct import distinct
 from connectotype.wiring.profiles import both_ends
 
 #: Marks are whole multiples of one over this, so that their sums are exact in any order.
@@ -152,12 +153,3 @@ def crosses(connectome: Connectome, pre: np.ndarray, post: np.ndarray) -> np.nda
         return np.zeros(np.shape(pre), bool)
     first, second = connectome.sides[pre], connectome.sides[post]
     return (first != second) & (np.minimum(first, second) >= 0)
-
-
-def distinct(keys: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray]:
-    """`np.unique` and its inverse for keys below `limit`, with no sort where that is quicker."""
-    if limit > 8 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    present = np.zeros(limit, bool)
-    present[keys] = True
-    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[keys]

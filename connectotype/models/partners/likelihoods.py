@@ -40,6 +40,7 @@ from connectotype.models.partners.terms import (
     TraitTerm,
 )
 from connectotype.models.record import PartnerRecord, partner_record, wiring_record
+from connectotype.wiring.distinct import distinct_rows
 
 _LARGEST_MARK = 1000.0
 
@@ -184,7 +185,9 @@ def Trait(
     _require_shared(name, parameters, types)
     of_cells = [isinstance(each, np.ndarray) and each.shape == (n_cells,) for each in parameters]
     columns = [each[rows] for each, flag in zip(parameters, of_cells, strict=True) if flag]
-    cases, case = np.unique(np.column_stack([seen, *columns]), axis=0, return_inverse=True)
+    cases = np.column_stack([seen, *columns])
+    first, case = distinct_rows(cases)
+    cases = cases[first]
     value, *by_case = (pt.as_tensor(column[:, None]) for column in cases.T)
     arguments = [
         by_case.pop(0) if flag else each for each, flag in zip(parameters, of_cells, strict=True)
@@ -194,11 +197,11 @@ def Trait(
     table = pt.maximum(table, IMPOSSIBLE)
 
     case_of, log_prior = np.full(n_cells, -1), np.log(mass / mass.sum())
-    case_of[rows] = case.ravel()
+    case_of[rows] = case
     declaration.integrated.append(TraitTerm(name, case_of, formula_of(table, model), log_prior))
-    slots = pt.clip(types[rows], 0, declaration.slots - 1)
+    slots = pt.clip(types[pt.as_tensor(rows)], 0, declaration.slots - 1)
     by_slot = pt.inc_subtensor(
-        pt.zeros((declaration.slots, len(grid)))[slots], table[case_of[rows]]
+        pt.zeros((declaration.slots, len(grid)))[slots], table[pt.as_tensor(case)]
     )
     claim(table)
     return _declare(name, pm.math.logsumexp(by_slot + log_prior, axis=1).sum(), declaration)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.partners.counting import Channel, PartnerCounts
+from connectotype.wiring.distinct import distinct
 
 #: The inputs under which a `PartnerTerm`'s formula takes its counts.
 COUNTS = tuple(f"@{name}" for name in PartnerCounts._fields)
@@ -21,6 +22,7 @@ LOAD_STEPS = 16
 #: The size of unnamed type at which its cost has fallen by a factor of e. A large one that paid in
 #: full would take the name of any stray labelled cell.
 DOUBT_FADES = 50.0
+_MOST_IN_DENSE_TABLE = 10_000
 
 Density = Callable[[Mapping[str, Any]], float]
 
@@ -68,21 +70,31 @@ class TraitTerm:
     likelihood: Formula
     log_prior: np.ndarray
 
-    def count(self, types: np.ndarray) -> sparse.csr_array:
-        """Cells by (type, case)."""
-        seen = np.flatnonzero(self.case >= 0)
-        starts = np.append(0, np.cumsum(np.bincount(types[seen])))
-        cases = self.case[seen[np.argsort(types[seen], kind="stable")]]
-        return sparse.csr_array((np.ones(len(seen)), cases, starts))
+    def count(self, types: np.ndarray) -> tuple[np.ndarray | sparse.csr_array, np.ndarray]:
+        """Cells by (row, case), and how many types each row stands for."""
+        own, case = types[self.case >= 0], self.case[self.case >= 0]
+        sizes, n_cases = np.bincount(own), int(case.max()) + 1
+        # Types of one cell share the row of its case.
+        keys = np.where(sizes[own] == 1, len(sizes) + case, own)
+        rows, row = distinct(keys, len(sizes) + n_cases)
+        repeats, shape = np.where(rows < len(sizes), 1, np.bincount(row)), (len(rows), n_cases)
+        entries, entry = distinct(row * np.int64(n_cases) + case, len(rows) * n_cases)
+        row, case = np.divmod(entries, n_cases)
+        cells = np.bincount(entry) / repeats[row]
+        if len(rows) * n_cases > _MOST_IN_DENSE_TABLE:
+            return sparse.csr_array((cells, (row, case)), shape), repeats
+        return np.bincount(entries, cells, len(rows) * n_cases).reshape(shape), repeats
 
     def total(self, counts: Any, varying: str | None = None) -> Density:
         """As for `PartnerTerm`."""
-        likelihood = self.likelihood.varying(varying)
+        likelihood, (cells, repeats) = self.likelihood.varying(varying), counts
 
         def density(hypers: Mapping[str, Any]) -> float:
-            scores = np.ascontiguousarray((counts @ likelihood(hypers) + self.log_prior).T)
+            scores = np.ascontiguousarray((cells @ likelihood(hypers) + self.log_prior).T)
             top = scores.max(axis=0)
-            return float((top + np.log(np.exp(np.maximum(scores - top, -50)).sum(axis=0))).sum())
+            return float(
+                repeats @ (top + np.log(np.exp(np.maximum(scores - top, -50)).sum(axis=0)))
+            )
 
         return density
 
