@@ -98,7 +98,8 @@ def _reported(
         Draws(trace),
         (twinned.twins, twinned.trust) if twinned else (None, None),
     )
-    reported = from_draws(draws, has_features=bool(choice.features or choice.profile), trust=trust)
+    has_features = bool(choice.features or choice.profile)
+    reported = from_draws(draws, has_features=has_features, trust=trust, threads=threads)
     if task.focus is None:
         trial = Trial.of(model, pooled.guesses(outcome))
         reported = name_cells(

@@ -21,7 +21,7 @@ _SHAPES = np.geomspace(0.03, 300, 13)[:, None]
 
 
 def silhouettes(
-    views: Sequence[sparse.csr_array], types: np.ndarray, cells: np.ndarray
+    views: Sequence[sparse.csr_array], types: np.ndarray, cells: np.ndarray, threads: int = 1
 ) -> np.ndarray:
     """From -1 to 1: how much nearer each cell's profile is to its own type's than to any other's.
 
@@ -29,11 +29,11 @@ def silhouettes(
     that is alone in its type, or has no rival type, gets 0. `types` are from 0 without gaps.
     """
     members, sizes = indicator(types, int(types.max()) + 1), np.bincount(types)
-    profile = profiles(views, members)
+    profile = profiles(views, members, threads=threads)
     means = (sparse.diags_array(1 / sizes) @ (members.T @ profile)).tocsr()
     rows, own = profile[cells], types[cells]
     none = np.empty((len(cells), 0)), np.empty((len(sizes), 0))
-    rivals, likeness = best_matches(rows, means.T.tocsr(), *none, 2)
+    rivals, likeness = best_matches(rows, means.T.tocsr(), *none, 2, threads)
     outside = 1 - np.where(rivals == own[:, None], 0, likeness).max(axis=1).clip(min=0)
     with_itself = rows.multiply(means[own]).sum(axis=1) * sizes[own]
     inside = 1 - (with_itself - 1) / (sizes[own] - 1).clip(min=1)
@@ -42,7 +42,10 @@ def silhouettes(
 
 
 def silhouette(
-    views: Sequence[sparse.csr_array], types: np.ndarray, among: np.ndarray | None = None
+    views: Sequence[sparse.csr_array],
+    types: np.ndarray,
+    among: np.ndarray | None = None,
+    threads: int = 1,
 ) -> float:
     """The mean of `silhouettes` over the cells with links, or some thousands evenly spaced."""
     degrees = sum((np.diff(view.indptr) for view in views), np.zeros(len(types), int))
@@ -50,7 +53,9 @@ def silhouette(
     if not len(linked):
         return 0.0
     cells = linked[:: -(-len(linked) // _MOST_CELLS)]
-    return float(silhouettes(views, np.unique(types, return_inverse=True)[1], cells).mean())
+    return float(
+        silhouettes(views, np.unique(types, return_inverse=True)[1], cells, threads).mean()
+    )
 
 
 def compression(connectome: Connectome, typings: Sequence[np.ndarray]) -> np.ndarray:

@@ -37,6 +37,6 @@ def neighbour_groups(
     near, labels = (near + near.T).tocsr(), np.arange(n_cells)
     # Half of the cells at a time, or two neighbours would trade their labels for ever.
     for _ in range(2 * _ROUNDS):
-        best = best_matches(near, indicator(labels, n_cells), none, none, 1)[0][:, 0]
+        best = best_matches(near, indicator(labels, n_cells), none, none, 1, threads)[0][:, 0]
         labels = np.where((best >= 0) & (rng.random(n_cells) < 0.5), best, labels)
     return np.unique(labels, return_inverse=True)[1]

@@ -53,10 +53,14 @@ def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def profiles(
-    views: Sequence[sparse.csr_array], members: sparse.csr_array, root: float = 0.5
+    views: Sequence[sparse.csr_array],
+    members: sparse.csr_array,
+    root: float = 0.5,
+    threads: int = 1,
 ) -> sparse.csr_array:
     """(cell, view and group): the roots of totals over `members` (cell, group), at length 1."""
-    return unit_rows(sparse.hstack([view @ members for view in views], format="csr").power(root))
+    totals = in_threads(lambda view: view @ members, views, threads)
+    return unit_rows(sparse.hstack(totals, format="csr").power(root))
 
 
 def log_degrees(views: Sequence[sparse.csr_array], animal: np.ndarray) -> np.ndarray:
@@ -88,11 +92,11 @@ def roles(
     most: int = _ROLES[-1],
 ) -> np.ndarray:
     """Rough groups, refined from degrees alone. They know nothing of place or of animal."""
-    points = degrees
-    for count in _ROLES:
-        groups = k_means(points, min(count, most), rng)
+    groups = k_means(degrees, min(_ROLES[0], most), rng)
+    for count in _ROLES[1:]:
         profile = profiles(views, indicator(groups, groups.max() + 1))
         points = np.hstack([profile.toarray(), _DEGREE_WEIGHT * degrees])
+        groups = k_means(points, min(count, most), rng)
     return groups
 
 

@@ -28,11 +28,11 @@ class Standing(NamedTuple):
     warnings: list[str]
 
 
-def standing(draws: Draws, types: np.ndarray, *, has_features: bool) -> Standing:
+def standing(draws: Draws, types: np.ndarray, *, has_features: bool, threads: int = 1) -> Standing:
     """`types` are from 0 without gaps. Types may rest on features, which this cannot judge."""
     connectome, n_types = draws.connectome, int(types.max()) + 1
     views = adjacency(connectome)
-    apart = silhouette(views, types)
+    apart = silhouette(views, types, threads=threads)
     # Labels are a better test, and a broad one need not stand apart.
     if n_types == 1 or draws.known_names or has_features or not connectome.degrees.any():
         return Standing(apart, 1.0, [])
@@ -52,6 +52,6 @@ def standing(draws: Draws, types: np.ndarray, *, has_features: bool) -> Standing
     trust = np.full(len(types), np.interp(apart, _SILHOUETTES, _TRUSTS))
     if lacking := np.interp(1 / len(draws.types), (1 / _ENOUGH_CHAINS, 1 / 2), (0, 1)):
         cells = np.flatnonzero(np.bincount(types)[types] > 1)
-        own = np.interp(silhouettes(views, types, cells), _OF_CELL, _TRUSTS_OF_CELL)
+        own = np.interp(silhouettes(views, types, cells, threads), _OF_CELL, _TRUSTS_OF_CELL)
         trust[cells] *= 1 - lacking * (1 - own)
     return Standing(apart, trust, [])

@@ -23,10 +23,18 @@ def to_csv(frame: pd.DataFrame, *, index: bool = True) -> str:
 
 
 def _fields(column: pd.Series) -> list[str]:
-    if column.dtype.kind in "fiub" and not column.hasnans:
-        return list(map(str, column.tolist()))
-    of_text = cache(_field)  # Most columns of text repeat a few names.
-    return [of_text(each) if isinstance(each, str) else _field(each) for each in column.tolist()]
+    values = column.tolist()
+    if column.dtype.kind in "fiub":
+        return [
+            "" if blank else str(each)
+            for each, blank in zip(values, column.isna().tolist(), strict=True)
+        ]
+    # Ids are mostly plain, and other columns of text repeat a few names.
+    of_text = cache(_field)
+    return [
+        _field(each) if not isinstance(each, str) else each if each.isalnum() else of_text(each)
+        for each in values
+    ]
 
 
 def _field(value: Any) -> str:

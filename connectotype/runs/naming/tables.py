@@ -31,12 +31,16 @@ class Reported:
         return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))
 
 
-def from_draws(draws: Draws, *, has_features: bool, trust: np.ndarray | None = None) -> Reported:
+def from_draws(
+    draws: Draws, *, has_features: bool, trust: np.ndarray | None = None, threads: int = 1
+) -> Reported:
     """`trust` is a factor on each cell's confidence, or NaN for the usual one."""
     from connectotype.analysis.checks.standing import standing
 
     table = analysis.assign_types(draws)
-    found = standing(draws, pd.factorize(table["type"])[0], has_features=has_features)
+    found = standing(
+        draws, pd.factorize(table["type"])[0], has_features=has_features, threads=threads
+    )
     factor = found.trust if trust is None else np.where(np.isnan(trust), found.trust, trust)
     return Reported(scaled(table, factor), found.silhouette, warnings=tuple(found.warnings))
 
