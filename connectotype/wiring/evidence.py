@@ -58,18 +58,20 @@ def silhouette(
     )
 
 
-def compression(connectome: Connectome, typings: Sequence[np.ndarray]) -> np.ndarray:
+def compression(
+    connectome: Connectome, typings: Sequence[np.ndarray], charge: float = 1.0
+) -> np.ndarray:
     """The nats a link that each typing saves, beyond degrees and distance and less its own cost.
 
     Each block has a factor on the links that degrees and distance predict, or one for each of three
     ranges, whichever is better. Factors have a gamma prior and are integrated out. In a large
-    tissue only some cells' links are scored.
+    tissue only some cells' links are scored. `charge` is the share of its cost that a typing pays.
     """
     n_cells, binning = connectome.n_cells, bin_distances(connectome)
     rows = np.arange(0, n_cells, -(-(n_cells**2) // _MOST_PAIRS))
     typings = [np.unique(each, return_inverse=True)[1] for each in typings]
     saved = np.array([xlogy(n := np.bincount(z), n / n_cells).sum() for z in typings])
-    saved, n_links = saved * len(rows) / n_cells, 0.0
+    saved, n_links = charge * saved * len(rows) / n_cells, 0.0
     for graph in connectome.graphs.values():
         observed, expected, ranges = _by_distance(graph, binning, rows)
         share = 1 if graph.directed else 0.5

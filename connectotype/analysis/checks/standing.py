@@ -13,6 +13,9 @@ from connectotype.wiring.places import adjacency
 # A silhouette, and nats a link, that chance would give.
 _APART_BY_CHANCE, _SAVED_BY_CHANCE = 0.02, 0.01
 _MOST_TYPES_TO_COMPRESS = 1000
+# Faint types cannot repay the cost of their cells in doubt. Unlike a composite likelihood, one of
+# pairs fits no noise that would repay this share.
+_CHARGE_OF_PAIRS = 0.5
 _TRUST_IN_CHANCE = 0.5
 # A composite likelihood is too sure of faint types. The trust at these silhouettes.
 _SILHOUETTES, _TRUSTS = (0.0, 0.25), (0.7, 1.0)
@@ -37,8 +40,10 @@ def standing(draws: Draws, types: np.ndarray, *, has_features: bool, threads: in
     if n_types == 1 or draws.known_names or has_features or not connectome.degrees.any():
         return Standing(apart, 1.0, [])
     # Where partners are near cells of any type, only the curves against distance tell types apart.
+    charge = 1.0 if draws.of_partners else _CHARGE_OF_PAIRS
     if apart <= _APART_BY_CHANCE and (
-        n_types > _MOST_TYPES_TO_COMPRESS or compression(connectome, [types])[0] <= _SAVED_BY_CHANCE
+        n_types > _MOST_TYPES_TO_COMPRESS
+        or compression(connectome, [types], charge)[0] <= _SAVED_BY_CHANCE
     ):
         warning = (
             f"The cells of a type wire no more alike than chance (silhouette {apart:.2f}), so "
