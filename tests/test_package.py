@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import connectotype
+from connectotype.compat import ARVIZ_1
 
 
 def modules_after(code):
@@ -35,6 +36,21 @@ def test_quick_answers_load_no_heavy_library(arguments, expected, too_slow):
     assert status == expected
     assert "typer" in modules
     assert not modules & too_slow
+
+
+@pytest.mark.skipif(ARVIZ_1, reason="ArviZ 1 compiles nothing as it loads")
+def test_loading_pymc_leaves_numba_as_it_was_and_arviz_able_to_compile_later():
+    script = """
+import numba
+from connectotype.compat import load_pymc
+before = numba.vectorize
+load_pymc()
+from arviz.stats.ecdf_utils import _binom_pmf
+print(numba.vectorize is before, _binom_pmf(2, 4, 0.5, 0))
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    restored, chance = result.stdout.split()
+    assert (restored, float(chance)) == ("True", pytest.approx(6 / 16))
 
 
 def test_links_between_the_docs_lead_somewhere():
