@@ -36,7 +36,7 @@ class Effort(NamedTuple):
 
 
 _OF_PARTNERS = (
-    Effort(30_000, 8, 20, 20, 3, 8, 10),
+    Effort(30_000, 8, 20, 20, 6, 8, 10),
     Effort(300_000, 4, 16, 12, 6, 8, 6),
     Effort(np.inf, 2, 18, 5, 3, 5, 3),
 )
