@@ -1,4 +1,4 @@
-"""Made-up tissue with planted types and no positions, and a short fit of it."""
+"""Made-up tissue with planted types, and a short fit of it."""
 
 from dataclasses import replace
 
@@ -45,6 +45,16 @@ def connectome_of(values, columns=None, *, directed=True, **parts):
     ids = pd.Index([f"c{number}" for number in range(len(values))], name="cell_id")
     graphs = {"edges": graph_of(values, directed)}
     return ct.Connectome(pd.DataFrame(columns or {}, ids), graphs, **parts)
+
+
+def faint_types_of_reach(rng):
+    """A sparse sheet, and its four types, which differ only in how far their links reach."""
+    types = np.arange(400) % 4
+    positions = 100 * rng.random((len(types), 2))
+    distance = np.linalg.norm(positions[:, None] - positions, axis=2)
+    reach = rng.choice([8, 20, 40], (4, 4))[np.ix_(types, types)]
+    links = rng.random(reach.shape) < 2 / reach / (1 + np.exp((distance - reach) / 3))
+    return connectome_of(1 * links, positions=positions), types
 
 
 def labelled(connectome, types, where):

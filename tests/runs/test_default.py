@@ -1,6 +1,7 @@
 """The default on the worm, and its mechanisms: each is needed by some tissue."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,16 @@ def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
     assert (healthy.warnings, np.min(healthy.trust)) == ([], 1)
     assert failed.trust == 0.5
     assert "no more alike than chance" in failed.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_types_of_reach_are_told_from_chance(seed):
+    rng = np.random.default_rng(seed)
+    tissue, types = wired.faint_types_of_reach(rng)
+    draws = SimpleNamespace(connectome=tissue, known_names=(), of_partners=False)
+    assert standing(draws, types, has_features=False).warnings == []
+    (warning,) = standing(draws, rng.permutation(types), has_features=False).warnings
+    assert "no more alike than chance" in warning
 
 
 def test_the_density_does_not_depend_on_the_order_of_cells_or_links():

@@ -1,16 +1,12 @@
 """Which types of partners earn a trial of pairs, in a sheet whose links are short."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.spatial.distance import cdist
-from scipy.special import expit
 
 import connectotype as ct
-from connectotype.analysis.checks.standing import standing
 from connectotype.runs.doubts import doubt_about
 from connectotype.wiring.places import locality
 from tests import wired
@@ -62,16 +58,3 @@ def test_a_worm_with_shorter_links_keeps_its_small_types():
     summary = wired.fit(worm, truth="type").summary
     assert summary["choice"]["model"] == "partners"
     assert summary["scores"]["ari"] > 0.4
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_faint_types_of_reach_are_told_from_chance(seed):
-    rng, types = np.random.default_rng(seed), np.arange(400) % 4
-    places = 100 * rng.random((400, 2))
-    reach = rng.choice([8, 20, 40], (4, 4))[np.ix_(types, types)]
-    chance = 2 / reach * expit((reach - cdist(places, places)) / 3)
-    tissue = replace(wired.connectome_of(1 * (rng.random(chance.shape) < chance)), positions=places)
-    draws = SimpleNamespace(connectome=tissue, known_names=(), of_partners=False)
-    assert standing(draws, types, has_features=False).warnings == []
-    (warning,) = standing(draws, rng.permutation(types), has_features=False).warnings
-    assert "no more alike than chance" in warning

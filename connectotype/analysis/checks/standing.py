@@ -39,8 +39,8 @@ def standing(draws: Draws, types: np.ndarray, *, has_features: bool, threads: in
     # Labels are a better test, and a broad one need not stand apart.
     if n_types == 1 or draws.known_names or has_features or not connectome.degrees.any():
         return Standing(apart, 1.0, [])
-    # Where partners are near cells of any type, only the curves against distance tell types apart.
     charge = 1.0 if draws.of_partners else _CHARGE_OF_PAIRS
+    # Where partners are near cells of any type, only the curves against distance tell types apart.
     if apart <= _APART_BY_CHANCE and (
         n_types > _MOST_TYPES_TO_COMPRESS
         or compression(connectome, [types], charge)[0] <= _SAVED_BY_CHANCE

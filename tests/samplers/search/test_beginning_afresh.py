@@ -41,12 +41,7 @@ def test_the_rim_of_a_sheet_keeps_its_own_types_unless_they_are_regrown(
 
 @pytest.mark.parametrize("regroups", [True, False])
 def test_faint_types_that_differ_in_reach_are_found_only_by_regrouping(regroups, monkeypatch):
-    rng, types = np.random.default_rng(1), np.arange(400) % 4
-    positions = 100 * rng.random((len(types), 2))
-    distance = np.linalg.norm(positions[:, None] - positions, axis=2)
-    reach = rng.choice([8, 20, 40], (4, 4))[np.ix_(types, types)]
-    links = rng.random(reach.shape) < 2 / reach / (1 + np.exp((distance - reach) / 3))
-    tissue = wired.connectome_of(1 * links, positions=positions)
+    tissue, types = wired.faint_types_of_reach(np.random.default_rng(1))
     if not regroups:
         monkeypatch.setattr(regrouping, "_MOST_TYPES", 0)
     chain = Chain(compile_model(ct.build_model(tissue, degree_correction=False)), Settings(), 0)
