@@ -35,7 +35,7 @@ class Constant(NamedTuple):
 
 
 _MARKS, _TRAITS = "models.partners.marks", "models.partners.traits"
-_LADDER, _SEARCH = "samplers.partners.ladder", "samplers.partners.search"
+_LADDER, _SEARCH = "samplers.partners.resolution_sweep", "samplers.partners.search"
 CONSTANTS = {
     "resolutions": Constant("runs.choosing", "RESOLUTIONS"),
     "silhouette-slack": Constant("runs.rungs", "_SILHOUETTE_SLACK", off=0),

@@ -3,23 +3,23 @@
 Data flows down this list once, and imports point only up it.
 
 datasets    the connectome, its readers, the published sets and simulated ones
-wiring      what is read off a graph with no model: totals, places, likeness
-models      what a modeller writes with; declares, and never samples
-samplers    chains and their moves; knows no family of models
-analysis    answers from a trace
-runs        `fit`, its plan, the run and its folder, cross-validation
+wiring      statistics of a graph, with no model: profiles, regions, embedding, silhouettes
+models      what a modeller writes with, and `ModelSpec`; declares, and never samples
+samplers    chains and their kernels; knows no family of models
+analysis    answers from a posterior
+annotate    labels, names, twins, the audit and confidence
+runs        `fit`, `retype`, a run's history and its folder
 cli         the commands
 
-`atomic`, `caches`, `compat`, `errors`, `forking`, `jit`, `lazy`, `memory`, `options` and `threads`
-serve them all. The public names are in an `__all__`. Each is loaded when first used, so reading
-does not wait for PyMC.
+`support` serves them all. The public names are in an `__all__`. Each is loaded when first used, so
+reading does not wait for PyMC.
 """
 
 from typing import TYPE_CHECKING
 
-from connectotype.caches import lend_caches
-from connectotype.compat import STEP_LOADERS
-from connectotype.lazy import lazy_names
+from connectotype.support.caches import lend_caches
+from connectotype.support.compat import STEP_LOADERS
+from connectotype.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from connectotype import analysis
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
         synthetic_graph,
     )
     from connectotype.datasets.connectome import Connectome, Graph
-    from connectotype.errors import InputError, ModelError, SamplingError
     from connectotype.models import (
         BLOCKS,
         CRP,
@@ -68,6 +67,7 @@ if TYPE_CHECKING:
     from connectotype.runs.run import Run, open_run
     from connectotype.runs.twinning import twins
     from connectotype.samplers.step import AnnealedStep
+    from connectotype.support.errors import InputError, ModelError, SamplingError
 
 __version__ = "0.1.0"
 

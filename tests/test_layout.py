@@ -11,19 +11,7 @@ import connectotype
 ROOT = Path(connectotype.__file__).parent
 MODULE = r"connectotype(\.\w+)+"
 LAYERS = ("datasets", "wiring", "models", "samplers", "analysis", "runs", "cli")
-SHARED = (
-    "atomic",
-    "caches",
-    "compat",
-    "errors",
-    "forking",
-    "jit",
-    "lazy",
-    "memory",
-    "options",
-    "threads",
-    "__version__",
-)
+SHARED = ("support", "__version__")
 READY_MADE = [
     *(
         f"connectotype.models.pairs.{name}"
@@ -63,9 +51,8 @@ def test_imports_point_up(layer):
     assert_imports_only(layer, LAYERS[: LAYERS.index(layer) + 1])
 
 
-@pytest.mark.parametrize("module", SHARED[:-1])
-def test_shared_modules_import_no_layer(module):
-    assert_imports_only(module, ())
+def test_support_imports_no_layer():
+    assert_imports_only("support", ())
 
 
 def test_running_knows_nothing_of_what_a_chain_holds():

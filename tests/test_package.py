@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import connectotype
-from connectotype.compat import ARVIZ_1
+from connectotype.support.compat import ARVIZ_1
 
 
 def modules_after(code):
@@ -42,7 +42,7 @@ def test_quick_answers_load_no_heavy_library(arguments, expected, too_slow):
 def test_loading_pymc_leaves_numba_as_it_was_and_arviz_able_to_compile_later():
     script = """
 import numba
-from connectotype.compat import load_pymc
+from connectotype.support.compat import load_pymc
 before = numba.vectorize
 load_pymc()
 from arviz.stats.ecdf_utils import _binom_pmf

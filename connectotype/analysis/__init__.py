@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from connectotype.lazy import lazy_names
+from connectotype.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from connectotype.analysis.checks.diagnostics import diagnose, label_free

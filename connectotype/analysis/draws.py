@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from connectotype.compat import trace_groups
-from connectotype.errors import InputError
 from connectotype.models.choices import PARTNERS
 from connectotype.models.names import ANIMAL, BLOCKS, CELL, OF_CASES, TOTAL_LOG_LIKELIHOOD
 from connectotype.models.pairs.levels import level_rungs, pair_ends
 from connectotype.models.record import read_record
+from connectotype.support.compat import trace_groups
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     from connectotype.analysis.prediction.from_partners import PartnerPairs

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from connectotype.errors import InputError
 from connectotype.models.choices import BlockPrior, CurveShape, Protocol
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     from connectotype.datasets.connectome import Connectome

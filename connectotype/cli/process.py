@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from connectotype.errors import InputError, SamplingError
-from connectotype.memory import is_out_of_memory
+from connectotype.support.errors import InputError, SamplingError
+from connectotype.support.memory import is_out_of_memory
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_MEMORY = (

@@ -10,7 +10,7 @@ import typer
 import connectotype
 from connectotype.cli.input_commands import AsJson
 from connectotype.cli.output import print_csv, print_records, score_line, tell
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 app = typer.Typer()
 

@@ -12,7 +12,7 @@ from connectotype.cli.flags import PLAN, with_flags
 from connectotype.cli.input_commands import RUN, AsJson
 from connectotype.cli.output import print_csv, print_json
 from connectotype.cli.run_commands import Folder, Segmentation, Viewer
-from connectotype.options import ExportFormat, ExportNodes
+from connectotype.support.options import ExportFormat, ExportNodes
 
 app = typer.Typer()
 

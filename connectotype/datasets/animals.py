@@ -9,7 +9,7 @@ import pandas as pd
 
 from connectotype.datasets.connectome import Connectome, Graph, renumber_synapses
 from connectotype.datasets.sides import number_sides
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def combine_animals(animals: Mapping[str, Connectome] | Sequence[Connectome]) -> Connectome:

@@ -15,7 +15,7 @@ from connectotype.datasets.readers import names
 from connectotype.datasets.readers.ids import near_twins
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
 from connectotype.datasets.readers.text import TextColumn, encode_series, matching
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 # Short words count only as programs and people spell them, since Na or Nan may name a type.
 _NO_LABEL = (

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from connectotype.datasets.origin import CellOrigin, GraphOrigin
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx

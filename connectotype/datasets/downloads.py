@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 BASE_URL = (
     "https://raw.githubusercontent.com/ericmjonas/circuitdata/"

@@ -20,7 +20,7 @@ import pandas as pd
 from connectotype.datasets import downloads
 from connectotype.datasets.connectome import Connectome
 from connectotype.datasets.reading import read_connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 DATASETS = ("celegans", "retina", "mos6502")
 

@@ -46,8 +46,8 @@ from connectotype.datasets.readers.tables import FrameTable
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.datasets.sides import read_sides
 from connectotype.datasets.thresholds import with_thresholds
-from connectotype.errors import InputError
-from connectotype.options import flag
+from connectotype.support.errors import InputError
+from connectotype.support.options import flag
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from connectotype.datasets.columns import cell_place, label_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.datasets.readers import names
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _LEFT = re.compile("l|lhs|lh|left(side|hemisphere)?|links|gauche")
 _RIGHT = re.compile("r|rhs|rh|right(side|hemisphere)?|rechts|droite?")

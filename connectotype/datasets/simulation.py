@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets.connectome import Connectome, Graph
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _GRID_SIDE = 8
 _BEYOND_REACH = 0.01

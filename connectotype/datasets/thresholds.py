@@ -9,7 +9,7 @@ import numpy as np
 
 from connectotype.datasets.connectome import Connectome, Graph
 from connectotype.datasets.readers import names
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 # A range that should hold this many links is empty by chance less than once in 100 times.
 # Weights need twice as many, since their ranges start at a link by construction.

@@ -18,7 +18,7 @@ Names load on first use, because most of them import PyMC.
 
 from typing import TYPE_CHECKING
 
-from connectotype.lazy import lazy_names
+from connectotype.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from connectotype.models.choices import LIKELIHOODS

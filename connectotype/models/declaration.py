@@ -14,9 +14,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from connectotype.compat import offer_step
 from connectotype.datasets import Connectome
-from connectotype.errors import ModelError
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.formulas.translate import translate
 from connectotype.models.names import OF_CASES, SLOT_DIMS
@@ -30,6 +28,8 @@ from connectotype.models.partners.terms import (
     WithinTerm,
 )
 from connectotype.models.record import Arrays, places_record
+from connectotype.support.compat import offer_step
+from connectotype.support.errors import ModelError
 from connectotype.wiring.binning import bin_distances
 from connectotype.wiring.places import Places, find_places
 

@@ -7,10 +7,10 @@ import pymc as pm
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from connectotype.errors import ModelError
 from connectotype.models.declaration import whole_model
 from connectotype.models.names import safe_name
 from connectotype.models.signpost import add_signpost
+from connectotype.support.errors import ModelError
 
 
 def add_to_model(name: str, log_likelihood: TensorVariable) -> TensorVariable:

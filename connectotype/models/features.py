@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from pytensor.tensor import TensorVariable
 
-from connectotype.errors import ModelError
 from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
 from connectotype.models.names import safe_name
 from connectotype.models.pairs.features import sampled_feature
 from connectotype.models.partners.traits import feature_trait
+from connectotype.support.errors import ModelError
 
 
 def column_feature(column: str, *, types: TensorVariable, name: str | None = None) -> None:

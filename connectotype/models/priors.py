@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorConstant, TensorVariable
 
 from connectotype.datasets import Connectome
-from connectotype.errors import ModelError
 from connectotype.models.declaration import Declaration, claim, declaration_of, whole_model
 from connectotype.models.names import CELL, N_TYPES, SLOT_DIMS
 from connectotype.models.pairs.counting import Tissue
 from connectotype.models.record import cell_record, factor_record, slots_record
+from connectotype.support.errors import ModelError
 from connectotype.wiring.binning import DEFAULT_BINS, Bins, bin_distances
 
 _DEFAULT_SLOTS = 100

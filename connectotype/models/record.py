@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets import Connectome, Graph
-from connectotype.errors import InputError
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.partners.size_laws import SizeLaw
+from connectotype.support.errors import InputError
 from connectotype.wiring.binning import Binning
 
 Arrays = dict[str, np.ndarray]

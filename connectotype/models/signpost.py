@@ -21,7 +21,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
-from connectotype.compat import run_in_python
+from connectotype.support.compat import run_in_python
 
 # With two, `az.loo` refuses to choose and quotes their names.
 _NAMES = "ct_no_pairs", "ct_call_analysis_with_log_likelihood_first"

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from connectotype.errors import InputError
-from connectotype.options import require_whole_number
 from connectotype.runs.questions import RunLike, as_run
+from connectotype.support.errors import InputError
+from connectotype.support.options import require_whole_number
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
@@ -46,7 +46,7 @@ def weigh_labels(
     cells = np.flatnonzero((known >= 0) & (np.bincount(known + 1)[known + 1] > 1))
     labels, names = pd.factorize(types["type"])
     if model is not None and model.integrated:
-        from connectotype.samplers.partners.search.doubts import weigh_cells
+        from connectotype.samplers.partners.search.leave_one_out import weigh_cells
 
         last = draws.groups["posterior"].isel(chain=0, draw=-1)
         hypers = {each.name: last[each.name].to_numpy() for each in model.hypers}

@@ -21,9 +21,9 @@ from connectotype.runs.pooled_chains import Engine
 from connectotype.runs.rungs import best_rung, sound_chains, sound_starts
 from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.kernel import useful_threads
-from connectotype.samplers.running.stretches import Arrays
+from connectotype.samplers.running.segments import Arrays
 from connectotype.samplers.settings import Settings
-from connectotype.threads import in_threads
+from connectotype.support.threads import in_threads
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -73,8 +73,8 @@ def _settled(chosen: Chosen) -> ModelChoice:
 def _at_best_resolution(
     chosen: Chosen, connectome: Connectome, engine: Engine, seed: int
 ) -> Chosen:
-    from connectotype.samplers.partners.ladder import LEAST_ITERATIONS
-    from connectotype.samplers.partners.scattering import tipping_point
+    from connectotype.samplers.partners.resolution_sweep import LEAST_ITERATIONS
+    from connectotype.samplers.partners.scattering import max_stable_resolution
     from connectotype.samplers.state import State
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.places import adjacency
@@ -83,7 +83,7 @@ def _at_best_resolution(
     asked = plan.choice.resolution
     rungs = RESOLUTIONS if asked is None else [*(r for r in RESOLUTIONS if r < asked), asked]
     models = [model.with_bonus(each).for_chains for each in rungs]
-    settings = Settings(tune=plan.given.get("tune", partner_effort(connectome).rung))
+    settings = Settings(tune=plan.given.get("tune", partner_effort(connectome).tune_per_resolution))
     jobs = [
         partial(_build_ladder, models, settings, seed, (_LADDER_SEEDS, chain))
         for chain in range(plan.chains)
@@ -103,7 +103,7 @@ def _at_best_resolution(
 
     def tips_at(rung: int) -> float:
         tried, found = model.on_trial(), climbs[by_chain[:, rung].argmax()][rung]
-        return tipping_point(tried, State.from_arrays(tried, found))
+        return max_stable_resolution(tried, State.from_arrays(tried, found))
 
     warnings = chosen.warnings
     if asked is None:
@@ -174,6 +174,6 @@ def _build_ladder(
     *,
     threads: int,
 ) -> Any:
-    from connectotype.samplers.partners.ladder import Ladder
+    from connectotype.samplers.partners.resolution_sweep import ResolutionSweep
 
-    return Ladder(models, settings, np.random.SeedSequence(seed, spawn_key=place), threads)
+    return ResolutionSweep(models, settings, np.random.SeedSequence(seed, spawn_key=place), threads)

@@ -7,7 +7,7 @@ from multiprocessing.process import BaseProcess
 
 import numpy as np
 
-from connectotype.forking import in_background
+from connectotype.support.forking import in_background
 
 FIRST_RUN = "Compiling the sampler: up to half a minute, on the first run only."
 
@@ -15,30 +15,30 @@ FIRST_RUN = "Compiling the sampler: up to half a minute, on the first run only."
 def compile_ahead(*, of_partners: bool) -> list[BaseProcess]:
     """Compile in the background while PyMC loads. Returns the workers that chains must wait for."""
     from connectotype.analysis.grouping import consensus_moves
-    from connectotype.jit import can_cache, is_cached
+    from connectotype.support.jit import can_cache, is_cached
 
     def is_due(kernel: object) -> bool:
         return can_cache(kernel) and not is_cached(kernel)
 
     if of_partners:
-        from connectotype.samplers.partners import rehearsal
+        from connectotype.samplers.partners import precompile
 
-        if is_due(rehearsal.split_runs):
+        if is_due(precompile.split_runs):
             # Splits come last, by when the loops that they share with moves have been kept.
             return [
-                *in_background(rehearsal.rehearse_moves),
-                *in_background(_rehearse_summing_up, rehearsal.rehearse_splits),
+                *in_background(precompile.compile_moves),
+                *in_background(_compile_summing_up, precompile.compile_splits),
             ]
-        if is_cached(rehearsal.split_runs):
+        if is_cached(precompile.split_runs):
             # Loaded here, they serve the workers of every stage.
-            rehearsal.rehearse_moves()
-            rehearsal.rehearse_splits()
+            precompile.compile_moves()
+            precompile.compile_splits()
     if is_due(consensus_moves.merge):
-        in_background(_rehearse_summing_up)
+        in_background(_compile_summing_up)
     return []
 
 
-def _rehearse_summing_up() -> None:
+def _compile_summing_up() -> None:
     from connectotype.analysis.grouping.consensus import consensus
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.profiles import indicator
@@ -52,7 +52,7 @@ def note_on_compiling() -> str | None:
     """What to say if no kernel that a chain uses has been kept from an earlier run."""
     from numba.extending import is_jitted
 
-    from connectotype.jit import can_cache, is_cached
+    from connectotype.support.jit import can_cache, is_cached
 
     kernels = [
         value

@@ -8,13 +8,13 @@ import pandas as pd
 
 from connectotype import analysis
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
-from connectotype.options import require_whole_number
 from connectotype.runs.choosing import Chosen, choose
 from connectotype.runs.model_choice import ChosenModels
 from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
 from connectotype.runs.progress import Display
+from connectotype.support.errors import InputError
+from connectotype.support.options import require_whole_number
 
 
 def cross_validate(

@@ -11,10 +11,10 @@ from connectotype.analysis.explanations.types import contrast_types, explain_typ
 from connectotype.analysis.exports.neuroglancer import Viewer
 from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
 from connectotype.analysis.wording import nearest_names
-from connectotype.errors import InputError
-from connectotype.options import require_whole_number
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.twinning import twins_of
+from connectotype.support.errors import InputError
+from connectotype.support.options import require_whole_number
 
 
 def explain(

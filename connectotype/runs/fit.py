@@ -14,10 +14,7 @@ import pandas as pd
 
 from connectotype import __version__
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
-from connectotype.memory import MANY_LINKS
 from connectotype.models.choices import PARTNERS
-from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.compiling import compile_ahead
 from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
@@ -35,7 +32,10 @@ from connectotype.runs.run import REPORT, Run, open_run
 from connectotype.runs.sampling import Task, sample
 from connectotype.runs.truth import withhold_truth
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
-from connectotype.threads import one_blas_thread
+from connectotype.support.errors import InputError
+from connectotype.support.memory import MANY_LINKS
+from connectotype.support.options import require_whole_number
+from connectotype.support.threads import one_blas_thread
 
 
 def fit(

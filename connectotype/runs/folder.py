@@ -15,9 +15,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from connectotype.atomic import PARTIAL_SUFFIX, write_files
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
 from connectotype.runs.run import (
     RUN_FILES,
     SUMMARY,
@@ -30,6 +28,8 @@ from connectotype.runs.run import (
 )
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.settings import Settings
+from connectotype.support.atomic import PARTIAL_SUFFIX, write_files
+from connectotype.support.errors import InputError
 
 # Long enough for the workers of a killed fit, which share its lock, to notice and end.
 LOCK_SECONDS = 5.0

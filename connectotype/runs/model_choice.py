@@ -15,10 +15,8 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from connectotype.compat import load_pymc
 from connectotype.datasets import category_column, label_column, numeric_column
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
 from connectotype.models.choices import (
     LIKELIHOODS,
     PAIRS,
@@ -28,8 +26,10 @@ from connectotype.models.choices import (
     Protocol,
 )
 from connectotype.models.partners.terms import PartnerTerm
-from connectotype.options import flag, require_choice
 from connectotype.runs.model_file import ModelFile
+from connectotype.support.compat import load_pymc
+from connectotype.support.errors import InputError
+from connectotype.support.options import flag, require_choice
 from connectotype.wiring.binning import require_bins
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 MODULE_NAME = "connectotype_user_model"
 

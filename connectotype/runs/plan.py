@@ -10,10 +10,10 @@ import numpy as np
 
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS
-from connectotype.options import flag, require_whole_number
 from connectotype.runs.model_choice import ChosenModels, ModelChoice, name_of
 from connectotype.samplers.effort import EFFORTS, MANY_NAMES, count_names
 from connectotype.samplers.settings import LEAST, PAPER_SETTINGS, Settings
+from connectotype.support.options import flag, require_whole_number
 
 PAPER_CHAINS = 20
 #: Among more cells a model of pairs is too slow to be tried unasked.

@@ -18,7 +18,7 @@ from connectotype.runs.progress import Display
 from connectotype.runs.resources import chains_that_fit, usable_cores
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.dispatch import Outcome, run_chains
-from connectotype.samplers.running.stretches import Arrays, Job
+from connectotype.samplers.running.segments import Arrays, Job
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel

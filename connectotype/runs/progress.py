@@ -14,7 +14,7 @@ from rich import progress
 from rich.console import Console
 
 if TYPE_CHECKING:
-    from connectotype.samplers.running.stretches import Stretch
+    from connectotype.samplers.running.segments import Segment
 
 # A log file gets a line this often, in place of a bar.
 LINE_SECONDS = 15.0
@@ -97,7 +97,7 @@ class Display:
         else:
             yield
 
-    def update(self, chains: Sequence[Stretch]) -> None:
+    def update(self, chains: Sequence[Segment]) -> None:
         done, now = sum(chain.iterations for chain in chains), time.monotonic()
         ended = all(chain.done for chain in chains)
         fraction, status = 1.0 if ended else min(done / self._iterations, 0.99), _status(chains)
@@ -111,7 +111,7 @@ class Display:
             self.note(f"{self._label} {fraction:4.0%} {elapsed} {status}")
 
 
-def _status(chains: Sequence[Stretch]) -> str:
+def _status(chains: Sequence[Segment]) -> str:
     status = f"{sum(chain.done for chain in chains)} of {len(chains)} chains done"
     counts = [
         (chain.stats or chain.tuning_stats)[-1]["n_types"] for chain in chains if chain.iterations

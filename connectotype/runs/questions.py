@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from connectotype import analysis
-from connectotype.atomic import write_files
 from connectotype.datasets import read_pairs
-from connectotype.errors import InputError
 from connectotype.runs.resources import available_cores
 from connectotype.runs.run import REPORT, Run, read_run, writing
+from connectotype.support.atomic import write_files
+from connectotype.support.errors import InputError
 
 RunLike = Run | str | os.PathLike[str]
 

@@ -17,9 +17,7 @@ import pandas as pd
 
 from connectotype import __version__
 from connectotype.analysis.wording import WHOLE
-from connectotype.errors import InputError
 from connectotype.models.choices import PAIRS, PARTNERS
-from connectotype.options import require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.folder import claim_folder, data_digest
 from connectotype.runs.naming import references
@@ -32,6 +30,8 @@ from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.retyping import with_held_cells
 from connectotype.runs.run import Run, resolution_of
 from connectotype.runs.summary import sum_up
+from connectotype.support.errors import InputError
+from connectotype.support.options import require_whole_number
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sys
 
-from connectotype.errors import InputError
-from connectotype.memory import GIB, available_memory
+from connectotype.support.errors import InputError
+from connectotype.support.memory import GIB, available_memory
 
 # A kept draw is held by its chain, by the trace, and once more while it is analysed or written.
 BYTES_PER_CELL_AND_DRAW = 3 * 8

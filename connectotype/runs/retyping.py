@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from connectotype.compat import make_trace, trace_groups
 from connectotype.datasets import Connectome
 from connectotype.models.names import CELL, N_TYPES
+from connectotype.support.compat import make_trace, trace_groups
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws

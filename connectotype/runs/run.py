@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 from connectotype import analysis
-from connectotype.atomic import Writer, write_files
-from connectotype.errors import InputError, print_note
 from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.runs import stored_tables
+from connectotype.support.atomic import Writer, write_files
+from connectotype.support.errors import InputError, print_note
 
 # Raise this only when older releases would misread a run, and go on reading every earlier one.
 FORMAT_VERSION = 2
@@ -123,7 +123,7 @@ def save_run(run: Run, folder: Path, remedy: str = "") -> None:
     """Replace the files of the run in `folder`: all of them, or none."""
     import xarray as xr
 
-    from connectotype.compat import save_trace, trace_groups
+    from connectotype.support.compat import save_trace, trace_groups
 
     summary = json.dumps(run.summary, indent=2, allow_nan=False) + "\n"
     details, types = analysis.to_csv(run.types), _types_text(run.types)
@@ -186,7 +186,7 @@ def read_run(folder: Path, *, for_arviz: bool, note_edits: bool = True) -> Run:
     Unless `note_edits` is off, a types.csv that was edited gets a note on standard error.
     """
     summary = read_summary(folder)
-    from connectotype.compat import load_trace, make_trace, trace_groups
+    from connectotype.support.compat import load_trace, make_trace, trace_groups
 
     try:
         trace = load_trace(folder / POSTERIOR, for_arviz=False)

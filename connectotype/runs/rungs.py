@@ -32,7 +32,7 @@ def best_rung(
     resolutions: Sequence[float],
     silhouettes: np.ndarray,
     n_types: np.ndarray,
-    tipping_point: Callable[[int], float],
+    max_stable_resolution: Callable[[int], float],
 ) -> tuple[int, float, float | None]:
     """The best rung whose density holds cells together, its resolution, and the least one barred.
 
@@ -41,7 +41,7 @@ def best_rung(
     count, barred = len(resolutions), None
     while True:
         best = _finest_good(silhouettes[:count], n_types[:count])
-        if resolutions[best] <= (most := tipping_point(best)):
+        if resolutions[best] <= (most := max_stable_resolution(best)):
             return best, resolutions[best], barred
         count, barred = best, resolutions[best]
         if not best:

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from connectotype.datasets import label_column
-from connectotype.errors import InputError, SamplingError
 from connectotype.runs.choosing import Chosen, choose
 from connectotype.runs.folder import RunFolder
 from connectotype.runs.model_choice import ChosenModels
@@ -25,6 +24,7 @@ from connectotype.runs.similarity import with_similarity
 from connectotype.runs.summary import sum_up
 from connectotype.runs.twinning import Twinned, twin_columns, with_twins
 from connectotype.samplers.running.dispatch import Outcome
+from connectotype.support.errors import InputError, SamplingError
 
 _NAMES_LISTED = 5
 

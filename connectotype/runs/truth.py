@@ -11,7 +11,7 @@ import pandas as pd
 from connectotype.datasets.columns import column_name, label_column, label_notes
 from connectotype.datasets.connectome import Connectome
 from connectotype.datasets.readers.ids import plain_number
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def withhold_truth(

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets import Connectome
-from connectotype.errors import InputError
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.rungs import sound_starts
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     from connectotype.runs.choosing import Chosen

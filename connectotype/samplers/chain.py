@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from connectotype.errors import InputError
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.names import GUESSES, N_TYPES
 from connectotype.models.record import full_slots_warning
@@ -20,6 +19,7 @@ from connectotype.samplers.pairs.recipe import PairRecipe
 from connectotype.samplers.partners.recipe import PartnerRecipe
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.stages import Stage, stage_at
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel

@@ -23,7 +23,7 @@ MANY_NAMES = 30
 class Effort(NamedTuple):
     """`tune` is from a start that knows nothing; the next two are from names and from a ladder.
 
-    `rung` is the most iterations at each resolution of that ladder.
+    `tune_per_resolution` is the most iterations at each resolution of that ladder.
     """
 
     most_links: float
@@ -32,7 +32,7 @@ class Effort(NamedTuple):
     tune_from_names: int
     tune_from_search: int
     draws: int
-    rung: int
+    tune_per_resolution: int
 
 
 _OF_PARTNERS = (

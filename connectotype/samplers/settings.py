@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from connectotype.errors import InputError
 from connectotype.samplers.schedule import Schedule, geometric, lingering
+from connectotype.support.errors import InputError
 
 LEAST = {"tune": 0, "draws": 1, "auxiliary": 1}
 

@@ -12,8 +12,6 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
 
-from connectotype.compat import StartsChains
-from connectotype.errors import ModelError
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.compiled.terms import Term, Values, Variable
 from connectotype.models.declaration import DataWatch
@@ -24,6 +22,8 @@ from connectotype.samplers.pairs.recipe import STATISTICS
 from connectotype.samplers.schedule import Schedule
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
+from connectotype.support.compat import StartsChains
+from connectotype.support.errors import ModelError
 
 Point = dict[str, np.ndarray]
 

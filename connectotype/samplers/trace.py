@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from connectotype.compat import make_trace
 from connectotype.models.names import GUESSES, SLOT_DIMS
+from connectotype.support.compat import make_trace
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel

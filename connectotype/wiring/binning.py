@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from connectotype.datasets import Connectome, filled_positions
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from connectotype.wiring.distinct import distinct_rows
 
 DEFAULT_BINS = 20

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.wiring.places import adjacency
-from connectotype.wiring.profiles import indicator, log_degrees, profiles, roles
+from connectotype.wiring.profiles import coarse_clusters, indicator, log_degrees, profiles
 
 _ROUNDS, _TREES, _LEAF = 3, 200, 2
 _MOST_LABELS = 20_000
@@ -27,7 +27,7 @@ def class_chances(connectome: Connectome, known: np.ndarray) -> np.ndarray:
 
     views, n_classes = adjacency(connectome), int(known.max()) + 1
     degrees = log_degrees(views, connectome.animal_numbers)
-    groups = roles(views, degrees, np.random.default_rng(0))
+    groups = coarse_clusters(views, degrees, np.random.default_rng(0))
     labelled = np.flatnonzero(known >= 0)
     shown = labelled[:: -(-len(labelled) // _MOST_LABELS)]
     given, fellows = indicator(known, n_classes).toarray(), indicator(groups, groups.max() + 1)

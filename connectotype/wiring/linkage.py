@@ -7,7 +7,7 @@ import pandas as pd
 
 from connectotype.datasets import Connectome
 from connectotype.wiring.places import adjacency
-from connectotype.wiring.profiles import indicator, log_degrees, profiles, roles
+from connectotype.wiring.profiles import coarse_clusters, indicator, log_degrees, profiles
 
 _CELLS_IN_GROUP = 4
 _MOST_CELLS = 6000
@@ -20,7 +20,7 @@ def first_groups(connectome: Connectome, known: np.ndarray) -> np.ndarray:
 
     views, free, start = adjacency(connectome), known < 0, known.copy()
     if not 2 <= free.sum() <= _MOST_CELLS or free.all():
-        groups = roles(
+        groups = coarse_clusters(
             views, log_degrees(views, connectome.animal_numbers), np.random.default_rng(0)
         )[free]
     else:

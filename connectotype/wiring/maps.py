@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
-from connectotype.wiring.profiles import indicator, k_means, log_degrees, roles
+from connectotype.wiring.profiles import coarse_clusters, indicator, k_means, log_degrees
 
 #: Among fewer cells, a region would mostly hold whole types.
 LEAST_CELLS = 400
@@ -104,7 +104,7 @@ def _sheet(
     usable &= [smoothness(near, mode[:, None]) > SMOOTH for mode in modes.T]
     if not _lead(usable):
         return None
-    role = roles(views, log_degrees(views, np.zeros(len(modes), int)), rng, _ROLES)
+    role = coarse_clusters(views, log_degrees(views, np.zeros(len(modes), int)), rng, _ROLES)
     by_chance = role.max() / len(modes)
     usable &= 1 - residuals(modes, role).var(axis=0) < _MOST_EXPLAINED_BY_ROLES + by_chance
     if not _lead(usable):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
-from connectotype.threads import one_blas_thread
+from connectotype.support.threads import one_blas_thread
 from connectotype.wiring.maps import LEAST_CELLS, SMOOTH, find_maps, residuals, smoothness
 from connectotype.wiring.profiles import both_ends, k_means
 

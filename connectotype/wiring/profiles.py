@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.cluster.vq import vq
 
-from connectotype.jit import outer
-from connectotype.threads import even_parts, in_threads
+from connectotype.support.jit import outer
+from connectotype.support.threads import even_parts, in_threads
 
 _ROLES = (4, 8, 16, 24)
 _K_MEANS_STEPS = 6
@@ -85,7 +85,7 @@ def k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
     return labels
 
 
-def roles(
+def coarse_clusters(
     views: Sequence[sparse.csr_array],
     degrees: np.ndarray,
     rng: np.random.Generator,

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from connectotype.wiring.profiles import (
     best_matches,
+    coarse_clusters,
     indicator,
     log_degrees,
     profiles,
-    roles,
     unit_rows,
 )
 
@@ -56,7 +56,7 @@ def resemblances(
     degrees, given = log_degrees(views, animal), indicator(known, int(known.max()) + 1)
     is_unknown = sparse.diags_array((known < 0).astype(np.float32))
     cell_terms, name_terms = likeness_terms(views, degrees, given)
-    groups = roles(views, degrees, rng)
+    groups = coarse_clusters(views, degrees, rng)
     members = indicator(groups, int(groups.max()) + 1)
     for done in range(_ROUNDS):
         profile = profiles(views, members, ROOT)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Connectome
-from connectotype.threads import in_threads
+from connectotype.support.threads import in_threads
 from connectotype.wiring.places import adjacency
 from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles
 

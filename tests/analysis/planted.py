@@ -7,10 +7,10 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from connectotype.compat import make_trace
 from connectotype.datasets import Connectome, Graph
 from connectotype.models import BLOCKS, CRP, Wiring
 from connectotype.models.declaration import find_declaration
+from connectotype.support.compat import make_trace
 
 FLOOR, REACH = 0.01, 4.0
 # Types 0 and 1 are wired alike, and so are 2 and 3.

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from connectotype import analysis
-from connectotype.compat import save_trace
-from connectotype.errors import InputError
+from connectotype.support.compat import save_trace
+from connectotype.support.errors import InputError
 from tests.analysis.planted import planted, planted_connectome
 
 

@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 from connectotype import analysis
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 @pytest.mark.parametrize("graph", ["chemical", "electrical"])

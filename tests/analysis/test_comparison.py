@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 
 from connectotype import analysis
 from connectotype.analysis.prediction import comparison
-from connectotype.compat import ARVIZ_1
 from connectotype.datasets import Connectome, Graph
-from connectotype.errors import InputError
+from connectotype.support.compat import ARVIZ_1
+from connectotype.support.errors import InputError
 from tests.analysis.planted import planted, planted_connectome
 
 

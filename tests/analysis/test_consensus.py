@@ -5,7 +5,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from connectotype.analysis.grouping.consensus import consensus
 from connectotype.analysis.grouping.partitions import adjusted_rand, spaced_draws
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 LOSSES = ["ari", "vi", "binder"]
 

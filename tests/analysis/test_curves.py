@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from connectotype import analysis
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from tests.analysis.planted import FLOOR, REACH
 
 

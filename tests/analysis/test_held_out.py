@@ -5,7 +5,7 @@ from sklearn.metrics import average_precision_score, log_loss, roc_auc_score
 from connectotype import analysis
 from connectotype.analysis.prediction import held_out
 from connectotype.datasets import Graph
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from tests.analysis.planted import planted, planted_connectome
 
 

@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from connectotype import analysis
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from tests.analysis.planted import planted, planted_connectome
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from connectotype import analysis
 from connectotype.analysis.draws import Draws
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from tests.analysis.planted import FLOOR, REACH, distances, planted, planted_connectome
 
 

@@ -4,7 +4,7 @@ import pytest
 from sklearn import metrics
 
 from connectotype import analysis
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from tests.analysis.planted import planted, planted_connectome
 
 

@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import fcluster, is_monotonic, is_valid_linkage, li
 from connectotype import analysis
 from connectotype.analysis.grouping import ward
 from connectotype.analysis.grouping.ward import weighted_ward
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def test_like_types_join_first_and_every_cut_has_its_number_of_groups(firm):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 EXPORTS = Path(__file__).with_name("exports")
 EDGES, CELLS = EXPORTS / "plain" / "edges.csv", EXPORTS / "plain" / "cells.csv"

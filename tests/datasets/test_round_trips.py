@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from connectotype.datasets import Connectome, Graph, load_dataset, read_connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from tests.datasets.samples import EXPORTS, pairs
 
 seeded = settings(max_examples=12, derandomize=True, database=None, deadline=None)

@@ -14,8 +14,8 @@ import connectotype as ct
 from connectotype import analysis
 from connectotype.analysis.draws import Draws
 from connectotype.analysis.prediction.by_link import LinkModel
-from connectotype.compat import make_trace, trace_groups
 from connectotype.models.compiled.model import compile_model
+from connectotype.support.compat import make_trace, trace_groups
 from tests import wired
 
 written_out = runpy.run_path(Path(__file__).parents[2] / "examples/default_model.py")["model"]

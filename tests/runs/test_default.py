@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.analysis.checks.standing import standing
+from connectotype.analysis.checks.cluster_quality import cluster_quality
 from connectotype.analysis.draws import Draws
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.partners import ready_made
@@ -55,10 +55,10 @@ def test_types_that_differ_in_reach_need_the_trial_of_pairs(graph):
 
 def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
     draws, found = Draws(worm.trace), pd.factorize(worm.types["type"])[0]
-    healthy = standing(draws, found, has_features=False)
-    failed = standing(draws, np.random.default_rng(0).permutation(found), has_features=False)
-    assert (healthy.warnings, np.min(healthy.trust)) == ([], 1)
-    assert failed.trust == 0.5
+    healthy = cluster_quality(draws, found, has_features=False)
+    failed = cluster_quality(draws, np.random.default_rng(0).permutation(found), has_features=False)
+    assert (healthy.warnings, np.min(healthy.confidence_factor)) == ([], 1)
+    assert failed.confidence_factor == 0.5
     assert "no more alike than chance" in failed.warnings[0]
 
 
@@ -67,8 +67,8 @@ def test_faint_types_of_reach_are_told_from_chance(seed):
     rng = np.random.default_rng(seed)
     tissue, types = wired.faint_types_of_reach(rng)
     draws = SimpleNamespace(connectome=tissue, known_names=(), of_partners=False)
-    assert standing(draws, types, has_features=False).warnings == []
-    (warning,) = standing(draws, rng.permutation(types), has_features=False).warnings
+    assert cluster_quality(draws, types, has_features=False).warnings == []
+    (warning,) = cluster_quality(draws, rng.permutation(types), has_features=False).warnings
     assert "no more alike than chance" in warning
 
 
@@ -100,14 +100,14 @@ def test_past_its_tipping_point_the_density_prefers_scattered_cells(worm):
         tried = model.with_bonus(resolution)
         return np.diff([log_likelihood(tried, x) + log_prior(tried, x) for x in (alone, found)])
 
-    most = scattering.tipping_point(model, found)
+    most = scattering.max_stable_resolution(model, found)
     assert most > worm.summary["choice"]["resolution"]
     assert lead(most) > 0 > lead(2 * most)
 
 
 @pytest.mark.parametrize(("most", "taken", "barred"), [(0.8, 0.6, 0.9), (0.27, 0.2, 0.3)])
 def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch, most, taken, barred):
-    monkeypatch.setattr(scattering, "tipping_point", lambda *_: most)
+    monkeypatch.setattr(scattering, "max_stable_resolution", lambda *_: most)
     choice = wired.fit(WORM).summary["choice"]
     assert choice["resolution"] == taken
     assert f"from {barred} the model would scatter the cells" in choice["reason"]

@@ -1,7 +1,7 @@
 import pytest
 
 from connectotype.runs import progress
-from connectotype.samplers.running.stretches import Stretch
+from connectotype.samplers.running.segments import Segment
 
 
 def test_neither_compiling_nor_resumed_iterations_count_towards_the_speed():
@@ -25,7 +25,7 @@ def test_a_log_shows_the_time_left_until_the_end(monkeypatch, capsys):
     with display.sampling(4):
         for done in range(5):
             now = 30 * done
-            display.update([Stretch([{"n_types": 3}] * done, done=done == 4)])
+            display.update([Segment([{"n_types": 3}] * done, done=done == 4)])
     lines = capsys.readouterr().err.splitlines()
     assert lines[1] == "Sampling  50% 0:01:00 about 0:01:00 left, 0 of 1 chains done, types: 3"
     assert lines[3] == "Sampling 100% 0:02:00 1 of 1 chains done, types: 3"

@@ -13,11 +13,11 @@ import pytest
 from pymc.sampling.mcmc import assign_step_methods
 
 from connectotype import analysis, fit
-from connectotype.compat import trace_groups
-from connectotype.errors import ModelError
 from connectotype.models import BLOCKS, CRP, Wiring
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.step import AnnealedStep
+from connectotype.support.compat import trace_groups
+from connectotype.support.errors import ModelError
 from tests.models.small import connectome_of, uncompiled
 from tests.samplers.monte_carlo import assert_means
 from tests.samplers.test_step import CONNECTOME, counts, declare, sample

@@ -11,13 +11,13 @@ from scipy import stats
 
 from connectotype.analysis import diagnose
 from connectotype.analysis.draws import Draws
-from connectotype.compat import trace_groups
-from connectotype.errors import InputError, ModelError
 from connectotype.models import BLOCKS, CRP, Grid, Wiring, simulate
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.step import AnnealedStep
+from connectotype.support.compat import trace_groups
+from connectotype.support.errors import InputError, ModelError
 from tests.models.small import (
     connectome_of,
     dense_pairs,

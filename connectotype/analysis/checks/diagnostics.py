@@ -19,9 +19,9 @@ from connectotype.analysis.grouping.assignment import (
     types_per_draw,
 )
 from connectotype.analysis.grouping.partitions import adjusted_rand, spaced_draws
-from connectotype.compat import arviz_without_numba
 from connectotype.models.names import N_TYPES
 from connectotype.models.record import full_slots_warning, stored_slots
+from connectotype.support.compat import arviz_without_numba
 
 _R_HAT_LIMIT = 1.1
 _ESS_PER_CHAIN = 10

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.explanations.profiles import Profiles, unit_of
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 NEAREST = 5
 _FIGURES = ("synapses", "low", "high", "share", "cells_linked", "reach")

@@ -16,7 +16,7 @@ import pandas as pd
 
 from connectotype.analysis.grouping.assignment import Typing
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from connectotype.analysis.explanations.profiles import Profiles
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def to_anndata(profiles: Profiles, table: pd.DataFrame) -> Any:

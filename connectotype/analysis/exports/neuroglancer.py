@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from connectotype.errors import InputError, print_note
+from connectotype.support.errors import InputError, print_note
 
 PROPERTIES = "neuroglancer_segment_properties"
 _SEGMENT_ID = re.compile("0|[1-9][0-9]{0,19}")

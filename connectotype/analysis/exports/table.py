@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from connectotype.analysis.exports.spreadsheet import to_csv
-from connectotype.atomic import Writer
 from connectotype.datasets.connectome import ID_COLUMN
 from connectotype.datasets.readers.names import key
 from connectotype.datasets.readers.text import as_text
-from connectotype.errors import InputError
+from connectotype.support.atomic import Writer
+from connectotype.support.errors import InputError
 
 _PREFIX = "connectotype_"
 _ENDINGS = (".csv", ".xlsx", ".parquet")

@@ -16,7 +16,7 @@ from connectotype.analysis.grouping.consensus import consensus
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.partitions import compact, shared_fraction, thin
 from connectotype.analysis.wording import nearest_names
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 CONFIDENT = 0.9
 #: A pattern for what stands before the number of a type that has no given name.

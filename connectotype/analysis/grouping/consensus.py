@@ -11,7 +11,7 @@ from scipy.spatial.distance import squareform
 from scipy.special import xlogy
 
 from connectotype.analysis.grouping.partitions import adjusted_rand, compact, shared_fraction, thin
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _LOSSES = ("ari", "vi", "binder")  # in the order of the search's codes
 _MAX_DRAWS = 200

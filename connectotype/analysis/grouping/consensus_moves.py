@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.analysis.grouping.partitions import grouped
-from connectotype.jit import inner, outer
+from connectotype.support.jit import inner, outer
 
 _ARI = 0  # the code of that loss; the other two differ only in f
 _MAX_ROUNDS = 30

@@ -7,7 +7,7 @@ import pandas as pd
 
 from connectotype.analysis.grouping.assignment import Typing
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _LOPSIDED = 2 / 3  # of the most cells that any side or animal has
 _LEAST_SHORTFALL = 2  # cells

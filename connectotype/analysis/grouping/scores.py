@@ -10,7 +10,7 @@ from scipy.special import entr, gammaln
 
 from connectotype.analysis.grouping.assignment import as_draws, by_cell, read_typing
 from connectotype.analysis.grouping.partitions import adjusted_rand, contingency
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, float]:

@@ -15,7 +15,7 @@ from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.grouping.ward import weighted_ward
 from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _LEAST_SPREAD = 0.5  # of log degrees
 

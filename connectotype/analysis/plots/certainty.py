@@ -28,7 +28,7 @@ from connectotype.analysis.plots.layout import (
     new_axes,
     tidy,
 )
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MAX_CELLS = 1000
 

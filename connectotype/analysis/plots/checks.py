@@ -14,7 +14,7 @@ from connectotype.analysis.checks.verdict import check_fit
 from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.plots.layout import ACCENT, INK, new_axes, tidy
 from connectotype.analysis.prediction.pairs import choose_graph
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _AXES = {
     "size": ("size of a link", "links"),

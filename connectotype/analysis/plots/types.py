@@ -19,7 +19,7 @@ from connectotype.analysis.plots.layout import (
     literal,
     tidy,
 )
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MAX_TYPES = 120
 _MAX_CELLS = 30_000

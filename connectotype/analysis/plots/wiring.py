@@ -27,7 +27,7 @@ from connectotype.analysis.rules.curves import (
     distance_grid,
     linked_distances,
 )
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MAX_PIXELS = 1000
 _POOLS = 12

@@ -18,10 +18,10 @@ from connectotype.analysis.grouping.partitions import spaced_draws
 from connectotype.analysis.prediction.by_link import LinkModel
 from connectotype.analysis.prediction.links import presence_log_likelihood
 from connectotype.analysis.prediction.pairs import Pairs, count_absent, links, observed_pairs
-from connectotype.compat import make_trace
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
-from connectotype.options import require_choice
+from connectotype.support.compat import make_trace
+from connectotype.support.errors import InputError
+from connectotype.support.options import require_choice
 
 _MAX_ABSENT = 1_000_000  # in each graph
 _MAX_EVALUATIONS = 100_000_000  # pairs x draws, before draws are thinned

@@ -14,7 +14,7 @@ from connectotype.analysis.grouping.scores import score_types
 from connectotype.analysis.prediction.links import mean_probability, presence_log_likelihood
 from connectotype.analysis.prediction.pairs import Pairs, choose_graph, observed_pairs
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MAX_ABSENT = 250_000  # in one fold of one graph; the sampler has to list hidden pairs
 

@@ -12,7 +12,7 @@ from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import as_draws, cell_rows
 from connectotype.analysis.grouping.partitions import spaced_draws
 from connectotype.analysis.prediction.pairs import choose_graph
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 MAX_DRAWS = 200
 

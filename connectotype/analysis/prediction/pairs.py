@@ -8,7 +8,7 @@ import numpy as np
 
 from connectotype.analysis.grouping.partitions import grouped
 from connectotype.datasets.connectome import Connectome
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 class Pairs(NamedTuple):

@@ -25,7 +25,7 @@ from connectotype.analysis.prediction.pairs import (
 )
 from connectotype.analysis.rules.circuits import blocks_with_links, link_counts
 from connectotype.analysis.rules.curves import linked_distances
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MAX_SCREENED = 2_000_000
 _SCREENING_DRAWS = 8

@@ -24,7 +24,7 @@ from connectotype.analysis.plots.types import plot_positions, plot_tree
 from connectotype.analysis.prediction.held_out import score_chains
 from connectotype.analysis.report.images import STYLE, Image, blank_axes, image_of
 from connectotype.analysis.rules.curves import linked_distances
-from connectotype.forking import results_of
+from connectotype.support.forking import results_of
 
 _MAX_GRAPHS = 6
 

@@ -25,7 +25,7 @@ from connectotype.analysis.report.findings import findings
 from connectotype.analysis.report.type_pages import main_partners, type_pages
 from connectotype.analysis.report.wiring_data import wiring_data
 from connectotype.analysis.wording import counted, percent
-from connectotype.memory import MANY_LINKS
+from connectotype.support.memory import MANY_LINKS
 
 
 def render_report(

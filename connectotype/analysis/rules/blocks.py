@@ -14,7 +14,7 @@ from connectotype.analysis.grouping.partitions import contingency
 from connectotype.analysis.prediction.by_link import LinkModel
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.datasets import count_thresholds
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MAX_VALUES = 5_000_000  # blocks x draws
 

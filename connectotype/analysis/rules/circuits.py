@@ -16,7 +16,7 @@ from connectotype.analysis.grouping.assignment import Typing, as_draws, read_typ
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.analysis.rules.curves import MOST_DRAWS, curves_by_draw, linked_distances
 from connectotype.datasets.connectome import Graph
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from connectotype.wiring.binning import Binning
 
 if TYPE_CHECKING:

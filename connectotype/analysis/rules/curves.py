@@ -15,7 +15,7 @@ from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import Typing, as_draws, read_typing
 from connectotype.analysis.grouping.partitions import contingency, crossed, spaced_draws
 from connectotype.analysis.prediction.pairs import choose_graph
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 MOST_DRAWS = 200
 _MAX_VALUES = 30_000_000  # blocks x distances x draws, before draws are thinned

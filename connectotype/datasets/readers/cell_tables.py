@@ -20,7 +20,7 @@ from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import FrameTable, Header, Table, is_sentence
 from connectotype.datasets.readers.text import TextColumn, matching
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _TOTAL = re.compile("(?i)(grand )?total:?")
 

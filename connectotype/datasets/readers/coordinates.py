@@ -12,7 +12,7 @@ from connectotype.datasets.readers import names
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _WORD = (
     "(?:soma|cellbody|nucleus|nuc|pt|root|position|pos|location|loc|coordinates?|coords?"

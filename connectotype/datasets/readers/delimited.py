@@ -24,7 +24,7 @@ from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.packing import estimate_size, unpacked
 from connectotype.datasets.readers.tables import HEAD_ROWS, Header, Table, is_comment, transpose
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 BLOCK_CHARACTERS = 2**25
 _SEPARATORS = "\t;|,"  # in order of preference: a comma may well be a decimal mark

@@ -14,7 +14,7 @@ from connectotype.datasets.readers.ids import CellIndex
 from connectotype.datasets.readers.layouts import read_listing
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def read_distances(

@@ -16,8 +16,8 @@ from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Header, Table
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
-from connectotype.options import flag
+from connectotype.support.errors import InputError
+from connectotype.support.options import flag
 
 # Codex's synapse_coordinates.csv writes an id only where it differs from the row above.
 _CODEX_COORDINATES = ["prerootid", "postrootid", "x", "y", "z"]

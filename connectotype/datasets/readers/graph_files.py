@@ -19,7 +19,7 @@ from scipy import sparse
 from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.packing import estimate_size, explained, unpacked
 from connectotype.datasets.readers.text import as_text
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 NUMPY, MATLAB = b"\x93NUMPY", b"MATLAB 5"
 

@@ -18,7 +18,7 @@ from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.pairs import HiddenPairs
 from connectotype.datasets.readers.repeats import rows_that_count
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _VALUE_REMEDY = (
     "Give a count or weight of 0 or more there, delete the row, or list the pair in --unobserved."

@@ -9,7 +9,7 @@ from connectotype.datasets.readers import names
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.tables import Header, Table, is_comment
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _SEARCHED_ROWS = 40
 

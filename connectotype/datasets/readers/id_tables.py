@@ -17,7 +17,7 @@ from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Header
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

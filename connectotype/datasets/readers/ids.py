@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.text import TextColumn, matching
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _WAS_A_FLOAT = r"^([0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]{2}|[0-9]{16,}[.,]0+)$"
 _SPREADSHEET_DIGITS = 15

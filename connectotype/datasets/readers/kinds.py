@@ -12,7 +12,7 @@ from connectotype.datasets.readers import names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _ELECTRICAL = re.compile("(electric(al)?|elec|gap|ej|gj)(junctions?|jn|synapses?)?")
 _UNDIRECTED = re.compile(f"undirected|{_ELECTRICAL.pattern}")

@@ -19,7 +19,7 @@ from connectotype.datasets.readers.matrix_labels import find_matrix
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import FrameTable, Header, Table
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def read_listing(

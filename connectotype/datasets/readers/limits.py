@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from connectotype.errors import InputError
-from connectotype.memory import GIB, available_memory
+from connectotype.support.errors import InputError
+from connectotype.support.memory import GIB, available_memory
 
 MAX_CELLS = 1_000_000
 MAX_ROWS = 300_000_000

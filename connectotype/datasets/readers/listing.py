@@ -9,7 +9,7 @@ import pandas as pd
 
 from connectotype.datasets.readers.numbers import Marks, parse_numbers
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

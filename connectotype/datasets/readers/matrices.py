@@ -20,7 +20,7 @@ from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Table, is_comment, is_sentence
 from connectotype.datasets.readers.text import TextColumn, trim
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _MARGIN = re.compile(r"(?i)(grand |row |column )?(total|sum)s?:?|all")
 _ZEROS = frozenset(["", "0", "0.0", "0,0", "0.000000000000000000e+00"])

@@ -10,7 +10,7 @@ from connectotype.datasets.readers import names
 from connectotype.datasets.readers.headers import filled_rows, length, with_row_names
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.tables import Table
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _LABEL_COLUMNS = 4
 _LOOKED_AT = 30

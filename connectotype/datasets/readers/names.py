@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _THING = (
     "cell|neuron|neurone|node|body|root|skeleton|skid|segment|seg|partner|vertex"

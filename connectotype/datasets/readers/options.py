@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from connectotype.errors import InputError
-from connectotype.options import flag
+from connectotype.support.errors import InputError
+from connectotype.support.options import flag
 
 _CHOICES = {
     "both_ways": ("sum", "max", "mean"),

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _SAMPLE_BYTES = 2**22
 _OPENERS: dict[bytes, Any] = {

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from connectotype.datasets.readers import ids, names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.text import TextColumn, matching
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _PARTNER_SENDS = re.compile("in|inputs?|incoming|upstream|afferent")
 _PARTNER_RECEIVES = re.compile("out|outputs?|outgoing|downstream|efferent")

@@ -7,7 +7,7 @@ import numpy as np
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import Options
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _FIRST_LOOK = 100_000
 _BEYOND_CHANCE = 20  # pairs whose rows all agree

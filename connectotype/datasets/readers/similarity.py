@@ -22,7 +22,7 @@ from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Table
 from connectotype.datasets.readers.text import TextColumn
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _LIKEST = 8
 _SCORES = ("score", "sim", "nblast", "value")

@@ -25,7 +25,7 @@ from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.packing import ZIP, explained, unpacked
 from connectotype.datasets.readers.tables import FrameTable, Table
 from connectotype.datasets.readers.workbooks import WorkbookTable, is_workbook
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _EXTENSIONS = re.compile(r"(?i)(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?$")
 _UNREADABLE = {

@@ -13,7 +13,7 @@ from connectotype.datasets.readers.numbers import parse_numbers
 from connectotype.datasets.readers.pairs import HiddenPairs
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Header
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 
 def read_synapse_depths(

@@ -14,7 +14,7 @@ import pyarrow as pa
 from connectotype.datasets.readers import limits
 from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.text import TextColumn, as_text, encode_series, trim
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 Columns = tuple[dict[int, TextColumn], np.ndarray]
 

@@ -15,7 +15,7 @@ from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.packing import damaged, explained
 from connectotype.datasets.readers.tables import HEAD_ROWS, Table, is_sentence
 from connectotype.datasets.readers.text import as_text
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 _PROSE_TITLE = re.compile("readme|about|notes?|info|description|(titleand)?legend")
 _UNCOMPUTED = "a formula with no stored value"

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from connectotype.errors import ModelError
 from connectotype.models.compiled.terms import Term, Values, Variable, WiringTerm, sum_by_unit
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.names import BLOCKS, SLOT_DIMS, TYPES, VALUE
+from connectotype.support.errors import ModelError
 
 _PROBE_UNITS = 7
 _PROBE_DRAWS = 1024

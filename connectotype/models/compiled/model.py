@@ -14,7 +14,6 @@ from pymc.distributions.distribution import support_point
 from pytensor.tensor import TensorVariable
 from scipy import sparse
 
-from connectotype.errors import ModelError
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.compiled.checks import check_chance_of_zero, check_structure, checked_term
 from connectotype.models.compiled.terms import (
@@ -40,6 +39,7 @@ from connectotype.models.partners.terms import (
 )
 from connectotype.models.record import slots_record
 from connectotype.models.signpost import is_signpost
+from connectotype.support.errors import ModelError
 from connectotype.wiring.binning import most_near_pairs
 
 _SLOTS_UNDER_FIT = 1000

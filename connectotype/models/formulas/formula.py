@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 RNG = "@rng"
 # Among the results that one call keeps: those that later calls may use too.

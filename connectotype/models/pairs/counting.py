@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Graph
-from connectotype.jit import jit
 from connectotype.models.pairs.levels import Ends, level_rungs, pair_ends
-from connectotype.threads import even_parts, in_threads
+from connectotype.support.jit import jit
+from connectotype.support.threads import even_parts, in_threads
 from connectotype.wiring.binning import Binning
 
 # With more, counting one group at a time beats sharing the work of a site.

@@ -11,10 +11,10 @@ from pytensor.tensor import TensorVariable
 from scipy.special import ndtri
 
 from connectotype.datasets import Connectome, category_column, numeric_column
-from connectotype.errors import InputError
 from connectotype.models.names import TYPES, safe_name
 from connectotype.models.pairs.likelihoods import Feature
 from connectotype.models.priors import Grid
+from connectotype.support.errors import InputError
 
 _MOST_SYNAPSES = 1024
 _DEPTH_STEPS = 200

@@ -14,9 +14,7 @@ from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
-from connectotype.errors import ModelError
 from connectotype.models.declaration import (
     Declaration,
     Likelihood,
@@ -38,6 +36,8 @@ from connectotype.models.names import (
 )
 from connectotype.models.pairs.counting import GraphCases, block_units, unit_places
 from connectotype.models.record import wiring_record
+from connectotype.support.compat import run_in_python
+from connectotype.support.errors import ModelError
 
 Distribution = Callable[..., TensorVariable]
 

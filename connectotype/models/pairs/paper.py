@@ -17,13 +17,13 @@ import numpy as np
 import pymc as pm
 
 from connectotype.datasets import Connectome, Graph, numeric_column
-from connectotype.errors import InputError
 from connectotype.models.choices import FAMILIES
 from connectotype.models.names import BLOCKS, distinct_names
 from connectotype.models.pairs.features import depth_profile, soma_depth
 from connectotype.models.pairs.likelihoods import Wiring
 from connectotype.models.pairs.ready_made import choose_likelihoods, observed_by
 from connectotype.models.priors import CRP, Grid
+from connectotype.support.errors import InputError
 from connectotype.wiring.binning import link_distances
 
 _RETINA_REACHES = np.geomspace(1, 80, 40)

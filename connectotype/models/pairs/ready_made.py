@@ -17,7 +17,7 @@ from connectotype.models.pairs.counting import Tissue
 from connectotype.models.pairs.families import ANIMALS, Context
 from connectotype.models.pairs.features import depth_profile, sampled_feature
 from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
-from connectotype.options import require_choice
+from connectotype.support.options import require_choice
 from connectotype.wiring.binning import DEFAULT_BINS, Binning, Bins, link_distances
 
 _FACTORS = np.array([0.25, 0.5, 1.0])

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from connectotype.compat import trace_groups
 from connectotype.datasets import Connectome, Graph
-from connectotype.errors import ModelError
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.compiled.terms import Term, Values, WiringTerm, draw_hypers
 from connectotype.models.declaration import find_declaration
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.names import ANIMAL, DISTANCE, FACTOR, VALUE
 from connectotype.models.priors import draw_partition
+from connectotype.support.compat import trace_groups
+from connectotype.support.errors import ModelError
 
 _PAIRS_AT_ONCE = 2**18
 

@@ -17,9 +17,7 @@ from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from connectotype.compat import run_in_python
 from connectotype.datasets import Graph
-from connectotype.errors import ModelError
 from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.models.declaration import (
     Declaration,
@@ -40,6 +38,8 @@ from connectotype.models.partners.terms import (
     TraitTerm,
 )
 from connectotype.models.record import PartnerRecord, partner_record, wiring_record
+from connectotype.support.compat import run_in_python
+from connectotype.support.errors import ModelError
 from connectotype.wiring.distinct import distinct_rows
 
 _LARGEST_MARK = 1000.0

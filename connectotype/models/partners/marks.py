@@ -11,10 +11,10 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from connectotype.datasets import Connectome, Graph, filled_positions
-from connectotype.errors import ModelError
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import safe_name
 from connectotype.models.partners.size_laws import SizeMark, scored_sizes
+from connectotype.support.errors import ModelError
 from connectotype.wiring.places import Places
 
 # A model's flaws grow with a cell's links. Each so many of them ask for the evidence once more.

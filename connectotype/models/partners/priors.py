@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 from scipy import sparse
 
-from connectotype.errors import ModelError
 from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
 from connectotype.models.partners.marks import usual_coarsening
@@ -25,6 +24,7 @@ from connectotype.models.partners.terms import (
     WithinTerm,
 )
 from connectotype.models.priors import type_sizes
+from connectotype.support.errors import ModelError
 from connectotype.wiring.labels import cells_to_hold_out, exemplars
 from connectotype.wiring.resemblance import resemblances
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from connectotype.datasets import Connectome, count_thresholds
-from connectotype.errors import ModelError
+from connectotype.support.errors import ModelError
 
 _KNOTS_OF_WEIGHTS = 1024
 

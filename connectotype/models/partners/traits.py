@@ -12,13 +12,13 @@ from pytensor.tensor import TensorVariable
 
 from connectotype.datasets import Connectome, Graph, numeric_column
 from connectotype.datasets.columns import category_column
-from connectotype.errors import InputError
 from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
 from connectotype.models.names import safe_name
 from connectotype.models.partners.counting import crosses
 from connectotype.models.partners.likelihoods import Trait
 from connectotype.models.partners.marks import require_graph
+from connectotype.support.errors import InputError
 
 _VALUES = 20
 # A cut cell keeps this share of its links on average, and often next to none.

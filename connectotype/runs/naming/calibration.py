@@ -18,7 +18,7 @@ from connectotype.runs.naming.tables import Reported, best_two, scaled
 if TYPE_CHECKING:
     from connectotype.datasets import Connectome
     from connectotype.models.compiled.model import CompiledModel
-    from connectotype.wiring.rivals import Rivals
+    from connectotype.wiring.candidates import Candidates
 
 # The most that a contrary second opinion takes off a confidence before any label has been held out.
 _DOUBT = 0.4
@@ -61,8 +61,8 @@ def calibrated(
     reported: Reported, connectome: Connectome, names: tuple[str, ...], trial: Trial | None
 ) -> Reported:
     """Lower the unlabelled cells' confidences, and give each a runner-up where there is one."""
+    from connectotype.wiring.candidates import candidate_names
     from connectotype.wiring.labels import is_transfer
-    from connectotype.wiring.rivals import rival_names
 
     table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
     free = np.flatnonzero(known < 0)
@@ -71,14 +71,14 @@ def calibrated(
     held = trial.held_out if trial else np.empty(0, np.int64)
     shown, cells, n_free = known.copy(), np.append(free, held), len(free)
     shown[held] = -1
-    rivals = rival_names(connectome, shown, pd.factorize(table["type"])[0], cells)
+    candidates = candidate_names(connectome, shown, pd.factorize(table["type"])[0], cells)
     found, stated = (
         pd.Index(names).get_indexer(table["type"])[free],
         table["confidence"].to_numpy()[free],
     )
     if trial:
         found, stated = np.append(found, trial.chosen), np.append(stated, trial.stated)
-    named, share = found >= 0, rivals.share_of(found)
+    named, share = found >= 0, candidates.share_of(found)
     # Where likeness mostly disagrees, as in a retina, it is blind to what tells the types apart.
     usual = float(share[named].mean()) if named.any() else 0.0
     share = np.where(named, share, usual)
@@ -88,11 +88,13 @@ def calibrated(
         evidence = np.column_stack([share, stated, 1 / np.sqrt(connectome.degrees[cells] + 1)])
         chance = _corrected(chance, evidence, slice(n_free, None), trial.right)
         if transfer:
-            typical = max(float(np.median(rivals.likeness[n_free:])), 1e-6)
-            chance *= np.where(named, np.interp(rivals.likeness / typical, _AGREEMENTS, _TRUSTS), 1)
+            typical = max(float(np.median(candidates.similarity[n_free:])), 1e-6)
+            chance *= np.where(
+                named, np.interp(candidates.similarity / typical, _AGREEMENTS, _TRUSTS), 1
+            )
     factor = np.ones(len(table))
     factor[free] = (chance / stated.clip(min=1e-9))[:n_free].clip(max=1)
-    table = _with_runners_up(scaled(table, factor), free, names, rivals, found)
+    table = _with_runners_up(scaled(table, factor), free, names, candidates, found)
     if not trial:
         return replace(reported, table=table)
     sure = table["confidence"].to_numpy()[free]
@@ -125,12 +127,16 @@ def _corrected(
 
 
 def _with_runners_up(
-    table: pd.DataFrame, free: np.ndarray, names: tuple[str, ...], rivals: Rivals, found: np.ndarray
+    table: pd.DataFrame,
+    free: np.ndarray,
+    names: tuple[str, ...],
+    candidates: Candidates,
+    found: np.ndarray,
 ) -> pd.DataFrame:
     """Where the draws have none, the likest other name gets its share of what is in doubt."""
-    others = (rivals.odds * (rivals.names != found[:, None]))[: len(free)]
+    others = (candidates.odds * (candidates.names != found[:, None]))[: len(free)]
     others /= others.sum(axis=1, keepdims=True).clip(min=1e-300)
-    best, shares = best_two(others, rivals.names[: len(free)])
+    best, shares = best_two(others, candidates.names[: len(free)])
     own = table["confidence"].to_numpy()[free]
     chance = np.minimum(shares[:, 0] * (1 - own), own).round(4)
     lacking = (table["runner_up"].to_numpy(object)[free] == "") & (chance > 0)

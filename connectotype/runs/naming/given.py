@@ -12,7 +12,7 @@ import pandas as pd
 from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome
 from connectotype.datasets.readers.names import listed
-from connectotype.options import LabelReading, require_choice
+from connectotype.support.options import LabelReading, require_choice
 
 _HEDGES = (
     "auto|putative|maybe|probably|probable|possibly|possible|likely|candidate|unsure|uncertain"

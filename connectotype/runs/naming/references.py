@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from connectotype.datasets import Connectome, Graph, combine_animals
-from connectotype.errors import InputError
 from connectotype.models.choices import PARTNERS
 from connectotype.runs.naming.tables import scaled
 from connectotype.runs.naming.transfer import suits_registration
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.retyping import retyped
 from connectotype.runs.run import Run
+from connectotype.support.errors import InputError
 
 # A graph with so many times the other's links for each cell is cut to match it.
 _DENSER = 1.5

@@ -35,13 +35,17 @@ def from_draws(
     draws: Draws, *, has_features: bool, trust: np.ndarray | None = None, threads: int = 1
 ) -> Reported:
     """`trust` is a factor on each cell's confidence, or NaN for the usual one."""
-    from connectotype.analysis.checks.standing import standing
+    from connectotype.analysis.checks.cluster_quality import cluster_quality
 
     table = analysis.assign_types(draws)
-    found = standing(
+    found = cluster_quality(
         draws, pd.factorize(table["type"])[0], has_features=has_features, threads=threads
     )
-    factor = found.trust if trust is None else np.where(np.isnan(trust), found.trust, trust)
+    factor = (
+        found.confidence_factor
+        if trust is None
+        else np.where(np.isnan(trust), found.confidence_factor, trust)
+    )
     return Reported(scaled(table, factor), found.silhouette, warnings=tuple(found.warnings))
 
 

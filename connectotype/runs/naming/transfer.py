@@ -93,22 +93,22 @@ def by_twins(
 
     A cell of a `broad` class keeps its name, as it need not be like the class's mean.
     """
+    from connectotype.wiring.candidates import candidate_names, within_capacity
     from connectotype.wiring.places import parts_of
-    from connectotype.wiring.rivals import rival_names, within_room
 
     table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
     part, drawn = parts_of(connectome), pd.Index(names).get_indexer(table["type"])
     cells = np.flatnonzero(~np.isin(part, part[known >= 0]) & (connectome.degrees > 0) & ~broad)
-    rivals = rival_names(connectome, known, pd.factorize(table["type"])[0], cells, twins)
-    agrees = rivals.names == drawn[cells, None]
-    rivals = rivals._replace(odds=rivals.odds * np.where(agrees, _FOR_THE_DRAWS, 1))
+    candidates = candidate_names(connectome, known, pd.factorize(table["type"])[0], cells, twins)
+    agrees = candidates.names == drawn[cells, None]
+    candidates = candidates._replace(odds=candidates.odds * np.where(agrees, _FOR_THE_DRAWS, 1))
     has_twin, paired = twins.twin[cells] >= 0, twins.probability[cells]
     twins_name = np.where(has_twin, known[twins.twin[cells]], -1)
-    weights = (1 - paired * (has_twin & (twins_name < 0))) * (rivals.likeness / _ALIKE).clip(
+    weights = (1 - paired * (has_twin & (twins_name < 0))) * (candidates.similarity / _ALIKE).clip(
         0, 1
     ) ** 2
     two, shares = best_two(
-        within_room(rivals, np.bincount(known[known >= 0]), weights), rivals.names
+        within_capacity(candidates, np.bincount(known[known >= 0]), weights), candidates.names
     )
     # Three witnesses: likeness, the draws and the twin. A name is sure only where they agree.
     by_draws = np.where(two[:, 0] == drawn[cells], table["confidence"].to_numpy()[cells], 0)

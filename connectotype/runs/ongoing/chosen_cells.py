@@ -12,10 +12,10 @@ import pandas as pd
 
 from connectotype.analysis.wording import counted, nearest_names
 from connectotype.datasets import Connectome, label_column
-from connectotype.errors import InputError
 from connectotype.runs.model_choice import CHOSEN
 from connectotype.runs.naming.tables import Reported, renumbered
 from connectotype.runs.retyping import retyped
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws
@@ -102,13 +102,13 @@ class Focus:
     def _guessed_groups(self) -> np.ndarray:
         """For evidence alone: the closed name that a partner resembles, or else its rough role."""
         from connectotype.wiring.places import adjacency
-        from connectotype.wiring.profiles import log_degrees, roles
+        from connectotype.wiring.profiles import coarse_clusters, log_degrees
         from connectotype.wiring.resemblance import resemblances
 
         around = touching(self.whole, np.isin(np.arange(self.whole.n_cells), self.rows))
         # Groups are part of the model, so they do not follow the sampler's seed.
         rng, views, animal = np.random.default_rng(0), adjacency(around), around.animal_numbers
-        role = roles(views, log_degrees(views, animal), rng)
+        role = coarse_clusters(views, log_degrees(views, animal), rng)
         groups = np.array([f"{self._untyped} {each}" for each in range(role.max() + 1)], object)[
             role
         ]

@@ -13,8 +13,8 @@ from connectotype.datasets.readers import names
 from connectotype.datasets.readers.id_tables import read_id_table
 from connectotype.datasets.readers.ids import plain_number
 from connectotype.datasets.readers.text import trim
-from connectotype.errors import InputError
 from connectotype.runs.ongoing.lineage import Lineage
+from connectotype.support.errors import InputError
 
 Renames = str | Sequence[str] | Mapping[str, str]
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome
 from connectotype.datasets.readers.id_tables import read_id_table
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 # Cosines between links before and after: to be the same cell, and to keep its type unasked.
 _RECOGNISED, _UNCHANGED = 0.7, 0.95

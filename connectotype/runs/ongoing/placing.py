@@ -84,14 +84,14 @@ def place_cells(
 
 def _start(held: Connectome, types: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The held types by name. A free cell takes the likest, unless its own has no held cell."""
-    from connectotype.wiring.rivals import rival_names
+    from connectotype.wiring.candidates import candidate_names
 
     known, names = pd.factorize(held.known_types, sort=True)
     start, cells = pd.Index(names).get_indexer(pd.Index(types, dtype=object)), np.flatnonzero(free)
     others = start < 0
     start[others] = len(names) + pd.factorize(types[others], use_na_sentinel=False)[0]
     if len(names) and len(cells):
-        likest = rival_names(held, known, start, cells).names[:, 0]
+        likest = candidate_names(held, known, start, cells).names[:, 0]
         moves = (likest >= 0) & (~others | pd.isna(types))[cells]
         start[cells[moves]] = likest[moves]
     return start, list(names)

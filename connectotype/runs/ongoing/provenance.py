@@ -13,9 +13,9 @@ from typing import Any
 
 from connectotype.datasets import Connectome, label_column
 from connectotype.datasets.readers.sources import split_sheet
-from connectotype.errors import InputError
-from connectotype.options import flag
 from connectotype.runs.run import Run
+from connectotype.support.errors import InputError
+from connectotype.support.options import flag
 
 _FILES = (
     "edges",

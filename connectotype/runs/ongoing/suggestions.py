@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.wording import counted
-from connectotype.options import require_whole_number
 from connectotype.runs.questions import RunLike, as_run
+from connectotype.support.options import require_whole_number
 
 _MOST_COMPARED = 300
 # A label helps a cell of its own type by this much at least, and by more the liker they wire.

@@ -16,7 +16,6 @@ import pandas as pd
 from connectotype import __version__
 from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome
-from connectotype.options import flag, require_whole_number
 from connectotype.runs import questions
 from connectotype.runs.folder import claim_folder, data_digest
 from connectotype.runs.model_choice import require_connectome
@@ -34,6 +33,7 @@ from connectotype.runs.retyping import with_labels
 from connectotype.runs.run import Run
 from connectotype.runs.summary import sum_up
 from connectotype.runs.twinning import COLUMNS as TWINS
+from connectotype.support.options import flag, require_whole_number
 
 if TYPE_CHECKING:
     from connectotype.analysis.draws import Draws

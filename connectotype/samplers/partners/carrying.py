@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from connectotype.jit import outer
 from connectotype.samplers.partners.ledger import (
     KEY,
     LAST_ROW,
@@ -20,6 +19,7 @@ from connectotype.samplers.partners.ledger import (
     trait_marginal,
 )
 from connectotype.samplers.partners.pointers import address_of
+from connectotype.support.jit import outer
 
 
 def carry_over(earlier: Ledger, types: np.ndarray, books: Books) -> bool:

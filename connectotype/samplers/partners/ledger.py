@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectotype.jit import inner, outer
 from connectotype.models.partners.terms import IMPOSSIBLE
 from connectotype.samplers.partners.pointers import address_of
+from connectotype.support.jit import inner, outer
 
 # The columns of a block's row: its key, the next in its bucket, and then the sums over its links.
 KEY, NEXT, SUMS = 0, 1, 2

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _FITTING_ROUNDS = 3
 
 
-def tipping_point(model: CompiledModel, found: State) -> float:
+def max_stable_resolution(model: CompiledModel, found: State) -> float:
     """The highest resolution at which `found` scores as well as scattered cells, or else 0.
 
     Those get hyperparameters of their own. Labelled cells stay together.

@@ -16,8 +16,8 @@ import numpy as np
 from distributed import Client, WorkerPlugin
 from threadpoolctl import threadpool_limits
 
-from connectotype.errors import InputError
-from connectotype.samplers.running.stretches import Job
+from connectotype.samplers.running.segments import Job
+from connectotype.support.errors import InputError
 
 _LEAST_BYTES = 2**12
 _UNPACKING = threading.Lock()

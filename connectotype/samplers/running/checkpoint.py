@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from connectotype.atomic import write_files
-from connectotype.samplers.running.stretches import Stretch
+from connectotype.samplers.running.segments import Segment
+from connectotype.support.atomic import write_files
 
 CHECKPOINT_SECONDS = 30.0
 
 
-def save_stretch(stretch: Stretch, path: Path) -> None:
+def save_stretch(stretch: Segment, path: Path) -> None:
     """Write a stretch to an .npz file."""
     names = list(stretch.draws[0]) if stretch.draws else []
     state = stretch.state or {}
@@ -37,7 +37,7 @@ def save_stretch(stretch: Stretch, path: Path) -> None:
         np.savez(file, *arrays, allow_pickle=False)
 
 
-def load_stretch(path: Path) -> Stretch:
+def load_stretch(path: Path) -> Segment:
     """Read what `save_stretch` wrote."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         arrays = [archive[f"arr_{number}"] for number in range(len(archive.files))]
@@ -48,7 +48,7 @@ def load_stretch(path: Path) -> Stretch:
         pieces = np.split(arrays.pop(0), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         for draw, piece, shape in zip(draws, pieces, shapes, strict=True):
             draw[name] = piece.reshape(shape)
-    return Stretch(
+    return Segment(
         header["tuning_stats"], header["stats"], draws, header["warnings"], state, header["done"]
     )
 
@@ -70,23 +70,23 @@ class Checkpoints:
         """Files of their own, for chains that run before the kept ones."""
         return Checkpoints(self.folder, self.seconds, name.lower().replace(" ", "-") + "-")
 
-    def load(self, chain: int) -> Stretch:
+    def load(self, chain: int) -> Segment:
         """A chain's progress so far: an empty stretch if it has none."""
         path = self._path(chain)
         try:
             stretch = load_stretch(path)
         except FileNotFoundError:
-            return Stretch()
+            return Segment()
         except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
             self.warnings.append(f"{path} was damaged, so chain {chain} began again.")
-            return Stretch()
+            return Segment()
         self._saved_iterations[chain] = stretch.iterations
         return stretch
 
     def due(self) -> bool:
         return time.monotonic() - self._last_save >= self.seconds
 
-    def save(self, stretches: Sequence[Stretch]) -> None:
+    def save(self, stretches: Sequence[Segment]) -> None:
         """Write the chains that have moved since they were last written."""
         for chain, stretch in enumerate(stretches):
             if stretch.iterations == self._saved_iterations.get(chain, 0):

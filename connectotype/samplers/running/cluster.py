@@ -13,16 +13,16 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from connectotype.errors import InputError
-from connectotype.samplers.running.stretches import (
+from connectotype.samplers.running.segments import (
     Arrays,
     Failure,
     Job,
     News,
-    Stretch,
+    Segment,
     run_stretch,
     start_chain,
 )
+from connectotype.support.errors import InputError
 
 try:
     from distributed import Client, KilledWorker, get_worker
@@ -79,7 +79,7 @@ def _client_of(scheduler: Any) -> Iterator[Client]:
             client.close()
 
 
-def _run_task(cargo: str, number: int, state: Arrays | None, seconds: float) -> Stretch | Failure:
+def _run_task(cargo: str, number: int, state: Arrays | None, seconds: float) -> Segment | Failure:
     try:
         job = unpacked(get_worker().plugins, cargo)[number]
         began = time.monotonic()
@@ -118,7 +118,7 @@ def run_on_cluster(
             for future in [future for future in running if future.done()]:
                 number = running.pop(future)
                 news = _collect(future)
-                if isinstance(news, Stretch) and not news.done:
+                if isinstance(news, Segment) and not news.done:
                     submit(number, news.state)
                 yield number, news
     finally:
@@ -128,7 +128,7 @@ def run_on_cluster(
         cluster.withdraw(cargo)
 
 
-def _collect(future: Any) -> Stretch | Failure:
+def _collect(future: Any) -> Segment | Failure:
     try:
         return future.result()
     except KilledWorker:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Protocol
 
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.processes import run_in_processes
-from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, Stretch, run_to_end
-from connectotype.threads import one_blas_thread
+from connectotype.samplers.running.segments import Arrays, Failure, Job, News, Segment, run_to_end
+from connectotype.support.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from connectotype.samplers.running.cargo import Cluster
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Watcher(Protocol):
     """Hears how the chains get on."""
 
-    def update(self, chains: Sequence[Stretch], /) -> None: ...
+    def update(self, chains: Sequence[Segment], /) -> None: ...
     def note(self, text: str, /) -> None: ...
 
 
@@ -30,7 +30,7 @@ class Watcher(Protocol):
 class Outcome:
     """How far each chain got, and why any stopped."""
 
-    chains: list[Stretch]
+    chains: list[Segment]
     failures: dict[int, Failure]
     interrupted: bool
     checkpoint_warnings: list[str]
@@ -95,7 +95,7 @@ def run_chains(
     checkpoints : Checkpoints, optional
         Chains go on from these, and are saved to them.
     """
-    chains = [checkpoints.load(number) if checkpoints else Stretch() for number in range(len(jobs))]
+    chains = [checkpoints.load(number) if checkpoints else Segment() for number in range(len(jobs))]
     states = {number: chain.state for number, chain in enumerate(chains) if not chain.done}
     if cluster is not None:
         from connectotype.samplers.running.cluster import run_on_cluster

@@ -17,9 +17,9 @@ from typing import Any, cast
 import cloudpickle
 import psutil
 
-from connectotype.forking import can_fork, quiet_fork
-from connectotype.samplers.running.stretches import Arrays, Failure, Job, News, run_to_end
-from connectotype.threads import one_blas_thread
+from connectotype.samplers.running.segments import Arrays, Failure, Job, News, run_to_end
+from connectotype.support.forking import can_fork, quiet_fork
+from connectotype.support.threads import one_blas_thread
 
 
 def run_in_processes(

@@ -6,10 +6,10 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from connectotype.errors import InputError, ModelError
 from connectotype.models import BLOCKS, CRP, TYPES, CellFactor, Feature, Grid, Wiring, build_model
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.names import DISTANCE, VALUE
+from connectotype.support.errors import InputError, ModelError
 from tests.models.small import graph_of, random_connectome, uncompiled
 
 N_CELLS = 6

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 from connectotype.wiring import binning
 from connectotype.wiring.binning import bin_distances
 from tests.models.small import distances_between, observed_pairs, random_connectome

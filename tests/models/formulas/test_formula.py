@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from connectotype.errors import InputError
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.formulas.translate import translate
+from connectotype.support.errors import InputError
 from tests.models.small import uncompiled
 from tests.samplers.monte_carlo import FALSE_ALARM
 

@@ -13,11 +13,11 @@ from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.hypers import typical_hypers
 from connectotype.samplers.partners import books as partner_state
-from connectotype.samplers.partners import rehearsal
+from connectotype.samplers.partners import precompile
 from connectotype.samplers.partners.books import PartnerLinks
 from connectotype.samplers.partners.kernels import cell_types as partner_types
 from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, WEIGH, move
-from connectotype.samplers.partners.ladder import Ladder
+from connectotype.samplers.partners.resolution_sweep import ResolutionSweep
 from connectotype.samplers.schedule import steady
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State, log_likelihood, log_prior
@@ -103,11 +103,11 @@ def test_a_ledger_is_not_carried_over_to_other_types(types, monkeypatch):
 
 
 def test_what_is_compiled_ahead_serves_every_model(tiny):
-    rehearsal.rehearse_moves()
-    rehearsal.rehearse_splits()
+    precompile.compile_moves()
+    precompile.compile_splits()
     wired.fit(tiny, likelihood="partners", tune=2, draws=1)
     assert_gains_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 1)
-    kernels = rehearsal.fill, rehearsal.split_runs, partner_types._move
+    kernels = precompile.fill, precompile.split_runs, partner_types._move
     assert [len(each.signatures) for each in kernels] == [1, 1, 1]
 
 
@@ -216,12 +216,12 @@ def test_a_chain_with_held_out_labels_continues_bit_for_bit_from_any_iteration()
 def test_a_ladder_continues_bit_for_bit_from_any_iteration(tiny):
     model = compile_model(ct.partner_model(tiny))
     models, settings = [model.with_bonus(each) for each in (0.3, 0.9)], Settings(tune=4)
-    ladder, steps = Ladder(models, settings, np.random.SeedSequence(0)), []
+    ladder, steps = ResolutionSweep(models, settings, np.random.SeedSequence(0)), []
     ladder.advance()
     while not ladder.done:
         steps.append((saved(ladder), ladder.advance(), saved(ladder)))
 
     for before, *expected in steps:
-        other = Ladder(models, settings, np.random.SeedSequence(1))
+        other = ResolutionSweep(models, settings, np.random.SeedSequence(1))
         other.restore(before)
         np.testing.assert_equal([other.advance(), saved(other)], expected)

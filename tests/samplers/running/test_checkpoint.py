@@ -5,7 +5,7 @@ import pytest
 
 from connectotype.samplers.running import checkpoint
 from connectotype.samplers.running.checkpoint import Checkpoints, load_stretch, save_stretch
-from connectotype.samplers.running.stretches import Stretch, run_stretch
+from connectotype.samplers.running.segments import Segment, run_stretch
 from tests.samplers.running.fake_chain import FakeChain, assert_same_chains
 
 
@@ -17,7 +17,7 @@ def test_a_finished_chain_survives_the_file(tmp_path):
 
 def test_an_object_is_never_pickled(tmp_path):
     with pytest.raises(ValueError, match="pickle"):
-        save_stretch(Stretch(state={"generator": np.array(object())}), tmp_path / "stretch.npz")
+        save_stretch(Segment(state={"generator": np.array(object())}), tmp_path / "stretch.npz")
 
 
 @pytest.mark.parametrize("kept", [0, 10, 300])

@@ -5,9 +5,9 @@ import cloudpickle
 import numpy as np
 import pytest
 
-from connectotype.errors import InputError
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.dispatch import run_chains
+from connectotype.support.errors import InputError
 from tests.samplers.running.fake_chain import (
     FakeChain,
     Listener,

@@ -8,10 +8,10 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from connectotype.errors import ModelError
-from connectotype.samplers.running import processes, stretches
+from connectotype.samplers.running import processes, segments
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.dispatch import run_chains
+from connectotype.support.errors import ModelError
 from tests.samplers.running.fake_chain import (
     DRAWS,
     TUNE,
@@ -33,7 +33,7 @@ def unbroken():
 
 @pytest.fixture
 def short_stretches(monkeypatch):
-    monkeypatch.setattr(stretches, "STRETCH_SECONDS", 0)
+    monkeypatch.setattr(segments, "STRETCH_SECONDS", 0)
 
 
 def test_tuning_is_kept_apart_and_draws_are_copies(unbroken):

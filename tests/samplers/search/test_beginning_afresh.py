@@ -8,7 +8,7 @@ from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.pairs.search import regrouping
-from connectotype.samplers.partners import ladder as ladders
+from connectotype.samplers.partners import resolution_sweep
 from connectotype.samplers.settings import Settings
 from tests import wired
 
@@ -29,11 +29,11 @@ def test_the_rim_of_a_sheet_keeps_its_own_types_unless_they_are_regrown(
 ):
     model, types, x = sheet
     if not regrows:
-        monkeypatch.setattr(ladders, "_MOST_REGROWTHS", 0)
-    ladder = ladders.Ladder([model], Settings(tune=1), np.random.SeedSequence(0))
+        monkeypatch.setattr(resolution_sweep, "_MOST_REGROWTHS", 0)
+    ladder = resolution_sweep.ResolutionSweep([model], Settings(tune=1), np.random.SeedSequence(0))
     ladder.current = ladder.recipe.start(ladder.rng, model.known)
     ladder.current.retype(model, 2 * types + (x > 0.2), [])
-    ladder.iteration = ladders._COARSE_ITERATIONS
+    ladder.iteration = resolution_sweep._COARSE_ITERATIONS
     while not ladder.done:
         ladder.advance()
     assert (adjusted_rand(types, ladder.current.types) > 0.9) == regrows

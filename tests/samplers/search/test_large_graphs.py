@@ -6,9 +6,8 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.models.compiled.model import compile_model
-from connectotype.samplers.partners import books
-from connectotype.samplers.partners import ladder as ladders
-from connectotype.samplers.partners.ladder import Ladder
+from connectotype.samplers.partners import books, resolution_sweep
+from connectotype.samplers.partners.resolution_sweep import ResolutionSweep
 from connectotype.samplers.partners.search import screening
 from connectotype.samplers.settings import Settings
 from connectotype.wiring import profiles
@@ -26,7 +25,7 @@ def model():
 
 
 def climbed(model, iterations, threads=1):
-    ladder = Ladder([model], Settings(tune=4), np.random.SeedSequence(0))
+    ladder = ResolutionSweep([model], Settings(tune=4), np.random.SeedSequence(0))
     ladder.threads = threads
     for _ in range(iterations):
         ladder.advance()
@@ -35,7 +34,7 @@ def climbed(model, iterations, threads=1):
 
 def test_screened_search_gives_one_result_on_any_number_of_threads(model, monkeypatch):
     monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
-    monkeypatch.setattr(Ladder, "_takes_neighbours", lambda *_: False)
+    monkeypatch.setattr(ResolutionSweep, "_takes_neighbours", lambda *_: False)
     alone = climbed(model, 5)
     monkeypatch.setattr(books, "_LEAST_LINKS_TO_CARRY", 0)
     shared = [climbed(model, 5, threads) for threads in (2, 3)]
@@ -47,7 +46,9 @@ def test_screened_search_gives_one_result_on_any_number_of_threads(model, monkey
 def test_many_unrelated_types_are_reached_at_once_from_neighbours(model, monkeypatch):
     assert adjusted_rand(TYPES, climbed(model, 1)[0]) < 0.5
     monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
-    monkeypatch.setattr(ladders, "_COARSE_ITERATIONS", 1)  # Splitting is quick among so few.
+    monkeypatch.setattr(
+        resolution_sweep, "_COARSE_ITERATIONS", 1
+    )  # Splitting is quick among so few.
     assert adjusted_rand(TYPES, climbed(model, 1)[0]) > 0.9
 
 
@@ -64,5 +65,7 @@ def test_two_sides_do_not_start_from_neighbours(monkeypatch):
     counts = np.kron(np.eye(2), wired.counts_of(TYPES[TYPES < 40], CHANCE))
     tissue = wired.connectome_of(counts, sides=np.repeat([0, 1], len(counts) // 2))
     monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
-    monkeypatch.setattr(ladders, "neighbour_groups", lambda *_: pytest.fail("They were tried."))
+    monkeypatch.setattr(
+        resolution_sweep, "neighbour_groups", lambda *_: pytest.fail("They were tried.")
+    )
     climbed(compile_model(ct.partner_model(tissue, places=False)), 1)

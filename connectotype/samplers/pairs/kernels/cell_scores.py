@@ -9,7 +9,7 @@ import numpy as np
 from connectotype.models.compiled.terms import FeatureTerm, Values, WiringTerm
 from connectotype.samplers.pairs.kernels.sweep_loops import Seating, Table, score_cells
 from connectotype.samplers.pairs.links import Links
-from connectotype.threads import even_parts, in_threads
+from connectotype.support.threads import even_parts, in_threads
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectotype.jit import jit
 from connectotype.models.pairs.counting import Neighbours, by_rung, count_around
 from connectotype.samplers.pairs.links import Links
+from connectotype.support.jit import jit
 
 
 class Seating(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectotype.jit import jit
 from connectotype.models.pairs.counting import Neighbours, by_rung, product_of
 from connectotype.models.pairs.levels import Ends
 from connectotype.samplers.pairs.links import Links
+from connectotype.support.jit import jit
 
 fast = jit(nogil=True, fastmath=True)
 _inlined = jit(nogil=True, fastmath=True, inline="always")

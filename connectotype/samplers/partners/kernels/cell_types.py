@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from connectotype.jit import outer
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.partners.books import open_books
 from connectotype.samplers.partners.ledger import (
@@ -25,6 +24,7 @@ from connectotype.samplers.partners.ledger import (
 )
 from connectotype.samplers.partners.pointers import address_of
 from connectotype.samplers.state import State
+from connectotype.support.jit import outer
 
 #: What `move` offers besides the anchors' types. With `WEIGH` nothing moves, and with `WHOLE`
 #: only whole types do. With `FIT` the prior is left out.

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from connectotype.jit import outer
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.partners.search.rivals import ENTRIES_AT_ONCE
-from connectotype.threads import even_parts, in_threads
+from connectotype.support.jit import outer
+from connectotype.support.threads import even_parts, in_threads
 
 _PARTNER_STEPS = 12
 # Few steps, so that tries differ.

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from connectotype.samplers.partners.books import PartnerLinks, blocks_of
 from connectotype.samplers.partners.ledger import LINKS, Books
-from connectotype.threads import even_parts, in_threads
+from connectotype.support.threads import even_parts, in_threads
 from connectotype.wiring.profiles import best_matches
 
 RIVALS = 5

@@ -15,7 +15,7 @@ from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.partners.books import copy_of
 from connectotype.samplers.partners.kernels.cell_types import WEIGH, move
 from connectotype.samplers.partners.ledger import Books, Wires
-from connectotype.threads import even_parts, in_threads
+from connectotype.support.threads import even_parts, in_threads
 
 R = TypeVar("R")
 

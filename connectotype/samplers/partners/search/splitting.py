@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from connectotype.jit import inner, outer
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.known_types import impose_known_types
 from connectotype.samplers.partners.books import open_books, runs_of
@@ -22,6 +21,7 @@ from connectotype.samplers.partners.pointers import address_of
 from connectotype.samplers.partners.search.directions import places_by_partners, places_by_profiles
 from connectotype.samplers.partners.search.screening import costs_of, in_copies, is_screened
 from connectotype.samplers.state import State
+from connectotype.support.jit import inner, outer
 
 _REFINEMENTS = 4
 _FAIR_CELLS, _FAIR_LINKS = 4, 1200

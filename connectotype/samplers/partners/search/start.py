@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from connectotype.samplers.partners.books import PartnerLinks
-from connectotype.wiring.profiles import log_degrees, roles
+from connectotype.wiring.profiles import coarse_clusters, log_degrees
 from connectotype.wiring.resemblance import resemblances
 
 # With more groups than types, the spare ones would drift apart by animal or by side.
@@ -22,7 +22,7 @@ def starting_types(links: PartnerLinks, known: np.ndarray, rng: np.random.Genera
         return np.where(known < 0, known.max() + 1, known)
     if known.max() < 0:
         most = max(2, len(known) // _CELLS_IN_ROLE)
-        return roles(views, log_degrees(views, animal), rng, most=most)
+        return coarse_clusters(views, log_degrees(views, animal), rng, most=most)
     declared = model.name_prior
     names = declared.names if declared else resemblances(views, animal, known, 1, rng)[0]
     return np.where(known >= 0, known, np.where(names[:, 0] < 0, known.max() + 1, names[:, 0]))

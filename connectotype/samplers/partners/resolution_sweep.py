@@ -33,7 +33,7 @@ _NATS_WORTH_ANOTHER = 0.005
 _MOST_REGROWTHS = 3
 
 
-class Ladder:
+class ResolutionSweep:
     """`models` differ in their bonuses alone, and go from coarse to fine.
 
     Each gets at most `settings.tune` iterations, and the last twice as many.

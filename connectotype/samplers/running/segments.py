@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from connectotype.errors import InputError, SamplingError
+from connectotype.support.errors import InputError, SamplingError
 
 Arrays = dict[str, np.ndarray]
 Stats = dict[str, Any]
@@ -44,7 +44,7 @@ Job = Callable[..., Steppable]
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Segment:
     """What a chain produced over some iterations. Two stretches in a row join into one."""
 
     tuning_stats: list[Stats] = field(default_factory=list)
@@ -58,9 +58,9 @@ class Stretch:
     def iterations(self) -> int:
         return len(self.tuning_stats) + len(self.stats)
 
-    def then(self, later: Stretch) -> Stretch:
+    def then(self, later: Segment) -> Segment:
         """This stretch followed by the next one."""
-        return Stretch(
+        return Segment(
             self.tuning_stats + later.tuning_stats,
             self.stats + later.stats,
             self.draws + later.draws,
@@ -92,7 +92,7 @@ class Failure:
 
 
 # A job's number, with its next stretch or the end of it.
-News = tuple[int, Stretch | Failure]
+News = tuple[int, Segment | Failure]
 
 
 def start_chain(job: Job, state: Arrays | None, threads: int) -> Steppable:
@@ -103,7 +103,7 @@ def start_chain(job: Job, state: Arrays | None, threads: int) -> Steppable:
     return chain
 
 
-def run_stretch(chain: Steppable, seconds: float) -> Stretch:
+def run_stretch(chain: Steppable, seconds: float) -> Segment:
     """Advance for about `seconds`, and by one iteration at least."""
     deadline = time.monotonic() + seconds
     tuning_stats, stats, draws = [], [], []
@@ -120,10 +120,10 @@ def run_stretch(chain: Steppable, seconds: float) -> Stretch:
             break
     gc.collect(0)  # The collector counts objects, not bytes, so it may leave large arrays for long.
     state = None if chain.done else _copy(chain.state())
-    return Stretch(tuning_stats, stats, draws, list(chain.warnings), state, chain.done)
+    return Segment(tuning_stats, stats, draws, list(chain.warnings), state, chain.done)
 
 
-def run_to_end(job: Job, state: Arrays | None, threads: int) -> Iterator[Stretch | Failure]:
+def run_to_end(job: Job, state: Arrays | None, threads: int) -> Iterator[Segment | Failure]:
     """The stretches of one chain from `state` on. A failure is the last item."""
     try:
         chain = start_chain(job, state, threads)

@@ -28,10 +28,10 @@ def empty_books() -> Books:
     return Books(*(part(*map(empty, codes.split())) for part, codes in _FIELDS.items()))
 
 
-def rehearse_moves() -> None:
+def compile_moves() -> None:
     fill(empty_books(), _NONE, _NONE)
     move(empty_books(), _NONE, _NONE[:, None], 0)
 
 
-def rehearse_splits() -> None:
+def compile_splits() -> None:
     split_runs(empty_books(), _NONE, np.empty((0, 3), np.int64), 1.0, False, _NONE, _NONE)

@@ -56,7 +56,7 @@ def _lend_to_matplotlib(settings: Path) -> None:
 
 def _lend_to_arviz() -> None:
     """Only while it loads, since downloads that are in the true cache must still be found."""
-    from connectotype.compat import ARVIZ_1
+    from connectotype.support.compat import ARVIZ_1
 
     if ARVIZ_1:
         return

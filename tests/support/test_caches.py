@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from connectotype.caches import lend_caches
+from connectotype.support.caches import lend_caches
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="folders are lent only on Linux")
 

@@ -23,22 +23,24 @@ _SILHOUETTES, _TRUSTS = (0.0, 0.25), (0.7, 1.0)
 _OF_CELL, _TRUSTS_OF_CELL, _ENOUGH_CHAINS = (0.0, 0.3, 0.6), (0.55, 0.8, 1.0), 8
 
 
-class Standing(NamedTuple):
-    """`trust` is a factor on the draws' confidences: one for all cells, or one for each."""
+class ClusterQuality(NamedTuple):
+    """`confidence_factor` scales the draws' confidences: one for all cells, or one for each."""
 
     silhouette: float
-    trust: float | np.ndarray
+    confidence_factor: float | np.ndarray
     warnings: list[str]
 
 
-def standing(draws: Draws, types: np.ndarray, *, has_features: bool, threads: int = 1) -> Standing:
+def cluster_quality(
+    draws: Draws, types: np.ndarray, *, has_features: bool, threads: int = 1
+) -> ClusterQuality:
     """`types` are from 0 without gaps. Types may rest on features, which this cannot judge."""
     connectome, n_types = draws.connectome, int(types.max()) + 1
     views = adjacency(connectome)
     apart = silhouette(views, types, threads=threads)
     # Labels are a better test, and a broad one need not stand apart.
     if n_types == 1 or draws.known_names or has_features or not connectome.degrees.any():
-        return Standing(apart, 1.0, [])
+        return ClusterQuality(apart, 1.0, [])
     charge = 1.0 if draws.of_partners else _CHARGE_OF_PAIRS
     # Where partners are near cells of any type, only the curves against distance tell types apart.
     if apart <= _APART_BY_CHANCE and (
@@ -51,12 +53,12 @@ def standing(draws: Draws, types: np.ndarray, *, has_features: bool, threads: in
             "Confidences are halved. Keep weaker links, leave out partly traced cells, or add "
             "evidence with --known-types or --feature."
         )
-        return Standing(apart, _TRUST_IN_CHANCE, [warning])
+        return ClusterQuality(apart, _TRUST_IN_CHANCE, [warning])
     if not draws.of_partners:
-        return Standing(apart, 1.0, [])
+        return ClusterQuality(apart, 1.0, [])
     trust = np.full(len(types), np.interp(apart, _SILHOUETTES, _TRUSTS))
     if lacking := np.interp(1 / len(draws.types), (1 / _ENOUGH_CHAINS, 1 / 2), (0, 1)):
         cells = np.flatnonzero(np.bincount(types)[types] > 1)
         own = np.interp(silhouettes(views, types, cells, threads), _OF_CELL, _TRUSTS_OF_CELL)
         trust[cells] *= 1 - lacking * (1 - own)
-    return Standing(apart, trust, [])
+    return ClusterQuality(apart, trust, [])

@@ -6,13 +6,13 @@ import tempfile
 
 import pytest
 
-from connectotype import jit
+from connectotype.support import jit
 
 FILES = {
     "__init__": "",
     "callee": """
 from typing import NamedTuple
-from connectotype.jit import jit
+from connectotype.support.jit import jit
 STEP = 1
 class Pair(NamedTuple):
     first: int
@@ -25,7 +25,7 @@ def unrelated(x):
     return x - 5
 """,
     "caller": """
-from connectotype.jit import jit
+from connectotype.support.jit import jit
 from loops import callee
 @jit
 def total(pair):

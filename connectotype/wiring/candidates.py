@@ -22,12 +22,12 @@ _TYPE_WEIGHT = 0.3
 _ROOM, _LEAST_PRICE = 1.2, 0.05
 
 
-class Rivals(NamedTuple):
-    """(cell, rival): `names`, padded with -1, and their `odds`. (cell,): the best `likeness`."""
+class Candidates(NamedTuple):
+    """(cell, rival): `names`, padded with -1, and their `odds`. (cell,): the best `similarity`."""
 
     names: np.ndarray
     odds: np.ndarray
-    likeness: np.ndarray
+    similarity: np.ndarray
 
     def share_of(self, names: np.ndarray) -> np.ndarray:
         """The share of each cell's odds that falls on one name for each."""
@@ -35,13 +35,13 @@ class Rivals(NamedTuple):
         return own / self.odds.sum(axis=1).clip(min=1e-30)
 
 
-def rival_names(
+def candidate_names(
     connectome: Connectome,
     known: np.ndarray,
     types: np.ndarray,
     cells: np.ndarray,
     twins: Twins | None = None,
-) -> Rivals:
+) -> Candidates:
     """Compare `cells` with each name's labelled ones, by their totals over partners' `types`.
 
     With `twins`, a partner on a side without labels also counts as its twin.
@@ -60,7 +60,7 @@ def rival_names(
     with np.errstate(invalid="ignore"):
         lead = (scores - scores[:, :1]) * _SHARPNESS * np.sqrt(connectome.degrees[cells, None])
     odds = np.where(names < 0, 0, np.exp(lead))
-    return Rivals(names, odds, _cosines(rows, centres, names[:, 0]))
+    return Candidates(names, odds, _cosines(rows, centres, names[:, 0]))
 
 
 def _cosines(rows: sparse.csr_array, centres: sparse.csr_array, names: np.ndarray) -> np.ndarray:
@@ -81,14 +81,16 @@ def _onto_labelled(twins: Twins, is_labelled: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((weights, (cells, image)), (len(is_labelled),) * 2)
 
 
-def within_room(rivals: Rivals, n_labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def within_capacity(
+    candidates: Candidates, n_labels: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     """(cell, rival) chances, where a name has about as many cells as it has labels.
 
     `weights` say how far each cell takes up room.
     """
-    price, names = np.ones(len(n_labels)), rivals.names.clip(min=0)
+    price, names = np.ones(len(n_labels)), candidates.names.clip(min=0)
     for _ in range(_BALANCINGS):
-        chances = rivals.odds * price[names]
+        chances = candidates.odds * price[names]
         chances /= chances.sum(axis=1, keepdims=True).clip(min=1e-30)
         taken = np.bincount(names.ravel(), (chances * weights[:, None]).ravel(), len(price))
         price = (price * _ROOM * n_labels / taken.clip(min=1e-9)).clip(_LEAST_PRICE, 1)

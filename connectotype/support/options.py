@@ -4,7 +4,7 @@ from collections.abc import Collection
 from numbers import Integral
 from typing import Any, Literal
 
-from connectotype.errors import InputError
+from connectotype.support.errors import InputError
 
 ExportFormat = Literal["neuroglancer", "anndata", "graphml", "table"]
 LabelReading = Literal["plain", "exact"]

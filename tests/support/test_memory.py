@@ -6,8 +6,8 @@ import sys
 import psutil
 import pytest
 
-from connectotype import memory
-from connectotype.memory import GIB
+from connectotype.support import memory
+from connectotype.support.memory import GIB
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,8 @@ def test_a_slurm_jobs_limit_is_found(monkeypatch, settings, room):
 @pytest.mark.parametrize(("kind", "size"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
 def test_ulimit_is_heeded(kind, size):
     script = (
-        "import psutil; from connectotype.memory import available_memory; me = psutil.Process(); "
+        "import psutil; from connectotype.support.memory import available_memory; "
+        "me = psutil.Process(); "
         f"me.rlimit(psutil.{kind}, (me.memory_info().{size} + 2**26,) * 2); "
         "print(available_memory())"
     )
