@@ -25,6 +25,7 @@ from benchmarks.scores import agreement
 from benchmarks.search_gap import PAIRS, measure_gap
 from benchmarks.specimens import Specimen
 from connectotype import analysis, build_model
+from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import DEFAULT_CHAINS, make_plan
 from connectotype.runs.pooled_chains import PooledChains
 from connectotype.runs.progress import Display
@@ -89,7 +90,7 @@ def measure_change(
     plan = make_plan(specimen.connectome, **PAIRS | options | change.options)
     plan = replace(plan, settings=replace(plan.settings, **change.switches))
     with stopwatch() as times:
-        compiled = plan.choice.compile(fold.hide(specimen.connectome))
+        compiled = DeclaredModels(plan.spec, fold.hide(specimen.connectome)).compiled[0]
         pooled = PooledChains([compiled], plan, 1, None, Display(quiet=True))
         outcome = pooled.run(seed)
         for failure in outcome.failures.values():

@@ -37,8 +37,8 @@ class Constant(NamedTuple):
 _MARKS, _TRAITS = "models.partners.marks", "models.partners.traits"
 _LADDER, _SEARCH = "samplers.partners.resolution_sweep", "samplers.partners.search"
 CONSTANTS = {
-    "resolutions": Constant("runs.choosing", "RESOLUTIONS"),
-    "silhouette-slack": Constant("runs.rungs", "_SILHOUETTE_SLACK", off=0),
+    "resolutions": Constant("runs.trials", "RESOLUTIONS"),
+    "silhouette-slack": Constant("analysis.model_selection", "_SILHOUETTE_SLACK", off=0),
     "repeat-bonus": Constant("models.partners.ready_made", "REPEAT_BONUS", off=0),
     "most-discount": Constant("models.partners.ready_made", "_MOST_DISCOUNT"),
     "between-blocks": Constant(_MARKS, "_BETWEEN_BLOCKS"),
@@ -50,21 +50,25 @@ CONSTANTS = {
     "size-power": Constant("models.partners.counting", "_SIZE_POWER", off=0),
     "cells-in-region": Constant("wiring.places", "_CELLS_IN_REGION", _TILED),
     "cells-in-slab": Constant("wiring.places", "_CELLS_IN_SLAB", _PLACED[:4], off=10**9),
-    "weak-silhouette": Constant("runs.doubts", "_WEAK", _PLACED, off=0),
-    "margin-of-pairs": Constant("runs.doubts", "_MARGIN", _FEW, off=0),
+    "weak-silhouette": Constant("analysis.model_selection", "_WEAK", _PLACED, off=0),
+    "margin-of-pairs": Constant("analysis.model_selection", "_MARGIN", _FEW, off=0),
     "least-bound": Constant("models.partners.ready_made", "_LEAST_BOUND"),
     "cut-shape": Constant(_TRAITS, "_CUT_SHAPE"),
     "most-coarsening": Constant(_MARKS, "_MOST_COARSENING", _TILED),
     "smooth-map": Constant("wiring.maps", "SMOOTH", _MAPPED),
     "map-regularisation": Constant("wiring.maps", "_REGULARISATION", _MAPPED, off=0),
     "fairly-smooth": Constant("wiring.places", "_FAIRLY_SMOOTH", _PLACED),
-    "neighbourhoods": Constant("runs.doubts", "_NEIGHBOURHOODS", _PLACED),
-    "perhaps-neighbourhoods": Constant("runs.doubts", "_PERHAPS_NEIGHBOURHOODS", _PLACED),
-    "cells-in-neighbourhood": Constant("runs.doubts", "_CELLS_IN_NEIGHBOURHOOD", _PLACED, off=0),
-    "few-types": Constant("runs.doubts", "_FEW_TYPES", _FEW, off=0),
-    "shorter-links": Constant("runs.doubts", "_SHORTER", _FEW),
-    "trial-tune": Constant("runs.choosing", "_TRIAL_TUNE", _FEW),
-    "astray-by": Constant("runs.rungs", "_ASTRAY_BY", off=9),
+    "neighbourhoods": Constant("analysis.model_selection", "_NEIGHBOURHOODS", _PLACED),
+    "perhaps-neighbourhoods": Constant(
+        "analysis.model_selection", "_PERHAPS_NEIGHBOURHOODS", _PLACED
+    ),
+    "cells-in-neighbourhood": Constant(
+        "analysis.model_selection", "_CELLS_IN_NEIGHBOURHOOD", _PLACED, off=0
+    ),
+    "few-types": Constant("analysis.model_selection", "_FEW_TYPES", _FEW, off=0),
+    "shorter-links": Constant("analysis.model_selection", "_SHORTER", _FEW),
+    "trial-tune": Constant("runs.trials", "_TRIAL_TUNE", _FEW),
+    "astray-by": Constant("analysis.model_selection", "_ASTRAY_BY", off=9),
     "cells-in-role": Constant(f"{_SEARCH}.start", "_CELLS_IN_ROLE", off=10**9),
     "degree-weight": Constant("wiring.profiles", "_DEGREE_WEIGHT", off=0),
     "coarse-rounds": Constant(_LADDER, "_COARSE_ITERATIONS", off=0),

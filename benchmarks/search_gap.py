@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.specimens import Specimen
+from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import make_plan
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.pairs.search.moves import collapse
@@ -49,7 +50,7 @@ def _finish(chain: Chain) -> float:
 def measure_gap(specimen: Specimen, seed: int, options: dict[str, Any]) -> dict[str, float]:
     """Scores of one chain from a random start, one held at the true types, and one let go there."""
     plan = make_plan(specimen.connectome, **PAIRS | options)
-    (model,), settings = plan.choice.compile(specimen.connectome), plan.settings
+    (model,), settings = DeclaredModels(plan.spec, specimen.connectome).compiled[0], plan.settings
     truth = pd.factorize(specimen.truth)[0]
     seeds = np.random.SeedSequence(seed).spawn(3)
     cold = replace(settings, schedule=lambda progress: 1.0, presence_first=False)

@@ -25,6 +25,7 @@ from benchmarks.records import Records, add_choices, parser_with_records, print_
 from benchmarks.specimens import Specimen
 from connectotype import analysis
 from connectotype.datasets import simulated_tissue
+from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import make_plan
 from connectotype.samplers.chain import Chain
 
@@ -82,7 +83,7 @@ def paper_protocol(bench: Bench) -> Iterator[Row]:
     """Iterations at a temperature of 1, from a random start that leaves 25 types or more."""
     retina = bench.load("retina").connectome
     plan = make_plan(retina, protocol="paper", tune=0)
-    model, settings = plan.choice.compile(retina)[0], plan.settings
+    model, settings = DeclaredModels(plan.spec, retina).compiled[0][0], plan.settings
     # Many types die at first, and hardly any is born.
     for n_types in range(_PAPER_TYPES, 4 * _PAPER_TYPES, 3):
         chain = Chain(model, settings, bench.seed)

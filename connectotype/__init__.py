@@ -60,12 +60,10 @@ if TYPE_CHECKING:
     from connectotype.runs.fit import fit
     from connectotype.runs.ongoing.differences import diff
     from connectotype.runs.ongoing.methods import methods
-    from connectotype.runs.ongoing.suggestions import suggest
     from connectotype.runs.ongoing.updating import update
-    from connectotype.runs.questions import compare, match, predict, report
+    from connectotype.runs.questions import compare, match, predict, report, suggest, twins
     from connectotype.runs.refining import refine
     from connectotype.runs.run import Run, open_run
-    from connectotype.runs.twinning import twins
     from connectotype.samplers.step import AnnealedStep
     from connectotype.support.errors import InputError, ModelError, SamplingError
 

@@ -10,7 +10,7 @@ import connectotype
 
 ROOT = Path(connectotype.__file__).parent
 MODULE = r"connectotype(\.\w+)+"
-LAYERS = ("datasets", "wiring", "models", "samplers", "analysis", "runs", "cli")
+LAYERS = ("datasets", "wiring", "models", "samplers", "analysis", "annotate", "runs", "cli")
 SHARED = ("support", "__version__")
 READY_MADE = [
     *(

@@ -13,6 +13,7 @@ import connectotype as ct
 from benchmarks.studies.measures import extent, mean_scores
 from benchmarks.studies.methods import Method, Row, Tables, effort
 from connectotype import analysis
+from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import make_plan
 from connectotype.samplers.chain import Chain
 
@@ -71,7 +72,10 @@ def progress(method: Method) -> list[Row]:
     plan = make_plan(
         graph, likelihood=None if method.name == "protocol" else "pairs", **method.options
     )
-    chain, rows = Chain(plan.choice.compile(graph)[0], plan.settings, method.seed), []
+    chain, rows = (
+        Chain(DeclaredModels(plan.spec, graph).compiled[0][0], plan.settings, method.seed),
+        [],
+    )
     total = chain.settings.tune + chain.settings.draws
     shown = np.geomspace(1, total, _PROGRESS_STEPS).round()
     while not chain.done:

@@ -141,8 +141,6 @@ PLAN = (
     Flag("--tune N", "Iterations of annealing and search in each chain.", int),
     Flag("--draws N", "Draws to keep from each chain.", int),
     Flag("--auxiliary N", "Auxiliary classes of Neal's algorithm 8.", int),
-    Flag("--restarts N", "Deprecated, and has no effect. Use --chains.", int),
-    Flag("--replicas N", "Deprecated, and has no effect. Use --chains.", int),
     Flag("--cores N", "The most cores to use. By default all.", int),
     Flag("--scheduler ADDRESS", "Run the chains on that Dask cluster."),
     Flag("--quiet", "Show no progress and no notes.", bool),

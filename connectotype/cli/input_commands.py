@@ -41,7 +41,7 @@ def fit(
     keeping: dict[str, Any],
 ) -> None:
     """Find the types and write a run."""
-    from connectotype.runs.ongoing.provenance import as_command
+    from connectotype.runs.provenance import as_command
 
     connectome = read_input(source)
     keywords = plan_keywords(plan, source, list(connectome.graphs))

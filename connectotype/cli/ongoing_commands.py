@@ -36,7 +36,7 @@ def update(
     options: dict[str, Any],
 ) -> None:
     """Carry a run on to newer data or to corrections, and write a run."""
-    from connectotype.runs.ongoing.provenance import as_command
+    from connectotype.runs.provenance import as_command
 
     connectome = read_input(source) if source else None
     with as_command(["update", str(folder)], {**source, **changes, **options, "out": out}):

@@ -74,7 +74,7 @@ def refine(
 ) -> None:
     """Type the cells of some types again, more finely, and write a run."""
     from connectotype.analysis.wording import printable, refined_in_words
-    from connectotype.runs.ongoing.provenance import as_command
+    from connectotype.runs.provenance import as_command
 
     with as_command(["refine", str(folder)], {"types": types, **options, "out": out}):
         wants_report = not options.pop("no_report", False)

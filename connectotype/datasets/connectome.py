@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from connectotype.datasets.origin import CellOrigin, GraphOrigin
+from connectotype.datasets.origin import CellOrigin, GraphOrigin, Reading
 from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -200,6 +200,8 @@ class Connectome:
         Each cell's likest few by scores from elsewhere, such as NBLAST. A pair's value is its rank.
     neuropils : (cell, 2) object array, optional
         The region in which each cell sends the most, and that in which it receives; or None.
+    reading : Reading
+        How it was read, which a later release of the data inherits.
     """
 
     cells: pd.DataFrame
@@ -217,6 +219,7 @@ class Connectome:
     blank_labels: tuple[str, ...] | None = None
     similarity: Graph | None = None
     neuropils: np.ndarray | None = None
+    reading: Reading = field(default_factory=Reading, repr=False)
 
     def __post_init__(self) -> None:
         for name, numbers in (("side_names", self.sides), ("animal_names", self.animals)):
@@ -304,6 +307,7 @@ class Connectome:
             synapses=synapses,
             similarity=self.similarity and self.similarity.renumbered(new_rows, len(rows)),
             neuropils=None if self.neuropils is None else self.neuropils[rows],
+            reading=replace(self.reading, selects=self.reading.selects or len(rows) < self.n_cells),
         )
 
     def shuffled(self, seed: int | np.random.Generator | None = None) -> Connectome:
@@ -357,3 +361,11 @@ class Connectome:
         if len(np.unique(rows)) < len(rows):
             raise InputError("A cell is named twice in the subset. Name each once.")
         return rows
+
+
+def require_connectome(given: object) -> None:
+    if not isinstance(given, Connectome):
+        raise InputError(
+            f"Expected a Connectome, not a {type(given).__name__}. "
+            "Make one with connectotype.read_connectome or connectotype.load_dataset."
+        )

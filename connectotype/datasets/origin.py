@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,3 +55,19 @@ class CellOrigin:
     conflicts: Mapping[str, tuple[str, str]]
     marks: tuple[bool | None, bool | None]
     joined: Mapping[str, CellOrigin] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a connectome was read.
+
+    Attributes
+    ----------
+    keywords : mapping
+        Those of `read_connectome` that were given and name no file, in JSON's types.
+    selects : bool
+        Whether the cell table leaves out cells that the edges name.
+    """
+
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    selects: bool = False

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from connectotype.datasets.columns import cell_place, label_column, label_notes
 from connectotype.datasets.connectome import Connectome, Graph
+from connectotype.datasets.origin import Reading
 from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.cell_tables import CellTable, possible_ids, read_cell_table
 from connectotype.datasets.readers.distances import read_distances
@@ -240,6 +241,10 @@ def read_connectome(
             "The cells have no positions. To use their distances, give --cells "
             "with columns x, y, z, or name them with --position-columns."
         )
+    columns = {"known_types": known_types, "side_column": side_column}
+    keywords = options.given() | {k: str(name) for k, name in columns.items() if name is not None}
+    if connectome.blank_labels is not None:
+        keywords["blank_labels"] = list(connectome.blank_labels)
     return replace(
         with_thresholds(replace(connectome, graphs=graphs), min_count, min_synapses, notes),
         distances=matrix,
@@ -248,6 +253,7 @@ def read_connectome(
         similarity=scores,
         neuropils=next(iter(builder.neuropils), None),
         notes=tuple(dict.fromkeys(notes)),
+        reading=Reading(keywords, selects=bool(builder.wider)),
     )
 
 

@@ -12,7 +12,7 @@ from connectotype.support.forking import in_background
 FIRST_RUN = "Compiling the sampler: up to half a minute, on the first run only."
 
 
-def compile_ahead(*, of_partners: bool) -> list[BaseProcess]:
+def compile_ahead(*, partners: bool) -> list[BaseProcess]:
     """Compile in the background while PyMC loads. Returns the workers that chains must wait for."""
     from connectotype.analysis.grouping import consensus_moves
     from connectotype.support.jit import can_cache, is_cached
@@ -20,7 +20,7 @@ def compile_ahead(*, of_partners: bool) -> list[BaseProcess]:
     def is_due(kernel: object) -> bool:
         return can_cache(kernel) and not is_cached(kernel)
 
-    if of_partners:
+    if partners:
         from connectotype.samplers.partners import precompile
 
         if is_due(precompile.split_runs):

@@ -8,11 +8,11 @@ import pandas as pd
 
 from connectotype import analysis
 from connectotype.datasets.connectome import Connectome
-from connectotype.runs.choosing import Chosen, choose
-from connectotype.runs.model_choice import ChosenModels
+from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
 from connectotype.runs.progress import Display
+from connectotype.runs.trials import Selection, select_model
 from connectotype.support.errors import InputError
 from connectotype.support.options import require_whole_number
 
@@ -52,21 +52,21 @@ def cross_validate(
     require_whole_number("--folds", folds, 2)
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)
-    if plan.choice.is_built:
+    if plan.spec.is_built:
         raise InputError(
             "A built model has seen the pairs that would be hidden from it. "
             "Give model= a function of the connectome instead."
         )
     display = Display(quiet=quiet)
-    display.notes([*plan.notes, *connectome.notes])
+    display.notes(connectome.notes)
     with open_cluster(scheduler) as cluster:
         splits = analysis.split_folds(connectome, folds, seed=seed)
         engine = Engine(cores, cluster, display)
-        folded: list[Chosen] = []
+        folded: list[Selection] = []
         for split in splits:
-            declared = ChosenModels(plan.choice, split.hide(connectome))
+            declared = DeclaredModels(plan.spec, split.hide(connectome))
             plan = plan.for_models(declared)
-            folded.append(choose(plan, declared, engine, seed))
+            folded.append(select_model(plan, declared, engine, seed))
             display.notes(folded[-1].warnings, "Warning")
             plan = folded[0].plan
         display.notes([folded[0].record["reason"]] if "reason" in folded[0].record else [])

@@ -11,8 +11,9 @@ from connectotype.analysis.explanations.types import contrast_types, explain_typ
 from connectotype.analysis.exports.neuroglancer import Viewer
 from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
 from connectotype.analysis.wording import nearest_names
-from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.twinning import twins_of
+from connectotype.annotate.twins import twins_of
+from connectotype.runs.resources import available_cores
+from connectotype.runs.run import RunLike, as_run
 from connectotype.support.errors import InputError
 from connectotype.support.options import require_whole_number
 
@@ -67,7 +68,7 @@ def explain(
             )
         result = explain_cell(profiles, table, ids.get_loc(cell), top)
         result["given"] &= "refined" not in run.summary  # `refine` holds cells as known ones.
-        if (twins := twins_of(draws.connectome, table)) is not None:
+        if (twins := twins_of(draws.connectome, table, available_cores())) is not None:
             result["twin"] = explain_twin(profiles, table.assign(**twins), ids.get_loc(cell), top)
         peers = ids[table["type"] == result["type"]].drop(cell)
         layers = {f"cell {cell}": [cell], result["type"]: peers}

@@ -13,8 +13,15 @@ from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports import graphml, h5ad, neuroglancer
 from connectotype.analysis.exports import table as cell_table
 from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
-from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.run import CELLS, RUN_FILES, Run, require_outside_runs, writing
+from connectotype.runs.run import (
+    CELLS,
+    RUN_FILES,
+    Run,
+    RunLike,
+    as_run,
+    require_outside_runs,
+    writing,
+)
 from connectotype.support.atomic import Writer, write_files
 from connectotype.support.errors import InputError, print_note
 from connectotype.support.options import ExportFormat, ExportNodes, require_choice

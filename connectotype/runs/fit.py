@@ -1,4 +1,4 @@
-"""The main job: input, model, compiled model, chains, run."""
+"""The main job: prepare, sample, annotate, store."""
 
 from __future__ import annotations
 
@@ -7,32 +7,35 @@ import os
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from connectotype import __version__
+from connectotype.annotate.assignments import Assignments
+from connectotype.annotate.calibration import HeldOutGuesses
+from connectotype.annotate.labels import restore_labels
+from connectotype.annotate.naming import Naming, name_cells
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.choices import PARTNERS
+from connectotype.models.spec import OPTIONS
 from connectotype.runs import questions
+from connectotype.runs.building import build_run
 from connectotype.runs.compiling import compile_ahead
-from connectotype.runs.folder import RunFolder, claim_folder, data_digest, schedule_digest
-from connectotype.runs.model_choice import ChosenModels, require_connectome
-from connectotype.runs.naming import references
-from connectotype.runs.naming.given import Given, read_labels
-from connectotype.runs.ongoing.chosen_cells import Focus, Only, as_text, chosen_by
-from connectotype.runs.ongoing.provenance import provenance
-from connectotype.runs.plan import Plan, make_plan
-from connectotype.runs.pooled_chains import Engine, open_cluster
+from connectotype.runs.folder import RunFolder, claim_folder, require_elsewhere
+from connectotype.runs.plan import EFFORT_OPTIONS
+from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
+from connectotype.runs.preparing import Task, prepare
 from connectotype.runs.progress import Display
-from connectotype.runs.questions import RunLike
+from connectotype.runs.provenance import provenance
 from connectotype.runs.resources import usable_cores
-from connectotype.runs.run import REPORT, Run, open_run
-from connectotype.runs.sampling import Task, sample
-from connectotype.runs.truth import withhold_truth
+from connectotype.runs.retype import retype
+from connectotype.runs.run import REPORT, Run, RunLike, open_run
+from connectotype.runs.sampling import Sampled, sample
+from connectotype.runs.subset import Only, describe_choice
+from connectotype.runs.traces import own_part
+from connectotype.runs.trials import select_model
 from connectotype.samplers.running.checkpoint import CHECKPOINT_SECONDS
-from connectotype.support.errors import InputError
+from connectotype.support.errors import InputError, SamplingError
 from connectotype.support.memory import MANY_LINKS
 from connectotype.support.options import require_whole_number
 from connectotype.support.threads import one_blas_thread
@@ -63,8 +66,6 @@ def fit(
     tune: int | None = None,
     draws: int | None = None,
     auxiliary: int | None = None,
-    restarts: int | None = None,
-    replicas: int | None = None,
     schedule: Callable[..., Any] | None = None,
     truth: str | None = None,
     cores: int | None = None,
@@ -118,8 +119,6 @@ def fit(
         Iterations of annealing and search, and then draws to keep, for each chain.
     auxiliary, schedule : optional
         As for `AnnealedStep`.
-    restarts, replicas : int, optional
-        Deprecated, and have no effect. For more starts, raise `chains`.
     truth : str, optional
         A column of types to score against. The model never sees it, and cells of known type are
         not scored.
@@ -151,73 +150,33 @@ def fit(
     SamplingError
         If every chain fails.
     """
-    require_connectome(connectome)
-    given, source = read_labels(connectome, labels), None
-    if reference is not None:
-        if only is not None:
-            raise InputError("--only types cells within one connectome. Leave out --reference.")
-        references.require_elsewhere(reference, out)
-        source = references.Reference.of(reference, connectome)
-        likelihood = source.likelihood(likelihood, model)
-    plan = make_plan(
-        given.connectome,
-        likelihood=likelihood,
-        model=model,
-        features=features,
-        profile=profile,
-        block_prior=block_prior,
-        curve=curve,
-        degree_correction=degree_correction,
-        bins=bins,
-        places=places,
-        resolution=resolution,
-        within=within,
-        only=None if only is None else as_text(only),
-        neuropils=neuropils,
-        protocol=protocol,
-        chains=chains,
-        tune=tune,
-        draws=draws,
-        auxiliary=auxiliary,
-        restarts=restarts,
-        replicas=replicas,
-        schedule=schedule,
-    )
+    options = {k: value for k, value in locals().items() if k in (*OPTIONS, *EFFORT_OPTIONS)}
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)
     if not checkpoint_every >= 0:
         raise InputError(f"--checkpoint-every is {checkpoint_every}. Give seconds, 0 or more.")
     if resume and out is None:
         raise InputError("Resuming needs the run's folder. Give it as out.")
-    cells = connectome.cells
-    chosen = None if plan.choice.only is None else chosen_by(connectome, plan.choice.only)
-    connectome, true_types = withhold_truth(given.connectome, truth, plan.choice.columns)
-    given = given._replace(connectome=connectome)
-    focus = None if chosen is None else Focus(connectome, chosen)
-    if true_types is not None and chosen is not None:
-        true_types = true_types.where(chosen, None)
-    display = Display(quiet=quiet)
-    display.notes(plan.notes)
+    if reference is not None:
+        require_elsewhere(reference, out)
+    task = prepare(connectome, options, reference=reference, labels=labels, truth=truth)
 
-    is_ready_made = plan.choice.model is None and scheduler is None
-    of_partners = is_ready_made and plan.choice.kind(connectome) == PARTNERS
-    compiling = compile_ahead(of_partners=of_partners) if usable_cores(cores) > 1 else []
-
+    display, compiling = Display(quiet=quiet), []
+    if usable_cores(cores) > 1:
+        is_local = model is None and scheduler is None
+        compiling = compile_ahead(partners=is_local and task.spec.kind(connectome) == PARTNERS)
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
     with claim as folder, one_blas_thread():
         display.notes(folder.notes if folder else ())
-        task = _task(given, source, focus, plan, seed, true_types, cells)
-        if folder and folder.holds_finished(task.identity):
+        identity = task.identity(seed)
+        if folder and folder.holds_finished(identity):
             display.note(f"The run in {folder.path} is complete already.")
             run = open_run(folder.path)
         else:
-            _settle_seed(task.identity, folder, display)
+            _settle_seed(identity, folder, display)
             with open_cluster(scheduler) as cluster:
                 engine = Engine(cores, cluster, display, compiling=compiling)
-                run = sample(task, engine, folder, checkpoint_every)
-            run.summary.update(
-                provenance(run.summary["seed"], given.connectome, truth=truth, model=model)
-            )
+                run = _make_run(task, identity, engine, folder, checkpoint_every)
             if folder:
                 folder.store(run)
         display.notes(run.summary["notes"])
@@ -233,40 +192,66 @@ def fit(
     return run
 
 
-def _task(
-    given: Given,
-    source: references.Reference | None,
-    focus: Focus | None,
-    plan: Plan,
-    seed: int | None,
-    truth: pd.Series | None,
-    cells: pd.DataFrame,
-) -> Task:
-    own = given.connectome
-    modelled = references.join(own, source) if source and source.joins else own
-    modelled = focus.local if focus else modelled
-    models = ChosenModels(plan.choice, modelled)
-    plan = plan.for_models(models)
-    identity = _identity(modelled, plan, seed) | {"declared_sha256": models.digest()}
-    if source and not source.joins:
-        identity["reference_sha256"] = data_digest(source.connectome, ())
-    return Task(given, source, focus, models, plan, identity, truth, cells)
-
-
-def _identity(connectome: Connectome, plan: Plan, seed: int | None) -> dict[str, Any]:
-    columns = connectome.cells.columns if plan.choice.model is not None else plan.choice.columns
-    return {
-        "seed": None if seed is None else int(seed),
-        "settings": plan.describe(),
-        "data_sha256": data_digest(connectome, columns),
-        "schedule_sha256": schedule_digest(plan.settings),
-        "version": __version__,
-    }
-
-
 def _settle_seed(identity: dict[str, Any], folder: RunFolder | None, display: Display) -> None:
     if folder and (seed := folder.seed_to_resume(identity)) is not None:
         display.note(f"Resuming the run in {folder.path}.")
         identity["seed"] = seed
     elif identity["seed"] is None:
         identity["seed"] = secrets.randbelow(2**31)
+
+
+def _make_run(
+    task: Task,
+    identity: dict[str, Any],
+    engine: Engine,
+    folder: RunFolder | None,
+    checkpoint_every: float,
+) -> Run:
+    connectome, seed = task.labels.connectome, identity["seed"]
+    compiled, warnings = task.declared.compiled
+    engine.display.notes([*connectome.notes, *task.notes])
+    engine.display.notes(warnings, "Warning")
+    PooledChains([compiled], task.plan, engine)  # It refuses before the folder changes.
+    engine.checkpoints = folder.begin(identity, checkpoint_every) if folder else None
+    try:
+        sampled, trace, assignments = _type_cells(task, engine, seed)
+    except (InputError, SamplingError, KeyboardInterrupt):
+        if folder:
+            folder.discard_if_idle()
+        raise
+    table = restore_labels(assignments.table, task.labels.aside)
+    selection = sampled.selection
+    assignments = replace(
+        assignments,
+        table=table,
+        notes=(*selection.notes, *task.notes, *connectome.notes, *assignments.notes),
+    ).add_messages(task.labels.notes, [*task.labels.warnings, *selection.warnings])
+    run = build_run(
+        trace,
+        assignments,
+        spec=selection.plan.spec,
+        connectome=connectome,
+        cells=task.cells,
+        truth=task.truth,
+        identity=selection.settle(identity),
+        outcome=sampled.outcome,
+        folder=folder.path if folder else None,
+    )
+    run.summary.update(provenance(seed, connectome, truth=task.spec.truth, model=task.model))
+    return run
+
+
+def _type_cells(task: Task, engine: Engine, seed: int) -> tuple[Sampled, Any, Assignments]:
+    """Sample and annotate. The trace and the assignments are of the user's own cells."""
+    connectome, threads = task.labels.connectome, engine.usable_cores
+    if task.subset is not None:
+        sampled, trace, assignments = retype(task.subset, task.plan, engine, seed)
+        notes = describe_choice(assignments.table, task.labels.is_given)
+        return sampled, trace, assignments.add_messages(notes)
+    is_joined = task.declared.connectome.n_cells > connectome.n_cells
+    selection = select_model(task.plan, task.declared, engine, seed)
+    sampled = sample(selection, task.declared, engine, seed, pairs_twins=not is_joined)
+    guesses = HeldOutGuesses.of(sampled.model, sampled.guesses)
+    naming = Naming(task.labels, task.reference, sampled.posterior, sampled.model, guesses, threads)
+    assignments = name_cells(sampled.assignments(threads), naming, sampled.selection.twins)
+    return sampled, own_part(sampled.trace, connectome) if is_joined else sampled.trace, assignments

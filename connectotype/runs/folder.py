@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,7 @@ from connectotype.runs.run import (
     SUMMARY,
     UNFINISHED,
     Run,
+    RunLike,
     read_json,
     read_summary,
     save_run,
@@ -204,6 +206,12 @@ class RunFolder:
                 f"The run in {self.path} cannot be resumed: {'; '.join(changes)}. Repeat its own "
                 "command with --resume, or start again with --overwrite in place of --resume."
             )
+
+
+def require_elsewhere(run: RunLike, out: str | os.PathLike[str] | None) -> None:
+    folder = run.folder if isinstance(run, Run) else Path(run)
+    if out is not None and folder is not None and Path(out).resolve() == folder.resolve():
+        raise InputError(f"{out} is the run that this one builds on. Choose another --out.")
 
 
 def _asked(identity: dict[str, Any]) -> dict[str, Any]:

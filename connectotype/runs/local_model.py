@@ -16,7 +16,7 @@ import pandas as pd
 import pymc as pm
 from scipy import sparse
 
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets import Graph
 from connectotype.models.compiled.model import CompiledModel, compile_model
@@ -45,7 +45,7 @@ _USUAL = {"concentration": 2.7, "discount": 0.27, "size_spread": 0.85}
 
 
 def local_model(
-    earlier: Draws, given: np.ndarray, free: np.ndarray, resolution: float, *, closed: bool
+    earlier: Posterior, given: np.ndarray, free: np.ndarray, resolution: float, *, closed: bool
 ) -> tuple[CompiledModel, np.ndarray]:
     """The model of the `free` cells and their partners, begun at the `given` types; their rows.
 
@@ -112,7 +112,7 @@ def log_odds_of_parts(
     return log_score(labels) - log_score(np.where(cells, main, labels))
 
 
-def _places(earlier: Draws) -> Places:
+def _places(earlier: Posterior) -> Places:
     whole = earlier.connectome
     if not earlier.places_learned or whole.positions is None:
         return find_places(whole, learn=not earlier.of_partners)

@@ -10,10 +10,11 @@ import pymc as pm
 
 from connectotype.datasets import Connectome
 from connectotype.models.compiled.model import CompiledModel
+from connectotype.models.declared import DeclaredModels
 from connectotype.models.names import TYPES
 from connectotype.models.pairs.likelihoods import Feature
 from connectotype.models.priors import Grid
-from connectotype.runs.model_choice import ChosenModels, ModelChoice
+from connectotype.models.spec import ModelSpec
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.pairs.kernels.blocks import update_blocks
 from connectotype.samplers.pairs.links import gather_links
@@ -25,7 +26,7 @@ _SPREAD = 0.01
 _FITTING_ROUNDS = 6
 
 
-def closed_pairs(choice: ModelChoice, whole: Connectome, free: np.ndarray) -> CompiledModel:
+def closed_pairs(choice: ModelSpec, whole: Connectome, free: np.ndarray) -> CompiledModel:
     """In which the `free` cells of `whole` can be divided only among themselves."""
 
     def declare(types: Any) -> None:
@@ -33,7 +34,7 @@ def closed_pairs(choice: ModelChoice, whole: Connectome, free: np.ndarray) -> Co
         law = partial(pm.Normal.dist, sigma=_SPREAD)
         Feature("free", law, is_free, types=types, observed=free.astype(float))
 
-    return ChosenModels(choice, whole).extended(declare)
+    return DeclaredModels(choice, whole).extended(declare)
 
 
 def log_odds_of_pair_parts(

@@ -1,4 +1,4 @@
-"""The questions that a stored run answers: predict, compare, match and report."""
+"""The questions that a stored run answers: predict, compare, match, twins, suggest and report."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from connectotype import analysis
 from connectotype.datasets import read_pairs
 from connectotype.runs.resources import available_cores
-from connectotype.runs.run import REPORT, Run, read_run, writing
+from connectotype.runs.run import REPORT, Run, RunLike, as_run, writing
 from connectotype.support.atomic import write_files
 from connectotype.support.errors import InputError
-
-RunLike = Run | str | os.PathLike[str]
+from connectotype.support.options import require_whole_number
 
 _FIGURES, _TYPES_IN_FIGURE, _MOST_DRAWING = ("pdf", "svg", "png"), 20, 4
 _NOT_HTML = (
@@ -36,12 +36,6 @@ _NOT_HTML = (
 )
 
 
-def as_run(run: RunLike, *, note_edits: bool = True) -> Run:
-    if isinstance(run, Run):
-        return run
-    return read_run(Path(run), for_arviz=False, note_edits=note_edits)
-
-
 def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFrame:
     """The posterior probability of a link, for each pair.
 
@@ -58,9 +52,9 @@ def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFra
     DataFrame
         ``pre``, ``post`` and ``probability``, in the order given.
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
-    draws = Draws(as_run(run).trace)
+    draws = read_posterior(as_run(run).trace)
     pre, post = read_pairs(pairs, draws.connectome)
     ids = draws.connectome.cell_ids
     return analysis.predict(draws, ids[pre], ids[post], graph=graph)
@@ -118,6 +112,64 @@ def match(run: RunLike) -> pd.DataFrame:
     run = as_run(run)
     draws = as_draws(run.trace)
     return match_table(draws.connectome, read_typing(draws, run.types))
+
+
+def twins(run: RunLike) -> pd.DataFrame:
+    """Each cell's twin on the other side. Without sides, its match in another animal.
+
+    Parameters
+    ----------
+    run : Run or path
+        Fitted with sides or animals.
+
+    Returns
+    -------
+    DataFrame
+        By ``cell_id``, for each cell that has a side or an animal: its ``twin``, blank where none
+        is likely; the ``probability`` of the likeliest one; and the ``runner_up``.
+    """
+    from connectotype.analysis.posterior import read_posterior
+    from connectotype.annotate.twins import TWIN_COLUMNS, twins_of
+
+    run = as_run(run)
+    connectome = read_posterior(run.trace).connectome
+    table = twins_of(connectome, run.types, available_cores())
+    if table is None:
+        raise InputError(
+            "This run has no two sides and no two animals, so its cells have no twins. "
+            "Fit with --side-column or --animal-column."
+        )
+    has_side = connectome.animals is not None or connectome.sides is None or connectome.sides >= 0
+    table = table.reindex(connectome.cells.index)[np.broadcast_to(has_side, len(table))]
+    return table.rename(columns=TWIN_COLUMNS).rename_axis("cell_id")
+
+
+def suggest(run: RunLike, *, top: int = 50) -> pd.DataFrame:
+    """The cells whose labels would help the most, best first.
+
+    A cell needs help if its type has no name, or if its name is unsure. Each suggestion is the one
+    that is like the most such cells, among those that no label and no earlier suggestion is like.
+
+    Parameters
+    ----------
+    run : Run or path
+    top : int
+        The most rows.
+
+    Returns
+    -------
+    DataFrame
+        By ``cell_id``: its ``type`` and ``confidence`` now, and the ``reason``.
+    """
+    from connectotype.analysis.posterior import read_posterior
+    from connectotype.annotate.suggestions import suggest_cells
+
+    require_whole_number("--top", top, 1)
+    run = as_run(run)
+    connectome = read_posterior(run.trace).connectome
+    table = run.types.reindex(connectome.cells.index)
+    given = pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()
+    return suggest_cells(connectome, table, given & ("refined" not in run.summary), top)
 
 
 def report(

@@ -17,24 +17,22 @@ import pandas as pd
 
 from connectotype import __version__
 from connectotype.analysis.wording import WHOLE
+from connectotype.annotate.assignments import assign_cells
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.runs import questions
-from connectotype.runs.folder import claim_folder, data_digest
-from connectotype.runs.naming import references
-from connectotype.runs.naming.tables import from_draws
-from connectotype.runs.ongoing.provenance import history_of, provenance
+from connectotype.runs.building import build_run
+from connectotype.runs.folder import claim_folder, data_digest, require_elsewhere
 from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.progress import Display
-from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.retyping import with_held_cells
-from connectotype.runs.run import Run, resolution_of
-from connectotype.runs.summary import sum_up
+from connectotype.runs.provenance import history_of, provenance
+from connectotype.runs.run import Run, RunLike, as_run, resolution_of
+from connectotype.runs.traces import with_held_cells
 from connectotype.support.errors import InputError
 from connectotype.support.options import require_whole_number
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
 _OPTIONS_OF_PAIRS = "block_prior", "curve", "degree_correction", "bins"
@@ -74,14 +72,14 @@ def refine(
         cells, the ``probability`` of a split (its share of the draws) and the ``log_odds`` of the
         parts against the whole, in nats.
     """
-    from connectotype.analysis.draws import Draws
     from connectotype.analysis.grouping.assignment import read_typing
+    from connectotype.analysis.posterior import read_posterior
 
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)
-    references.require_elsewhere(run, out)
+    require_elsewhere(run, out)
     parent = as_run(run)
-    earlier, given = Draws(parent.trace), parent.types["type"].to_numpy(dtype=object)
+    earlier, given = read_posterior(parent.trace), parent.types["type"].to_numpy(dtype=object)
     typing = read_typing(earlier, parent.types)
     chosen = [typing.names[label] for label in typing.labels_of(types)]
     if not chosen:
@@ -104,23 +102,24 @@ def refine(
         from connectotype.runs.local_pairs import closed_pairs, log_odds_of_pair_parts
 
         if of_pairs:
-            model, rows = closed_pairs(plan.choice, whole, free), np.arange(whole.n_cells)
+            model, rows = closed_pairs(plan.spec, whole, free), np.arange(whole.n_cells)
         else:
             model, rows = local_model(earlier, given, free, resolution_of(parent), closed=True)
         pooled = PooledChains([[model]], plan, Engine(cores, None, display))
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
-        drawn = Draws(trace := pooled.trace(outcome))
+        drawn = read_posterior(trace := pooled.trace(outcome))
         trace = trace if of_pairs else with_held_cells(drawn, earlier, whole, rows)
-        reported = from_draws(Draws(trace), has_features=False)
-        result = sum_up(
+        reported = assign_cells(read_posterior(trace), has_features=False)
+        result = build_run(
             trace,
-            outcome,
-            whole,
-            identity,
-            reported=replace(reported, table=_renamed(reported.table, parent.types, free)),
+            replace(reported, table=_renamed(reported.table, parent.types, free)),
+            spec=plan.spec,
+            outcome=outcome,
+            connectome=whole,
+            identity=identity,
+            cells=None,
             truth=parent.types.get("truth") if parent.summary.get("scores") else None,
-            model_warnings=[],
             folder=folder.path if folder else None,
         )
         found = result.types["type"].to_numpy(dtype=object)
@@ -179,7 +178,7 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
 
 
 def _support(
-    log_odds: Callable[..., float], drawn: Draws, found: np.ndarray, cells: np.ndarray
+    log_odds: Callable[..., float], drawn: Posterior, found: np.ndarray, cells: np.ndarray
 ) -> dict[str, Any]:
     """How strongly the data speak for the way in which `cells`, once one type, are now divided."""
     labels, parts = pd.factorize(found)[0], pd.Series(found[cells]).value_counts()

@@ -81,6 +81,15 @@ class Run:
         return summary_card(self.types, self.summary, self.folder)
 
 
+RunLike = Run | str | os.PathLike[str]
+
+
+def as_run(run: RunLike, *, note_edits: bool = True) -> Run:
+    if isinstance(run, Run):
+        return run
+    return read_run(Path(run), for_arviz=False, note_edits=note_edits)
+
+
 def resolution_of(run: Run) -> float:
     """That of a model of partners, or the usual one if the run records none."""
     found = run.summary.get("settings", {}).get("resolution")

@@ -10,9 +10,9 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.checks.cluster_quality import cluster_quality
 from connectotype.analysis.draws import Draws
+from connectotype.analysis.model_selection import sound_chains
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.partners import ready_made
-from connectotype.runs import rungs
 from connectotype.samplers.hypers import typical_hypers
 from connectotype.samplers.partners import scattering
 from connectotype.samplers.state import State, log_likelihood, log_prior
@@ -124,7 +124,7 @@ def test_a_resolution_that_is_asked_for_past_the_tipping_point_gets_a_warning():
     [([0.38, 0.02, 0.36], [0, 2]), ([0.08, 0.01, -0.01], [0, 1, 2]), ([0.6, 0.4], [0, 1])],
 )
 def test_only_a_chain_that_is_far_behind_loses_its_start(silhouettes, sound):
-    assert list(rungs.sound_chains(np.array(silhouettes))) == sound
+    assert list(sound_chains(np.array(silhouettes))) == sound
 
 
 @pytest.mark.parametrize("seed", [0, 5])

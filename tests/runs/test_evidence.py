@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from connectotype.annotate.truth import withhold_truth
 from connectotype.datasets import read_connectome
 from connectotype.runs.folder import data_digest
-from connectotype.runs.truth import withhold_truth
 
 CELLS = pd.DataFrame({"id": list("abc"), "side": list("LRR"), "type": ["T4", "?", "NA"]})
 

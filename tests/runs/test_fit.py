@@ -63,15 +63,6 @@ def test_tuning_is_longer_only_where_cells_remain_to_be_named(tiny):
     assert tune("given", **PAPER) == tune(None, **PAPER)
 
 
-def test_restarts_and_replicas_change_nothing_and_say_so(tiny, tiny_run, capsys):
-    run = fit(tiny, restarts=2, replicas=3, cores=1, **SHORT)
-    np.testing.assert_array_equal(log_scores(run), log_scores(tiny_run))
-    notes = [line for line in capsys.readouterr().err.splitlines() if "deprecated" in line]
-    assert [note.split()[1] for note in notes] == ["--restarts", "--replicas"]
-    assert all("--chains" in note for note in notes)
-    assert make_plan(tiny, protocol="paper", restarts=1).notes
-
-
 def test_a_drawn_seed_is_recorded_and_repeats_the_run(tiny, tiny_run):
     options = SHORT | {"chains": 1, "cores": 1}
     first = fit(tiny, **options | {"seed": None})

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.runs.naming.calibration import Trial, calibrated
-from connectotype.runs.naming.tables import Reported
+from connectotype.annotate.assignments import Assignments
+from connectotype.annotate.calibration import HeldOutGuesses, calibrate
 from connectotype.wiring.labels import cells_to_hold_out
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
@@ -129,11 +129,11 @@ def test_the_commands_name_and_audit(tmp_path, capsys):
 def test_confidences_differ_and_follow_the_held_out_cells():
     tissue = labelled(connectome_of(counts_of(TYPES, wired.ring_of(4, 0.1, 0.03))), TYPES, GIVEN)
     table = pd.DataFrame({"type": NAMES[TYPES], "confidence": 1.0, "runner_up": ""})
-    reported = Reported(table.assign(runner_up_confidence=0.0), 0.0)
+    reported = Assignments(table.assign(runner_up_confidence=0.0), 0.0)
     held, found = np.flatnonzero(GIVEN)[:30], {}
     for n_right in (15, 30):
-        trial = Trial(held, TYPES[held], np.ones(30), np.arange(30) < n_right)
-        result = calibrated(reported, tissue, tuple(NAMES[:3]), trial)
+        trial = HeldOutGuesses(held, TYPES[held], np.ones(30), np.arange(30) < n_right)
+        result = calibrate(reported, tissue, tuple(NAMES[:3]), trial)
         found[n_right] = result.table[~GIVEN & (TYPES < 3)]
         assert (result.table["confidence"][GIVEN] == 1).all()
     assert 0.35 < found[15]["confidence"].mean() < 0.65 < 0.9 < found[30]["confidence"].mean() < 1

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.runs.similarity import strengths
+from connectotype.models.partners.kinship import similarity_strengths
 from tests import wired
 from tests.wired import counts_of, fit
 
@@ -45,7 +45,7 @@ def test_telling_scores_type_cells_that_the_wiring_cannot():
 
 def test_useless_scores_change_nothing():
     tissue = with_scores(scores(0))
-    assert not strengths(tissue.similarity, TYPES).any()
+    assert not similarity_strengths(tissue.similarity, TYPES).any()
     assert fit(tissue).types.equals(fit(replace(tissue, similarity=None)).types)
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
+from connectotype.annotate import naming
 from connectotype.runs import sampling
-from connectotype.runs.naming import steps
 from tests import wired
 
 # On each side: 80 cells that are a type each, 12 that cannot be told apart, and one with no twin.
@@ -74,8 +74,10 @@ def test_one_broad_name_does_not_keep_twins_from_naming_the_other_side(monkeypat
         subtype = finer.where(table["type"] == f"t{SINGLE}", table["type"])
         return replace(reported, table=table.assign(subtype=subtype)), weighed
 
-    monkeypatch.setattr(steps, "with_broad_names", with_one_broad_name)
-    monkeypatch.setattr(steps.transfer, "by_twins", spy := Mock(wraps=steps.transfer.by_twins))
+    monkeypatch.setattr(naming, "name_broad_classes", with_one_broad_name)
+    monkeypatch.setattr(
+        naming.transfer, "name_by_twins", spy := Mock(wraps=naming.transfer.name_by_twins)
+    )
     names = np.where(SIDES == 0, [f"t{each}" for each in TYPES], None)
     found = wired.fit(wired.connectome_of(COUNTS, sides=SIDES, known_types=names)).types
     assert spy.called
@@ -93,7 +95,7 @@ def test_without_twins_the_small_types_of_most_less_traced_brains_are_lost(monke
         return (types.loc[LEFT].to_numpy() == types.loc[RIGHT].to_numpy()).mean() * types.nunique()
 
     assert min(map(n_shared, range(3))) > 0.75 * SINGLE
-    monkeypatch.setattr(sampling, "with_twins", lambda *_: None)
+    monkeypatch.setattr(sampling, "add_twin_prior", lambda selection, *_: selection)
     assert np.median([*map(n_shared, range(3))]) < 0.25 * SINGLE
 
 
@@ -116,10 +118,10 @@ def test_sides_that_search_kept_apart_are_mended_or_told_of(monkeypatch, n_astra
     def with_some_astray(chosen, *others):
         apart = np.unique(2 * chosen.starts[0]["types"] + SIDES, return_inverse=True)[1]
         starts = [chosen.starts[0] | {"types": apart}] * n_astray + chosen.starts[n_astray:]
-        return with_twins(replace(chosen, starts=starts), *others)
+        return add_twin_prior(replace(chosen, starts=starts), *others)
 
-    with_twins = sampling.with_twins
-    monkeypatch.setattr(sampling, "with_twins", with_some_astray)
+    add_twin_prior = sampling.add_twin_prior
+    monkeypatch.setattr(sampling, "add_twin_prior", with_some_astray)
     run = wired.fit(wired.connectome_of(COUNTS, sides=SIDES))
     is_told = any("Hardly any type spans" in each for each in run.summary["warnings"])
     assert is_told == (n_astray == 2)

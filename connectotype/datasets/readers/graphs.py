@@ -49,6 +49,8 @@ class GraphBuilder:
     notes: list[str]
     #: From the first directed graph that names regions: where each cell mostly sends and receives.
     neuropils: list[np.ndarray] = field(default_factory=list)
+    #: The sources that name cells outside the cell table.
+    wider: list[str] = field(default_factory=list)
 
     def build(self, listing: Listing, *, directed: bool) -> dict[str | None, Graph]:
         """The source's graph under the key None, or several by the kinds that it names."""
@@ -153,6 +155,7 @@ class GraphBuilder:
             if (pre < 0).all() and (post < 0).all():
                 raise self.index.nothing_in_common(listing.source, listing.pre[0])
             row = (~kept).argmax()
+            self.wider.append(listing.source)
             self.notes.append(
                 f"{listing.source}: left out {names.counted(int((~kept).sum()), 'edge')} naming a "
                 f"cell outside {self.index.source}, such as "

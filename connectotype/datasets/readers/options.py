@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from connectotype.support.errors import InputError
@@ -74,6 +76,14 @@ class Options:
             raise InputError(
                 f"--encoding {self.encoding!r} is unknown. Give a name such as cp1251 or shift_jis."
             ) from None
+
+    def given(self) -> dict[str, Any]:
+        """The keywords that a user set, in JSON's types."""
+        return {
+            each.name: np.asarray(value).tolist()
+            for each in fields(self)
+            if each.compare and (value := getattr(self, each.name)) != each.default
+        }
 
     @property
     def column_names(self) -> list[str]:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from connectotype.runs.questions import RunLike, as_run
+from connectotype.runs.run import RunLike, as_run
 
 # A part counts towards a split or a join from this share of its type.
 _PART = 0.2

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from connectotype.annotate.assignments import assign_cells
+from connectotype.annotate.calibration import calibrate
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.models.choices import PAIRS, PARTNERS
-from connectotype.runs.naming.calibration import calibrated
-from connectotype.runs.naming.tables import from_draws
+from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import make_plan
 from connectotype.runs.pooled_chains import Engine, PooledChains
-from connectotype.runs.retyping import retyped, with_held_cells
 from connectotype.runs.run import Run, resolution_of
+from connectotype.runs.traces import retyped, with_held_cells
 from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.running.dispatch import Outcome
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _MOST_CHAINS, _DRAWS = 4, 4
 _TUNE = {PARTNERS: 4, PAIRS: 16}
@@ -37,7 +38,7 @@ class Placed(NamedTuple):
 
 def place_cells(
     parent: Run,
-    earlier: Draws,
+    earlier: Posterior,
     newer: Connectome,
     types: np.ndarray,
     free: np.ndarray,
@@ -46,7 +47,7 @@ def place_cells(
     seed: int,
 ) -> Placed:
     """`types` may be None where `free`. `source` is each cell's row in the earlier run, or -1."""
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     held = replace(newer, known_types=np.where(free, np.array(None), types))
     kind, outcome = PARTNERS if earlier.of_partners else PAIRS, None
@@ -59,7 +60,7 @@ def place_cells(
         options |= {key: parent.summary.get("settings", {}).get(key) for key in _OF_PAIRS}
         options["likelihood"] = options["likelihood"] or PAIRS
         plan = make_plan(held, **options)
-        pooled = PooledChains([plan.choice.compile(held)], plan, engine)
+        pooled = PooledChains([DeclaredModels(plan.spec, held).compiled[0]], plan, engine)
         (outcome := pooled.run(seed)).require_a_chain()
         trace = pooled.trace(outcome)
     else:
@@ -69,16 +70,18 @@ def place_cells(
         if free.any():
             from connectotype.runs.local_model import local_model  # It loads PyMC.
 
-            begun = Draws(trace)
+            begun = read_posterior(trace)
             words = np.array([*names, *range(len(start))], dtype=object)[start]
             model, rows = local_model(begun, words, free, resolution_of(parent), closed=False)
             pooled = PooledChains([[model]], make_plan(held, likelihood=kind, **options), engine)
             (outcome := pooled.run(seed)).require_a_chain()
-            trace = with_held_cells(Draws(pooled.trace(outcome)), begun, begun.connectome, rows)
-    draws = Draws(trace)
-    reported = from_draws(draws, has_features=False)
+            trace = with_held_cells(
+                read_posterior(pooled.trace(outcome)), begun, begun.connectome, rows
+            )
+    draws = read_posterior(trace)
+    reported = assign_cells(draws, has_features=False)
     if draws.known_names:
-        reported = calibrated(reported, held, draws.known_names, None)
+        reported = calibrate(reported, held, draws.known_names, None)
     return Placed(trace, reported.table, outcome)
 
 
@@ -97,7 +100,7 @@ def _start(held: Connectome, types: np.ndarray, free: np.ndarray) -> tuple[np.nd
     return start, list(names)
 
 
-def _places(earlier: Draws, newer: Connectome, source: np.ndarray) -> np.ndarray | None:
+def _places(earlier: Posterior, newer: Connectome, source: np.ndarray) -> np.ndarray | None:
     """Those that were learned. A new cell lies among its partners, if most of them have a place."""
     if not earlier.places_learned or (learned := earlier.connectome.positions) is None:
         return None

@@ -15,28 +15,27 @@ import pandas as pd
 
 from connectotype import __version__
 from connectotype.analysis.wording import counted
+from connectotype.annotate.assignments import Assignments
+from connectotype.annotate.labels import read_labels
+from connectotype.annotate.twins import TWIN_COLUMNS as TWINS
 from connectotype.datasets import Connectome
+from connectotype.datasets.connectome import require_connectome
+from connectotype.models.spec import ModelSpec
 from connectotype.runs import questions
-from connectotype.runs.folder import claim_folder, data_digest
-from connectotype.runs.model_choice import require_connectome
-from connectotype.runs.naming.given import read_labels
-from connectotype.runs.naming.references import require_elsewhere
-from connectotype.runs.naming.tables import Reported
+from connectotype.runs.building import build_run
+from connectotype.runs.folder import claim_folder, data_digest, require_elsewhere
 from connectotype.runs.ongoing.edits import Edits, Renames, read_edits
 from connectotype.runs.ongoing.lineage import Lineage, trace_cells
 from connectotype.runs.ongoing.placing import Placed, place_cells
-from connectotype.runs.ongoing.provenance import history_of, provenance
 from connectotype.runs.pooled_chains import Engine
 from connectotype.runs.progress import Display
-from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.retyping import with_labels
-from connectotype.runs.run import Run
-from connectotype.runs.summary import sum_up
-from connectotype.runs.twinning import COLUMNS as TWINS
+from connectotype.runs.provenance import history_of, provenance
+from connectotype.runs.run import Run, RunLike, as_run
+from connectotype.runs.traces import with_labels
 from connectotype.support.options import flag, require_whole_number
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 #: Values of the column ``source``: whose word a cell's type is.
 LABEL, EDIT, MODEL = "label", "edit", "model"
@@ -81,13 +80,13 @@ def update(
         Types keep their names and numbers, and no number is used twice. Its ``types`` has each
         cell's ``previous_id``, and its ``source``: "label", "edit" or "model".
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)
     require_elsewhere(run, out)
     parent = as_run(run, note_edits=edits is None)
-    earlier = Draws(parent.trace)
+    earlier = read_posterior(parent.trace)
     newer = _own_data(earlier) if connectome is None else connectome
     require_connectome(newer)
     before = parent.types.reindex(earlier.connectome.cells.index)
@@ -107,8 +106,8 @@ def update(
         labels = np.where(table["source"] == MODEL, np.array(None), table["type"])
         labelled = replace(newer, known_types=labels)
         counts = _counts(lineage, free, said)
-        notes += [*lineage.notes, *given.notes, *_unrecorded(parent, earlier, newer)]
-        reported = Reported(
+        notes += [*newer.notes, *lineage.notes, *given.notes, *_unrecorded(parent, earlier, newer)]
+        reported = Assignments(
             table, parent.summary.get("silhouette", 0.0), None, tuple(notes), tuple(given.warnings)
         )
         identity = {
@@ -117,14 +116,15 @@ def update(
             "data_sha256": data_digest(labelled, ()),
             "version": __version__,
         }
-        result = sum_up(
+        result = build_run(
             with_labels(placed.trace, labels),
-            placed.outcome,
-            labelled,
-            identity,
-            reported=reported,
+            reported,
+            spec=ModelSpec(),
+            outcome=placed.outcome,
+            connectome=labelled,
+            identity=identity,
+            cells=None,
             truth=None,
-            model_warnings=[],
             folder=folder.path if folder else None,
         )
         result = replace(result, cells=parent.cells if connectome is None else connectome.cells)
@@ -144,12 +144,12 @@ def update(
     return result
 
 
-def _own_data(earlier: Draws) -> Connectome:
+def _own_data(earlier: Posterior) -> Connectome:
     positions = None if earlier.places_learned else earlier.connectome.positions
     return replace(earlier.connectome, positions=positions, known_types=None)
 
 
-def _sources(parent: Run, earlier: Draws) -> np.ndarray:
+def _sources(parent: Run, earlier: Posterior) -> np.ndarray:
     """Whose word each old cell's type is. `refine` holds cells as known that no person labelled."""
     cells, known = earlier.connectome.cells.index, earlier.connectome.known_types
     if "source" in parent.types:
@@ -253,7 +253,7 @@ def _counts(lineage: Lineage, free: np.ndarray, said: Edits) -> dict[str, Any]:
     }
 
 
-def _unrecorded(parent: Run, earlier: Draws, newer: Connectome) -> list[str]:
+def _unrecorded(parent: Run, earlier: Posterior, newer: Connectome) -> list[str]:
     notes = [
         f"The run had {what}, and the input has none. To keep them, repeat {option}."
         for what, option in (("sides", "--side-column"), ("animals", "--animal-column"))

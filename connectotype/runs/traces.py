@@ -14,11 +14,15 @@ from connectotype.models.names import CELL, N_TYPES
 from connectotype.support.compat import make_trace, trace_groups
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 
 def retyped(
-    draws: Draws, connectome: Connectome, types: np.ndarray, names: Any, places: np.ndarray | None
+    draws: Posterior,
+    connectome: Connectome,
+    types: np.ndarray,
+    names: Any,
+    places: np.ndarray | None,
 ) -> Any:
     """The trace of a model of partners, with other cells and their (chain, draw, cell) `types`."""
     from connectotype.models.record import cell_record, places_record, wiring_record
@@ -44,7 +48,9 @@ def retyped(
     )
 
 
-def with_held_cells(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarray) -> Any:
+def with_held_cells(
+    drawn: Posterior, earlier: Posterior, whole: Connectome, rows: np.ndarray
+) -> Any:
     """The draws with the held cells around them, on the earlier run's bins of distance."""
     from connectotype.models.record import cell_record, places_record, wiring_record
     from connectotype.samplers.trace import constant_data
@@ -89,3 +95,13 @@ def with_labels(trace: Any, labels: np.ndarray) -> Any:
             pd.Index(labels, dtype=object)
         )
     return make_trace({**groups, "constant_data": constant_data(data)})
+
+
+def own_part(trace: Any, connectome: Connectome) -> Any:
+    """The trace of the joined connectome, cut down to the cells of `connectome`."""
+    from connectotype.analysis.posterior import read_posterior
+
+    draws, own = read_posterior(trace), slice(connectome.n_cells)
+    learned = draws.connectome.positions if draws.places_learned else None
+    places = None if learned is None or np.isnan(learned[own]).all() else learned[own]
+    return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)

@@ -2,8 +2,8 @@ import io
 
 import pandas as pd
 
+from connectotype.annotate.truth import score_against, withhold_truth
 from connectotype.datasets import read_connectome
-from connectotype.runs.truth import score_against, withhold_truth
 
 
 def read(cells, **keywords):

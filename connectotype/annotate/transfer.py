@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from connectotype.datasets import Connectome
-from connectotype.runs.naming.tables import (
-    Reported,
+from connectotype.annotate.assignments import (
+    Assignments,
+    add_subtypes,
     best_two,
     renumbered,
-    with_names,
-    with_subtypes,
+    set_names,
 )
+from connectotype.datasets import Connectome
 
 if TYPE_CHECKING:
     from connectotype.wiring.twins import Twins
@@ -25,11 +25,11 @@ _NAMED = 0.3
 # A type that the fit found lends its cells this much of its mean chances, from these sizes.
 _SIZES, _LENT = (5, 20), (0.0, 0.5)
 _HARDLY_ANY = 0.05
-# The odds that the draws add to a name, beside the likeness to labelled cells.
+# The odds that the draws add to a name, beside the similarity to labelled cells.
 _FOR_THE_DRAWS = 2.0
 # All three witnesses read the same links, so a cell with few is less sure than they agree.
 _CHANCE_LINKS = 0.3
-# A cell takes a whole place under a name from this likeness on.
+# A cell takes a whole place under a name from this similarity on.
 _ALIKE = 0.5
 
 
@@ -48,14 +48,14 @@ def suits_registration(reference: Connectome, animal: Connectome) -> bool:
     return not all(find_places(each, learn=False).precise for each in (reference, animal))
 
 
-def by_registration(
-    reported: Reported, reference: Connectome, connectome: Connectome, cells: np.ndarray
-) -> Reported:
+def name_by_registration(
+    assignments: Assignments, reference: Connectome, connectome: Connectome, cells: np.ndarray
+) -> Assignments:
     """Name the unlabelled among `cells` after the reference's known types, one animal at a time."""
     from connectotype.wiring.registration import register
 
     known, names = pd.factorize(reference.known_types, sort=True)
-    table, animals = reported.table, connectome.animal_numbers
+    table, animals = assignments.table, connectome.animal_numbers
     given = pd.Series(connectome.known_types, range(len(table)), dtype=object)
     groups, chances = table["type"].to_numpy(object), np.zeros((len(table), len(names)))
     for each in np.unique(animals[cells]):
@@ -74,21 +74,21 @@ def by_registration(
     named = chances.max(axis=1) >= _NAMED
     kept |= ~named & np.isin(groups[free], list(own))
     two, shares = best_two(chances[~kept])
-    table = with_names(table, free[~kept], names, two, shares, named[~kept])
+    table = set_names(table, free[~kept], names, two, shares, named[~kept])
     new = ~table["type"].isin(set(given.dropna())).to_numpy()
     new[free[~kept]] = ~named[~kept]
     every = {*names, *given.dropna()}
-    table = with_subtypes(renumbered(table, every, new), groups, ())
-    return replace(reported, table=table, naming=None)
+    table = add_subtypes(renumbered(table, every, new), groups, ())
+    return replace(assignments, table=table, naming=None)
 
 
-def by_twins(
-    reported: Reported,
+def name_by_twins(
+    assignments: Assignments,
     connectome: Connectome,
     names: tuple[str, ...],
     twins: Twins,
     broad: np.ndarray,
-) -> Reported:
+) -> Assignments:
     """Name the cells of a side without labels again, now that each partner has a twin.
 
     A cell of a `broad` class keeps its name, as it need not be like the class's mean.
@@ -96,7 +96,7 @@ def by_twins(
     from connectotype.wiring.candidates import candidate_names, within_capacity
     from connectotype.wiring.places import parts_of
 
-    table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
+    table, known = assignments.table, pd.Index(names).get_indexer(connectome.known_types)
     part, drawn = parts_of(connectome), pd.Index(names).get_indexer(table["type"])
     cells = np.flatnonzero(~np.isin(part, part[known >= 0]) & (connectome.degrees > 0) & ~broad)
     candidates = candidate_names(connectome, known, pd.factorize(table["type"])[0], cells, twins)
@@ -110,32 +110,34 @@ def by_twins(
     two, shares = best_two(
         within_capacity(candidates, np.bincount(known[known >= 0]), weights), candidates.names
     )
-    # Three witnesses: likeness, the draws and the twin. A name is sure only where they agree.
+    # Three witnesses: similarity, the draws and the twin. A name is sure only where they agree.
     by_draws = np.where(two[:, 0] == drawn[cells], table["confidence"].to_numpy()[cells], 0)
     by_twin = np.where(two[:, 0] == twins_name, paired, 0)
     doubt = (1 - by_draws) * (1 - by_twin / 2)
     links = connectome.degrees[cells]
     shares *= ((1 - doubt / 2) * links / (links + _CHANCE_LINKS))[:, None]
     named = (two[:, 0] >= 0) & ((drawn[cells] >= 0) | (by_twin > 0))
-    table = with_names(table, cells, names, two, shares, named)
+    table = set_names(table, cells, names, two, shares, named)
     table = renumbered(table, names, ~table["type"].isin(names).to_numpy())
     if "subtype" in table:
         table = table.assign(subtype=table["subtype"].where(broad, table["type"]))
-    return replace(reported, table=table)
+    return replace(assignments, table=table)
 
 
-def judged(reported: Reported, cells: np.ndarray, names: set[str]) -> Reported:
+def estimate_accuracy(assignments: Assignments, cells: np.ndarray, names: set[str]) -> Assignments:
     """Expect what the confidences of the named among `cells` say, or warn that nothing matched."""
-    table = reported.table.iloc[cells]
+    table = assignments.table.iloc[cells]
     sure = table["confidence"][table["type"].isin(names)]
-    naming = {"held_out": 0, "calibrated": True, "transfer": True, **(reported.naming or {})}
+    naming = {"held_out": 0, "calibrated": True, "transfer": True, **(assignments.naming or {})}
     if not len(cells):
-        return replace(reported, naming=None)
+        return replace(assignments, naming=None)
     if len(sure) >= _HARDLY_ANY * len(cells):
-        return replace(reported, naming=naming | {"expected_accuracy": float(sure.mean())})
+        return replace(assignments, naming=naming | {"expected_accuracy": float(sure.mean())})
     warning = (
         f"Nothing matched: {len(sure):,} of {len(cells):,} cells were named after the reference or "
         "the labelled cells. The two are likely of different tissue, or one has its senders and "
         "receivers swapped. Check both with `connectotype inspect`."
     )
-    return replace(reported, naming=naming | {"expected_accuracy": None}).telling([], [warning])
+    return replace(assignments, naming=naming | {"expected_accuracy": None}).add_messages(
+        [], [warning]
+    )

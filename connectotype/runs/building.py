@@ -10,11 +10,12 @@ from typing import Any
 import pandas as pd
 
 from connectotype import analysis
+from connectotype.annotate.assignments import Assignments
+from connectotype.annotate.truth import score_against
 from connectotype.datasets import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
-from connectotype.runs.naming.tables import Reported
+from connectotype.models.spec import ModelSpec
 from connectotype.runs.run import FORMAT_VERSION, Run
-from connectotype.runs.truth import score_against
 from connectotype.samplers.running.dispatch import Outcome
 
 _LEARNED = (
@@ -24,35 +25,34 @@ _LEARNED = (
 _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 
 
-def sum_up(
+def build_run(
     trace: Any,
-    outcome: Outcome | None,
-    connectome: Connectome,
-    identity: dict[str, Any],
+    reported: Assignments,
     *,
-    reported: Reported,
+    spec: ModelSpec,
+    connectome: Connectome,
+    cells: pd.DataFrame | None,
     truth: pd.Series | None,
-    model_warnings: list[str],
+    identity: dict[str, Any],
+    outcome: Outcome | None,
     folder: Path | None,
-    has_reference: bool = False,
 ) -> Run:
     """The run of the chains that finished. Without an `outcome`, nothing was sampled."""
     from connectotype.analysis.checks.diagnostics import about_mixing
     from connectotype.analysis.checks.verdict import misfit_warnings
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
-    draws, types = Draws(trace), reported.table
+    draws, types = read_posterior(trace), reported.table
     outcome = outcome or Outcome([], {}, False, [])
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (
         (None, [])
         if truth is None
-        else score_against(types["type"], truth, connectome, has_reference)
+        else score_against(types["type"], truth, connectome, spec.reference is not None)
     )
     warnings = [
         *reported.warnings,
         *outcome.warnings,
-        *model_warnings,
         *diagnostics.pop("warnings"),
     ]
     warnings = list(dict.fromkeys([*warnings, *misfit_warnings(draws)]))
@@ -71,7 +71,6 @@ def sum_up(
         "naming": reported.naming,
         "warnings": warnings,
         "notes": [
-            *connectome.notes,
             *reported.notes,
             *notes,
             *(each for each in about_mixing(diagnostics) if each not in warnings),
@@ -87,11 +86,12 @@ def sum_up(
             ],
         },
         **identity,
+        "spec": spec.to_json(),
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
     }
     if truth is not None:
         types = types.assign(truth=truth)
-    features = identity["settings"]["features"]
+    features = spec.features
     if measured := [each for each in features if category_column(connectome, each) is None]:
         # The report draws the first measurement as a ring around the types.
         depth = pd.Series(numeric_column(connectome, measured[0]), index=connectome.cells.index)
@@ -100,4 +100,4 @@ def sum_up(
         types = types.assign(place_x=places[:, 0].round(4), place_y=places[:, 1].round(4))
     numbers = types.select_dtypes(["number", "bool"]).dtypes
     summary["number_columns"] = {name: str(dtype) for name, dtype in numbers.items()}
-    return Run(trace, types, summary, folder)
+    return Run(trace, types, summary, folder, cells)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.runs.doubts import doubt_about
+from connectotype.analysis.model_selection import reason_to_try_pairs
 from connectotype.wiring.places import locality
 from tests import wired
 
@@ -27,25 +27,25 @@ def sheet():
 
 
 def test_the_true_types_get_no_trial(sheet):
-    assert doubt_about(sheet, KINDS, WELL_APART) is None
+    assert reason_to_try_pairs(sheet, KINDS, WELL_APART) is None
 
 
 @pytest.mark.parametrize("size", [10, 30, 100])
 def test_neighbourhoods_get_one(sheet, size):
-    assert doubt_about(sheet, CELLS // size, WELL_APART).reason == "were neighbourhoods"
+    assert reason_to_try_pairs(sheet, CELLS // size, WELL_APART).reason == "were neighbourhoods"
 
 
 @pytest.mark.parametrize("silhouette", [0.1, 0.21, 0.23, 0.5])
 def test_types_of_scattered_patches_get_one_whatever_their_silhouette(sheet, silhouette):
     patches = CELLS // 5 % 20
     assert locality(sheet, patches)[1] < 0.25
-    assert doubt_about(sheet, patches, silhouette) is not None
+    assert reason_to_try_pairs(sheet, patches, silhouette) is not None
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])
 def test_twins_that_lie_together_get_none(sheet, size):
     assert min(locality(sheet, CELLS // size)) > 0.9
-    assert doubt_about(sheet, CELLS // size, WELL_APART) is None
+    assert reason_to_try_pairs(sheet, CELLS // size, WELL_APART) is None
 
 
 def test_a_worm_with_shorter_links_keeps_its_small_types():

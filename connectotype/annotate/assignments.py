@@ -12,13 +12,16 @@ import pandas as pd
 from connectotype import analysis
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
+# A small type is less sure the nearer its neighbour. The draws cannot show that, as the prior holds
+# it. The factors on confidence at these overlaps.
+_OVERLAPS, _FACTORS = (0.5, 0.7, 0.9, 0.95), (0.98, 0.9, 0.65, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Reported:
+class Assignments:
     """`table` becomes `Run.types`, and the rest goes into summary.json."""
 
     table: pd.DataFrame
@@ -27,26 +30,23 @@ class Reported:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def telling(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Reported:
+    def add_messages(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Assignments:
         return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))
 
 
-def from_draws(
-    draws: Draws, *, has_features: bool, trust: np.ndarray | None = None, threads: int = 1
-) -> Reported:
-    """`trust` is a factor on each cell's confidence, or NaN for the usual one."""
+def assign_cells(
+    posterior: Posterior, *, has_features: bool, overlap: np.ndarray | None = None, threads: int = 1
+) -> Assignments:
+    """`overlap` is how like its nearest other each cell's small type is, or NaN for none."""
     from connectotype.analysis.checks.cluster_quality import cluster_quality
 
-    table = analysis.assign_types(draws)
-    found = cluster_quality(
-        draws, pd.factorize(table["type"])[0], has_features=has_features, threads=threads
-    )
-    factor = (
-        found.confidence_factor
-        if trust is None
-        else np.where(np.isnan(trust), found.confidence_factor, trust)
-    )
-    return Reported(scaled(table, factor), found.silhouette, warnings=tuple(found.warnings))
+    table = analysis.assign_types(posterior)
+    types = pd.factorize(table["type"])[0]
+    quality = cluster_quality(posterior, types, has_features=has_features, threads=threads)
+    factor = quality.confidence_factor
+    if overlap is not None:
+        factor = np.where(np.isnan(overlap), factor, np.interp(overlap, _OVERLAPS, _FACTORS))
+    return Assignments(scaled(table, factor), quality.silhouette, warnings=tuple(quality.warnings))
 
 
 def scaled(table: pd.DataFrame, factor: float | np.ndarray) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def best_two(chances: np.ndarray, names: np.ndarray | None = None) -> tuple[np.n
     return np.where(shares > 0, best, -1), shares
 
 
-def with_names(
+def set_names(
     table: pd.DataFrame,
     cells: np.ndarray,
     names: Sequence[str],
@@ -82,12 +82,12 @@ def with_names(
         table = table.assign(known_type="", known_type_probability=0.0)
     own, sure = table["type"].to_numpy(object)[cells], table["confidence"].to_numpy()[cells]
     confidence = np.where(named, shares[:, 0], sure * (1 - shares[:, 0]))
-    rival = np.where(named, shares[:, 1], np.minimum(shares[:, 0], confidence)).round(4)
+    second = np.where(named, shares[:, 1], np.minimum(shares[:, 0], confidence)).round(4)
     columns = {
         "type": np.where(named, words[:, 0], own),
         "confidence": confidence.round(4),
-        "runner_up": np.where(rival > 0, np.where(named, words[:, 1], words[:, 0]), ""),
-        "runner_up_confidence": rival,
+        "runner_up": np.where(second > 0, np.where(named, words[:, 1], words[:, 0]), ""),
+        "runner_up_confidence": second,
         "known_type": words[:, 0],
         "known_type_probability": shares[:, 0].round(4),
     }
@@ -103,12 +103,12 @@ def renumbered(table: pd.DataFrame, names: Collection[str], new: np.ndarray) -> 
     labels, old = pd.factorize(table["type"][new])
     fresh = dict(zip(old, new_names(labels, tuple(names)), strict=True))
     types = table["type"].mask(new, table["type"].map(fresh))
-    rivals = table["runner_up"].map(lambda each: each if each in names else fresh.get(each, ""))
-    rivals = rivals.mask(rivals == types, "")
+    candidates = table["runner_up"].map(lambda each: each if each in names else fresh.get(each, ""))
+    candidates = candidates.mask(candidates == types, "")
     return table.assign(
         type=types,
-        runner_up=rivals,
-        runner_up_confidence=table["runner_up_confidence"] * (rivals != ""),
+        runner_up=candidates,
+        runner_up_confidence=table["runner_up_confidence"] * (candidates != ""),
     )
 
 
@@ -119,7 +119,7 @@ def in_broad_names(table: pd.DataFrame) -> np.ndarray:
     return (table.groupby("type")["subtype"].transform("nunique") > 1).to_numpy()
 
 
-def with_subtypes(table: pd.DataFrame, groups: np.ndarray, names: Collection[str]) -> pd.DataFrame:
+def add_subtypes(table: pd.DataFrame, groups: np.ndarray, names: Collection[str]) -> pd.DataFrame:
     """Add `subtype`: for a type that spans `groups`, such as ``L5/2``, or a group's known name."""
     pairs = pd.DataFrame({"type": table["type"].to_numpy(object), "group": groups})
     parts = pairs.value_counts().reset_index().sort_values("count", ascending=False, kind="stable")

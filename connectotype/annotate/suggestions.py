@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.wording import counted
-from connectotype.runs.questions import RunLike, as_run
-from connectotype.support.options import require_whole_number
+from connectotype.datasets.connectome import Connectome
 
 _MOST_COMPARED = 300
 # A label helps a cell of its own type by this much at least, and by more the liker they wire.
@@ -21,35 +20,15 @@ _LEAST_NEED = 0.1
 _UNSURE = 0.7
 
 
-def suggest(run: RunLike, *, top: int = 50) -> pd.DataFrame:
-    """The cells whose labels would help the most, best first.
-
-    A cell needs help if its type has no name, or if its name is unsure. Each suggestion is the one
-    that is like the most such cells, among those that no label and no earlier suggestion is like.
-
-    Parameters
-    ----------
-    run : Run or path
-    top : int
-        The most rows.
-
-    Returns
-    -------
-    DataFrame
-        By ``cell_id``: its ``type`` and ``confidence`` now, and the ``reason``.
-    """
-    from connectotype.analysis.draws import Draws
+def suggest_cells(
+    connectome: Connectome, table: pd.DataFrame, given: np.ndarray, top: int
+) -> pd.DataFrame:
+    """What `suggest` returns. `given` marks the cells whose type is a person's word."""
     from connectotype.analysis.grouping.assignment import NUMBERED
     from connectotype.wiring.places import adjacency
     from connectotype.wiring.profiles import indicator, profiles
 
-    require_whole_number("--top", top, 1)
-    run = as_run(run)
-    connectome = Draws(run.trace).connectome
-    table = run.types.reindex(connectome.cells.index)
     labels, names = pd.factorize(table["type"])
-    given = pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()
-    given = given & ("refined" not in run.summary)
     is_open = (
         ~given
         & (connectome.degrees > 0)

@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.wording import counted
-from connectotype.datasets import Connectome
-from connectotype.datasets.readers.names import listed
-from connectotype.runs.auditing import Weighed
-from connectotype.runs.naming.calibration import Trial
-from connectotype.runs.naming.tables import (
-    Reported,
+from connectotype.annotate.assignments import (
+    Assignments,
+    add_subtypes,
     best_two,
     renumbered,
-    with_names,
-    with_subtypes,
+    set_names,
 )
+from connectotype.annotate.audit import LabelScores
+from connectotype.annotate.calibration import HeldOutGuesses
+from connectotype.datasets import Connectome
+from connectotype.datasets.readers.names import listed
 
-# Random trees are tried where the model names fewer held-out cells than this, among so few names.
+# A random forest is tried where the model names fewer held-out cells than this, among so few names.
 _POOR, _MOST_CLASSES = 0.75, 200
-# They must name this many more of those cells.
-_LEAD_OF_TREES = 0.1
+# It must name this many more of those cells.
+_LEAD_OF_FOREST = 0.1
 # A new type belongs to a name if it draws so many of its labelled cells, and this share of the
 # labels that a type of its size would have.
 _LEAST_VOTES, _SHARE_OF_LABELS = 2, 1 / 3
@@ -35,39 +35,39 @@ _LEAST_VOTES, _SHARE_OF_LABELS = 2, 1 / 3
 _MISSED = 5.0
 
 
-def with_broad_names(
-    reported: Reported,
+def name_broad_classes(
+    assignments: Assignments,
     connectome: Connectome,
     names: tuple[str, ...],
-    trial: Trial | None,
-    weighed: Weighed,
-) -> tuple[Reported, Weighed]:
-    """Also returns `weighed` without the rivals that are only finer groups of a cell's own name."""
-    table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
-    if not len(weighed.cells):
-        return reported, weighed
-    groups, best = table["type"].to_numpy(object).copy(), weighed.lead.argmax(axis=1)
-    moves = np.flatnonzero(weighed.lead.max(axis=1) > 0)
-    groups[weighed.cells[moves]] = weighed.rivals[moves, best[moves]]
+    guesses: HeldOutGuesses | None,
+    scores: LabelScores,
+) -> tuple[Assignments, LabelScores]:
+    """Also returns `scores` less the candidates that are finer groups of a cell's own name."""
+    table, known = assignments.table, pd.Index(names).get_indexer(connectome.known_types)
+    if not len(scores.cells):
+        return assignments, scores
+    groups, best = table["type"].to_numpy(object).copy(), scores.lead.argmax(axis=1)
+    moves = np.flatnonzero(scores.lead.max(axis=1) > 0)
+    groups[scores.cells[moves]] = scores.candidates[moves, best[moves]]
     numbers, group_names = pd.factorize(groups)
     votes = pd.Series(known[known >= 0]).groupby(numbers[known >= 0]).value_counts()
     n_labels = np.bincount(numbers, known >= 0)
     due = np.bincount(numbers) * (known >= 0).mean()
     is_new = ~pd.Index(group_names).isin(names)
 
-    chances = _by_trees(connectome, known, trial)
+    chances = _forest_probabilities(connectome, known, guesses)
     if chances is not None:
-        assert trial is not None
+        assert guesses is not None
         cells = np.flatnonzero(known < 0)
         named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
         two, shares = best_two(chances[cells])
-        table = with_names(
+        table = set_names(
             table, cells, names, two, shares * np.where(named, 1, 0.5)[:, None], named
         )
         right = (chances.argmax(axis=1) == known)[known >= 0]
         naming = {"expected_accuracy": float(right.mean()), "held_out": len(right)}
-        reported = replace(reported, naming={**(reported.naming or {}), **naming})
-        broad, weighed = list(names), _weighed_by_trees(chances, known, names, weighed.cells)
+        assignments = replace(assignments, naming={**(assignments.naming or {}), **naming})
+        broad, scores = list(names), _forest_label_scores(chances, known, names, scores.cells)
     else:
         top = votes.groupby(level=0).head(1)
         group, name = (top.index.get_level_values(each).to_numpy() for each in (0, 1))
@@ -78,25 +78,25 @@ def with_broad_names(
         cells = np.flatnonzero((known < 0) & (owner[numbers] >= 0))
         two, shares = np.full((len(cells), 2), -1), np.zeros((len(cells), 2))
         two[:, 0], shares[:, 0] = owner[numbers[cells]], share[numbers[cells]]
-        table = with_names(table, cells, names, two, shares, np.ones(len(cells), bool))
+        table = set_names(table, cells, names, two, shares, np.ones(len(cells), bool))
         scattered = _scattered(known, numbers, groups != table["type"].to_numpy(object))
         broad = [names[each] for each in np.union1d(owner[owner >= 0], scattered)]
         if not broad:
-            return reported, weighed
-        is_own = np.isin(known, scattered)[weighed.cells] | (owner[numbers] == known)[weighed.cells]
-        weighed = weighed._replace(lead=np.where(is_own[:, None], -np.inf, weighed.lead))
+            return assignments, scores
+        is_own = np.isin(known, scattered)[scores.cells] | (owner[numbers] == known)[scores.cells]
+        scores = scores._replace(lead=np.where(is_own[:, None], -np.inf, scores.lead))
 
     new = ~table["type"].isin(names).to_numpy()
     table = renumbered(table, names, new)
     # Only a name that is itself narrow can stand for a finer group.
     finer = set(names) - set(broad)
-    table = with_subtypes(table, np.where(table["type"].isin(broad), groups, table["type"]), finer)
+    table = add_subtypes(table, np.where(table["type"].isin(broad), groups, table["type"]), finer)
     note = (
         f"The labelled cells of {counted(len(broad), 'name')} wire in several ways "
         f"({listed(broad)}), so each is taken for a broad class. Its finer groups are under "
         "subtype in cell_details.csv."
     )
-    return replace(reported, table=table).telling([note]), weighed
+    return replace(assignments, table=table).add_messages([note]), scores
 
 
 def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.ndarray:
@@ -111,23 +111,25 @@ def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.n
     return guests.index[(guests["size"] > 1) & (guests["sum"] > totals / 2)].to_numpy(np.int64)
 
 
-def _by_trees(connectome: Connectome, known: np.ndarray, trial: Trial | None) -> np.ndarray | None:
+def _forest_probabilities(
+    connectome: Connectome, known: np.ndarray, guesses: HeldOutGuesses | None
+) -> np.ndarray | None:
     """(cell, name) chances, if they name the held-out cells clearly better than the model did."""
     from connectotype.wiring.classes import class_chances
 
-    if trial is None or trial.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
+    if guesses is None or guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
         return None
     chances = class_chances(connectome, known)
-    right = chances[trial.held_out].argmax(axis=1) == known[trial.held_out]
+    right = chances[guesses.held_out].argmax(axis=1) == known[guesses.held_out]
     luck = 1 / np.sqrt(len(right))
-    return chances if right.mean() > trial.right.mean() + max(_LEAD_OF_TREES, luck) else None
+    return chances if right.mean() > guesses.right.mean() + max(_LEAD_OF_FOREST, luck) else None
 
 
-def _weighed_by_trees(
+def _forest_label_scores(
     chances: np.ndarray, known: np.ndarray, names: tuple[str, ...], cells: np.ndarray
-) -> Weighed:
+) -> LabelScores:
     others = np.where(np.arange(len(names)) == known[cells, None], 0, chances[cells])
     best, shares = best_two(others)
     with np.errstate(divide="ignore"):
         lead = np.log(shares / chances[cells, known[cells], None].clip(min=1e-9))
-    return Weighed(cells, np.array(names, dtype=object)[best], lead)
+    return LabelScores(cells, np.array(names, dtype=object)[best], lead)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.wording import counted
-from connectotype.datasets import Connectome
+from connectotype.datasets import Connectome, label_column
 from connectotype.datasets.readers.names import listed
 from connectotype.support.options import LabelReading, require_choice
 
@@ -24,9 +25,10 @@ _DOUBT = re.compile(
 _SIDE = re.compile(r"(?i)(?:[ _.-](?:l|r|left|right|lhs|rhs)|\s*\((?:l|r|left|right)\))$")
 _NUMBER = re.compile(r"[ _#-]+\d+$")
 _LEAST_NUMBERED = 3
+_NAMES_LISTED = 5
 
 
-class Given(NamedTuple):
+class Labels(NamedTuple):
     """The connectome with the labels that a model may hold. `aside` are those kept from it."""
 
     connectome: Connectome
@@ -34,12 +36,23 @@ class Given(NamedTuple):
     notes: list[str]
     warnings: list[str]
 
+    @property
+    def is_given(self) -> np.ndarray:
+        """(cell,): whether it has a label, held or set aside."""
+        return self.connectome.cells.index.isin(self.by_cell.index)
 
-def read_labels(connectome: Connectome, reading: str | None) -> Given:
+    @property
+    def by_cell(self) -> pd.Series:
+        """Every label, held or set aside, by id."""
+        held = pd.Series(self.connectome.known_types, self.connectome.cells.index, dtype=object)
+        return held.where(held.notna(), self.aside.reindex(held.index)).dropna()
+
+
+def read_labels(connectome: Connectome, reading: str | None) -> Labels:
     if reading is not None:
         require_choice("--labels", reading, get_args(LabelReading))
     if connectome.known_types is None:
-        return Given(connectome, pd.Series(dtype=object), [], [])
+        return Labels(connectome, pd.Series(dtype=object), [], [])
     labels = pd.Series(connectome.known_types, connectome.cells.index, dtype=object).dropna()
     notes: list[str] = []
     warnings: list[str] = []
@@ -57,11 +70,11 @@ def read_labels(connectome: Connectome, reading: str | None) -> Given:
         )
     elif not linked.all() and linked.any():
         notes.append(
-            f"No link has {counted(int((~linked).sum()), 'labelled cell')}, such as "
+            f"Found {counted(int((~linked).sum()), 'labelled cell')} without connections, such as "
             f"{(~linked).idxmax()!r}. Their ids may be outdated."
         )
     held = labels[~stale].reindex(connectome.cells.index).to_numpy(object, na_value=None)
-    return Given(replace(connectome, known_types=held), labels[stale], notes, warnings)
+    return Labels(replace(connectome, known_types=held), labels[stale], notes, warnings)
 
 
 def _stems(labels: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
@@ -116,9 +129,25 @@ def _without_additions(
     return labels
 
 
-def with_aside(table: pd.DataFrame, aside: pd.Series) -> pd.DataFrame:
+def restore_labels(table: pd.DataFrame, aside: pd.Series) -> pd.DataFrame:
     """Give cells back the labels that were kept from the model."""
     table, cells = table.copy(), np.asarray(table.index.isin(aside.index))
     table.loc[cells, "type"] = aside.reindex(table.index[cells])
     table.loc[cells, ["confidence", "runner_up", "runner_up_confidence"]] = 1.0, "", 0.0
     return table
+
+
+def exempt_types_notes(
+    connectome: Connectome, labels: np.ndarray | None, within: Sequence[str]
+) -> list[str]:
+    """A note for each column of `within` that the (cell,) `labels` cut across."""
+    notes = []
+    for column in within if labels is not None else ():
+        spans = pd.Series(label_column(connectome, column)).groupby(labels).nunique()
+        if names := list(spans.index[spans > 1]):
+            shown = ", ".join(names[:_NAMES_LISTED]) + (", …" if names[_NAMES_LISTED:] else "")
+            notes.append(
+                f"The labels of {len(names):,} of the known types span several values of "
+                f"{column!r} ({shown}). The labels hold, so --within does not limit those types."
+            )
+    return notes

@@ -8,10 +8,12 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from connectotype.datasets import Connectome, label_column
+from connectotype.datasets.origin import Reading
 from connectotype.datasets.readers.sources import split_sheet
 from connectotype.runs.run import Run
 from connectotype.support.errors import InputError
@@ -126,11 +128,22 @@ def _origins(connectome: Connectome | None) -> dict[str, Any]:
     return {**files, "known_types": _column_of_labels(connectome)}
 
 
+def reading_of(connectome: Connectome) -> Reading:
+    """Its `reading`, less what a program has changed since."""
+    keywords = {**connectome.reading.keywords, "known_types": _column_of_labels(connectome)}
+    for keyword, values in (("side_column", "sides"), ("animal_column", "animals")):
+        if getattr(connectome, values) is None:
+            keywords.pop(keyword, None)
+    kept = {keyword: value for keyword, value in keywords.items() if value is not None}
+    return replace(connectome.reading, keywords=kept)
+
+
 def _column_of_labels(connectome: Connectome) -> str | None:
     """The column that holds exactly the known types."""
     if connectome.known_types is None:
         return None
-    for column in map(str, connectome.cells.columns):
+    named = _listed(connectome.reading.keywords.get("known_types"))
+    for column in map(str, [*named, *connectome.cells.columns]):
         try:
             if (label_column(connectome, column) == connectome.known_types).all():
                 return column

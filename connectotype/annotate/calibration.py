@@ -1,6 +1,6 @@
 """How often a name is right. A few draws mostly agree, so they cannot tell on their own.
 
-Each name gets a second opinion, from the cell's likeness to the labelled cells. How far that and
+Each name gets a second opinion, from the cell's similarity to the labelled cells. How far that and
 the draws are to be believed is learned from labels that the chains held out.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from connectotype.runs.naming.tables import Reported, best_two, scaled
+from connectotype.annotate.assignments import Assignments, best_two, scaled
 
 if TYPE_CHECKING:
     from connectotype.datasets import Connectome
@@ -25,11 +25,12 @@ _DOUBT = 0.4
 _SUREST = 0.995
 # Of the corrections to the log odds, before the held-out cells are seen.
 _PRIOR_SPREAD = 2.0
-# As shares of the held-out cells' likeness to their names: another animal's cells, and their trust.
-_AGREEMENTS, _TRUSTS = (0.4, 0.85), (0.2, 1.0)
+# For another animal: shares of the held-out cells'
+# similarity to their names, and the factors on confidence there.
+_AGREEMENTS, _FACTORS = (0.4, 0.85), (0.2, 1.0)
 
 
-class Trial(NamedTuple):
+class HeldOutGuesses(NamedTuple):
     """What the chains named the labelled cells that they held out.
 
     Attributes
@@ -48,7 +49,7 @@ class Trial(NamedTuple):
     right: np.ndarray
 
     @classmethod
-    def of(cls, model: CompiledModel, guesses: np.ndarray | None) -> Trial | None:
+    def of(cls, model: CompiledModel, guesses: np.ndarray | None) -> HeldOutGuesses | None:
         if model.held_out is None or guesses is None:
             return None
         named = np.where(guesses <= model.known.max(), guesses, -1)
@@ -57,18 +58,21 @@ class Trial(NamedTuple):
         return cls(model.held_out, chosen, votes.max(axis=0), chosen == model.known[model.held_out])
 
 
-def calibrated(
-    reported: Reported, connectome: Connectome, names: tuple[str, ...], trial: Trial | None
-) -> Reported:
+def calibrate(
+    assignments: Assignments,
+    connectome: Connectome,
+    names: tuple[str, ...],
+    guesses: HeldOutGuesses | None,
+) -> Assignments:
     """Lower the unlabelled cells' confidences, and give each a runner-up where there is one."""
     from connectotype.wiring.candidates import candidate_names
     from connectotype.wiring.labels import is_transfer
 
-    table, known = reported.table, pd.Index(names).get_indexer(connectome.known_types)
+    table, known = assignments.table, pd.Index(names).get_indexer(connectome.known_types)
     free = np.flatnonzero(known < 0)
     if not len(free) or not connectome.degrees.any():
-        return reported
-    held = trial.held_out if trial else np.empty(0, np.int64)
+        return assignments
+    held = guesses.held_out if guesses else np.empty(0, np.int64)
     shown, cells, n_free = known.copy(), np.append(free, held), len(free)
     shown[held] = -1
     candidates = candidate_names(connectome, shown, pd.factorize(table["type"])[0], cells)
@@ -76,37 +80,37 @@ def calibrated(
         pd.Index(names).get_indexer(table["type"])[free],
         table["confidence"].to_numpy()[free],
     )
-    if trial:
-        found, stated = np.append(found, trial.chosen), np.append(stated, trial.stated)
+    if guesses:
+        found, stated = np.append(found, guesses.chosen), np.append(stated, guesses.stated)
     named, share = found >= 0, candidates.share_of(found)
-    # Where likeness mostly disagrees, as in a retina, it is blind to what tells the types apart.
+    # Where similarity mostly disagrees, as in a retina, it is blind to what tells the types apart.
     usual = float(share[named].mean()) if named.any() else 0.0
     share = np.where(named, share, usual)
     chance = stated * (1 - _DOUBT * usual * (1 - share))
     transfer = is_transfer(connectome, known)
-    if trial:
+    if guesses:
         evidence = np.column_stack([share, stated, 1 / np.sqrt(connectome.degrees[cells] + 1)])
-        chance = _corrected(chance, evidence, slice(n_free, None), trial.right)
+        chance = _corrected(chance, evidence, slice(n_free, None), guesses.right)
         if transfer:
             typical = max(float(np.median(candidates.similarity[n_free:])), 1e-6)
             chance *= np.where(
-                named, np.interp(candidates.similarity / typical, _AGREEMENTS, _TRUSTS), 1
+                named, np.interp(candidates.similarity / typical, _AGREEMENTS, _FACTORS), 1
             )
     factor = np.ones(len(table))
     factor[free] = (chance / stated.clip(min=1e-9))[:n_free].clip(max=1)
-    table = _with_runners_up(scaled(table, factor), free, names, candidates, found)
-    if not trial:
-        return replace(reported, table=table)
+    table = _add_runners_up(scaled(table, factor), free, names, candidates, found)
+    if not guesses:
+        return replace(assignments, table=table)
     sure = table["confidence"].to_numpy()[free]
     # Names with one label spare none, and are the hardest. Their cells' confidences show it.
-    expected = min(trial.right.mean(), sure[named[:n_free]].mean() if named[:n_free].any() else 0)
+    expected = min(guesses.right.mean(), sure[named[:n_free]].mean() if named[:n_free].any() else 0)
     naming = {
         "expected_accuracy": float(expected),
         "held_out": len(held),
         "calibrated": True,
         "transfer": transfer,
     }
-    return replace(reported, table=table, naming=naming)
+    return replace(assignments, table=table, naming=naming)
 
 
 def _corrected(
@@ -126,14 +130,14 @@ def _corrected(
     return expit(odds + terms @ minimize(cost, np.zeros(terms.shape[1])).x)
 
 
-def _with_runners_up(
+def _add_runners_up(
     table: pd.DataFrame,
     free: np.ndarray,
     names: tuple[str, ...],
     candidates: Candidates,
     found: np.ndarray,
 ) -> pd.DataFrame:
-    """Where the draws have none, the likest other name gets its share of what is in doubt."""
+    """Where the draws have none, the nearest other name gets its share of what is in doubt."""
     others = (candidates.odds * (candidates.names != found[:, None]))[: len(free)]
     others /= others.sum(axis=1, keepdims=True).clip(min=1e-300)
     best, shares = best_two(others, candidates.names[: len(free)])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.runs.naming.given import read_labels
+from connectotype.annotate.labels import read_labels
 from tests import wired
 from tests.wired import connectome_of, counts_of, fit
 

@@ -5,21 +5,16 @@ A small one is brought into register after the fit. A large one joins the fit as
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from connectotype.annotate.assignments import scaled
+from connectotype.annotate.transfer import suits_registration
 from connectotype.datasets import Connectome, Graph, combine_animals
 from connectotype.models.choices import PARTNERS
-from connectotype.runs.naming.tables import scaled
-from connectotype.runs.naming.transfer import suits_registration
-from connectotype.runs.questions import RunLike, as_run
-from connectotype.runs.retyping import retyped
-from connectotype.runs.run import Run
 from connectotype.support.errors import InputError
 
 # A graph with so many times the other's links for each cell is cut to match it.
@@ -43,13 +38,13 @@ class Reference:
         return set(self.connectome.known_types)  # type: ignore[arg-type]
 
     @classmethod
-    def of(cls, run: RunLike, connectome: Connectome) -> Reference:
-        from connectotype.analysis.draws import Draws
+    def of(cls, trace: Any, table: pd.DataFrame, connectome: Connectome) -> Reference:
+        """From a run's trace and types, for naming the cells of `connectome`."""
+        from connectotype.analysis.posterior import read_posterior
         from connectotype.wiring.registration import shared_graphs
 
-        run = as_run(run)
-        draws = Draws(run.trace)
-        earlier = replace(draws.connectome, known_types=run.types["type"].to_numpy(dtype=object))
+        posterior = read_posterior(trace)
+        earlier = replace(posterior.connectome, known_types=table["type"].to_numpy(dtype=object))
         pairs = shared_graphs(earlier, connectome)
         if not pairs:
             raise InputError(
@@ -65,10 +60,10 @@ class Reference:
         earlier = replace(
             earlier,
             graphs={own: earlier.graphs[theirs] for theirs, own in pairs},
-            positions=None if draws.places_learned else earlier.positions,
+            positions=None if posterior.places_learned else earlier.positions,
         )
         joins = not suits_registration(earlier, connectome)
-        return cls(earlier, run.types["confidence"].to_numpy(), joins, notes)
+        return cls(earlier, table["confidence"].to_numpy(), joins, notes)
 
     def likelihood(self, asked: Any, model: Any) -> Any:
         """Refuse the options that cannot go with this reference."""
@@ -78,12 +73,6 @@ class Reference:
                 "model of partners. Leave out --likelihood and --model."
             )
         return PARTNERS if self.joins else asked
-
-
-def require_elsewhere(run: RunLike, out: str | os.PathLike[str] | None) -> None:
-    folder = run.folder if isinstance(run, Run) else Path(run)
-    if out is not None and folder is not None and Path(out).resolve() == folder.resolve():
-        raise InputError(f"{out} is the run that this one builds on. Choose another --out.")
 
 
 def join(connectome: Connectome, reference: Reference) -> Connectome:
@@ -132,10 +121,10 @@ def _alike(*graphs: Graph) -> list[Graph]:
     return matched
 
 
-def with_doubt_of(
+def discount_by_reference(
     reference: Reference, table: pd.DataFrame, connectome: Connectome
 ) -> pd.DataFrame:
-    """A name is no surer than it was for the reference's likest cells that have it."""
+    """A name is no surer than it was for the reference's nearest cells that have it."""
     from scipy.spatial import KDTree
 
     from connectotype.wiring.places import adjacency
@@ -163,13 +152,3 @@ def with_doubt_of(
 def _outline(graphs: Any) -> str:
     kinds = {name: "directed" if each.directed else "undirected" for name, each in graphs.items()}
     return ", ".join(f"the {kinds[name]} graph {name!r}" for name in sorted(kinds))
-
-
-def own_part(trace: Any, connectome: Connectome) -> Any:
-    """The trace of the joined connectome, cut down to the cells of `connectome`."""
-    from connectotype.analysis.draws import Draws
-
-    draws, own = Draws(trace), slice(connectome.n_cells)
-    learned = draws.connectome.positions if draws.places_learned else None
-    places = None if learned is None or np.isnan(learned[own]).all() else learned[own]
-    return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)

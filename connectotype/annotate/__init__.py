@@ -1,0 +1,14 @@
+"""From draws and labels to names and confidences. Nothing here runs a chain.
+
+labels       labels as people keep them
+truth        keeping the types that score a run away from the model
+assignments  the reported types, and the changes that naming makes to them
+naming       the order of the next four
+references   an earlier run as the source of names
+calibration  confidences, from held-out labels and from nearest centroids
+broad        names that cover several types of wiring
+transfer     names from another animal, side or run
+twins        twins as columns of the results
+audit        the labels that the wiring contradicts
+suggestions  the cells to label next
+"""
