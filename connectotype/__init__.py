@@ -60,14 +60,14 @@ if TYPE_CHECKING:
     from connectotype.runs.fit import fit
     from connectotype.runs.ongoing.differences import diff
     from connectotype.runs.ongoing.methods import methods
+    from connectotype.runs.ongoing.refining import refine
     from connectotype.runs.ongoing.updating import update
     from connectotype.runs.questions import compare, match, predict, report, suggest, twins
-    from connectotype.runs.refining import refine
     from connectotype.runs.run import Run, open_run
     from connectotype.samplers.step import AnnealedStep
     from connectotype.support.errors import InputError, ModelError, SamplingError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BLOCKS",

@@ -67,6 +67,7 @@ class Draws:
         self.places_learned = record.places_learned
         self.corrects_degrees = record.levels_name is not None
         self.of_partners = record.kind == PARTNERS
+        self.kind, self.stores_blocks = record.kind, record.kind != PARTNERS
         self.partners = record.partners
         self._partner_pairs: dict[str, PartnerPairs] = {}
 

@@ -12,6 +12,8 @@ from typing import Any
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PADDING = re.compile(r"(?<!\d)0+(?=\d)")
 _MAX_COMPARED = 10_000
+#: A pattern for what stands before the number of a type that has no given name.
+NUMBERED = "type-|(?:new-)+|novel[a-z]*-"
 # A type stays whole if this share of it keeps together: a stray cell or two is no split.
 WHOLE = 0.95
 _MAX_PARTS = 8
@@ -20,6 +22,11 @@ _SLIGHT = 1.0  # nats a cell
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def is_numbered(name: str) -> bool:
+    """Whether the model made up this name."""
+    return bool(re.fullmatch(rf"(?:{NUMBERED})\d+(\.\d+)*", name))
 
 
 def percent(share: float) -> str:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
     from connectotype.models.compiled.model import CompiledModel
 
+AUDIT_COLUMNS = ("given", "suggested", "suggested_probability", "suggested_log_odds")
 # The share of labels that are taken to be wrong, before the wiring is seen.
 _WRONG_LABELS = 0.02
 # A cell's links do not err independently. However many it has, they count as this many at most.
@@ -27,32 +28,37 @@ class LabelScores(NamedTuple):
     lead: np.ndarray
 
 
+def checkable(known: np.ndarray) -> np.ndarray:
+    """(cell,): a name with one label is defined by it, so nothing can contradict that one."""
+    return (known >= 0) & (np.bincount(known + 1)[known + 1] > 1)
+
+
+def is_affordable(n_weighed: int, n_cells: int) -> bool:
+    """Whether to weigh so many cells by their pairs before `audit` is asked."""
+    return n_weighed * n_cells <= _MOST_PAIRS_UNASKED
+
+
 def weigh_labels(
-    types: pd.DataFrame, posterior: Posterior, model: CompiledModel | None, *, asked: bool = False
-) -> LabelScores | None:
-    """How the labelled cells would be typed without their labels.
+    types: pd.DataFrame, posterior: Posterior, model: CompiledModel | None, cells: np.ndarray
+) -> LabelScores:
+    """How the labelled `cells` would be typed without their labels.
 
-    A name with one label is defined by it, so nothing can contradict that one.
+    A `model` of partners leaves each cell's links out. Otherwise the posterior scores its pairs.
     """
-    from connectotype.analysis.grouping.assignment import known_labels
-
-    known = known_labels(posterior)
-    if known is None or known.max() < 0:
-        return None
-    cells = np.flatnonzero((known >= 0) & (np.bincount(known + 1)[known + 1] > 1))
     labels, names = pd.factorize(types["type"])
     if model is not None and model.integrated:
+        from connectotype.samplers.hypers import typical_hypers
         from connectotype.samplers.partners.search.leave_one_out import weigh_cells
 
         last = posterior.groups["posterior"].isel(chain=0, draw=-1)
-        hypers = {each.name: last[each.name].to_numpy() for each in model.hypers}
+        # A trace may be of a part of the model, and then lacks some.
+        hypers = typical_hypers(model, np.random.default_rng(0))
+        hypers |= {name: last[name].to_numpy() for name in hypers if name in last}
         candidates, fits = weigh_cells(model, labels, hypers, cells)
-    elif asked or len(cells) * len(known) <= _MOST_PAIRS_UNASKED:
+    else:
         from connectotype.analysis.checks.second_opinion import weigh_by_pairs
 
         candidates, fits = weigh_by_pairs(posterior, labels, cells)
-    else:
-        return None
     sizes = np.bincount(labels)
     with np.errstate(invalid="ignore"):
         lead = (
@@ -64,20 +70,22 @@ def weigh_labels(
 
 
 def add_audit_columns(
-    types: pd.DataFrame, posterior: Posterior, scores: LabelScores | None
+    types: pd.DataFrame, is_given: np.ndarray, scores: LabelScores | None
 ) -> pd.DataFrame:
-    """Add each labelled cell's likeliest other type, and the chance that its label is wrong."""
+    """Add each weighed cell's likeliest other type, and the chance that its label is wrong.
+
+    Other cells keep what `types` has for them.
+    """
     if scores is None:
         return types
-    cells, known = scores.cells, pd.notna(posterior.connectome.known_types)
-    lead = scores.lead + np.log(_WRONG_LABELS / types["type"].nunique())
-    best = scores.candidates[np.arange(len(cells)), lead.argmax(axis=1)]
-    odds, suggested = np.full(len(known), np.nan), np.full(len(known), "", dtype=object)
-    odds[cells] = np.logaddexp.reduce(lead, axis=1).clip(min=-99)
-    suggested[cells] = np.where(odds[cells] > -99, best, "")
-    return types.assign(
-        given=np.where(known, types["type"], ""),
-        suggested=suggested,
-        suggested_probability=(1 / (1 + np.exp(-odds))).round(4),
-        suggested_log_odds=odds.round(2),
-    )
+    cells, lead = scores.cells, scores.lead + np.log(_WRONG_LABELS / types["type"].nunique())
+    best = scores.candidates[np.arange(len(cells)), lead.argmax(axis=1)] if len(cells) else []
+    odds = np.logaddexp.reduce(lead, axis=1).clip(min=-99)
+    found = np.where(odds > -99, best, ""), (1 / (1 + np.exp(-odds))).round(4), odds.round(2)
+    types = types.assign(given=np.where(is_given, types["type"], ""))
+    for column, values, blank in zip(AUDIT_COLUMNS[1:], found, ("", np.nan, np.nan), strict=True):
+        earlier = types.get(column, pd.Series(blank, types.index)).fillna(blank)
+        filled = earlier.to_numpy(float if blank else object, copy=True)
+        filled[cells] = values
+        types[column] = filled
+    return types

@@ -82,6 +82,10 @@ def _stems(labels: pd.Series, pattern: re.Pattern[str]) -> pd.Series:
     return labels.map(stems).astype(object)
 
 
+def without_doubt(label: str) -> str:
+    return _DOUBT.sub("", label) or label
+
+
 def _without_doubts(labels: pd.Series, notes: list[str]) -> pd.Series:
     """A doubted label is dropped if its name has firm ones, and else stands for that name."""
     plain = _stems(labels, _DOUBT)

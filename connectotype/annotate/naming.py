@@ -75,7 +75,11 @@ def _after_labels(
 
     posterior, names = naming.posterior, naming.posterior.known_names
     connectome, known = posterior.connectome, naming.model.known
-    scores = audit.weigh_labels(assignments.table, posterior, naming.model)
+    checked, scores = np.flatnonzero(audit.checkable(known)), None
+    if known.max() >= 0 and (
+        naming.model.integrated or audit.is_affordable(len(checked), len(known))
+    ):
+        scores = audit.weigh_labels(assignments.table, posterior, naming.model, checked)
     assignments = calibrate(assignments, connectome, names, naming.guesses)
     is_whole = connectome.n_cells == naming.labels.connectome.n_cells
     if is_whole and scores is not None:
@@ -98,5 +102,5 @@ def _after_labels(
             assignments = transfer.name_by_registration(assignments, source, connectome, cells)
         assignments = transfer.estimate_accuracy(assignments, np.flatnonzero(known < 0), set(names))
     return replace(
-        assignments, table=audit.add_audit_columns(assignments.table, posterior, scores)
+        assignments, table=audit.add_audit_columns(assignments.table, known >= 0, scores)
     ), twins

@@ -115,8 +115,7 @@ def _alike(*graphs: Graph) -> list[Graph]:
             values, counts = np.unique(graph.values, return_counts=True)
             left = counts[::-1].cumsum()[::-1]
             kept = graph.values >= values[np.abs(np.log(left / sparsest / graph.n_cells)).argmin()]
-            links = {"pre": graph.pre[kept], "post": graph.post[kept], "values": graph.values[kept]}
-            graph = replace(graph, **links, min_counts=None)
+            graph = replace(graph.with_links(kept), min_counts=None)
         matched.append(graph if both_sized else graph.presence())
     return matched
 

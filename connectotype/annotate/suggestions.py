@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import heapq
-import re
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.wording import counted
+from connectotype.analysis.wording import counted, is_numbered
 from connectotype.datasets.connectome import Connectome
 
 _MOST_COMPARED = 300
@@ -24,7 +23,6 @@ def suggest_cells(
     connectome: Connectome, table: pd.DataFrame, given: np.ndarray, top: int
 ) -> pd.DataFrame:
     """What `suggest` returns. `given` marks the cells whose type is a person's word."""
-    from connectotype.analysis.grouping.assignment import NUMBERED
     from connectotype.wiring.places import adjacency
     from connectotype.wiring.profiles import indicator, profiles
 
@@ -34,7 +32,7 @@ def suggest_cells(
         & (connectome.degrees > 0)
         & table.get("chosen", pd.Series(True, table.index)).to_numpy()
     )
-    unnamed = np.array([bool(re.fullmatch(rf"(?:{NUMBERED})\d+(\.\d+)*", name)) for name in names])
+    unnamed = np.array(list(map(is_numbered, names)))
     need = np.where(unnamed[labels], 1, (1 - table["confidence"].to_numpy()).clip(_LEAST_NEED))
     profile = profiles(adjacency(connectome), indicator(labels, len(names)))
     rng = np.random.default_rng(0)

@@ -180,16 +180,21 @@ def read_input(given: dict[str, Any]) -> Connectome:
         )
     from connectotype.datasets import load_dataset, read_connectome
 
-    if "dataset" not in given:
-        if cells := given.get("cells"):  # a list of text could be one of ids
-            given = given | {"cells": cells[0] if len(cells) == 1 else list(map(Path, cells))}
-        return read_connectome(**given)
+    options = reading_keywords(given)
+    if "dataset" in options:
+        return load_dataset(options.pop("dataset"), **options)
+    return read_connectome(**options)
+
+
+def reading_keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `read_connectome`, or of `load_dataset`, that the INPUT flags stand for."""
+    if cells := given.get("cells"):  # a list of text could be one of ids
+        given = given | {"cells": cells[0] if len(cells) == 1 else list(map(Path, cells))}
     for flag in (*SOURCES[1:], *FILE_FORMS):
-        if flag.keyword in given:
+        if "dataset" in given and flag.keyword in given:
             name = flag.usage.split()[0]
             raise InputError(f"{name} is for your own files. Leave out either it or --dataset.")
-    options = dict(given)
-    return load_dataset(options.pop("dataset"), **options)
+    return dict(given)
 
 
 def plan_keywords(

@@ -9,7 +9,8 @@ import typer
 
 import connectotype
 from connectotype.analysis.wording import counted, printable
-from connectotype.cli.flags import INPUT, Flag, read_input, with_flags
+from connectotype.cli.flags import INPUT, Flag, reading_keywords, with_flags
+from connectotype.cli.input_commands import RUN
 from connectotype.cli.output import print_csv, tell
 from connectotype.cli.run_commands import Folder
 from connectotype.cli.type_commands import LATER_RUN
@@ -22,6 +23,7 @@ _CHANGES = (
     Flag(
         "--rename OLD=NEW", "Rename a type, or join it to one of that name. Repeatable.", list[str]
     ),
+    *(each for each in RUN if each.keyword == "labels"),
 )
 _LISTED = 10
 
@@ -38,10 +40,10 @@ def update(
     """Carry a run on to newer data or to corrections, and write a run."""
     from connectotype.runs.provenance import as_command
 
-    connectome = read_input(source) if source else None
+    given = {**reading_keywords(source), **changes}
     with as_command(["update", str(folder)], {**source, **changes, **options, "out": out}):
         report = not options.pop("no_report", False)
-        run = connectotype.update(folder, connectome, out, report=report, **changes, **options)
+        run = connectotype.update(folder, out=out, report=report, **given, **options)
     counts = run.summary["updated"]
     print(
         f"Applied {counted(counts['edits'], 'edit')} and "

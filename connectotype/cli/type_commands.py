@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import connectotype
-from connectotype.cli.flags import PLAN, with_flags
+from connectotype.cli.flags import PLAN, Flag, with_flags
 from connectotype.cli.input_commands import RUN, AsJson
 from connectotype.cli.output import print_csv, print_json
 from connectotype.cli.run_commands import Folder, Segmentation, Viewer
@@ -17,10 +17,13 @@ from connectotype.support.options import ExportFormat, ExportNodes
 app = typer.Typer()
 
 #: The flags of a command that makes one run from another.
-LATER_RUN = tuple(
-    each
-    for each in (*PLAN, *RUN)
-    if each.keyword in ("seed", "cores", "quiet", "no_report", "overwrite")
+LATER_RUN = (
+    Flag("--model FILE.py", "The run's own model again, since a run holds no code."),
+    *(
+        each
+        for each in (*PLAN, *RUN)
+        if each.keyword in ("seed", "cores", "quiet", "no_report", "overwrite")
+    ),
 )
 
 
@@ -77,13 +80,10 @@ def refine(
     from connectotype.runs.provenance import as_command
 
     with as_command(["refine", str(folder)], {"types": types, **options, "out": out}):
-        wants_report = not options.pop("no_report", False)
-        run = connectotype.refine(folder, types, out, report=False, **options)
-    # The answer comes first, as the report of a large run takes as long again.
+        report = not options.pop("no_report", False)
+        run = connectotype.refine(folder, types, out, report=report, **options)
     for name, found in run.summary["refined"].items():
-        print(printable(refined_in_words(name, found)), flush=True)
-    if wants_report:
-        connectotype.report(run, cores=options.get("cores"))
+        print(printable(refined_in_words(name, found)))
     print(f"See {out / 'types.csv'}.")
 
 

@@ -81,15 +81,24 @@ def label_column(
         None where the table is blank or has such a word.
     """
     text = _text_column(connectome, column)
-    words = [unicodedata.normalize("NFC", word) for word in text.values.to_pylist()]
-    labels = np.array(words, dtype=object)
     if blank_labels is _CONNECTOMES_OWN:
         blank_labels = connectome.blank_labels
+    return _labels(text, blank_labels)
+
+
+def _labels(text: TextColumn, blank_labels: Sequence[str] | None) -> np.ndarray:
+    words = [unicodedata.normalize("NFC", word) for word in text.values.to_pylist()]
+    labels = np.array(words, dtype=object)
     if blank_labels is None:
         labels[matching(text.values, _NO_LABEL)] = None
     blank = {"", *(unicodedata.normalize("NFC", word) for word in blank_labels or ())}
     labels[[word in blank for word in words]] = None
     return labels[text.codes]
+
+
+def is_blank_label(word: str, blank_labels: Sequence[str] | None) -> bool:
+    """Whether `label_column` would read this word as no label."""
+    return _labels(TextColumn.from_texts("", [word]), blank_labels)[0] is None
 
 
 def blank_label_notes(connectome: Connectome, column: str) -> list[str]:

@@ -131,14 +131,12 @@ class Graph:
         """Mark pairs as unobserved and forget their values, so that nothing can read them."""
         hidden = np.union1d(self.keys(pre, post), self.keys(*self.unobserved.T))
         pairs = np.column_stack(np.divmod(hidden, self.n_cells))
-        keep = ~np.isin(self.keys(self.pre, self.post), hidden)
-        return replace(
-            self,
-            pre=self.pre[keep],
-            post=self.post[keep],
-            values=self.values[keep],
-            unobserved=pairs[pairs[:, 0] != pairs[:, 1]],
-        )
+        shown = self.with_links(~np.isin(self.keys(self.pre, self.post), hidden))
+        return replace(shown, unobserved=pairs[pairs[:, 0] != pairs[:, 1]])
+
+    def with_links(self, kept: np.ndarray) -> Graph:
+        """The same graph with only the links that the mask `kept` marks."""
+        return replace(self, pre=self.pre[kept], post=self.post[kept], values=self.values[kept])
 
     def presence(self) -> Graph:
         """The same graph with every value set to 1."""

@@ -65,9 +65,13 @@ class Reading:
     ----------
     keywords : mapping
         Those of `read_connectome` that were given and name no file, in JSON's types.
+    has_table, needs_table : bool
+        Whether a cell table was given, and whether the edges do not name the cells without it.
     selects : bool
         Whether the cell table leaves out cells that the edges name.
     """
 
     keywords: Mapping[str, Any] = field(default_factory=dict)
+    has_table: bool = False
+    needs_table: bool = False
     selects: bool = False

@@ -47,7 +47,7 @@ from connectotype.datasets.readers.tables import FrameTable
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.datasets.sides import read_sides
 from connectotype.datasets.thresholds import with_thresholds
-from connectotype.support.errors import InputError
+from connectotype.support.errors import InputError, NotInFileError
 from connectotype.support.options import flag
 
 
@@ -200,10 +200,10 @@ def read_connectome(
         if unobserved is not None:
             hidden_list = read_pair_list(unobserved, "unobserved", reader, edge_ids)
             edge_ids = _with_hidden_cells(edge_ids, hidden_list)
+        numbered = all(each.listing.by_position for each in inputs)
         if not tables:
             table, source = _cells_of_edges(inputs, edge_ids, reader), edge_ids.source
         else:
-            numbered = all(each.listing.by_position for each in inputs)
             table = read_cell_tables(tables, reader, edge_ids, numbered=numbered)
             source = tables[0].name
         index = CellIndex(table.cells.index, source, exact=exact_ids)
@@ -241,6 +241,7 @@ def read_connectome(
             "The cells have no positions. To use their distances, give --cells "
             "with columns x, y, z, or name them with --position-columns."
         )
+    needs_table = numbered or table.by_animal
     columns = {"known_types": known_types, "side_column": side_column}
     keywords = options.given() | {k: str(name) for k, name in columns.items() if name is not None}
     if connectome.blank_labels is not None:
@@ -253,7 +254,7 @@ def read_connectome(
         similarity=scores,
         neuropils=next(iter(builder.neuropils), None),
         notes=tuple(dict.fromkeys(notes)),
-        reading=Reading(keywords, selects=bool(builder.wider)),
+        reading=Reading(keywords, bool(tables), bool(tables) and needs_table, bool(builder.wider)),
     )
 
 
@@ -338,8 +339,9 @@ def _read_inputs(edges: Any, undirected: Any, reader: Reader, some_ids: set[str]
         wanted = getattr(reader.options, keyword)
         if wanted is not None and keyword not in reader.options.matched:
             files = " or ".join(each.listing.source for each in inputs)
-            raise InputError(
-                f"There is no column {wanted!r} in {files}. Check what {flag(keyword)} names."
+            raise NotInFileError(
+                f"There is no column {wanted!r} in {files}. Check what {flag(keyword)} names.",
+                keyword,
             )
     return inputs
 

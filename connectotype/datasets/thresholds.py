@@ -80,6 +80,23 @@ def with_thresholds(
     return replace(connectome, graphs=graphs)
 
 
+def without_weak_pairs(
+    connectome: Connectome, min_count: float | None, min_synapses: float | None
+) -> Connectome:
+    """The connectome as if it had been read with these thresholds."""
+    notes, graphs = list(connectome.notes), dict(connectome.graphs)
+    for name, graph in connectome.graphs.items() if min_synapses else ():
+        if (weak := graph.values < min_synapses).any():
+            graphs[name], count = graph.with_links(~weak), names.counted(int(weak.sum()), "pair")
+            notes.append(f"Graph {name!r}: left out {count} below --min-synapses {min_synapses:g}.")
+        if weak.all():
+            raise InputError(
+                f"Graph {name!r} has no pair of --min-synapses {min_synapses:g} or more."
+            )
+    cut = with_thresholds(replace(connectome, graphs=graphs), min_count, min_synapses, notes)
+    return replace(cut, notes=tuple(notes))
+
+
 def _is_presence(graph: Graph) -> bool:
     return bool((graph.values == 1).all())
 

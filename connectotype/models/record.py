@@ -49,6 +49,14 @@ def cell_record(
     )
 
 
+def with_known_types(data: Arrays, known: np.ndarray, names: Sequence[str]) -> tuple[str, Arrays]:
+    """The name of the variable of types, and the record with other known types."""
+    cells = json.loads(data["ct_cells_json"].astype(np.uint8).tobytes())
+    cells["known_names"] = list(names)
+    rest = {key: array for key, array in data.items() if key != "ct_cells_known"}
+    return cells["types"], rest | _stored("cells", cells, known=known if len(names) else None)
+
+
 def places_record(places: np.ndarray, binning: Binning) -> Arrays:
     """Places learned from the wiring. They stand in for the cells' positions."""
     return _stored(

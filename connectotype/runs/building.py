@@ -1,22 +1,31 @@
-"""Summing up a fit's chains as a run: the reported types, and what summary.json says."""
+"""`build_run`: from a step's draws and assignments to a run, with its summary and its history."""
 
 from __future__ import annotations
 
+import hashlib
 import platform
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from connectotype import analysis
 from connectotype.annotate.assignments import Assignments
 from connectotype.annotate.truth import score_against
-from connectotype.datasets import category_column, numeric_column
+from connectotype.datasets.columns import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.spec import ModelSpec
-from connectotype.runs.run import FORMAT_VERSION, Run
+from connectotype.runs.history import FIT, History
+from connectotype.runs.provenance import describe_data, step_record
+from connectotype.runs.run import FORMAT_VERSION, Run, RunRecord
+from connectotype.runs.stored_input import input_arrays
 from connectotype.samplers.running.dispatch import Outcome
+
+if TYPE_CHECKING:
+    from connectotype.analysis.posterior import Posterior
 
 _LEARNED = (
     "The wiring has a map, so places were learned from it. They keep types from splitting by "
@@ -27,40 +36,48 @@ _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", 
 
 def build_run(
     trace: Any,
-    reported: Assignments,
+    assignments: Assignments,
     *,
     spec: ModelSpec,
+    history: History,
     connectome: Connectome,
     cells: pd.DataFrame | None,
     truth: pd.Series | None,
-    identity: dict[str, Any],
+    about: Mapping[str, Any],
     outcome: Outcome | None,
     folder: Path | None,
 ) -> Run:
-    """The run of the chains that finished. Without an `outcome`, nothing was sampled."""
+    """The run of the chains that finished. Without an `outcome`, nothing was sampled.
+
+    Parameters
+    ----------
+    history : History
+        Its last step is this one.
+    connectome : Connectome
+        With its labels, and without any column of `truth`. `cells` is the table as it was given.
+    about : mapping
+        The entries of the summary that tell what was run, and on what.
+    """
     from connectotype.analysis.checks.diagnostics import about_mixing
     from connectotype.analysis.checks.verdict import misfit_warnings
     from connectotype.analysis.posterior import read_posterior
 
-    draws, types = read_posterior(trace), reported.table
+    posterior, types = read_posterior(trace), assignments.table
     outcome = outcome or Outcome([], {}, False, [])
-    diagnostics = dict(analysis.diagnose(draws, types=types))
-    scores, notes = (
-        (None, [])
-        if truth is None
-        else score_against(types["type"], truth, connectome, spec.reference is not None)
-    )
-    warnings = [
-        *reported.warnings,
-        *outcome.warnings,
-        *diagnostics.pop("warnings"),
-    ]
-    warnings = list(dict.fromkeys([*warnings, *misfit_warnings(draws)]))
+    diagnostics = dict(analysis.diagnose(posterior, types=types))
+    scores, notes = None, list[str]()
+    if truth is not None:
+        scores, notes = score_against(types["type"], truth, connectome, spec.reference is not None)
+    warnings = [*assignments.warnings, *outcome.warnings, *diagnostics.pop("warnings")]
+    warnings = list(dict.fromkeys([*warnings, *misfit_warnings(posterior)]))
     finished, started = len(outcome.finished), len(outcome.chains)
     if finished < started:
-        remedy = " Repeat the command with --resume to run the rest." if folder else ""
+        can_resume = bool(folder) and history.steps[-1].kind == FIT
+        remedy = " Repeat the fit with --resume to run the rest." * can_resume
         warnings.insert(0, f"Only {finished} of {started} chains finished.{remedy}")
-    versions = {"connectotype": identity["version"], "python": platform.python_version()}
+    notes += [each for each in about_mixing(diagnostics) if each not in warnings]
+    types = _with_data(types, posterior, connectome, spec, truth)
+    versions = {"connectotype": about["version"], "python": platform.python_version()}
     summary = {
         "format_version": FORMAT_VERSION,
         "complete": finished == started,
@@ -68,16 +85,11 @@ def build_run(
         "n_cells": len(types),
         "n_types": int(types["type"].nunique()),
         "scores": scores,
-        "naming": reported.naming,
+        "naming": assignments.naming,
         "warnings": warnings,
-        "notes": [
-            *reported.notes,
-            *notes,
-            *(each for each in about_mixing(diagnostics) if each not in warnings),
-            *([_LEARNED] if draws.places_learned else []),
-        ],
+        "notes": [*assignments.notes, *notes, *[_LEARNED] * posterior.places_learned],
         "diagnostics": diagnostics,
-        "silhouette": round(reported.silhouette, 4),
+        "silhouette": round(assignments.silhouette, 4),
         "chains": {
             "finished": outcome.finished,
             "failed": [
@@ -85,19 +97,35 @@ def build_run(
                 for number, failure in outcome.failures.items()
             ],
         },
-        **identity,
+        **about,
         "spec": spec.to_json(),
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "number_columns": types.select_dtypes(["number", "bool"]).dtypes.map(str).to_dict(),
     }
+    *earlier, step = history.steps
+    if earlier:
+        summary["earlier"] = [each.about | {"kind": each.kind} for each in earlier]
+    record = step_record(summary) | describe_data(connectome, posterior)
+    record["types_sha256"] = hashlib.sha256(types["type"].to_csv().encode()).hexdigest()
+    step = replace(step, about=record, types=sorted(set(types["type"]) - history.names))
+    kept = RunRecord(
+        spec, History((*earlier, step)), input_arrays(connectome, posterior.connectome)
+    )
+    return Run(trace, types, summary, folder, cells, kept)
+
+
+def _with_data(
+    types: pd.DataFrame,
+    posterior: Posterior,
+    connectome: Connectome,
+    spec: ModelSpec,
+    truth: pd.Series | None,
+) -> pd.DataFrame:
+    """The columns that the report draws beside the types."""
     if truth is not None:
         types = types.assign(truth=truth)
-    features = spec.features
-    if measured := [each for each in features if category_column(connectome, each) is None]:
-        # The report draws the first measurement as a ring around the types.
-        depth = pd.Series(numeric_column(connectome, measured[0]), index=connectome.cells.index)
-        types = types.assign(depth=depth)
-    if draws.places_learned and (places := draws.connectome.positions) is not None:
+    if measured := [each for each in spec.features if category_column(connectome, each) is None]:
+        types = types.assign(depth=numeric_column(connectome, measured[0]))
+    if posterior.places_learned and (places := posterior.connectome.positions) is not None:
         types = types.assign(place_x=places[:, 0].round(4), place_y=places[:, 1].round(4))
-    numbers = types.select_dtypes(["number", "bool"]).dtypes
-    summary["number_columns"] = {name: str(dtype) for name, dtype in numbers.items()}
-    return Run(trace, types, summary, folder, cells)
+    return types

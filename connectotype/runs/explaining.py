@@ -58,7 +58,7 @@ def explain(
     shown_in, run = Viewer.of(viewer, segmentation), as_run(run)
     draws = as_draws(run.trace)
     ids, typing = cell_index(draws), read_typing(draws, run.types)
-    table = run.types.reindex(ids)
+    table = run.results.reindex(ids)
     profiles = Profiles(draws, typing)
     if cell is not None:
         if (cell := str(cell)) not in ids:
@@ -67,7 +67,6 @@ def explain(
                 f"{nearest_names(cell, ids, 3)}."
             )
         result = explain_cell(profiles, table, ids.get_loc(cell), top)
-        result["given"] &= "refined" not in run.summary  # `refine` holds cells as known ones.
         if (twins := twins_of(draws.connectome, table, available_cores())) is not None:
             result["twin"] = explain_twin(profiles, table.assign(**twins), ids.get_loc(cell), top)
         peers = ids[table["type"] == result["type"]].drop(cell)

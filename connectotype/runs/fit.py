@@ -22,6 +22,7 @@ from connectotype.runs import questions
 from connectotype.runs.building import build_run
 from connectotype.runs.compiling import compile_ahead
 from connectotype.runs.folder import RunFolder, claim_folder, require_elsewhere
+from connectotype.runs.history import FIT, History, Step
 from connectotype.runs.plan import EFFORT_OPTIONS
 from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
 from connectotype.runs.preparing import Task, prepare
@@ -141,7 +142,7 @@ def fit(
     -------
     Run
         If chains fail, or Ctrl-C is pressed after one has finished, it holds those that finished
-        and ``summary["complete"]`` is false.
+        and ``summary["complete"]`` is false. Such a run never replaces a complete one.
 
     Raises
     ------
@@ -226,19 +227,21 @@ def _make_run(
         table=table,
         notes=(*selection.notes, *task.notes, *connectome.notes, *assignments.notes),
     ).add_messages(task.labels.notes, [*task.labels.warnings, *selection.warnings])
-    run = build_run(
+    labels = task.labels.by_cell.map(str).to_dict()
+    step = Step(kind=FIT, table=labels, labels=labels, label_warnings=task.labels.warnings)
+    files = provenance(seed, connectome, truth=task.spec.truth, model=task.model)
+    return build_run(
         trace,
         assignments,
         spec=selection.plan.spec,
+        history=History((step,)),
         connectome=connectome,
         cells=task.cells,
         truth=task.truth,
-        identity=selection.settle(identity),
+        about=selection.settle(identity) | files,
         outcome=sampled.outcome,
         folder=folder.path if folder else None,
     )
-    run.summary.update(provenance(seed, connectome, truth=task.spec.truth, model=task.model))
-    return run
 
 
 def _type_cells(task: Task, engine: Engine, seed: int) -> tuple[Sampled, Any, Assignments]:

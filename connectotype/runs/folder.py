@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
+from connectotype.datasets.columns import column_name
 from connectotype.datasets.connectome import Connectome
 from connectotype.runs.run import (
     RUN_FILES,
@@ -31,11 +32,11 @@ from connectotype.runs.run import (
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.settings import Settings
 from connectotype.support.atomic import PARTIAL_SUFFIX, write_files
-from connectotype.support.errors import InputError
+from connectotype.support.errors import InputError, SamplingError
 
 # Long enough for the workers of a killed fit, which share its lock, to notice and end.
 LOCK_SECONDS = 5.0
-# What may differ under the same settings. Older runs lack these digests.
+# What may differ under the same settings.
 _UNSEEN_CHANGES = {
     "declared_sha256": "the model differs in a likelihood, a prior or a value that they use, "
     "or was declared under another version of PyMC",
@@ -49,14 +50,18 @@ def data_digest(connectome: Connectome, columns: Sequence[str]) -> str:
     digest = hashlib.sha256()
     known = None if connectome.known_types is None else list(connectome.known_types)
     kinds = {name: graph.directed for name, graph in connectome.graphs.items()}
-    table = connectome.cells[list(columns)].astype(str).to_numpy().tolist()
+    table = (
+        connectome.cells[[column_name(connectome, each) for each in columns]]
+        .astype(str)
+        .to_numpy()
+        .tolist()
+    )
     digest.update(
         json.dumps([list(connectome.cell_ids), known, kinds, table], default=str).encode()
     )
     arrays = [connectome.positions, connectome.distances, connectome.animals, connectome.synapses]
     for graph in connectome.graphs.values():
         arrays += [graph.pre, graph.post, graph.values, graph.unobserved]
-    # Left out where absent, so that runs stored without them keep their digest.
     optional = [connectome.sides, *(graph.min_counts for graph in connectome.graphs.values())]
     if any(each is not None and not np.isnan(each).all() for each in optional):
         arrays += optional
@@ -134,17 +139,29 @@ class RunFolder:
                 write_files({self._identity_file: json.dumps(identity, indent=2)})
         return Checkpoints(self.checkpoints, checkpoint_every)
 
-    def store(self, run: Run) -> None:
+    def store(self, run: Run, report: str | None = None) -> None:
         """Write the run. Its checkpoints stay for as long as a chain is unfinished."""
+        if not run.summary["complete"] and self._holds_complete_run():
+            if run.summary["interrupted"]:
+                raise KeyboardInterrupt
+            said = " ".join(each["reason"] for each in run.summary["chains"]["failed"][:1])
+            raise SamplingError(
+                f"The complete run in {self.path} was not replaced, as a chain failed: {said}"
+            )
         if self._identity_file.exists() and any(self.checkpoints.glob("chain-*.npz")):
             remedy = "The chains are saved: free some space, and repeat with --resume."
         elif self._identity_file.exists():
             remedy = "No chain could be saved either. Free some space, and repeat with --resume."
         else:
             remedy = "Nothing was saved. Free some space, and repeat the command."
-        save_run(run, self.path, remedy)
+        save_run(run, self.path, remedy, report)
         if run.summary["complete"]:
             self.discard_checkpoints()
+
+    def _holds_complete_run(self) -> bool:
+        with suppress(InputError):
+            return bool(read_summary(self.path).get("complete"))
+        return False
 
     def discard_if_idle(self) -> None:
         """With nothing to resume, the next try needs no flag."""
@@ -190,8 +207,7 @@ class RunFolder:
             if name == "model_sha256"
             else f"{name} was {json.dumps(before.get(name))} and is now {json.dumps(value)}"
             for name, value in now.items()
-            # An earlier release did not record the options that it lacked.
-            if before.get(name) != value and (name in before or value)
+            if before.get(name) != value
         ]
         if earlier.get("data_sha256") != identity["data_sha256"]:
             changes.append("the data differ")
@@ -199,7 +215,7 @@ class RunFolder:
             changes = [
                 text
                 for name, text in _UNSEEN_CHANGES.items()
-                if name in earlier and earlier[name] != identity.get(name)
+                if earlier.get(name) != identity.get(name)
             ]
         if changes:
             raise InputError(

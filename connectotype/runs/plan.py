@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.declared import DeclaredModels
@@ -17,6 +19,10 @@ from connectotype.support.options import flag, require_whole_number
 PAPER_CHAINS = 20
 #: Among more cells a model of pairs is too slow to be tried unasked.
 MOST_CELLS_FOR_PAIRS = 10_000
+
+# Held cells leave little to search for.
+_TUNE_AMONG_HELD = {PARTNERS: 8, PAIRS: 16}
+_LEAST_CHAINS, _LEAST_DRAWS, _MOST_CHAINS = 2, 4, {PARTNERS: 8, PAIRS: 4}
 
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 EFFORT_OPTIONS = ("chains", *_SAMPLER_OPTIONS)
@@ -79,6 +85,22 @@ class Plan:
 
     def settled(self, **changes: Any) -> Plan:
         return replace(self, spec=replace(self.spec, **changes))
+
+
+def later_plan(declared: DeclaredModels, earlier: Mapping[str, Any], share: float) -> Plan:
+    """For a step that samples this `share` of the cells. `earlier` are the first fit's settings.
+
+    Its chains and draws stand in for the fit's, and so are as many, within what is useful.
+    """
+    usual, chains = EFFORTS[declared.kind](replace(declared.data, known_types=None), False)
+    tune = usual.tune if share > 0.5 else min(usual.tune, _TUNE_AMONG_HELD[declared.kind])
+    draws = int(np.clip(earlier.get("draws", usual.draws), _LEAST_DRAWS, usual.draws))
+    chains = int(
+        np.clip(
+            earlier.get("chains", chains), _LEAST_CHAINS, min(chains, _MOST_CHAINS[declared.kind])
+        )
+    )
+    return Plan(declared.spec, replace(usual, tune=tune, draws=draws), chains)
 
 
 def make_plan(connectome: Connectome, *, chains: int | None = None, **options: Any) -> Plan:

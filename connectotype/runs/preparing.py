@@ -74,7 +74,7 @@ class Task:
     def identity(self, seed: int | None) -> dict[str, Any]:
         """All that decides the result."""
         modelled = self.declared.connectome
-        columns = self.spec.columns if self.spec.model is None else modelled.cells.columns
+        columns = self.spec.columns if self.spec.model is None else list(map(str, modelled.cells))
         identity = {
             "seed": None if seed is None else int(seed),
             "settings": self.plan.describe(),

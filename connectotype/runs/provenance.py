@@ -10,14 +10,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome, label_column
 from connectotype.datasets.origin import Reading
 from connectotype.datasets.readers.sources import split_sheet
-from connectotype.runs.run import Run
 from connectotype.support.errors import InputError
 from connectotype.support.options import flag
+
+if TYPE_CHECKING:
+    from connectotype.analysis.posterior import Posterior
 
 _FILES = (
     "edges",
@@ -42,6 +45,9 @@ _HANDED_ON = (
     "data_sha256",
     "n_cells",
     "n_types",
+    "version",
+    "updated",
+    "refined",
 )
 _NEGATED = ("places", "degree_correction", "neuropils")
 # These say where and how a run is made, and never change its result.
@@ -152,7 +158,22 @@ def _column_of_labels(connectome: Connectome) -> str | None:
     return None
 
 
-def history_of(run: Run) -> list[dict[str, Any]]:
-    """What a run that builds on this one records of it, and of those before it. Oldest first."""
-    own = {key: run.summary[key] for key in _HANDED_ON if key in run.summary}
-    return [*run.summary.get("earlier", ()), own]
+def step_record(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """What a history keeps of a run's summary."""
+    return {key: summary[key] for key in _HANDED_ON if key in summary}
+
+
+def describe_data(connectome: Connectome, posterior: Posterior) -> dict[str, Any]:
+    """What `methods` says of a step's data and model, once later steps have replaced them."""
+    has = {
+        "positions": connectome.positions,
+        "distances": connectome.distances,
+        "sides": connectome.sides,
+        counted(len(connectome.animal_names), "animal"): connectome.animals,
+    }
+    return {
+        "graphs": {k: [graph.directed, len(graph.pre)] for k, graph in connectome.graphs.items()},
+        "extras": [name for name, values in has.items() if values is not None],
+        "min_synapses": connectome.reading.keywords.get("min_synapses"),
+        "has_distance": posterior.has_distance,
+    }

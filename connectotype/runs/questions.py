@@ -12,6 +12,8 @@ import pandas as pd
 
 from connectotype import analysis
 from connectotype.datasets import read_pairs
+from connectotype.runs.history import MODEL
+from connectotype.runs.ongoing.methods import describe_later_steps
 from connectotype.runs.resources import available_cores
 from connectotype.runs.run import REPORT, Run, RunLike, as_run, writing
 from connectotype.support.atomic import write_files
@@ -161,15 +163,12 @@ def suggest(run: RunLike, *, top: int = 50) -> pd.DataFrame:
     DataFrame
         By ``cell_id``: its ``type`` and ``confidence`` now, and the ``reason``.
     """
-    from connectotype.analysis.posterior import read_posterior
     from connectotype.annotate.suggestions import suggest_cells
 
     require_whole_number("--top", top, 1)
     run = as_run(run)
-    connectome = read_posterior(run.trace).connectome
-    table = run.types.reindex(connectome.cells.index)
-    given = pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()
-    return suggest_cells(connectome, table, given & ("refined" not in run.summary), top)
+    table = run.results
+    return suggest_cells(run.connectome, table, (table["source"] != MODEL).to_numpy(), top)
 
 
 def report(
@@ -222,25 +221,35 @@ def report(
         raise InputError(
             f"{path} would not be what its name says. End it in .html, .pdf, .svg or .png."
         )
-    page = analysis.render_report(
+    page = report_page(run, viewer=viewer, segmentation=segmentation, cores=cores)
+    with writing(path, "The run is unharmed: make room, then run `connectotype report`."):
+        write_files({path: page})
+    return path
+
+
+def report_page(
+    run: Run, *, viewer: str | None = None, segmentation: str | None = None, cores: int | None
+) -> str:
+    steps, diagnostics = run.history.steps, run.summary.get("diagnostics")
+    if diagnostics is not None:
+        diagnostics = diagnostics | {"agreement": diagnostics["agreement"] | run.agreement}
+    return analysis.render_report(
         run.trace,
-        types=run.types.drop(columns=["truth", "depth"], errors="ignore"),
+        types=run.results.drop(columns=["truth", "depth"], errors="ignore"),
         truth=run.types.get("truth") if run.summary.get("scores") else None,
         depth=run.types.get("depth"),
         title=run.folder.resolve().name if run.folder else None,
-        best_chain=run.summary.get("settings", {}).get("protocol") == "paper",
+        best_chain=run.spec.protocol == "paper" and len(steps) == 1,
         notes=run.summary.get("notes", ()),
         warnings=run.summary.get("warnings", ()),
         naming=run.summary.get("naming"),
         refined=run.summary.get("refined"),
-        diagnostics=run.summary.get("diagnostics"),
+        diagnostics=diagnostics,
+        history=describe_later_steps(run.history),
         viewer=viewer,
         segmentation=segmentation,
         cores=min(cores or _MOST_DRAWING, _MOST_DRAWING, available_cores()),
     )
-    with writing(path, "The run is unharmed: make room, then run `connectotype report`."):
-        write_files({path: page})
-    return path
 
 
 def _figure(run: Run, types: str | Sequence[str], format: str) -> bytes:

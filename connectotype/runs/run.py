@@ -10,20 +10,24 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from connectotype import analysis
-from connectotype.models.choices import USUAL_RESOLUTION
+from connectotype.datasets.connectome import Connectome
+from connectotype.models.spec import ModelSpec
 from connectotype.runs import stored_tables
+from connectotype.runs.history import History
+from connectotype.runs.stored_input import Arrays, stored_connectome
 from connectotype.support.atomic import Writer, write_files
 from connectotype.support.errors import InputError, print_note
 
 # Raise this only when older releases would misread a run, and go on reading every earlier one.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TYPES = "types.csv"
 DETAILS = "cell_details.csv"
@@ -40,7 +44,8 @@ _NUMBER_COLUMNS = dict.fromkeys(
     ("confidence", "runner_up_confidence", "known_type_probability", "depth"), "float64"
 )
 # The group of posterior.nc that holds a copy of cell_details.csv, and digests of the other files.
-_RECORD = "run_record"
+# From format 3 it also holds the spec and the history, and the rest of the input.
+_RECORD, _PAST, _INPUT = "run_record", "past", "input_"
 # The entries of summary.json that tell one run from another.
 _IDENTITY = ("seed", "settings", "data_sha256", "declared_sha256", "n_cells", "n_types")
 _ENTRY_KINDS: dict[str, Any] = {
@@ -48,6 +53,14 @@ _ENTRY_KINDS: dict[str, Any] = {
     **dict.fromkeys(("settings", "diagnostics", "chains", "versions", "number_columns"), dict),
     **dict.fromkeys(("scores", "naming", "refined"), dict | None),
 }
+
+
+class RunRecord(NamedTuple):
+    """What a later step goes on from. `inputs` is what the trace lacks of the connectome."""
+
+    spec: ModelSpec
+    history: History
+    inputs: Arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +87,49 @@ class Run:
     summary: dict[str, Any] = field(repr=False)
     folder: Path | None = None
     cells: pd.DataFrame | None = field(default=None, repr=False)
+    record: RunRecord | None = field(default=None, repr=False)
+
+    @cached_property
+    def _kept(self) -> RunRecord:
+        if self.record is not None:
+            return self.record
+        from connectotype.runs.migration import migrate
+
+        return RunRecord(*migrate(self._posterior, self.types, self.summary, self.cells))
+
+    @cached_property
+    def _posterior(self) -> Any:
+        from connectotype.analysis.posterior import read_posterior
+
+        return read_posterior(self.trace)
+
+    @property
+    def spec(self) -> ModelSpec:
+        """All that the fit was told or settled."""
+        return self._kept.spec
+
+    @property
+    def history(self) -> History:
+        """The steps that made the run, and what people said in them."""
+        return self._kept.history
+
+    @cached_property
+    def connectome(self) -> Connectome:
+        """The data as they were given, but for the labels."""
+        modelled = self._posterior.connectome
+        return stored_connectome(self._kept.inputs, modelled, self.cells, self.spec.reading)
+
+    @property
+    def agreement(self) -> dict[str, float | None]:
+        """How well the first fit's draws agreed. A later step of format 2 did not keep that."""
+        is_lost = any(not step.recorded for step in self.history.steps[1:])
+        figures = {} if is_lost else self.summary.get("diagnostics", {}).get("agreement", {})
+        return {key: figures.get(key) for key in ("within_chains", "between_chains")}
+
+    @property
+    def results(self) -> pd.DataFrame:
+        """`types`, always with the column ``source``."""
+        return self.types.assign(source=self.history.said.sources(self.types.index))
 
     def _repr_html_(self) -> str:
         from connectotype.analysis.report.notebook import summary_card
@@ -88,12 +144,6 @@ def as_run(run: RunLike, *, note_edits: bool = True) -> Run:
     if isinstance(run, Run):
         return run
     return read_run(Path(run), for_arviz=False, note_edits=note_edits)
-
-
-def resolution_of(run: Run) -> float:
-    """That of a model of partners, or the usual one if the run records none."""
-    found = run.summary.get("settings", {}).get("resolution")
-    return USUAL_RESOLUTION if found is None else float(found)
 
 
 def require_outside_runs(path: Path, report_of: Path | None = None) -> None:
@@ -128,18 +178,22 @@ def writing(path: Path, remedy: str = "") -> Iterator[None]:
         raise InputError(f"{path} cannot be written ({cause}). {remedy}") from None
 
 
-def save_run(run: Run, folder: Path, remedy: str = "") -> None:
+def save_run(run: Run, folder: Path, remedy: str = "", report: str | None = None) -> None:
     """Replace the files of the run in `folder`: all of them, or none."""
-    import xarray as xr
-
+    from connectotype.samplers.trace import constant_data
     from connectotype.support.compat import save_trace, trace_groups
 
     summary = json.dumps(run.summary, indent=2, allow_nan=False) + "\n"
     details, types = analysis.to_csv(run.types), _types_text(run.types)
     cells = b"" if run.cells is None else stored_tables.as_parquet(run.cells)
-    record = xr.Dataset(
-        {"details": ("byte", np.frombuffer(details.encode(), np.uint8))},
-        attrs={
+    spec, history, inputs = run._kept
+    past = json.dumps({"spec": spec.to_json(), "history": history.to_json()})
+    arrays = {_INPUT + name: array for name, array in inputs.items()}
+    arrays |= {
+        k: np.frombuffer(v.encode(), np.uint8) for k, v in (("details", details), (_PAST, past))
+    }
+    record = constant_data(arrays).assign_attrs(
+        {
             SUMMARY: _identity_digest(json.loads(summary)),
             CELLS: _digest(cells),
             TYPES: _digest(types.encode()),
@@ -155,11 +209,12 @@ def save_run(run: Run, folder: Path, remedy: str = "") -> None:
         folder / DETAILS: details,
         folder / TYPES: types,
         folder / SUMMARY: summary,
+        **({folder / REPORT: report} if report else {}),
     }
     with writing(folder, remedy):
         write_files(contents)
-        for name in (REPORT,) if cells else (REPORT, CELLS):
-            (folder / name).unlink(missing_ok=True)
+        for path in {folder / REPORT, folder / CELLS} - contents.keys():
+            path.unlink(missing_ok=True)
 
 
 def _types_text(types: pd.DataFrame) -> str:
@@ -213,9 +268,18 @@ def read_run(folder: Path, *, for_arviz: bool, note_edits: bool = True) -> Run:
         if record.attrs[SUMMARY] != _identity_digest(summary):
             raise _of_two_runs(folder, SUMMARY)
         types, cells = _recorded_types(folder, record, ids), _recorded_cells(folder, record)
+    kept = _kept_record(record) if record is not None and _PAST in record else None
     if note_edits:
         _note_edits(folder, types, None if record is None else record.attrs[TYPES])
-    return Run(make_trace(groups) if for_arviz else trace, types, summary, folder, cells)
+    return Run(make_trace(groups) if for_arviz else trace, types, summary, folder, cells, kept)
+
+
+def _kept_record(record: Any) -> RunRecord:
+    past = json.loads(record[_PAST].to_numpy().tobytes())
+    inputs = {
+        k.removeprefix(_INPUT): v.to_numpy() for k, v in record.items() if k.startswith(_INPUT)
+    }
+    return RunRecord(ModelSpec.from_json(past["spec"]), History.from_json(past["history"]), inputs)
 
 
 def _recorded_types(folder: Path, record: Any, ids: list[str]) -> pd.DataFrame:
@@ -239,8 +303,8 @@ def _recorded_cells(folder: Path, record: Any) -> pd.DataFrame | None:
         return None
     if _digest(content := _content(path)) != record.attrs[CELLS]:
         raise InputError(
-            f"{path} is damaged, or is from another run. Restore it, or remove it: only "
-            "`connectotype export --format table` then misses it."
+            f"{path} is damaged, or is from another run. Restore it, or remove it and give "
+            "the table again with `connectotype update --cells`."
         )
     return pd.read_parquet(io.BytesIO(content))
 

@@ -55,12 +55,10 @@ def chosen_by(connectome: Connectome, only: str) -> np.ndarray:
 
 def touching(connectome: Connectome, cells: np.ndarray) -> Connectome:
     """All cells, with only the links of those marked."""
-    graphs = {}
-    for name, graph in connectome.graphs.items():
-        kept = cells[graph.pre] | cells[graph.post]
-        graphs[name] = replace(
-            graph, pre=graph.pre[kept], post=graph.post[kept], values=graph.values[kept]
-        )
+    graphs = {
+        name: graph.with_links(cells[graph.pre] | cells[graph.post])
+        for name, graph in connectome.graphs.items()
+    }
     return replace(connectome, graphs=graphs)
 
 

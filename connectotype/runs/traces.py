@@ -1,14 +1,15 @@
-"""Traces for other cells than were sampled: fewer, or with held cells around them."""
+"""Traces for other cells than were sampled: a part of them, or a later step's."""
 
 from __future__ import annotations
 
-import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from connectotype.analysis.grouping.partitions import compact
 from connectotype.datasets import Connectome
 from connectotype.models.names import CELL, N_TYPES
 from connectotype.support.compat import make_trace, trace_groups
@@ -48,55 +49,6 @@ def retyped(
     )
 
 
-def with_held_cells(
-    drawn: Posterior, earlier: Posterior, whole: Connectome, rows: np.ndarray
-) -> Any:
-    """The draws with the held cells around them, on the earlier run's bins of distance."""
-    from connectotype.models.record import cell_record, places_record, wiring_record
-    from connectotype.samplers.trace import constant_data
-
-    held, names = pd.factorize(whole.known_types, sort=True)
-    types = np.tile(held, (*drawn.types.shape[:2], 1))
-    free = held[rows] < 0
-    slots = pd.Index(names).get_indexer(pd.Index(drawn.known_names, dtype=object))
-    slots = np.append(slots, len(names) + np.arange(drawn.types.max() + 1))
-    types[..., rows[free]] = slots[drawn.types[..., free]]
-    data = {}
-    if earlier.places_learned and whole.positions is not None:
-        data, whole = (
-            places_record(whole.positions, earlier.binning),
-            replace(whole, positions=None),
-        )
-    data |= cell_record("types", whole, earlier.binning, held, list(names))
-    for index, (name, graph) in enumerate(whole.graphs.items()):
-        data |= wiring_record(index, name, graph, None)
-    posterior = drawn.groups["posterior"].drop_dims(CELL)
-    posterior[N_TYPES] = posterior[N_TYPES] - len(drawn.known_names) + len(names)
-    posterior = posterior.assign(types=(("chain", "draw", CELL), types))
-    posterior = posterior.assign_coords({CELL: list(whole.cell_ids)})
-    return make_trace(
-        {**drawn.groups, "posterior": posterior, "constant_data": constant_data(data)}
-    )
-
-
-def with_labels(trace: Any, labels: np.ndarray) -> Any:
-    """The trace with only these `labels` as given, among the known names that it has.
-
-    A model holds a cell by taking its type for known. Later commands must not take that for a
-    label.
-    """
-    from connectotype.samplers.trace import constant_data
-
-    groups = trace_groups(trace)
-    data = {str(name): each.to_numpy() for name, each in groups["constant_data"].items()}
-    names = json.loads(data["ct_cells_json"].astype(np.uint8).tobytes())["known_names"]
-    if names:
-        data["ct_cells_known"] = pd.Index(names, dtype=object).get_indexer(
-            pd.Index(labels, dtype=object)
-        )
-    return make_trace({**groups, "constant_data": constant_data(data)})
-
-
 def own_part(trace: Any, connectome: Connectome) -> Any:
     """The trace of the joined connectome, cut down to the cells of `connectome`."""
     from connectotype.analysis.posterior import read_posterior
@@ -105,3 +57,89 @@ def own_part(trace: Any, connectome: Connectome) -> Any:
     learned = draws.connectome.positions if draws.places_learned else None
     places = None if learned is None or np.isnan(learned[own]).all() else learned[own]
     return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)
+
+
+def revised_trace(
+    earlier: Any,
+    sampled: Any,
+    *,
+    source: np.ndarray,
+    moved: np.ndarray,
+    clusters: pd.Series,
+    labels: np.ndarray,
+    renamed: Callable[[str], str],
+) -> Any:
+    """The trace of a later step, in which cells that stayed keep the doubt that they had.
+
+    They keep their `earlier` draws, and the `moved` ones go where the `sampled` draws put them, or
+    else to their `clusters`. Stored blocks belong to one partition, so a model of pairs that was
+    sampled has those draws alone.
+
+    Parameters
+    ----------
+    sampled : trace or None
+    source : (cell,) int array
+        Each cell's row in `earlier`, or -1.
+    labels : (cell,) object array
+        The types that people gave.
+    """
+    from connectotype.analysis.posterior import read_posterior
+
+    old, new = read_posterior(earlier), sampled and read_posterior(sampled)
+    if new and new.stores_blocks:
+        return _with_types(sampled, new.types, list(new.known_names), labels)
+    names = _distinct([renamed(name) for name in old.known_names])
+    codes, slot_names = pd.factorize(clusters)
+    targets = new.types if new else np.broadcast_to(codes, old.types.shape)
+    slots = pd.Index(names, dtype=object).get_indexer(new.known_names if new else slot_names)
+    types, (n_chains, n_draws, _) = np.empty(targets.shape, old.types.dtype), old.types.shape
+    for chain, draw in np.ndindex(types.shape[:2]):
+        before = old.types[chain % n_chains, draw % n_draws, source]
+        after = moved_like(before, targets[chain, draw], moved, slots)
+        if old.stores_blocks:
+            types[chain, draw] = np.where(np.isin(after, before), after, before)
+        else:
+            types[chain, draw] = compact(after, len(names))
+    return _with_types(sampled or earlier, types, names, labels)
+
+
+def moved_like(
+    labels: np.ndarray, groups: np.ndarray, moved: np.ndarray, slots: np.ndarray | None = None
+) -> np.ndarray:
+    """`labels`, with each `moved` cell where most other cells of its group are.
+
+    A group without other cells gets a new label. The first groups have fixed `slots`, or -1.
+    """
+    if not moved.any():
+        return labels
+    fixed = np.empty(0, np.int64) if slots is None else slots
+    width = max(labels.max() + 1, fixed.max(initial=-1) + 1)
+    target = width + np.arange(max(groups.max() + 1, len(fixed)))
+    keys, counts = np.unique(groups[~moved] * width + labels[~moved], return_counts=True)
+    group, label = np.divmod(keys[np.argsort(counts, kind="stable")], width)
+    target[group] = label
+    target[: len(fixed)] = np.where(fixed >= 0, fixed, target[: len(fixed)])
+    return np.where(moved, target[groups], labels)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Known types that a person joined stay apart in the draws."""
+    repeats = pd.Series(names, dtype=object).groupby(names).cumcount() if names else ()
+    return [f"{name}/{k + 1}" if k else name for name, k in zip(names, repeats, strict=True)]
+
+
+def _with_types(trace: Any, types: np.ndarray, names: list[str], labels: np.ndarray) -> Any:
+    """A model holds a cell by knowing its type. In the record, only `labels` count as known."""
+    from connectotype.models.record import with_known_types
+    from connectotype.samplers.trace import constant_data
+
+    groups = trace_groups(trace)
+    known = pd.Index(names, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+    known = np.where((types == known).all(axis=(0, 1)), known, -1)
+    data = {str(name): each.to_numpy() for name, each in groups["constant_data"].items()}
+    types_name, data = with_known_types(data, known, names)
+    n_types = np.apply_along_axis(lambda each: len(np.unique(each)), 2, types)
+    posterior = groups["posterior"].assign(
+        {types_name: (("chain", "draw", CELL), types), N_TYPES: (("chain", "draw"), n_types)}
+    )
+    return make_trace({**groups, "posterior": posterior, "constant_data": constant_data(data)})

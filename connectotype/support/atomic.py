@@ -32,9 +32,18 @@ def write_files(contents: Mapping[Path, str | Writer]) -> None:
             # Without this a power cut can leave the new name on an empty file.
             with staged[path].open("rb+") as file:
                 os.fsync(file.fileno())
-        for path, partial in staged.items():
-            partial.replace(path)
+        try:
+            _move_in(staged)
+        except KeyboardInterrupt:
+            _move_in(staged)  # Half of the files would be worse than either all or none.
+            raise
     finally:
         for partial in staged.values():
             with suppress(OSError):
                 partial.unlink()
+
+
+def _move_in(staged: Mapping[Path, Path]) -> None:
+    for path, partial in staged.items():
+        if partial.exists():
+            partial.replace(path)

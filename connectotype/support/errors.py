@@ -11,6 +11,14 @@ class ModelError(InputError):
     """A declared model cannot be sampled exactly. The message names the variable and why."""
 
 
+class NotInFileError(InputError):
+    """A file lacks the column that an option names. `keyword` is that option's."""
+
+    def __init__(self, message: str, keyword: str = "") -> None:
+        super().__init__(message)
+        self.keyword = keyword
+
+
 class SamplingError(RuntimeError):
     """No chain reached its end. The message gives the first one's reason."""
 

@@ -6,7 +6,6 @@ import pytest
 
 import connectotype as ct
 from connectotype.analysis.wording import refined_in_words
-from connectotype.runs import refining
 from tests import wired
 from tests.models.counts.test_places import LATTICE
 from tests.models.counts.test_places import TYPES as LATTICE_TYPES
@@ -18,12 +17,6 @@ TYPES = wired.shuffled_types(35, 30, 30, 25, 40)
 # The labels join two planted types as "granule".
 JOINED = np.where(TYPES == 3, 1, TYPES)
 QUIET = {"seed": 1, "cores": 1, "quiet": True, "report": False}
-
-
-@pytest.fixture
-def one_chain(monkeypatch):
-    """A chain of pairs takes seconds."""
-    monkeypatch.setattr(refining, "_CHAINS", 1)
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +66,7 @@ def test_the_earlier_warnings_are_kept_through_two_refinements(coarse):
     for _ in range(2):
         run = ct.refine(run, "tufted", **QUIET)
         kept = [each for each in run.summary["warnings"] if "disagree" in each]
-        assert kept == ["From the run that was refined: The chains disagree."]
+        assert kept == ["The chains disagree."]
 
 
 @pytest.mark.parametrize(("log_odds", "slight"), [(40.0, True), (400.0, False)])
@@ -126,7 +119,6 @@ def test_uniform_types_of_real_tissue_stay_whole_and_joined_ones_part(real_data)
     wired.assert_planted(found[joined], true[joined].factorize()[0])
 
 
-@pytest.mark.usefixtures("one_chain")
 def test_types_that_differ_in_reach_are_refined_under_pairs(tmp_path):
     tissue = ct.simulated_tissue(150, 6, seed=1)
     true = tissue.cells["type"].factorize()[0]
@@ -141,7 +133,6 @@ def test_types_that_differ_in_reach_are_refined_under_pairs(tmp_path):
     wired.assert_answers_questions(run, tmp_path)
 
 
-@pytest.mark.usefixtures("one_chain")
 def test_a_run_of_format_1_can_be_refined(tmp_path):
     run = ct.refine(FORMAT_1, "second", tmp_path / "run", **QUIET)
     assert list(run.types["type"]) == list(ct.open_run(FORMAT_1).types["type"])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from connectotype.analysis.explanations.profiles import Profiles, row_of
 from connectotype.analysis.explanations.types import rounded, units
+from connectotype.analysis.grouping.assignment import given_cells
 from connectotype.analysis.grouping.partitions import spaced_draws
 from connectotype.analysis.prediction.pairs import is_observed
 
@@ -29,13 +30,12 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     drawn = runner_up in names
     rival = names.index(runner_up) if drawn else _closest_rival(profiles, cell)
     odds = None if rival is None else _log_odds(profiles, cell, rival, n_draws)
-    known = profiles.draws.connectome.known_types
     result: dict[str, Any] = {
         "cell": str(table.index[cell]),
         "type": names[label],
         "cells": int(profiles.typing.sizes[label]),
         "confidence": rounded(row["confidence"]),
-        "given": known is not None and not pd.isna(known[cell]),
+        "given": bool(given_cells(profiles.draws.connectome, table)[cell]),
         "links": sum(int(np.count_nonzero(each.cell == cell)) for each in profiles.channels),
         "runner_up": None if rival is None else names[rival],
         "runner_up_confidence": rounded(float(share)) if drawn else 0.0,

@@ -36,16 +36,19 @@ def beside(cells: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     """The ids, the user's columns and then the results, which give way where names clash."""
     id_name = cells.attrs.get(ID_COLUMN) or "cell_id"
     own = cells.reindex(results.index)
-    taken, renamed = {key(str(name)) for name in (id_name, *own)}, {}
-    for name in results:
-        free = name
-        while key(free) in taken:
-            free = _PREFIX + free
-        renamed[name] = free
+    renamed = {name: result_column(name, [id_name, *own]) for name in results}
     table = pd.concat([own, results.rename(columns=renamed)], axis=1)
     while id_name in table:
         id_name += "_"
     return table.rename_axis(id_name).reset_index()
+
+
+def result_column(name: str, own_columns: list[Any]) -> str:
+    """What a column of the results is called beside the user's."""
+    taken = {key(str(each)) for each in own_columns}
+    while key(name) in taken:
+        name = _PREFIX + name
+    return name
 
 
 def table_file(table: pd.DataFrame, path: Path, own_columns: list[str]) -> str | Writer:

@@ -15,12 +15,11 @@ from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.consensus import consensus
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.partitions import compact, shared_fraction, thin
-from connectotype.analysis.wording import nearest_names
+from connectotype.analysis.wording import NUMBERED, nearest_names
+from connectotype.datasets.connectome import Connectome
 from connectotype.support.errors import InputError
 
 CONFIDENT = 0.9
-#: A pattern for what stands before the number of a type that has no given name.
-NUMBERED = "type-|(?:new-)+|novel[a-z]*-"
 _MAX_COASSIGNED = 5_000
 
 
@@ -219,6 +218,13 @@ def known_labels(draws: Draws) -> np.ndarray | None:
     if not draws.known_names or draws.connectome.known_types is None:
         return None
     return pd.Index(draws.known_names).get_indexer(draws.connectome.known_types)
+
+
+def given_cells(connectome: Connectome, table: pd.DataFrame) -> np.ndarray:
+    """(cell,): whether its type in `table` is a person's word, and not the model's."""
+    if "source" in table:
+        return (table["source"] != "model").to_numpy()
+    return pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()
 
 
 def _best_draw(draws: Draws) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.explanations.types import rounded
+from connectotype.analysis.grouping.assignment import given_cells
 from connectotype.analysis.grouping.matching import groupings, match_table
 from connectotype.analysis.grouping.partitions import grouped
 from connectotype.analysis.plots.layout import CROWDED, LEGIBLE, Layout, shorten
@@ -107,7 +108,7 @@ def circuit_data(layout: Layout) -> dict[str, Any]:
 
 def cell_columns(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
     """The table of cells, column by column, with types as positions in `type_rows`."""
-    names, known = pd.Index(layout.typing.names), layout.draws.connectome.known_types
+    names = pd.Index(layout.typing.names)
     return {
         "id": table.index.tolist(),
         "type": layout.typing.labels.tolist(),
@@ -116,7 +117,7 @@ def cell_columns(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -
         "runnerUpConfidence": table["runner_up_confidence"].round(4).tolist(),
         "links": layout.draws.connectome.degrees.tolist(),
         "reference": None if truth is None else truth.fillna("").map(str).tolist(),
-        "given": [] if known is None else np.flatnonzero(pd.notna(known)).tolist(),
+        "given": np.flatnonzero(given_cells(layout.draws.connectome, table)).tolist(),
     }
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import CONFIDENT
+from connectotype.analysis.grouping.assignment import CONFIDENT, given_cells
 from connectotype.analysis.plots.layout import CROWDED
 from connectotype.analysis.wording import accuracy_in_words, counted, refined_in_words
 
@@ -22,6 +23,7 @@ def findings(
     scores: dict[str, float] | None,
     naming: dict[str, Any] | None,
     refined: dict[str, Any] | None,
+    history: Sequence[str],
 ) -> list[str]:
     """How many types, how far to trust them, and how they compare with a reference."""
     sizes, n_types = table["type"].value_counts(), diagnostics["n_types"]
@@ -38,21 +40,21 @@ def findings(
         opening += f" The {half:,} largest hold half of the cells"
         tiny = int((sizes <= 2).sum())
         opening += f", and {tiny:,} have only one or two." if tiny > 1 else "."
-    # The draws of a refined run vary in the chosen cells alone.
-    sentences = [opening if refined else f"{opening} {spread}"]
-
-    free = table
+    # Later steps join, divide and move what the draws counted.
+    sentences = [opening if history or refined else f"{opening} {spread}"]
+    if history:
+        sentences.append(" ".join(["The first fit was carried on.", *history]))
     if refined:
-        n_free = sum(sum(each["parts"].values()) for each in refined.values())
         sentences.append(
-            f"This run typed {counted(n_free, 'cell')} of an earlier one again, and held the rest. "
-            + " ".join(refined_in_words(*each) for each in list(refined.items())[:_MAX_REFINED])
+            " ".join(refined_in_words(*each) for each in list(refined.items())[:_MAX_REFINED])
             + " The others are in summary.json." * (len(refined) > _MAX_REFINED)
         )
-    elif draws.known_names:
-        known = draws.connectome.known_types
-        free = table if known is None else table[pd.isna(known)]
-        sentences.append(_named(len(table) - len(free), free["type"], draws.known_names))
+    is_given = given_cells(draws.connectome, table)
+    free = table[~is_given & table.get("chosen", True)]
+    if history and is_given.any():
+        sentences.append(_sources(table["source"][is_given], len(free)))
+    elif draws.known_names and not history:
+        sentences.append(_named(int(is_given.sum()), free["type"], draws.known_names))
     if naming and len(free):
         sentences.append(accuracy_in_words(naming))
     if len(free):
@@ -64,8 +66,9 @@ def findings(
             + (f"For {unsure:,} it is 50% or less." if unsure else "All are above 50%.")
         )
         between = diagnostics["agreement"]["between_chains"]
-        if between is not None and not refined:
-            sentences[-1] += f" Independent fits agree at {between:.2f}, where 1 is identical."
+        if between is not None:
+            fits = "The first fit's independent chains" if history else "Independent fits"
+            sentences[-1] += f" {fits} agree at {between:.2f}, where 1 is identical."
     if scores is not None:
         sentences.append(
             f"Agreement with the {counted(int(scores['n_true_types']), 'reference type')} is "
@@ -80,6 +83,11 @@ def findings(
             "neighbourhood. They are a map of who lies near whom, and not anatomical positions."
         )
     return sentences
+
+
+def _sources(sources: pd.Series, n_typed: int) -> str:
+    parts = [f"{counted(n, 'cell')} by {source}" for source, n in sources.value_counts().items()]
+    return f"People gave the types of {' and '.join(parts)}, and the model those of {n_typed:,}."
 
 
 def _named(n_given: int, others: pd.Series, known_names: tuple[str, ...]) -> str:

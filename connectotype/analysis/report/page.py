@@ -41,6 +41,7 @@ def render_report(
     naming: dict[str, Any] | None = None,
     refined: dict[str, Any] | None = None,
     diagnostics: dict[str, Any] | None = None,
+    history: Sequence[str] = (),
     viewer: str | None = None,
     segmentation: str | None = None,
     cores: int = 1,
@@ -67,6 +68,8 @@ def render_report(
         A run's ``summary["refined"]``: what `refine` found.
     diagnostics : dict, optional
         The result of `diagnose`, to save computing it again.
+    history : sequence of str
+        What was done after the first fit, a step at a time.
     viewer, segmentation : str, optional
         A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
     cores : int
@@ -103,7 +106,7 @@ def render_report(
     data: dict[str, Any] = {
         "types": rows,
         "circuit": circuit,
-        "cells": contents.cell_columns(layout, table, truth) | ({"given": []} if refined else {}),
+        "cells": contents.cell_columns(layout, table, truth),
         "doubtful": contents.doubtful_labels(layout, table),
         "match": contents.match_data(layout),
         "pages": pages,
@@ -129,7 +132,7 @@ def render_report(
     }
     return environment.get_template("page.html").render(
         title=title,
-        findings=findings(draws, table, diagnostics, scores, naming, refined),
+        findings=findings(draws, table, diagnostics, scores, naming, refined, history),
         warnings=list(dict.fromkeys([*warnings, *diagnostics.get("warnings", ()), *misfits])),
         notes=notes,
         best_chain=best_chain,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -22,18 +22,18 @@ from connectotype.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class IdTable:
-    """`columns` are those that were asked for, `headings` all, and `rows` numbers for messages."""
+    """`columns` are those that were asked for, and `rows` are numbers for messages."""
 
     source: str
     columns: dict[str, TextColumn]
-    headings: list[str]
     rows: np.ndarray
 
     def refusal(self, at: int, column: str, problem: str) -> InputError:
-        value = self.columns[column][at]
-        return InputError(
-            f"{self.source}, row {self.rows[at]}, column {column!r}: {value!r} {problem}."
-        )
+        place = f"{self.source}, row {self.rows[at]}, column {self.heading(column)!r}"
+        return InputError(f"{place}: {self.columns[column][at]!r} {problem}.")
+
+    def heading(self, column: str) -> str:
+        return self.columns[column].name
 
     def find(self, column: str, cells: pd.Index) -> np.ndarray:
         """The row among `cells` of each id, or -1."""
@@ -62,27 +62,50 @@ class IdTable:
             )
 
 
-def read_id_table(source: Any, role: str, wanted: Sequence[str]) -> IdTable:
-    """Columns are found by name, below any title. Blank rows are left out."""
-    if isinstance(source, dict) and not set(wanted) <= set(source):
-        source = list(source.items())
+def read_id_table(
+    source: Any,
+    role: str,
+    wanted: Sequence[str],
+    *,
+    optional: Sequence[str] = (),
+    aliases: Mapping[str, Sequence[str]] = {},
+) -> IdTable:
+    """Columns are found by name, below any title. Blank rows are left out.
+
+    A `wanted` column may go by one of its `aliases`. An `optional` one is read if it is there.
+    """
+    if isinstance(source, pd.Series):
+        source = source.to_dict()
+    if isinstance(source, Mapping) and not set(wanted) <= set(source):
+        source = pd.DataFrame(list(source.items()), columns=list(wanted), dtype=object)
+
+    def positions(row: Sequence[str]) -> dict[str, int]:
+        keys = list(map(names.key, row))
+        return {
+            name: keys.index(key)
+            for name in (*wanted, *optional)
+            for key in map(names.key, [*aliases.get(name, ()), name])
+            if key in keys
+        }
+
     with ExitStack() as cleanup:
         options = Options(id_column=wanted[0], position_columns=tuple(wanted[1:]))
         table = Reader(options, [], cleanup).table(source, role, list(wanted))
-        keys = [names.key(each) for each in wanted]
-        heads = (
-            (at, row) for at, row in filled_rows(table) if set(keys) <= set(map(names.key, row))
-        )
+        heads = (each for each in filled_rows(table) if set(wanted) <= set(positions(each[1])))
         at, headings = next(heads, (-1, []))
         if at < 0:
+            first = [row for _, row in filled_rows(table)[:1]]
             raise InputError(
                 f"{table.name} needs the columns {names.listed(wanted)}, and begins with "
-                f"{names.listed(filled_rows(table)[0][1])}. Name them so in its first row."
+                f"{names.listed(*first or [()])}. Name them so in its first row."
             )
-        indices = [list(map(names.key, headings)).index(each) for each in keys]
-        found, rows = table.columns(Header(headings, at + 1), indices)
-    columns = [found[index] if table.typed else found[index].respelt(unguard) for index in indices]
-    kept = np.logical_or.reduce([~each.blank() for each in columns])
-    kept &= ~np.logical_and.reduce([each.texts() == each.name for each in columns])
-    by_name = {name: each.take(kept) for name, each in zip(wanted, columns, strict=True)}
-    return IdTable(table.name, by_name, headings, rows[kept])
+        indices = positions(headings)
+        found, rows = table.columns(Header(headings, at + 1), sorted(set(indices.values())))
+    columns = {
+        k: found[i] if table.typed else found[i].respelt(unguard) for k, i in indices.items()
+    }
+    kept = np.logical_or.reduce([~columns[each].blank() for each in wanted])
+    kept &= ~np.logical_and.reduce([columns[each].texts() == columns[each].name for each in wanted])
+    return IdTable(
+        table.name, {name: each.take(kept) for name, each in columns.items()}, rows[kept]
+    )

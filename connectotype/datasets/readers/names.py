@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from connectotype.support.errors import InputError
+from connectotype.support.errors import InputError, NotInFileError
 
 _THING = (
     "cell|neuron|neurone|node|body|root|skeleton|skid|segment|seg|partner|vertex"
@@ -169,15 +169,16 @@ def find_column(names: Sequence[str], wanted: str, source: str) -> int | None:
 def require_column(names: Sequence[str], wanted: str, source: str, flag: str) -> int:
     column = find_column(names, wanted, source)
     if column is None:
-        raise InputError(
+        raise NotInFileError(
             f"{source} has no column {wanted!r}. Its columns are {listed(names)}. "
-            f"Give one of them to {flag}."
+            f"Give one of them to {flag}.",
+            flag.removeprefix("--").replace("-", "_"),
         )
     return column
 
 
-def listed(names: Sequence[str]) -> str:
-    shown = [repr(name[:60]) for name in names if name]
+def listed(names: Sequence[str], *, quote: bool = True) -> str:
+    shown = [repr(name[:60]) if quote else name for name in names if name]
     return ", ".join(shown[:20]) + (", ..." if len(shown) > 20 else "")
 
 

@@ -93,6 +93,15 @@ class Options:
         return [name for name in names if name and not name.isdigit()]
 
 
+#: The keywords of `read_connectome` that name no file.
+READING_KEYWORDS = (
+    *(each.name for each in fields(Options) if each.compare and each.name != "keep_all_rows"),
+    "known_types",
+    "side_column",
+    "blank_labels",
+)
+
+
 def parse_blank_labels(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
     """Words from ``"?,NA"`` or a sequence."""
     if given is None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from connectotype.runs.run import RunLike, as_run
+from connectotype.analysis.wording import is_numbered
+from connectotype.runs.history import History
+from connectotype.runs.run import Run, RunLike, as_run
 
 # A part counts towards a split or a join from this share of its type.
 _PART = 0.2
@@ -17,7 +17,7 @@ def diff(run: RunLike, other: RunLike) -> pd.DataFrame:
     """The cells whose type differs between two runs, which need not have the same cells.
 
     Two fits number their types apart, so numbered types are matched by the cells that they share.
-    If `other` is an update of `run`, cells are followed through their changed ids.
+    Between two runs of one history, cells are followed through their changed ids.
 
     Parameters
     ----------
@@ -30,20 +30,13 @@ def diff(run: RunLike, other: RunLike) -> pd.DataFrame:
         ``attrs["types"]`` has the types that were ``kept``, ``split``, ``joined``, ``lost`` and
         ``gained``. The first three map a name to its successor, its parts or its sources.
     """
-    from connectotype.analysis.grouping.assignment import NUMBERED
-
     first, second = as_run(run), as_run(other)
     before, after = first.types["type"], second.types["type"]
-    sources, earlier = after.index.to_series(), second.summary.get("earlier", [{}])[-1]
-    is_update = "previous_id" in second.types and all(
-        earlier.get(key) == first.summary.get(key) for key in ("seed", "data_sha256")
-    )
-    if is_update:
-        sources = second.types["previous_id"]
-    cells = pd.DataFrame({"before": before.reindex(sources).to_numpy(), "after": after})
-    cells = pd.concat([cells, before[~before.index.isin(sources)].to_frame("before")]).astype(
-        object
-    )
+    n_shared = first.history.shared_with(second.history)
+    rows = _counterparts(first, second, n_shared)
+    cells = pd.DataFrame({"before": np.append(before, None)[rows], "after": after})
+    gone = before[~np.isin(np.arange(len(before)), rows)].to_frame("before")
+    cells = pd.concat([cells, gone]).astype(object)
     pairs = cells.value_counts().reset_index()
     pairs["same"] = pairs["before"] == pairs["after"]
     pairs = pairs.sort_values(["count", "same"], ascending=False, kind="stable")
@@ -51,11 +44,11 @@ def diff(run: RunLike, other: RunLike) -> pd.DataFrame:
         pairs["count"] / pairs.groupby(end)["count"].transform("sum") for end in ("before", "after")
     )
     mutual = ~pairs.duplicated("before") & ~pairs.duplicated("after")
-    numbered = [
-        np.array([bool(re.fullmatch(rf"(?:{NUMBERED})\d+", name)) for name in pairs[end]], bool)
-        for end in ("before", "after")
-    ]
-    matched = np.where(numbered[0] & numbered[1] & (not is_update), mutual, pairs["same"])
+    # A number means one type only in the steps that the two runs share, and those that follow one.
+    is_line = n_shared == min(len(each.history.steps) for each in (first, second))
+    common = History(first.history.steps[:n_shared]).names
+    is_own = pairs[["before", "after"]].map(lambda name: is_numbered(name) and name not in common)
+    matched = np.where(is_own.all(axis=1) & (not is_line), mutual, pairs["same"])
     same = pd.MultiIndex.from_frame(pairs[matched][["before", "after"]])
     changed = cells[~pd.MultiIndex.from_frame(cells).isin(same)].fillna("").rename_axis("cell_id")
 
@@ -77,3 +70,16 @@ def diff(run: RunLike, other: RunLike) -> pd.DataFrame:
         "gained": sorted(set(after) - new - set(kept.values())),
     }
     return changed
+
+
+def _counterparts(first: Run, second: Run, n_shared: int) -> np.ndarray:
+    """The row in `first` of each cell of `second`, or -1."""
+    one, other = first.types.index, second.types.index
+    if not n_shared:
+        return one.get_indexer(other)
+    origins = pd.Index(second.history.earlier_ids(other, n_shared))
+    ancestors = pd.Index(first.history.earlier_ids(one, n_shared))
+    # A cell of the shared run is followed to its largest part. Both may have added a cell alike.
+    later = History(first.history.steps[n_shared:]).successors_of(origins)
+    rows = one.get_indexer(pd.Index(np.where(origins == "", other, later)))
+    return np.where((origins == "") & (np.append(ancestors, "")[rows] != ""), -1, rows)

@@ -1,115 +1,83 @@
-"""Type some cells of newer data while all others are held, under an earlier run's kind of model."""
+"""Names and confidences for the cells that an update typed again."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from connectotype.annotate.assignments import assign_cells
+from connectotype.analysis.grouping.assignment import new_prefix
+from connectotype.analysis.wording import NUMBERED
 from connectotype.annotate.calibration import calibrate
-from connectotype.datasets import Connectome, filled_positions
-from connectotype.models.choices import PAIRS, PARTNERS
-from connectotype.models.declared import DeclaredModels
-from connectotype.runs.plan import make_plan
-from connectotype.runs.pooled_chains import Engine, PooledChains
-from connectotype.runs.run import Run, resolution_of
-from connectotype.runs.traces import retyped, with_held_cells
-from connectotype.samplers.effort import partner_effort
-from connectotype.samplers.running.dispatch import Outcome
-
-if TYPE_CHECKING:
-    from connectotype.analysis.posterior import Posterior
-
-_MOST_CHAINS, _DRAWS = 4, 4
-_TUNE = {PARTNERS: 4, PAIRS: 16}
-_OF_PAIRS = ("likelihood", "block_prior", "curve", "degree_correction", "bins")
+from connectotype.runs.ongoing.revision import Revision, clusters_of, set_types
+from connectotype.runs.retype import Retyped
 
 
-class Placed(NamedTuple):
-    """`table` has the held types as known ones. Without an `outcome`, nothing was sampled."""
-
-    trace: Any
-    table: pd.DataFrame
-    outcome: Outcome | None
-
-
-def place_cells(
-    parent: Run,
-    earlier: Posterior,
-    newer: Connectome,
-    types: np.ndarray,
-    free: np.ndarray,
-    source: np.ndarray,
-    engine: Engine,
-    seed: int,
-) -> Placed:
-    """`types` may be None where `free`. `source` is each cell's row in the earlier run, or -1."""
-    from connectotype.analysis.posterior import read_posterior
-
-    held = replace(newer, known_types=np.where(free, np.array(None), types))
-    kind, outcome = PARTNERS if earlier.of_partners else PAIRS, None
-    options: dict[str, Any] = {
-        "chains": min(partner_effort(held).chains, _MOST_CHAINS),
-        "tune": _TUNE[kind],
-        "draws": _DRAWS,
-    }
-    if kind == PAIRS:
-        options |= {key: parent.summary.get("settings", {}).get(key) for key in _OF_PAIRS}
-        options["likelihood"] = options["likelihood"] or PAIRS
-        plan = make_plan(held, **options)
-        pooled = PooledChains([DeclaredModels(plan.spec, held).compiled[0]], plan, engine)
-        (outcome := pooled.run(seed)).require_a_chain()
-        trace = pooled.trace(outcome)
-    else:
-        start, names = _start(held, types, free)
-        tiled = np.tile(start, (*earlier.types.shape[:2], 1))
-        trace = retyped(earlier, held, tiled, names, _places(earlier, newer, source))
-        if free.any():
-            from connectotype.runs.local_model import local_model  # It loads PyMC.
-
-            begun = read_posterior(trace)
-            words = np.array([*names, *range(len(start))], dtype=object)[start]
-            model, rows = local_model(begun, words, free, resolution_of(parent), closed=False)
-            pooled = PooledChains([[model]], make_plan(held, likelihood=kind, **options), engine)
-            (outcome := pooled.run(seed)).require_a_chain()
-            trace = with_held_cells(
-                read_posterior(pooled.trace(outcome)), begun, begun.connectome, rows
-            )
-    draws = read_posterior(trace)
-    reported = assign_cells(draws, has_features=False)
-    if draws.known_names:
-        reported = calibrate(reported, held, draws.known_names, None)
-    return Placed(trace, reported.table, outcome)
+def place_cells(revision: Revision, free: np.ndarray, retyped: Retyped) -> pd.DataFrame:
+    """The revision's table, with the `free` cells filled in."""
+    table = revision.table.copy()
+    if not free.any():
+        return table
+    clusters, found = clusters_of(table), _second_opinion(revision, free, retyped)[free]
+    earlier = clusters.mask(table["type"].isin(revision.lapsed))[free]
+    cluster_of = _name_groups(found["type"], earlier, set(clusters[~free]), revision)
+    pairs = pd.DataFrame({"cluster": clusters, "type": table["type"]}).value_counts().reset_index()
+    type_of = pairs.drop_duplicates("cluster").set_index("cluster")["type"].to_dict()
+    types, seconds = (
+        found[column].map(lambda group: type_of.get(name := cluster_of.get(group, ""), name))
+        for column in ("type", "runner_up")
+    )
+    # Two subtypes of one type are no rivals.
+    is_within = (types == seconds).to_numpy()
+    share = found["confidence"] + found["runner_up_confidence"] * is_within
+    confidence = np.minimum(share, _ceilings(revision, types)).round(4)
+    set_types(table, free, types, confidence)
+    table.loc[free, "runner_up"] = seconds
+    second = (found["runner_up_confidence"] * ~is_within).clip(upper=confidence)
+    table.loc[free, "runner_up_confidence"] = second
+    if "subtype" in table:
+        table.loc[free, "subtype"] = found["type"].map(cluster_of)
+    return table
 
 
-def _start(held: Connectome, types: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """The held types by name. A free cell takes the likest, unless its own has no held cell."""
-    from connectotype.wiring.candidates import candidate_names
-
-    known, names = pd.factorize(held.known_types, sort=True)
-    start, cells = pd.Index(names).get_indexer(pd.Index(types, dtype=object)), np.flatnonzero(free)
-    others = start < 0
-    start[others] = len(names) + pd.factorize(types[others], use_na_sentinel=False)[0]
-    if len(names) and len(cells):
-        likest = candidate_names(held, known, start, cells).names[:, 0]
-        moves = (likest >= 0) & (~others | pd.isna(types))[cells]
-        start[cells[moves]] = likest[moves]
-    return start, list(names)
+def _second_opinion(revision: Revision, free: np.ndarray, retyped: Retyped) -> pd.DataFrame:
+    """Draws in which most cells are held agree too easily, as those with labels do in a fit."""
+    held = clusters_of(revision.table).mask(free).to_numpy(object, na_value=None)
+    if free.all() or revision.chosen is not None:
+        return retyped.assignments.table
+    connectome = replace(revision.release.connectome, known_types=held)
+    names = retyped.sampled.posterior.known_names
+    return calibrate(retyped.assignments, connectome, names, None).table
 
 
-def _places(earlier: Posterior, newer: Connectome, source: np.ndarray) -> np.ndarray | None:
-    """Those that were learned. A new cell lies among its partners, if most of them have a place."""
-    if not earlier.places_learned or (learned := earlier.connectome.positions) is None:
-        return None
-    places = np.where(source[:, None] < 0, np.nan, learned[source])
-    placed = ~np.isnan(places[:, 0])
-    if not placed.any():
-        return None
-    links: Any = sum(graph.presence().to_sparse() for graph in newer.graphs.values())
-    among = 2 * ((links + links.T) @ placed) > newer.degrees
-    filled = filled_positions(replace(newer, positions=places))
-    assert filled is not None
-    return np.where(((source < 0) & among)[:, None], filled, places)
+def _ceilings(revision: Revision, types: pd.Series) -> np.ndarray:
+    """A cell is no surer of a type than the run was of the cells that it put there.
+
+    That carries over whatever calibrated those: held-out labels, a random forest or a reference.
+    """
+    rows = revision.inherited
+    guessed = rows[rows["was_said"].eq(False) & rows["type"].notna()]
+    by_type = guessed.groupby("type")["confidence"].mean()
+    usual = guessed["confidence"].mean() if len(guessed) else 1.0
+    return by_type.reindex(types).fillna(usual).to_numpy(float)
+
+
+def _name_groups(
+    groups: pd.Series, earlier: pd.Series, held: set[str], revision: Revision
+) -> dict[str, str]:
+    """The name of each of the draws' groups. `earlier` are the clusters that their cells were in."""
+    names, sizes = {name: name for name in held}, groups.value_counts()
+    # A type whose cells have all changed lives on in the largest group that is mostly of them.
+    for (group, was), count in pd.DataFrame({"now": groups, "was": earlier}).value_counts().items():
+        if group not in names and was not in names.values() and 2 * count >= sizes[group]:
+            names[group] = was
+    ever = {*revision.history.names, *revision.table["type"].dropna().unique()}
+    matches = (re.fullmatch(rf"({NUMBERED})(\d+)", name) for name in sorted(ever))
+    numbered = [each for each in matches if each]
+    last = max((int(each[2]) for each in numbered), default=0)
+    present = [each for each in numbered if each[0] in held] or numbered
+    prefix, width = (present[-1][1], len(present[-1][2])) if present else (new_prefix(ever), 2)
+    fresh = (group for group in sizes.index if group not in names)
+    return names | {group: f"{prefix}{n:0{width}}" for n, group in enumerate(fresh, last + 1)}

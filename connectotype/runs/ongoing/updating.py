@@ -1,45 +1,30 @@
-"""Carry a run on to newer data or to corrections, and change no more than they call for."""
+"""`update`: carry a run on to newer data or to corrections, and change no more than they call for."""
 
 from __future__ import annotations
 
 import os
-import re
-import secrets
-from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from connectotype import __version__
-from connectotype.analysis.wording import counted
-from connectotype.annotate.assignments import Assignments
+from connectotype.analysis.wording import counted, is_numbered
 from connectotype.annotate.labels import read_labels
-from connectotype.annotate.twins import TWIN_COLUMNS as TWINS
-from connectotype.datasets import Connectome
-from connectotype.datasets.connectome import require_connectome
-from connectotype.models.spec import ModelSpec
-from connectotype.runs import questions
-from connectotype.runs.building import build_run
-from connectotype.runs.folder import claim_folder, data_digest, require_elsewhere
-from connectotype.runs.ongoing.edits import Edits, Renames, read_edits
-from connectotype.runs.ongoing.lineage import Lineage, trace_cells
-from connectotype.runs.ongoing.placing import Placed, place_cells
-from connectotype.runs.pooled_chains import Engine
-from connectotype.runs.progress import Display
-from connectotype.runs.provenance import history_of, provenance
-from connectotype.runs.run import Run, RunLike, as_run
-from connectotype.runs.traces import with_labels
-from connectotype.support.options import flag, require_whole_number
-
-if TYPE_CHECKING:
-    from connectotype.analysis.posterior import Posterior
-
-#: Values of the column ``source``: whose word a cell's type is.
-LABEL, EDIT, MODEL = "label", "edit", "model"
-_OWN = ["confidence", "runner_up", "runner_up_confidence"]
+from connectotype.datasets.connectome import Connectome, require_connectome
+from connectotype.datasets.readers.names import listed
+from connectotype.runs.history import UPDATE, Step
+from connectotype.runs.ongoing.edits import Renames, read_edits, read_renames
+from connectotype.runs.ongoing.inheritance import Release, inherit
+from connectotype.runs.ongoing.placing import place_cells
+from connectotype.runs.ongoing.relabelling import relabel
+from connectotype.runs.ongoing.releases import COLUMNS, read_release
+from connectotype.runs.ongoing.revision import Revision
+from connectotype.runs.ongoing.spelling import Spelling
+from connectotype.runs.ongoing.stepping import Stepping, later_step, opening_notes
+from connectotype.runs.provenance import provenance
+from connectotype.runs.run import Run, RunLike
+from connectotype.support.errors import InputError
 
 
 def update(
@@ -50,29 +35,41 @@ def update(
     id_map: Any = None,
     edits: Any = None,
     rename: Renames = (),
+    labels: str | None = None,
+    model: Any = None,
     seed: int | None = None,
     cores: int | None = None,
     overwrite: bool = False,
     report: bool = True,
     quiet: bool = False,
+    **reading: Any,
 ) -> Run:
     """Carry a run on to newer data or to corrections. Only new and changed cells are typed again.
+
+    All that is not given is inherited from the run: its model, its cell table, its other graphs,
+    how its files were read, and what people have said of its cells.
 
     Parameters
     ----------
     run : Run or path
         It is left unchanged.
     connectome : Connectome, optional
-        The newer data, with any labels. By default the run's own.
+        The newer data, already read.
     id_map : path or DataFrame, optional
         ``old_id,new_id``, with several rows for a split or a merge. Without it, a changed id is
         recognised by its wiring where that is clear.
     edits : path, DataFrame or mapping, optional
-        ``cell_id,type``, or an edited types.csv. A blank type has the cell typed again.
+        ``cell_id,type``, or a table of the run's that was edited. A blank type has the cell typed
+        again.
     rename : str, sequence of str, or mapping
         ``"OLD=NEW"`` renames a type, or joins it to the one that has that name.
-    out, seed, cores, overwrite, report, quiet : optional
+    model : path or callable, optional
+        The run's own model again, if it was the user's, since a stored run holds no code.
+    out, labels, seed, cores, overwrite, report, quiet : optional
         As for `fit`.
+    **reading
+        The newer data as keywords of `read_connectome`, such as ``edges="newer.csv"``, in place of
+        `connectome`. They are read as the run's were.
 
     Returns
     -------
@@ -80,192 +77,148 @@ def update(
         Types keep their names and numbers, and no number is used twice. Its ``types`` has each
         cell's ``previous_id``, and its ``source``: "label", "edit" or "model".
     """
-    from connectotype.analysis.posterior import read_posterior
+    options = {"seed": seed, "cores": cores, "overwrite": overwrite, "report": report}
+    with later_step(
+        run, out, model=model, quiet=quiet, note_edits=edits is None, **options
+    ) as stepping:
+        release = _release(stepping, connectome, reading, id_map)
+        if labels is not None:
+            release = replace(release, spec=replace(release.spec, labels=labels))
+        revision = _revise(stepping, release, edits, rename)
+        table, free, retyped = revision.table, _free_cells(revision), None
+        if free.any() or release.differs:
+            retyped = stepping.sample(revision, free, _priors(revision, free))
+            table = place_cells(revision, free, retyped)
+        files = {"id_map": id_map, "edits": edits, "model": model, **reading}
+        about = provenance(stepping.seed, connectome, **files)
+        about["updated"] = _counts(revision, free)
+        return stepping.finish(revision, table, free, retyped, about)
 
-    require_whole_number("--seed", seed, 0)
-    require_whole_number("--cores", cores, 1)
-    require_elsewhere(run, out)
-    parent = as_run(run, note_edits=edits is None)
-    earlier = read_posterior(parent.trace)
-    newer = _own_data(earlier) if connectome is None else connectome
+
+def _release(
+    stepping: Stepping, newer: Connectome | None, reading: dict[str, Any], id_map: Any
+) -> Release:
+    parent, spec = stepping.parent, stepping.spec
+    older, reading = parent.connectome, {k: v for k, v in reading.items() if v is not None}
+    columns = {keyword: str(reading[keyword]) for keyword in COLUMNS if keyword in reading}
+    if len(reading) > len(columns):
+        if newer is not None:
+            raise InputError("Give the newer data either as a connectome or as files, not both.")
+        newer = read_release(older, reading)
+    elif newer is None and id_map is not None:
+        raise InputError("--id-map leads to the ids of a newer release. Give that with --edges.")
+    elif newer is None and not columns:
+        return Release.unchanged(older, spec)
+    elif newer is None:
+        newer = replace(
+            older, cells=older.cells[[]], reading=replace(older.reading, has_table=False)
+        )
     require_connectome(newer)
-    before = parent.types.reindex(earlier.connectome.cells.index)
-    lineage = trace_cells(earlier.connectome, newer, id_map)
-    said = read_edits(edits, rename, before["type"], newer.cells.index, lineage)
-    given = read_labels(newer, None)
-    table, notes = _inherited(before, _sources(parent, earlier), given.connectome, lineage, said)
-    free = (table["source"] == MODEL).to_numpy() & (
-        lineage.changed | table["type"].isna().to_numpy()
+    return inherit(older, spec, pd.factorize(parent.types["type"])[0], newer, id_map, columns)
+
+
+def _revise(stepping: Stepping, release: Release, edits: Any, rename: Renames) -> Revision:
+    """The step, in the order in which its parts take effect: ids, labels, edits and renames."""
+    parent, connectome, spec = stepping.parent, release.connectome, release.spec
+    notes = [*opening_notes(stepping), *release.notes]
+    revision = Revision(parent, release, _changed_ids(parent.types.index, release))
+    types = set(revision.inherited["type"].dropna())
+    if connectome.known_types is not None:
+        given = read_labels(connectome, spec.labels)
+        column = given.by_cell.reindex(revision.cells).fillna("")
+        step = relabel(revision.step, revision.history.said, column, types)
+        revision = Revision(parent, release, replace(step, label_warnings=given.warnings))
+        notes += given.notes
+    step = revision.step
+    types = {*map(revision.renamed, types), *step.labels.values()} - {""}
+    spelling = Spelling(
+        types, revision.history, exact=spec.labels == "exact", blank_labels=connectome.blank_labels
     )
-    seed = secrets.randbelow(2**31) if seed is None else int(seed)
-    display = Display(quiet=quiet)
-    with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
-        engine, start = Engine(cores, None, display), table["type"].to_numpy(object, na_value=None)
-        placed = place_cells(parent, earlier, newer, start, free, lineage.source, engine, seed)
-        table, last_number = _with_placed(table, free, placed, parent)
-        labels = np.where(table["source"] == MODEL, np.array(None), table["type"])
-        labelled = replace(newer, known_types=labels)
-        counts = _counts(lineage, free, said)
-        notes += [*newer.notes, *lineage.notes, *given.notes, *_unrecorded(parent, earlier, newer)]
-        reported = Assignments(
-            table, parent.summary.get("silhouette", 0.0), None, tuple(notes), tuple(given.warnings)
-        )
-        identity = {
-            "seed": seed,
-            "settings": parent.summary.get("settings", {}) | {"features": []},
-            "data_sha256": data_digest(labelled, ()),
-            "version": __version__,
-        }
-        result = build_run(
-            with_labels(placed.trace, labels),
-            reported,
-            spec=ModelSpec(),
-            outcome=placed.outcome,
-            connectome=labelled,
-            identity=identity,
-            cells=None,
-            truth=None,
-            folder=folder.path if folder else None,
-        )
-        result = replace(result, cells=parent.cells if connectome is None else connectome.cells)
-        result.summary.update(
-            provenance(seed, connectome, id_map=id_map, edits=edits),
-            earlier=history_of(parent),
-            updated=counts | {"renamed": said.renames},
-            last_number=last_number,
-        )
-        display.notes(result.summary["notes"])
-        display.notes(result.summary["warnings"], "Warning")
-        if folder:
-            folder.store(result)
-            if report:
-                display.note("Drawing the report.")
-                questions.report(result, cores=cores)
-    return result
-
-
-def _own_data(earlier: Posterior) -> Connectome:
-    positions = None if earlier.places_learned else earlier.connectome.positions
-    return replace(earlier.connectome, positions=positions, known_types=None)
-
-
-def _sources(parent: Run, earlier: Posterior) -> np.ndarray:
-    """Whose word each old cell's type is. `refine` holds cells as known that no person labelled."""
-    cells, known = earlier.connectome.cells.index, earlier.connectome.known_types
-    if "source" in parent.types:
-        return parent.types["source"].reindex(cells).to_numpy(object)
-    is_label = known is not None and "refined" not in parent.summary and pd.notna(known)
-    return np.where(np.broadcast_to(is_label, len(cells)), LABEL, MODEL).astype(object)
-
-
-def _inherited(
-    before: pd.DataFrame, sources: np.ndarray, newer: Connectome, lineage: Lineage, said: Edits
-) -> tuple[pd.DataFrame, list[str]]:
-    """Each new cell's row from its old one, with what people have said since."""
-
-    def renamed(column: pd.Series) -> pd.Series:
-        return column.map(lambda name: said.renames.get(name, name)).astype(object)
-
-    kept = [each for each in ("type", *_OWN, "subtype", "chosen", *TWINS) if each in before]
-    old = before[kept].assign(source=sources, previous_id=before.index)
-    old = old.assign(type=renamed(old["type"]), runner_up=renamed(old["runner_up"].fillna("")))
-    table = (
-        old.reset_index(drop=True)
-        .reindex(lineage.source)
-        .set_axis(newer.cells.index.rename("cell_id"))
+    said = read_edits(edits, parent, revision.cells, release.lineage, spelling)
+    known = types | set(said.types.values()) - {""}
+    renames = read_renames(rename, known, spelling)
+    for old, new in said.renames.items():
+        if (old := revision.renamed(old)) in known:
+            renames.setdefault(old, renames.get(new, new))
+    current = revision.table["type"]
+    confirmed = {cell: name for cell, name in said.types.items() if current[cell] == name}
+    revision = revision.with_step(
+        edits={cell: name for cell, name in said.types.items() if cell not in confirmed},
+        confirmations=confirmed,
+        renames=renames,
     )
-    if lineage.changed.any() or not table.index.equals(before.index):
-        table = table.drop(columns=["chosen", *TWINS], errors="ignore")
-    # A label goes with the largest part of its cell, unless a merge brings in another label.
-    pairs, notes = lineage.parents.tocoo(), []
-    is_said = sources[pairs.col] != MODEL
-    disputed = (
-        pd.Series(old["type"].to_numpy()[pairs.col[is_said]]).groupby(pairs.row[is_said]).nunique()
+    return revision.with_step(notes=[*notes, *said.notes, *spelling.notes, *_notes(revision)])
+
+
+def _changed_ids(old: pd.Index, release: Release) -> Step:
+    new, (source, successor) = release.connectome.cells.index, release.lineage
+    later = pd.Series(np.append(new, "")[successor], old)
+    earlier = pd.Series(np.append(old, "")[source], new)
+    return Step(
+        kind=UPDATE,
+        successors=later[later != old].to_dict(),
+        predecessors=earlier[earlier != new].to_dict(),
     )
-    disputed = disputed.index[disputed > 1]
-    table["source"] = table["source"].where(lineage.heir, MODEL)
-    if len(disputed):
-        table.loc[table.index[disputed], "source"] = MODEL
+
+
+def _free_cells(revision: Revision) -> np.ndarray:
+    types = revision.table["type"]
+    is_due = revision.release.changed | revision.lost_word | types.isna().to_numpy()
+    is_due |= types.isin(revision.lapsed).to_numpy()
+    free = is_due & ~revision.is_said & ~revision.is_untyped
+    # A type that a person named keeps a cell, where it has no other that is held.
+    clusters = revision.table.get("subtype", types)
+    return free & ~(revision.anchors & ~clusters.isin(clusters[~free]).to_numpy())
+
+
+def _priors(revision: Revision, free: np.ndarray) -> dict[str, float]:
+    """A few held names say nothing of how likely a new type is, unless they are labels."""
+    has_labels = bool(revision.parent.history.steps[0].labels)
+    return {} if has_labels or free.mean() < 0.5 else {"new_type_cost": 0.0}
+
+
+def _notes(revision: Revision) -> list[str]:
+    """On the words that this step could not keep, and on those that may have been meant more widely."""
+    step, earlier, notes = revision.step, revision.parent.history.said.words, []
+    if lost := [cell for cell, new in step.successors.items() if not new and cell in earlier]:
+        notes.append(
+            f"The input lacks {counted(len(lost), 'labelled or edited cell')}, such as "
+            f"{lost[0]!r}. If their ids changed, give --id-map."
+        )
+    if disputed := revision.history.said.disputed:
         notes.append(
             f"Cells with different labels were merged into {counted(len(disputed), 'cell')}, such "
-            f"as {table.index[disputed[0]]!r}. The wiring types those."
+            f"as {disputed[0]!r}. The wiring types those."
         )
-    labels = pd.Series(newer.known_types, range(len(table)), dtype=object).dropna()
-    # An earlier correction stands against the table that it corrected.
-    labels = renamed(labels[table["source"].to_numpy()[labels.index] != EDIT])
-    for source, types in ((LABEL, labels), (EDIT, renamed(said.types))):
-        rows = table.index[types.index.astype(int)]
-        table.loc[rows, "type"] = types.mask(types == "").to_numpy()
-        table.loc[rows, "source"] = np.where(types == "", MODEL, source)
-    table.loc[table["source"] != MODEL, _OWN] = 1.0, "", 0.0
-    return table, notes
-
-
-def _with_placed(
-    table: pd.DataFrame, free: np.ndarray, placed: Placed, parent: Run
-) -> tuple[pd.DataFrame, int]:
-    """Fill in the `free` cells. Also returns the highest number that a type has ever had."""
-    from connectotype.analysis.grouping.assignment import NUMBERED, new_prefix
-
-    held, table = set(table["type"][~free]), table.copy()
-    ever = {*parent.types["type"].unique(), *held}
-    numbered = [
-        found for name in sorted(ever) if (found := re.fullmatch(rf"({NUMBERED})(\d+)", name))
-    ]
-    last = max([parent.summary.get("last_number", 0), *(int(each[2]) for each in numbered)])
-    prefix, width = (numbered[-1][1], len(numbered[-1][2])) if numbered else (new_prefix(ever), 2)
-    found, names = placed.table[free], {name: name for name in held}
-    # A type whose cells have all changed lives on in the group that most of them are in.
-    moves = pd.DataFrame({"now": found["type"], "was": table["type"][free]}).value_counts()
-    sizes, old_sizes = found["type"].value_counts(), table["type"][free].value_counts()
-    for (now, was), count in moves.items():
-        if (
-            now not in names
-            and was not in names.values()
-            and 2 * count >= max(sizes[now], old_sizes[was])
-        ):
-            names[now] = was
-    for now in (each for each in sizes.index if each not in names):
-        last += 1
-        names[now] = f"{prefix}{last:0{width}}"
-    table.loc[free, ["type", *_OWN]] = found.assign(
-        type=found["type"].map(names),
-        runner_up=found["runner_up"].map(lambda each: names.get(each, "")),
-    )[["type", *_OWN]]
-    is_rival = table["runner_up"].isin(table["type"].unique()) & (
-        table["runner_up"] != table["type"]
-    )
-    table["runner_up"] = table["runner_up"].where(is_rival, "")
-    table["runner_up_confidence"] = table["runner_up_confidence"].where(is_rival, 0.0)
-    if "subtype" in table:
-        was = parent.types["type"].reindex(table["previous_id"]).to_numpy(object)
-        table["subtype"] = table["subtype"].where(table["type"] == was, table["type"])
-    table.insert(4, "best_chain_type", placed.table["best_chain_type"])
-    return table.fillna({"previous_id": ""}), last
-
-
-def _counts(lineage: Lineage, free: np.ndarray, said: Edits) -> dict[str, Any]:
-    return {
-        "new_cells": int((lineage.source < 0).sum()),
-        "lost_cells": int((lineage.parents.sum(axis=0) == 0).sum()),
-        "typed_again": int((free & (lineage.source >= 0)).sum()),
-        "edits": len(said.types),
-    }
-
-
-def _unrecorded(parent: Run, earlier: Posterior, newer: Connectome) -> list[str]:
-    notes = [
-        f"The run had {what}, and the input has none. To keep them, repeat {option}."
-        for what, option in (("sides", "--side-column"), ("animals", "--animal-column"))
-        if getattr(earlier.connectome, what) is not None and getattr(newer, what) is None
-    ]
-    if "refined" in parent.summary:
+    if step.relabelled:
+        moves = [f"{old!r} to {new!r}" for old, new in step.relabelled.items()]
         notes.append(
-            "A refined run does not record which types were labels, so none counts as one."
+            f"The labels rename {listed(moves, quote=False)}, with their unlabelled cells."
         )
-    settings = parent.summary.get("settings", {})
-    if unused := [flag(k) for k in ("features", "within", "profile", "model") if settings.get(k)]:
+    if revision.lapsed:
         notes.append(
-            f"New and changed cells are typed by their wiring alone, without {', '.join(unused)}."
+            f"No cell is labelled {listed(sorted(revision.lapsed))} any more, so the cells that had "
+            "such a name were typed again."
         )
+    was, types = revision.inherited["type"], set(revision.inherited["type"].dropna())
+    for cell, name in step.edits.items():
+        if name and name not in types and pd.notna(was[cell]) and is_numbered(was[cell]):
+            hint = f"To name its whole type, give --rename {was[cell]}={name}."
+            return [*notes, f"An edit moves only its own cell, such as {cell!r}. {hint}"]
     return notes
+
+
+def _counts(revision: Revision, free: np.ndarray) -> dict[str, Any]:
+    step, (source, successor) = revision.step, revision.release.lineage
+    return {
+        "new_cells": int((source < 0).sum()),
+        "lost_cells": int((successor < 0).sum()),
+        "changed_ids": sum(map(bool, step.predecessors.values())),
+        "typed": int(free.sum()),
+        "typed_again": int((free & (source >= 0)).sum()),
+        "labels": sum(map(bool, step.labels.values())),
+        "withdrawn_labels": sum(not name for name in step.labels.values()),
+        "edits": len(step.edits) + len(step.confirmations),
+        "confirmations": len(step.confirmations),
+        "renamed": step.relabelled | step.renames,
+    }
