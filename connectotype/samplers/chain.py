@@ -167,7 +167,6 @@ class Chain:
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         numbers, self.rng.bit_generator.state, self.warnings = json.loads(str(state["progress"]))
-        # Checkpoints of release 0.1.0 hold a third number, and begin each name with "0 ".
-        self.iteration, self._settled_types = numbers[:2]
-        self._guesses = state.get(GUESSES, self._guesses)
-        self.current = self.recipe.from_arrays({k.removeprefix("0 "): v for k, v in state.items()})
+        self.iteration, self._settled_types = numbers
+        self._guesses = state[GUESSES]
+        self.current = self.recipe.from_arrays(state)

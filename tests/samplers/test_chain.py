@@ -2,7 +2,6 @@
 
 from contextlib import nullcontext
 
-import numpy as np
 import pytest
 
 from connectotype.samplers.chain import Chain
@@ -60,11 +59,6 @@ def test_draws_come_from_exact_kernels_on_the_whole_model(settings):
     assert any(each.__name__ == "split_or_merge" for each in last.kernels) == settings.split_merge
 
 
-def test_a_checkpoint_of_the_first_release_resumes():
-    model, settings = SCENARIOS["directed"].compiled, Settings(tune=0)
-    chain, resumed = Chain(model, settings, 0), Chain(model, settings, 1)
+def test_an_iteration_gives_the_statistics_that_the_step_declares():
+    chain = Chain(SCENARIOS["directed"].compiled, Settings(tune=0), 0)
     assert list(chain.advance()) == list(STATISTICS)
-    arrays = chain.state()
-    progress = np.array(str(arrays.pop("progress")).replace("]", ", 0]", 1))
-    resumed.restore({"progress": progress} | {f"0 {name}": each for name, each in arrays.items()})
-    assert resumed.advance() == chain.advance()
