@@ -35,7 +35,7 @@ class Constant(NamedTuple):
 
 
 _MARKS, _TRAITS = "models.partners.marks", "models.partners.traits"
-_LADDER, _SEARCH = "samplers.partners.resolution_sweep", "samplers.partners.search"
+_SWEEP, _SEARCH = "samplers.partners.resolution_sweep", "samplers.partners.search"
 CONSTANTS = {
     "resolutions": Constant("runs.choosing", "RESOLUTIONS"),
     "silhouette-slack": Constant("runs.rungs", "_SILHOUETTE_SLACK", off=0),
@@ -55,8 +55,8 @@ CONSTANTS = {
     "least-bound": Constant("models.partners.ready_made", "_LEAST_BOUND"),
     "cut-shape": Constant(_TRAITS, "_CUT_SHAPE"),
     "most-coarsening": Constant(_MARKS, "_MOST_COARSENING", _TILED),
-    "smooth-map": Constant("wiring.maps", "SMOOTH", _MAPPED),
-    "map-regularisation": Constant("wiring.maps", "_REGULARISATION", _MAPPED, off=0),
+    "smooth-map": Constant("wiring.embedding", "SMOOTH", _MAPPED),
+    "map-regularisation": Constant("wiring.embedding", "_REGULARISATION", _MAPPED, off=0),
     "fairly-smooth": Constant("wiring.places", "_FAIRLY_SMOOTH", _PLACED),
     "neighbourhoods": Constant("runs.doubts", "_NEIGHBOURHOODS", _PLACED),
     "perhaps-neighbourhoods": Constant("runs.doubts", "_PERHAPS_NEIGHBOURHOODS", _PLACED),
@@ -65,20 +65,20 @@ CONSTANTS = {
     "shorter-links": Constant("runs.doubts", "_SHORTER", _FEW),
     "trial-tune": Constant("runs.choosing", "_TRIAL_TUNE", _FEW),
     "astray-by": Constant("runs.rungs", "_ASTRAY_BY", off=9),
-    "cells-in-role": Constant(f"{_SEARCH}.start", "_CELLS_IN_ROLE", off=10**9),
+    "cells-in-role": Constant(f"{_SEARCH}.start", "_CELLS_IN_CLUSTER", off=10**9),
     "degree-weight": Constant("wiring.profiles", "_DEGREE_WEIGHT", off=0),
-    "coarse-rounds": Constant(_LADDER, "_COARSE_ITERATIONS", off=0),
-    "worth-another": Constant(_LADDER, "_NATS_WORTH_ANOTHER"),
+    "coarse-rounds": Constant(_SWEEP, "_COARSE_ITERATIONS", off=0),
+    "worth-another": Constant(_SWEEP, "_TOLERANCE"),
     "sweeps": Constant(f"{_SEARCH}.moves", "_SWEEPS"),
-    "hopeless": Constant(f"{_SEARCH}.moves", "_HOPELESS"),
-    "least-to-trust": Constant(f"{_SEARCH}.moves", "_LEAST_TO_TRUST", off=0),
-    "rivals": Constant(f"{_SEARCH}.rivals", "RIVALS"),
-    "least-escape": Constant(f"{_SEARCH}.rivals", "_LEAST_ESCAPE", off=0),
+    "hopeless": Constant(f"{_SEARCH}.moves", "_PRUNING_MARGIN"),
+    "least-to-trust": Constant(f"{_SEARCH}.moves", "_LEAST_SIZE_TO_PRUNE", off=0),
+    "rivals": Constant(f"{_SEARCH}.candidates", "N_CANDIDATES"),
+    "least-escape": Constant(f"{_SEARCH}.candidates", "_LEAST_ESCAPE", off=0),
     "partner-steps": Constant(f"{_SEARCH}.directions", "_PARTNER_STEPS"),
     "profile-steps": Constant(f"{_SEARCH}.directions", "_PROFILE_STEPS"),
     "splits-by-partners": Constant(f"{_SEARCH}.splitting", "_BY_PARTNERS", off=0),
     "splits-by-measure": Constant(f"{_SEARCH}.splitting", "_BY_MEASURE", off=0),
-    "leeway-credit": Constant("samplers.leeway", "_CREDIT", _FEW, off=0),
+    "leeway-credit": Constant("samplers.assignment_entropy", "_CREDIT", _FEW, off=0),
     "groups-of-pairs": Constant("samplers.pairs.search.regrouping", "_GROUPS", ("wasp",)),
     "large-type": Constant(f"{_SEARCH}.regrowing", "_LARGE", _LARGE, off=10**9),
     "melting-slack": Constant(f"{_SEARCH}.regrowing", "_SLACK", _LARGE),

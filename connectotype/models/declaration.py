@@ -120,7 +120,7 @@ class Declaration:
 
     @cached_property
     def places(self) -> Places:
-        """The regions that all graphs share. A map that the wiring gave goes into the trace."""
+        """The regions that all graphs share. A spectral embedding goes into the trace."""
         places = find_places(self.connectome, self.learns_places)
         if places.learned is not None:
             mapped = replace(self.connectome, positions=places.learned)

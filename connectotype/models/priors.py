@@ -257,7 +257,7 @@ def CellFactor(
     if isinstance(weights, TensorConstant):
         weights = pt.as_tensor(weights.data / weights.data.sum(), dtype="float64")
     levels = pm.Categorical(f"{name}_level", weights, dims=CELL)
-    by_level = values[tissue.rungs]
+    by_level = values[tissue.steps]
     for end, own in zip(("sent", "received"), by_level if directed else (), strict=False):
         pm.Deterministic(f"{name}_{end}", pt.as_tensor(own)[levels], dims=CELL)
     overall = pt.as_tensor(by_level.prod(axis=0) ** (1 / tissue.n_ends))

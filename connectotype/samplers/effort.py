@@ -21,9 +21,9 @@ MANY_NAMES = 30
 
 
 class Effort(NamedTuple):
-    """`tune` is from a start that knows nothing; the next two are from names and from a ladder.
+    """`tune` is from an uninformed start; the next two, from names and from a resolution sweep.
 
-    `tune_per_resolution` is the most iterations at each resolution of that ladder.
+    `tune_per_resolution` is the most iterations at each resolution of that sweep.
     """
 
     most_links: float
@@ -35,7 +35,7 @@ class Effort(NamedTuple):
     tune_per_resolution: int
 
 
-_OF_PARTNERS = (
+_PARTNER_EFFORTS = (
     Effort(30_000, 8, 20, 20, 6, 8, 10),
     Effort(300_000, 4, 16, 12, 6, 8, 6),
     Effort(np.inf, 2, 18, 5, 3, 5, 3),
@@ -49,15 +49,15 @@ def count_names(connectome: Connectome) -> int:
 
 
 def partner_effort(connectome: Connectome) -> Effort:
-    return next(each for each in _OF_PARTNERS if connectome.n_links <= each.most_links)
+    return next(each for each in _PARTNER_EFFORTS if connectome.n_links <= each.most_links)
 
 
-def _of_pairs(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
+def _choose_pair_effort(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
     partly_named = count_names(connectome) and pd.isna(connectome.known_types).any()
     return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
 
 
-def _of_partners(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
+def _choose_partner_effort(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
     effort, n_names = partner_effort(connectome), count_names(connectome)
     # Labels are tried out during tuning, which takes its full length.
     tune = effort.tune_from_search if searched and not n_names else effort.tune
@@ -67,6 +67,6 @@ def _of_partners(connectome: Connectome, searched: bool) -> tuple[Settings, int]
 
 #: By kind of model: the settings and the number of chains, given whether a search comes first.
 EFFORTS: dict[str, Callable[[Connectome, bool], tuple[Settings, int]]] = {
-    PAIRS: _of_pairs,
-    PARTNERS: _of_partners,
+    PAIRS: _choose_pair_effort,
+    PARTNERS: _choose_partner_effort,
 }

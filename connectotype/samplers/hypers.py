@@ -68,13 +68,13 @@ def typical_hypers(model: CompiledModel, rng: np.random.Generator) -> Values:
     return hypers
 
 
-def of_likelihoods(model: CompiledModel) -> set[str]:
+def likelihood_hypers(model: CompiledModel) -> set[str]:
     """The hyperparameters that some likelihood uses directly."""
     used = {name for term in (*model.terms, *model.integrated) for name in term.likelihood.inputs}
     return {hyper.name for hyper in model.hypers if hyper.name in used}
 
 
-def resting(model: CompiledModel, iteration: int) -> set[str]:
+def hypers_to_skip(model: CompiledModel, iteration: int) -> set[str]:
     """Continuous hyperparameters of a likelihood take turns, as each costs several passes."""
     names: set[str] = set()
     pending = [hyper.name for hyper in model.hypers if hyper.grid is None]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from connectotype.samplers.kernel import Conditions, Effect
-from connectotype.samplers.state import State, with_idle_slots
+from connectotype.samplers.state import State, add_idle_slots
 
 
 def impose_known_types(state: State, conditions: Conditions) -> Effect:
@@ -35,6 +35,6 @@ def impose_known_types(state: State, conditions: Conditions) -> Effect:
             slot_of[name] = min(set(range(n_slots)) - set(slot_of.values()))
     types = state.types.copy()
     types[labelled] = [slot_of[name] for name in known[labelled]]
-    values = with_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
+    values = add_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
     state.retype(model, types, values)
     return Effect()

@@ -13,10 +13,10 @@ def geometric(progress: float) -> float:
 
 
 def lingering(progress: float) -> float:
-    """From 64 to 1 within the first third. Splits need no heat, and small types form only cold."""
+    """From 64 to 1 within the first third. Splits need no tempering; small types form only at 1."""
     return float(HOTTEST ** (max(0.0, 1 - 3 * progress) ** 3))
 
 
 def steady(progress: float) -> float:
-    """No heat. In a model of partners it would only undo the start."""
+    """No tempering. In a model of partners it would only undo the start."""
     return 1.0

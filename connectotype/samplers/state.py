@@ -33,7 +33,7 @@ class State:
     values : list of dict
         For each term of the model, its variables by unit.
     anchors : (cell, anchor) int array or None
-        In a model of partners, the cells whose types a cell is weighed against.
+        In a model of partners, the cells whose types a cell is scored in.
     """
 
     types: np.ndarray
@@ -142,7 +142,7 @@ def select_types(term: Term, values: Values, slots: np.ndarray) -> Values:
     return {name: value[source] for name, value in values.items()}
 
 
-def with_idle_slots(
+def add_idle_slots(
     model: CompiledModel,
     hypers: Values,
     values: list[Values],

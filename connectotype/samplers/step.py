@@ -195,7 +195,7 @@ class AnnealedStep(StartsChains, BlockedStep):
         # Another step's variable keeps its value, so where its bounds moved its transform changes.
         variables = [h for h in model.hypers if h.name not in self._held or _bounds(h) - self._held]
         for term in model.terms:
-            inputs |= self._with_idle_slots(term, draw, chain.current)
+            inputs |= self._add_idle_slots(term, draw, chain.current)
             variables += term.variables
         point = {name: draw[name] for name in (model.types_name, model.levels_name) if name}
         # Search frees known cells for a while, but other steps need a point of finite density.
@@ -205,7 +205,7 @@ class AnnealedStep(StartsChains, BlockedStep):
             point[variable.name] = inputs[variable.name] if forward is None else forward(inputs)
         return {self._keys[name]: np.asarray(value) for name, value in point.items()}
 
-    def _with_idle_slots(self, term: Term, draw: Values, state: State) -> Values:
+    def _add_idle_slots(self, term: Term, draw: Values, state: State) -> Values:
         """Every slot's values: the chain's where they are in use, else fresh from the prior."""
         shape, in_use = term.units(self._model.slots).shape, term.places(state.n_types)
         full = term.draw(state.hypers, int(np.prod(shape)), self.rng)

@@ -10,20 +10,20 @@ from scipy import sparse
 from connectotype.datasets import Connectome
 from connectotype.wiring.places import parts_of
 from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles, unit_rows
-from connectotype.wiring.resemblance import ROOT, ROOT_OF_MEAN, likeness_terms
+from connectotype.wiring.resemblance import ROOT, ROOT_OF_MEAN, similarity_terms
 from connectotype.wiring.twins import Twins, sided_views
 
-_RIVALS, _BALANCINGS = 6, 30
+_N_CANDIDATES, _SINKHORN_STEPS = 6, 30
 # Nats for each unit of cosine, over the root of a cell's links.
 _SHARPNESS = 6.0
 # Beside that of single partners, which makes up the rest of 1.
 _TYPE_WEIGHT = 0.3
-# A name has room for so many cells for each label, and is at worst so much less likely past that.
-_ROOM, _LEAST_PRICE = 1.2, 0.05
+# A name's capacity in cells for each label, and the floor of the dual variable that enforces it.
+_CAPACITY, _LEAST_DUAL = 1.2, 0.05
 
 
 class Candidates(NamedTuple):
-    """(cell, rival): `names`, padded with -1, and their `odds`. (cell,): the best `similarity`."""
+    """(cell, candidate) `names`, padded with -1, and `odds`; (cell,) the best `similarity`."""
 
     names: np.ndarray
     odds: np.ndarray
@@ -54,12 +54,14 @@ def candidate_names(
         profile = sparse.hstack([weights[0] * profile, weights[1] * singly], format="csr")
     given = indicator(known, int(known.max()) + 1)
     centres = unit_rows((given.T @ profile).tocsr().power(ROOT_OF_MEAN))
-    cell_terms, name_terms = likeness_terms(views, log_degrees(views, part), given)
+    cell_terms, name_terms = similarity_terms(views, log_degrees(views, part), given)
     rows = profile[cells]
-    names, scores = best_matches(rows, centres.T.tocsr(), cell_terms[cells], name_terms, _RIVALS)
+    names, scores = best_matches(
+        rows, centres.T.tocsr(), cell_terms[cells], name_terms, _N_CANDIDATES
+    )
     with np.errstate(invalid="ignore"):
-        lead = (scores - scores[:, :1]) * _SHARPNESS * np.sqrt(connectome.degrees[cells, None])
-    odds = np.where(names < 0, 0, np.exp(lead))
+        margin = (scores - scores[:, :1]) * _SHARPNESS * np.sqrt(connectome.degrees[cells, None])
+    odds = np.where(names < 0, 0, np.exp(margin))
     return Candidates(names, odds, _cosines(rows, centres, names[:, 0]))
 
 
@@ -84,14 +86,14 @@ def _onto_labelled(twins: Twins, is_labelled: np.ndarray) -> sparse.csr_array:
 def within_capacity(
     candidates: Candidates, n_labels: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """(cell, rival) chances, where a name has about as many cells as it has labels.
+    """(cell, candidate) probabilities, where a name has about as many cells as it has labels.
 
-    `weights` say how far each cell takes up room.
+    `weights` say how much of a name's capacity each cell uses.
     """
-    price, names = np.ones(len(n_labels)), candidates.names.clip(min=0)
-    for _ in range(_BALANCINGS):
-        chances = candidates.odds * price[names]
+    dual, names = np.ones(len(n_labels)), candidates.names.clip(min=0)
+    for _ in range(_SINKHORN_STEPS):
+        chances = candidates.odds * dual[names]
         chances /= chances.sum(axis=1, keepdims=True).clip(min=1e-30)
-        taken = np.bincount(names.ravel(), (chances * weights[:, None]).ravel(), len(price))
-        price = (price * _ROOM * n_labels / taken.clip(min=1e-9)).clip(_LEAST_PRICE, 1)
+        taken = np.bincount(names.ravel(), (chances * weights[:, None]).ravel(), len(dual))
+        dual = (dual * _CAPACITY * n_labels / taken.clip(min=1e-9)).clip(_LEAST_DUAL, 1)
     return chances

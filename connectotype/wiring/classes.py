@@ -1,7 +1,7 @@
 """Name cells after broad classes, each of which may wire in many ways.
 
-Random trees learn from the labelled cells how far each kind of evidence tells the class: where a
-cell and its partners lie, its degrees, its totals by class, and the labels of cells in a like role.
+A random forest learns from the labelled cells how far each kind of evidence tells the class: where
+a cell and its partners lie, its degrees, its totals by class, and the labels of its coarse cluster.
 """
 
 from __future__ import annotations
@@ -30,16 +30,16 @@ def class_chances(connectome: Connectome, known: np.ndarray) -> np.ndarray:
     groups = coarse_clusters(views, degrees, np.random.default_rng(0))
     labelled = np.flatnonzero(known >= 0)
     shown = labelled[:: -(-len(labelled) // _MOST_LABELS)]
-    given, fellows = indicator(known, n_classes).toarray(), indicator(groups, groups.max() + 1)
+    given, members = indicator(known, n_classes).toarray(), indicator(groups, groups.max() + 1)
     sizes, usual = np.bincount(groups)[groups, None], given[labelled].mean(axis=0)
-    votes = (fellows.T @ given)[groups] - given
+    votes = (members.T @ given)[groups] - given
     votes = (votes + usual / 2) / (votes.sum(axis=1, keepdims=True) + 0.5)
-    fixed = [degrees, *_whereabouts(connectome, views), votes]
+    fixed = [degrees, *_position_features(connectome, views), votes]
     chances = votes
     for _ in range(_ROUNDS):
         # Partners count by their guessed classes, so labelled and other cells have like totals.
         totals = profiles(views, sparse.csr_array(chances * (chances > 0.05), dtype="f4")).toarray()
-        evidence = np.hstack([*fixed, totals, (fellows.T @ totals)[groups] / sizes])
+        evidence = np.hstack([*fixed, totals, (members.T @ totals)[groups] / sizes])
         # It sets the reported names, so it does not follow the sampler's seed.
         forest = RandomForestClassifier(
             _TREES, min_samples_leaf=_LEAF, oob_score=True, random_state=0
@@ -48,24 +48,24 @@ def class_chances(connectome: Connectome, known: np.ndarray) -> np.ndarray:
         chances = np.zeros((len(known), n_classes))
         chances[:, forest.classes_] = forest.predict_proba(evidence)
         chances[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
-    return _sharpened(chances, shown, known[shown])
+    return _calibrate(chances, shown, known[shown])
 
 
-def _whereabouts(connectome: Connectome, views: list[sparse.csr_array]) -> list[np.ndarray]:
+def _position_features(connectome: Connectome, views: list[sparse.csr_array]) -> list[np.ndarray]:
     """Positions, along their own axes and some oblique ones; and the mean way to the partners."""
     positions = filled_positions(connectome)
     if positions is None:
         return []
     centred = positions - positions.mean(axis=0)
-    turns = np.random.default_rng(0).normal(size=(centred.shape[1], 8 * (centred.shape[1] - 1)))
-    columns = [centred, centred @ turns]
+    rotations = np.random.default_rng(0).normal(size=(centred.shape[1], 8 * (centred.shape[1] - 1)))
+    columns = [centred, centred @ rotations]
     for view in (each.sign() for each in views):
         links = view.sum(axis=1)[:, None]
         columns.append((view @ centred - links * centred) / links.clip(min=1))
     return columns
 
 
-def _sharpened(chances: np.ndarray, cells: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _calibrate(chances: np.ndarray, cells: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Raised to the power at which the likeliest class is right as often as it says."""
 
     def raised(rows: np.ndarray, power: float) -> np.ndarray:

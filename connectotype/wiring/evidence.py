@@ -26,15 +26,16 @@ def silhouettes(
     """From -1 to 1: how much nearer each cell's profile is to its own type's than to any other's.
 
     After Rousseeuw (1987), with the cosine between the roots of totals by partner type. A cell
-    that is alone in its type, or has no rival type, gets 0. `types` are from 0 without gaps.
+    that is alone in its type, or has no other type to compare with, gets 0. `types` are from 0
+    without gaps.
     """
     members, sizes = indicator(types, int(types.max()) + 1), np.bincount(types)
     profile = profiles(views, members, threads=threads)
     means = (sparse.diags_array(1 / sizes) @ (members.T @ profile)).tocsr()
     rows, own = profile[cells], types[cells]
     none = np.empty((len(cells), 0)), np.empty((len(sizes), 0))
-    rivals, likeness = best_matches(rows, means.T.tocsr(), *none, 2, threads)
-    outside = 1 - np.where(rivals == own[:, None], 0, likeness).max(axis=1).clip(min=0)
+    candidates, similarity = best_matches(rows, means.T.tocsr(), *none, 2, threads)
+    outside = 1 - np.where(candidates == own[:, None], 0, similarity).max(axis=1).clip(min=0)
     with_itself = rows.multiply(means[own]).sum(axis=1) * sizes[own]
     inside = 1 - (with_itself - 1) / (sizes[own] - 1).clip(min=1)
     counts = (sizes[own] > 1) & (len(sizes) > 1) & (np.diff(rows.indptr) > 0)

@@ -10,7 +10,7 @@ from scipy import sparse
 from connectotype.wiring.profiles import best_matches, indicator, unit_rows
 
 _NEIGHBOURS, _ROUNDS = 10, 6
-# Two cells are neighbours if they are this share as alike as each is to its likest.
+# Two cells are neighbours if their similarity reaches this share of each one's highest.
 _LEAST_SHARE = 1 / 3
 # Multiplications for each end of a link. Past them the hubs are left out, which tell the least.
 _WORK_FOR_ENTRY = 100
@@ -19,7 +19,7 @@ _WORK_FOR_ENTRY = 100
 def neighbour_groups(
     views: Sequence[sparse.csr_array], rng: np.random.Generator, threads: int = 1
 ) -> np.ndarray:
-    """Labels without gaps. Each cell in turn takes the label that its likest cells have."""
+    """Labels without gaps, by label propagation among each cell's nearest neighbours."""
     rows = unit_rows(sparse.hstack(views, format="csr").sqrt())
     table, n_cells = rows.T.tocsr(), rows.shape[0]
     lengths = np.diff(table.indptr).astype(np.int64)
@@ -29,11 +29,13 @@ def neighbour_groups(
     table.data[np.repeat(is_hub, lengths)] = 0
     table.eliminate_zeros()
     none = np.empty((n_cells, 0))
-    others, likeness = best_matches(rows, table, none, none, _NEIGHBOURS + 1, threads)
-    likeness[others == np.arange(n_cells)[:, None]] = 0
-    best = likeness.max(axis=1)
-    cell, at = np.nonzero(likeness > _LEAST_SHARE * np.maximum(best[:, None], best[others]).clip(0))
-    near = sparse.csr_array((likeness[cell, at] ** 2, (cell, others[cell, at])), (n_cells,) * 2)
+    others, similarity = best_matches(rows, table, none, none, _NEIGHBOURS + 1, threads)
+    similarity[others == np.arange(n_cells)[:, None]] = 0
+    best = similarity.max(axis=1)
+    cell, at = np.nonzero(
+        similarity > _LEAST_SHARE * np.maximum(best[:, None], best[others]).clip(0)
+    )
+    near = sparse.csr_array((similarity[cell, at] ** 2, (cell, others[cell, at])), (n_cells,) * 2)
     near, labels = (near + near.T).tocsr(), np.arange(n_cells)
     # Half of the cells at a time, or two neighbours would trade their labels for ever.
     for _ in range(2 * _ROUNDS):

@@ -1,4 +1,4 @@
-"""Where cells lie: from their positions, or from the wiring itself where that has a map."""
+"""Where cells lie: from their positions, or from a spectral embedding of the wiring."""
 
 from __future__ import annotations
 
@@ -9,7 +9,13 @@ from scipy import sparse
 
 from connectotype.datasets import Connectome, filled_positions
 from connectotype.support.threads import one_blas_thread
-from connectotype.wiring.maps import LEAST_CELLS, SMOOTH, find_maps, residuals, smoothness
+from connectotype.wiring.embedding import (
+    LEAST_CELLS,
+    SMOOTH,
+    find_embeddings,
+    residuals,
+    smoothness,
+)
 from connectotype.wiring.profiles import both_ends, k_means
 
 _CELLS_IN_REGION, _CELLS_IN_SLAB = 30, 45
@@ -27,7 +33,7 @@ class Places:
     ----------
     regions : (cell,) int array
     learned : (cell, 2) array or None
-        The maps that the wiring gave, if any were used. NaN for a cell that lies on none.
+        The spectral embedding, if one was used. NaN for a cell that lies in no sheet.
     precise : bool
         Whether the given positions were used, and links are short in them.
     """
@@ -69,17 +75,17 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
         own = None if given is None else given[cells]
         shortness = 0.0 if own is None else smoothness(within, own)
         precise.append(shortness > SMOOTH)
-        maps, few = [], len(cells) < LEAST_CELLS
+        embeddings, few = [], len(cells) < LEAST_CELLS
         if learn and not precise[-1] and connectome.distances is None:
-            maps = find_maps([view[cells][:, cells] for view in views], rng)
+            embeddings = find_embeddings([view[cells][:, cells] for view in views], rng)
         count = max(1, min(len(cells) // _CELLS_IN_REGION, _MOST_REGIONS * len(cells) // len(part)))
-        if maps:
-            # The cells that lie on no map share one region, as if there were none.
+        if embeddings:
+            # The cells that lie in no sheet share one region, as if there were none.
             labels = np.zeros_like(cells)
-            for rows, modes in maps:
-                learned[cells[rows]] = modes[:, :2]
+            for rows, coordinates in embeddings:
+                learned[cells[rows]] = coordinates[:, :2]
                 count = min(len(rows) // _CELLS_IN_REGION, _MOST_LEARNED_REGIONS)
-                labels[rows] = labels.max() + 1 + k_means(modes, count, rng)
+                labels[rows] = labels.max() + 1 + k_means(coordinates, count, rng)
         elif connectome.distances is not None:
             seeds = rng.choice(cells, count, replace=False)
             labels = connectome.distances[np.ix_(cells, seeds)].argmin(axis=1)
@@ -89,8 +95,8 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
             labels = np.zeros_like(cells)
         regions[cells] = regions.max() + 1 + labels
     regions = np.unique(regions, return_inverse=True)[1]
-    has_map = not np.isnan(learned).all()
-    return Places(regions, learned if has_map else None, any(precise) and not has_map)
+    has_embedding = not np.isnan(learned).all()
+    return Places(regions, learned if has_embedding else None, any(precise) and not has_embedding)
 
 
 def locality(connectome: Connectome, types: np.ndarray) -> tuple[float, float]:

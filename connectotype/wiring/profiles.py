@@ -11,7 +11,7 @@ from scipy.cluster.vq import vq
 from connectotype.support.jit import outer
 from connectotype.support.threads import even_parts, in_threads
 
-_ROLES = (4, 8, 16, 24)
+_CLUSTER_COUNTS = (4, 8, 16, 24)
 _K_MEANS_STEPS = 6
 _MOST_LINKS = 6_000_000
 # How much a cell's degrees count beside its profile, which has length 1.
@@ -89,11 +89,11 @@ def coarse_clusters(
     views: Sequence[sparse.csr_array],
     degrees: np.ndarray,
     rng: np.random.Generator,
-    most: int = _ROLES[-1],
+    most: int = _CLUSTER_COUNTS[-1],
 ) -> np.ndarray:
     """Rough groups, refined from degrees alone. They know nothing of place or of animal."""
-    groups = k_means(degrees, min(_ROLES[0], most), rng)
-    for count in _ROLES[1:]:
+    groups = k_means(degrees, min(_CLUSTER_COUNTS[0], most), rng)
+    for count in _CLUSTER_COUNTS[1:]:
         profile = profiles(views, indicator(groups, groups.max() + 1))
         points = np.hstack([profile.toarray(), _DEGREE_WEIGHT * degrees])
         groups = k_means(points, min(count, most), rng)
@@ -124,9 +124,9 @@ def best_matches(
     own, theirs = (np.ascontiguousarray(each, float) for each in (row_terms, table_terms))
 
     def match(part: slice) -> None:
-        room = np.zeros(table.shape[1], np.float32), np.empty(table.shape[1] + 1, np.uint32)
+        scratch = np.zeros(table.shape[1], np.float32), np.empty(table.shape[1] + 1, np.uint32)
         results = best[part], scores[part]
-        _keep_best(starts[part.start :], *entries, *columns, own[part], theirs, *room, *results)
+        _keep_best(starts[part.start :], *entries, *columns, own[part], theirs, *scratch, *results)
 
     in_threads(match, even_parts(np.diff(starts), threads), threads)
     return best, scores

@@ -21,18 +21,18 @@ Views = list[sparse.csr_array]
 
 #: Cells x names x names. Past this, dense tables are too slow.
 MOST_WORK = 1e8
-_GENERATIONS, _ROUNDS, _BALANCINGS = 6, 25, 15
+_GENERATIONS, _ROUNDS, _SINKHORN_STEPS = 6, 25, 15
 # In units of cosine: at the first start, at later ones, and at the end.
-_HOTTEST, _WARM, _COLDEST = 0.1, 0.07, 0.02
-# Starts differ in how far degrees count, and in the likeness at which a cell may stay unnamed.
+_FIRST_TEMPERATURE, _RESTART_TEMPERATURE, _FINAL_TEMPERATURE = 0.1, 0.07, 0.02
+# Starts differ in how far degrees count, and in the similarity at which a cell may stay unnamed.
 _DEGREE_WEIGHTS, _UNNAMED = (0.02, 0.05), (-np.inf, 0.45)
 _NOISE, _NOISY_SHARE = 1.5, 0.7
 # A name takes at most so many times its share of the reference.
-_ROOM = 1.2
+_CAPACITY = 1.2
 _RANK_POWER = 0.65
-# Over these ranges, names go from fitting to not at all: the `strangeness` of the whole animal,
+# Over these ranges, names go from fitting to not at all: the `novelty` of the whole animal,
 # that of one name, and one cell's cosine.
-_STRANGE_ANIMAL, _STRANGE_NAME, _UNLIKE = (2.0, 2.6), (4.0, 8.0), (0.25, 0.55)
+_NOVEL_ANIMAL, _NOVEL_NAME, _DISSIMILAR = (2.0, 2.6), (4.0, 8.0), (0.25, 0.55)
 _MOST_COMPARED, _BORROWED = 200, 4
 
 
@@ -43,12 +43,12 @@ class Registration(NamedTuple):
     ----------
     chances : (cell, name) array
         A row sums to less than 1 as far as the cell may be of a type that the reference lacks.
-    likeness : (cell,) array
+    similarity : (cell,) array
         The cosine between each cell and its likeliest name.
     """
 
     chances: np.ndarray
-    likeness: np.ndarray
+    similarity: np.ndarray
 
 
 def shared_graphs(one: Connectome, other: Connectome) -> list[tuple[str, str]]:
@@ -74,23 +74,25 @@ def register(reference: Connectome, known: np.ndarray, animal: Connectome) -> Re
     given = (known[:, None] == np.arange(known.max() + 1)).astype(np.float32)
     # It sets the fit's labels, so it does not follow the sampler's seed.
     rng = np.random.default_rng(0)
-    readings = [_Reading(*_ranked(graphs, thinned), given) for thinned in (False, True)]
+    weightings = [_Weighting(*_rank_links(graphs, thinned), given) for thinned in (False, True)]
     generations: list[np.ndarray] = []
     for _ in range(_GENERATIONS):
-        generations.append(_best_of_starts(readings, generations[-1] if generations else None, rng))
+        generations.append(
+            _best_of_starts(weightings, generations[-1] if generations else None, rng)
+        )
     found = generations[-1]
     # A name that earlier generations did not find is less sure.
     chances = 0.6 * found + 0.4 * np.mean(generations[:-1], axis=0)
-    names, likeness = found.argmax(axis=1), _judged(readings, found).likeness
-    strangeness = np.min([each.strangeness(found) for each in readings], axis=0)
-    fit = np.interp(strangeness[names], _STRANGE_NAME, (1, 0)) * np.interp(
-        likeness, _UNLIKE, (0, 1)
+    names, similarity = found.argmax(axis=1), _evaluate(weightings, found).similarity
+    novelty = np.min([each.novelty(found) for each in weightings], axis=0)
+    fit = np.interp(novelty[names], _NOVEL_NAME, (1, 0)) * np.interp(
+        similarity, _DISSIMILAR, (0, 1)
     )
-    fit *= np.interp(np.median(strangeness[names]), _STRANGE_ANIMAL, (1, 0))
-    return Registration(chances * fit[:, None], likeness)
+    fit *= np.interp(np.median(novelty[names]), _NOVEL_ANIMAL, (1, 0))
+    return Registration(chances * fit[:, None], similarity)
 
 
-def _ranked(graphs: list[tuple[Graph, Graph]], thinned: bool) -> tuple[Views, Views]:
+def _rank_links(graphs: list[tuple[Graph, Graph]], thinned: bool) -> tuple[Views, Views]:
     """Both animals' links by rank. If `thinned`, those past the sparser one's density fade out."""
     both: tuple[Views, Views] = [], []
     for pair in graphs:
@@ -118,20 +120,22 @@ def _degrees(views: Views, present: np.ndarray) -> np.ndarray:
     return np.log1p(5 * totals / (present @ totals / present.sum()).clip(min=1e-9))
 
 
-def _balanced(scores: np.ndarray, room: np.ndarray, heat: float, unnamed: float) -> np.ndarray:
-    """Soft names for each cell, with no name over its `room`."""
+def _sinkhorn(
+    scores: np.ndarray, capacity: np.ndarray, temperature: float, unnamed: float
+) -> np.ndarray:
+    """Soft names for each cell, by Sinkhorn scaling, with no name over its `capacity`."""
     top = scores.max(axis=1)
-    odds = np.exp(((scores - top[:, None]) / heat).clip(min=-40))
-    against, price = np.exp(((unnamed - top) / heat).clip(-40, 40)), np.ones_like(room)
-    for _ in range(_BALANCINGS):
-        total = odds @ price + against
-        price = np.minimum(1, room / (1 / total @ odds)).clip(min=1e-20)
-    return (odds * price / (odds @ price + against)[:, None]).astype(np.float32)
+    odds = np.exp(((scores - top[:, None]) / temperature).clip(min=-40))
+    against, dual = np.exp(((unnamed - top) / temperature).clip(-40, 40)), np.ones_like(capacity)
+    for _ in range(_SINKHORN_STEPS):
+        total = odds @ dual + against
+        dual = np.minimum(1, capacity / (1 / total @ odds)).clip(min=1e-20)
+    return (odds * dual / (odds @ dual + against)[:, None]).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
-class _Reading:
-    """One way to weigh the links of both animals. `given` is (reference's cell, name)."""
+class _Weighting:
+    """One way to weight the links of both animals. `given` is (reference's cell, name)."""
 
     reference: Views
     animal: Views
@@ -143,13 +147,13 @@ class _Reading:
         by_name = (guessed.sum(axis=0) / expected).clip(0.02, 1)
         return (self.given @ by_name + 1 - self.given.sum(axis=1)).astype(np.float32)
 
-    def likeness(self, guessed: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def similarity(self, guessed: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(cell, name) cosines in the animal and in the reference, whose names are `members`."""
         theirs = _profiles(self.reference, members * self.presence(guessed)[:, None])
         centres = _unit(self.given.T @ theirs).T
         return _profiles(self.animal, guessed) @ centres, theirs @ centres
 
-    def strangeness(self, guessed: np.ndarray) -> np.ndarray:
+    def novelty(self, guessed: np.ndarray) -> np.ndarray:
         """(name,): how many times further its cells lie from its labelled ones than from their own.
 
         Both distances are to the nearest cell, in 1 less the cosine.
@@ -174,15 +178,19 @@ class _Reading:
         noise = (sizes * distances[1] + _BORROWED * usual) / (sizes + _BORROWED)
         return (distances[0] + 0.01) / (noise + 0.01)
 
-    def annealed(
+    def anneal(
         self, start: np.ndarray | None, by_degree: float, unnamed: float, rng: np.random.Generator
     ) -> np.ndarray:
         sizes, n_cells = self.given.sum(axis=0), self.animal[0].shape[0]
-        rooms = sizes * _ROOM * max(1, n_cells / len(self.given)), sizes * _ROOM
+        capacities = sizes * _CAPACITY * max(1, n_cells / len(self.given)), sizes * _CAPACITY
         own_degrees = _degrees(self.animal, np.ones(n_cells, np.float32))
         guessed, members = start, self.given
-        heats = np.geomspace(_HOTTEST if start is None else _WARM, _COLDEST, _ROUNDS + 1).tolist()
-        for done, heat in enumerate(heats):
+        temperatures = np.geomspace(
+            _FIRST_TEMPERATURE if start is None else _RESTART_TEMPERATURE,
+            _FINAL_TEMPERATURE,
+            _ROUNDS + 1,
+        ).tolist()
+        for done, temperature in enumerate(temperatures):
             present = np.ones(len(members), "f4") if guessed is None else self.presence(guessed)
             degrees = _degrees(self.reference, present)
             typical = self.given.T @ degrees / sizes[:, None]
@@ -195,45 +203,46 @@ class _Reading:
             if guessed is None:
                 scores = [3 * each for each in scores]
             else:
-                cosines = self.likeness(guessed, members if blurs else self.given)
+                cosines = self.similarity(guessed, members if blurs else self.given)
                 scores = [a + b for a, b in zip(scores, cosines, strict=True)]
             if done < _NOISY_SHARE * _ROUNDS:
-                scores[0] += _NOISE * heat * rng.standard_normal(scores[0].shape, np.float32)
-            latest = _balanced(scores[0], rooms[0], heat, unnamed)
+                scores[0] += _NOISE * temperature * rng.standard_normal(scores[0].shape, np.float32)
+            latest = _sinkhorn(scores[0], capacities[0], temperature, unnamed)
             if blurs:
-                blurred = _balanced(scores[1], rooms[1], heat, unnamed)
+                blurred = _sinkhorn(scores[1], capacities[1], temperature, unnamed)
                 members = blurred if guessed is None else (members + blurred) / 2
             guessed = latest if guessed is None else (guessed + latest) / 2
         return latest
 
 
-class _Judged(NamedTuple):
+class _Evaluation(NamedTuple):
     score: float
-    likeness: np.ndarray
+    similarity: np.ndarray
 
 
-def _contrast(likeness: np.ndarray, guessed: np.ndarray) -> float:
+def _contrast(similarity: np.ndarray, guessed: np.ndarray) -> float:
     """How much more cells are like their own names than others'. Hubs make all names alike."""
     return float(
-        ((guessed * likeness).sum() - likeness.mean(axis=0) @ guessed.sum(axis=0)) / len(guessed)
+        ((guessed * similarity).sum() - similarity.mean(axis=0) @ guessed.sum(axis=0))
+        / len(guessed)
     )
 
 
-def _judged(readings: list[_Reading], guessed: np.ndarray) -> _Judged:
-    likeness = np.mean([each.likeness(guessed, each.given)[0] for each in readings], axis=0)
-    best = likeness[np.arange(len(guessed)), guessed.argmax(axis=1)]
+def _evaluate(weightings: list[_Weighting], guessed: np.ndarray) -> _Evaluation:
+    similarity = np.mean([each.similarity(guessed, each.given)[0] for each in weightings], axis=0)
+    best = similarity[np.arange(len(guessed)), guessed.argmax(axis=1)]
     shares = guessed / guessed.sum(axis=1, keepdims=True).clip(min=1e-30)
-    return _Judged(_contrast(likeness, shares), best)
+    return _Evaluation(_contrast(similarity, shares), best)
 
 
 def _best_of_starts(
-    readings: list[_Reading], start: np.ndarray | None, rng: np.random.Generator
+    weightings: list[_Weighting], start: np.ndarray | None, rng: np.random.Generator
 ) -> np.ndarray:
     """The mean of several annealings, with nearly all the weight on the best."""
-    ways = product(readings, _DEGREE_WEIGHTS, _UNNAMED)
+    ways = product(weightings, _DEGREE_WEIGHTS, _UNNAMED)
     tries = np.array(
-        [reading.annealed(start, weight, unnamed, rng) for reading, weight, unnamed in ways]
+        [weighting.anneal(start, weight, unnamed, rng) for weighting, weight, unnamed in ways]
     )
-    scores = np.array([_judged(readings, each).score for each in tries])
-    weights = np.exp((scores - scores.max()) / (_COLDEST / 2))
+    scores = np.array([_evaluate(weightings, each).score for each in tries])
+    weights = np.exp((scores - scores.max()) / (_FINAL_TEMPERATURE / 2))
     return np.tensordot(weights / weights.sum(), tries, 1).astype(np.float32)

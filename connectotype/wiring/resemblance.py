@@ -21,13 +21,13 @@ _GUESSES, _LEAST_SHARE = 3, 0.05
 #: Low powers, of totals and of a name's mean profile, let rare partners count.
 ROOT, ROOT_OF_MEAN = 0.35, 0.8
 # In units of the cosine between two profiles.
-_SOFTNESS = 0.02
+_TEMPERATURE = 0.02
 _DEGREE_WEIGHT = 0.01
 # For the log of a name's number of labels, over the root of the cell's links.
 _LABELS_WEIGHT = 0.12
 
 
-def likeness_terms(
+def similarity_terms(
     views: Sequence[sparse.csr_array], degrees: np.ndarray, given: sparse.csr_array
 ) -> tuple[np.ndarray, np.ndarray]:
     """For `best_matches`: what a cell's degrees and a name's number of labels add to a cosine."""
@@ -55,7 +55,7 @@ def resemblances(
     """
     degrees, given = log_degrees(views, animal), indicator(known, int(known.max()) + 1)
     is_unknown = sparse.diags_array((known < 0).astype(np.float32))
-    cell_terms, name_terms = likeness_terms(views, degrees, given)
+    cell_terms, name_terms = similarity_terms(views, degrees, given)
     groups = coarse_clusters(views, degrees, rng)
     members = indicator(groups, int(groups.max()) + 1)
     for done in range(_ROUNDS):
@@ -63,7 +63,7 @@ def resemblances(
         centres = unit_rows((given.T @ profile).tocsr().power(ROOT_OF_MEAN)).T.tocsr()
         names, scores = best_matches(profile, centres, cell_terms, name_terms, max(count, _GUESSES))
         cell, guess = np.nonzero(names[:, :_GUESSES] >= 0)
-        shares = np.exp((scores[cell, guess] - scores[cell, 0]) / _SOFTNESS)
+        shares = np.exp((scores[cell, guess] - scores[cell, 0]) / _TEMPERATURE)
         shares = (shares / np.bincount(cell, shares)[cell]).astype(np.float32)
         guessed = sparse.csr_array((shares, (cell, names[cell, guess])), given.shape)
         if done >= _ROUNDS_ALL_GUESSED:

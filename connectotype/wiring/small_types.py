@@ -1,6 +1,6 @@
 """The smallest groups that are found again on the other side, which is how a fly's types are drawn.
 
-A pair of twins joins the pair that is likest to it, if the two are nearly as alike as twins are.
+Each left-right pair merges with its nearest, if their similarity reaches 90% of that within pairs.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _DISTINCT = 0.6
 
 
 class SmallTypes(NamedTuple):
-    """By cell: its `group` or -1, and how like it its nearest other group is, against its twin."""
+    """By cell: its `group` or -1, and its similarity to the nearest other group over its twins'."""
 
     group: np.ndarray
     rivalry: np.ndarray
@@ -57,14 +57,14 @@ def small_types(
     )
     own = profile[first].multiply(profile[second]).sum(axis=1).clip(min=1e-6)
     means, none = (profile[first] + profile[second]) / 2, np.empty((len(first), 0))
-    rivals, likeness = best_matches(means, means.T.tocsr(), none, none, 2)
-    pair, at = np.nonzero((rivals >= 0) & (rivals != np.arange(len(first))[:, None]))
-    rival = rivals[pair, at]
-    ratio = likeness[pair, at] / np.sqrt(own[pair] * own[rival])
+    candidates, similarity = best_matches(means, means.T.tocsr(), none, none, 2)
+    pair, at = np.nonzero((candidates >= 0) & (candidates != np.arange(len(first))[:, None]))
+    candidate = candidates[pair, at]
+    ratio = similarity[pair, at] / np.sqrt(own[pair] * own[candidate])
     near = ratio > _NEARLY
-    joins = sparse.csr_array((ratio[near], (pair[near], rival[near])), (len(first),) * 2)
+    joins = sparse.csr_array((ratio[near], (pair[near], candidate[near])), (len(first),) * 2)
     group[first] = group[second] = joined = connected_components(joins, directed=False)[1]
-    nearest, outside = np.zeros(joined.max() + 1), joined[pair] != joined[rival]
+    nearest, outside = np.zeros(joined.max() + 1), joined[pair] != joined[candidate]
     np.maximum.at(nearest, joined[pair[outside]], ratio[outside])
     rivalry[first] = rivalry[second] = nearest[joined]
     return SmallTypes(group, rivalry)

@@ -1,7 +1,7 @@
 """Pair each cell with its twin on the other side, or in another animal, by the wiring alone.
 
 Cells are compared by their totals over types of partners, and over single partners as the last
-round paired those. A twin is a far more telling partner than a type is, so rounds improve. But
+round paired those. A twin is a far more informative partner than a type is, so rounds improve. But
 rounds also make chance pairs look alike. So pairing is done again on a part of the links, and only
 what is found both times is trusted.
 """
@@ -21,14 +21,14 @@ from connectotype.wiring.profiles import best_matches, indicator, log_degrees, p
 
 #: Below this probability a cell is taken to have no twin.
 LIKELY = 0.1
-_CANDIDATES, _BALANCINGS, _LEAST_SHARE = 8, 40, 0.02
+_CANDIDATES, _PROPAGATION_STEPS, _LEAST_SHARE = 8, 40, 0.02
 _ROUNDS, _ROUNDS_AGAIN, _KEPT_AGAIN = 8, 7, 0.85
 # Beside that of single partners, which makes up the rest of 1.
 _TYPE_WEIGHT, _DEGREE_WEIGHT = 0.3, 0.02
 # Nats for each unit of cosine, over the root of a cell's links.
 _SHARPNESS = 4.0
-# The likeness at which a cell is as likely to have no twin.
-_UNLIKE = 0.2
+# The similarity at which a cell is as likely to have no twin.
+_UNMATCHED_SIMILARITY = 0.2
 # A pair that was not found again counts for this much of the share of its type's pairs that were.
 _FOUND_ONCE = 0.6
 
@@ -77,7 +77,7 @@ def find_twins(connectome: Connectome, types: np.ndarray, threads: int = 1) -> T
     found = Twins(np.full(len(types), -1), np.zeros(len(types)), np.full(len(types), -1))
     views = sided_views(connectome)
     for first, second in halves_of(connectome) if connectome.degrees.any() else ():
-        chance = twin_chances(views, types, first, second, threads)
+        chance = twin_probabilities(views, types, first, second, threads)
         for cells, others, table in ((first, second, chance), (second, first, chance.T.tocsr())):
             best, shares = _best_two(table)
             named = np.where(best < 0, -1, others[best])
@@ -88,7 +88,7 @@ def find_twins(connectome: Connectome, types: np.ndarray, threads: int = 1) -> T
     return found
 
 
-def twin_chances(
+def twin_probabilities(
     views: Sequence[sparse.csr_array],
     types: np.ndarray,
     first: np.ndarray,
@@ -143,9 +143,9 @@ def _pair_up(
     weights = np.sqrt([_TYPE_WEIGHT, 1 - _TYPE_WEIGHT]).astype(np.float32)
 
     def paired(rows: sparse.csr_array, others: sparse.csr_array) -> sparse.csr_array:
-        forth = _likest(rows, others, degrees[first], degrees[second])
-        likeness = forth.maximum(_likest(others, rows, degrees[second], degrees[first]).T)
-        return _balanced(likeness, sharpness[first], sharpness[second])
+        forth = _nearest(rows, others, degrees[first], degrees[second])
+        similarity = forth.maximum(_nearest(others, rows, degrees[second], degrees[first]).T)
+        return _propagate_beliefs(similarity, sharpness[first], sharpness[second])
 
     def joined(cells: np.ndarray, singly: sparse.csr_array) -> sparse.csr_array:
         return sparse.hstack([weights[0] * by_type[cells], weights[1] * singly], format="csr")
@@ -157,7 +157,7 @@ def _pair_up(
     return chance
 
 
-def _likest(
+def _nearest(
     rows: sparse.csr_array, others: sparse.csr_array, degrees: np.ndarray, their_degrees: np.ndarray
 ) -> sparse.csr_array:
     """The cosine, less the squared difference in degrees, of each row's best few."""
@@ -169,21 +169,24 @@ def _likest(
     return sparse.csr_array((scores[row, at], (row, columns[row, at])), (len(own), len(theirs)))
 
 
-def _balanced(
-    likeness: sparse.csr_array, sharpness: np.ndarray, their_sharpness: np.ndarray
+def _propagate_beliefs(
+    similarity: sparse.csr_array, sharpness: np.ndarray, their_sharpness: np.ndarray
 ) -> sparse.csr_array:
     """The chance of each pair where a cell has one twin at most, by belief propagation."""
-    pairs = likeness.tocoo()
+    pairs = similarity.tocoo()
     row, column = pairs.row, pairs.col
     scale = np.minimum(sharpness[row], their_sharpness[column])
-    odds, back = np.exp(((pairs.data - _UNLIKE) * scale).clip(-50, 300)), np.ones(pairs.nnz)
-    for _ in range(_BALANCINGS):
+    odds, back = (
+        np.exp(((pairs.data - _UNMATCHED_SIMILARITY) * scale).clip(-50, 300)),
+        np.ones(pairs.nnz),
+    )
+    for _ in range(_PROPAGATION_STEPS):
         forth = odds / (1 + _without_own(odds * back, row))
         back = 1 / (1 + _without_own(forth, column))
     chance = odds * back / (1 + np.bincount(row, odds * back)[row])
     # The messages need not have settled, and a column must not promise more than one twin.
     chance /= np.bincount(column, chance).clip(min=1)[column]
-    return sparse.csr_array((chance, (row, column)), likeness.shape)
+    return sparse.csr_array((chance, (row, column)), similarity.shape)
 
 
 def _without_own(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

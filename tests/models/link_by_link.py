@@ -11,12 +11,12 @@ from scipy.special import logsumexp
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.partners.terms import DOUBT_FADES, LOAD_STEPS
+from connectotype.models.partners.terms import PRIOR_STEPS, UNNAMED_DECAY_SIZE
 from tests.samplers.enumeration import log_restaurant
 from tests.wired import connectome_of, graph_of
 
 BONUS, REPEAT, BETWEEN, BEYOND = 0.4, 0.7, 0.8, 3.0
-KIN, LEADS, FOUNDERS = [(0, 3), (1, 2), (3, 4)], [1.5, -0.5, 0.75], [1, 4]
+KIN, AFFINITIES, FOUNDERS = [(0, 3), (1, 2), (3, 4)], [1.5, -0.5, 0.75], [1, 4]
 MEANS, WEIGHTS = np.array([-1.0, 0.3, 1.5]), np.array([1.0, 3.0, 2.0])
 USUAL = {"alpha": 1.3, "concentration": 1.7, "discount": 0.35, "within": 0.9, "spread": 1.2}
 PRIORS = {
@@ -98,7 +98,7 @@ class Case:
         return np.r_[self.random(2).normal(size=self.n_cells - 1), np.nan]
 
     @cached_property
-    def loads(self):
+    def strengths(self):
         """`strength` and `unnamed`."""
         return self.random(3).integers(0, 4, (2, self.n_cells)) / 4
 
@@ -130,11 +130,15 @@ class Case:
                 ct.Trait("first", pm.Normal.dist, MEANS, at["spread"], weights=WEIGHTS, **about)
                 ct.Trait("second", pm.Normal.dist, MEANS[:2], 2.0 + self.regions, **about)
             if self.coarsening:
-                ct.Coarsening(self.loads[0], types=types, beyond=BEYOND, unnamed=self.loads[1])
+                ct.Coarsening(
+                    self.strengths[0], types=types, beyond=BEYOND, unnamed=self.strengths[1]
+                )
             if self.resemblance:
                 ct.Resemblance(self.resemblance, types=types)
             if self.kinship:
-                ct.Kinship(KIN, LEADS, types=types, founders=FOUNDERS, stakes=self.loads[1])
+                ct.Kinship(
+                    KIN, AFFINITIES, types=types, founders=FOUNDERS, stakes=self.strengths[1]
+                )
             if self.within:
                 ct.Within(self.values, types=types)
         return model
@@ -167,13 +171,15 @@ class Case:
                 second = stats.norm.logpdf(seen, MEANS[:2], 2.0 + self.regions[cells, None])
                 total += logsumexp(first, b=WEIGHTS / 6) + logsumexp(np.nansum(second, 0), b=0.5)
             if self.coarsening:
-                strength, unnamed = self.loads[:, cells].sum(axis=1)
-                unnamed *= np.exp(-cells.sum() / DOUBT_FADES)
+                strength, unnamed = self.strengths[:, cells].sum(axis=1)
+                unnamed *= np.exp(-cells.sum() / UNNAMED_DECAY_SIZE)
                 total += strength * np.log(1 + cells.sum() / BEYOND) - unnamed * (kind not in kinds)
             if self.kinship:
-                total -= self.loads[1, cells].sum() * cells[FOUNDERS].sum()
+                total -= self.strengths[1, cells].sum() * cells[FOUNDERS].sum()
                 total += sum(
-                    lead for pair, lead in zip(KIN, LEADS, strict=True) if cells[list(pair)].all()
+                    affinity
+                    for pair, affinity in zip(KIN, AFFINITIES, strict=True)
+                    if cells[list(pair)].all()
                 )
             if len(set(self.values[cells]) - {None}) > 1:
                 return -np.inf
@@ -182,12 +188,12 @@ class Case:
     def _shortfall(self, types):
         """By how much the names of the cells' types fall short of their likeliest ones."""
         term, known, total = self.compiled.name_prior, self.compiled.known, 0
-        assert term.leads.any()
+        assert term.affinities.any()
         name_of = dict(zip(types[known >= 0], known[known >= 0], strict=True))
         for cell in np.flatnonzero(np.isin(types, list(name_of))):
-            leads = dict(zip(term.names[cell], term.leads[cell], strict=True))
-            total += max(leads.values()) - leads.get(name_of[types[cell]], 0)
-        return total / LOAD_STEPS
+            affinities = dict(zip(term.names[cell], term.affinities[cell], strict=True))
+            total += max(affinities.values()) - affinities.get(name_of[types[cell]], 0)
+        return total / PRIOR_STEPS
 
     def _log_links(self, links, directed, marks, types, at):
         back, process = [link[::-1] for link in links], (at["concentration"], at["discount"])

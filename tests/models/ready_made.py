@@ -12,7 +12,7 @@ from connectotype.models.names import SLOT_DIMS
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.pairs.kernels.blocks import update_blocks
 from connectotype.samplers.pairs.links import gather_links
-from connectotype.samplers.state import with_idle_slots
+from connectotype.samplers.state import add_idle_slots
 from tests.models.small import random_connectome, uncompiled
 from tests.samplers.starts import start_at
 
@@ -59,7 +59,7 @@ class ReadyMade:
         levels = rng.integers(model.tissue.n_levels, size=N_CELLS)
         self.state = state = start_at(model, np.arange(N_CELLS) % N_TYPES, rng, levels)
         update_blocks(state, Conditions(model, gather_links(model), rng))
-        self.values = with_idle_slots(model, state.hypers, state.values, N_TYPES, SLOTS, rng)
+        self.values = add_idle_slots(model, state.hypers, state.values, N_TYPES, SLOTS, rng)
 
     def variables(self, *, types=None, levels=None, hypers=None, values=None):
         """The state, with some parts replaced, as the model's variables."""

@@ -111,7 +111,7 @@ def test_a_model_that_cannot_be_sampled_is_refused(cause):
         compiled()
 
 
-def leads_of(tissue):
+def name_prior_of(tissue):
     with pm.Model() as model:
         types = ct.CRP("types", 1.0, tissue)
         partners(types)
@@ -122,7 +122,7 @@ def leads_of(tissue):
 def test_resemblance_favours_the_planted_name_and_ignores_labels_that_are_held_out():
     is_labelled = np.arange(len(TYPES)) < 50
     tissue = wired.labelled(TISSUE, TYPES, is_labelled)
-    term, known = leads_of(tissue), compile_model(ct.partner_model(tissue)).known
+    term, known = name_prior_of(tissue), compile_model(ct.partner_model(tissue)).known
     name_of_type = known[np.unique(TYPES, return_index=True)[1]]
     np.testing.assert_array_equal(term.names[:, 0], name_of_type[TYPES])
     assert term.stakes[~is_labelled].all()
@@ -130,5 +130,5 @@ def test_resemblance_favours_the_planted_name_and_ignores_labels_that_are_held_o
     misleading, held_out = TYPES.copy(), cells_to_hold_out(known)
     misleading[held_out[held_out > term.exemplars.max()]] = 0
     assert (misleading != TYPES).any()
-    misled = leads_of(wired.labelled(TISSUE, misleading, is_labelled))
-    np.testing.assert_array_equal(misled.leads, term.leads)
+    misled = name_prior_of(wired.labelled(TISSUE, misleading, is_labelled))
+    np.testing.assert_array_equal(misled.affinities, term.affinities)

@@ -76,8 +76,8 @@ class Stepped(Counts):
 
     def declare(self, name, types, graph, factor):
         index = pm.Categorical(f"{name}_index", [0.5, 0.3, 0.2], dims=BLOCKS)
-        gain = Grid(f"{name}_gain", [0.5, 1.5], weights=[1, 3], dims=BLOCKS)
-        rate = gain * pt.as_tensor([0.1, 1.0, 3.0])[index]
+        delta = Grid(f"{name}_gain", [0.5, 1.5], weights=[1, 3], dims=BLOCKS)
+        rate = delta * pt.as_tensor([0.1, 1.0, 3.0])[index]
         Wiring(name, lambda d, rate: pm.Poisson.dist(rate), rate, types=types, observed=graph)
 
     def on_nodes(self, values, distances, factors, animals):

@@ -1,4 +1,4 @@
-"""Places are learned from the wiring where it has a map, and nowhere else."""
+"""Places are learned from the wiring where it has a spectral embedding, and nowhere else."""
 
 from dataclasses import replace
 
@@ -25,20 +25,20 @@ def explained(sites, places):
     return 1 - fitted[1].sum() / (len(sites) * sites.var(axis=0).sum())
 
 
-def test_a_lattice_gives_its_map_and_regions_that_mix_the_types():
+def test_a_lattice_gives_its_embedding_and_regions_that_mix_the_types():
     places = find_places(LATTICE)
     assert explained(SITES, places.learned) > 0.8
     assert pd.crosstab(places.regions, TYPES, normalize="index").max(axis=1).mean() < 0.5
 
 
-def test_a_map_is_found_on_one_blas_thread_whatever_the_machine_has(monkeypatch):
+def test_an_embedding_is_found_on_one_blas_thread_whatever_the_machine_has(monkeypatch):
     seen = []
 
     def look(*_):
         seen.extend(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
         return []
 
-    monkeypatch.setattr("connectotype.wiring.places.find_maps", look)
+    monkeypatch.setattr("connectotype.wiring.places.find_embeddings", look)
     with threadpool_limits(2, "blas"):
         find_places(LATTICE)
     assert set(seen) == {1}
@@ -49,7 +49,7 @@ def test_a_map_is_found_on_one_blas_thread_whatever_the_machine_has(monkeypatch)
     [np.array([[0.02]]), *(np.where(np.eye(n), 0.02 * n, 0.001) for n in (2, 4, 10, 30))],
     ids=len,
 )
-def test_communities_and_a_random_graph_give_no_map(chance):
+def test_communities_and_a_random_graph_give_no_embedding(chance):
     places = find_places(connectome_of(counts_of(np.arange(600) % len(chance), chance)))
     assert places.learned is None
     assert not places.regions.any()
@@ -62,17 +62,17 @@ def test_positions_are_kept_if_links_are_short_in_them_and_else_give_way():
     assert explained(SITES, places.learned) > 0.8
 
 
-def test_cells_beside_a_map_get_no_place_and_share_one_region():
+def test_cells_beside_a_sheet_get_no_place_and_share_one_region():
     from scipy.linalg import block_diag
 
-    rng, n_map = np.random.default_rng(0), LATTICE.n_cells
+    rng, n_embedded = np.random.default_rng(0), LATTICE.n_cells
     beside = counts_of(np.arange(700) % 7, np.where(np.eye(7), 0.15, 0.01))
     counts = block_diag(LATTICE.graphs["edges"].to_sparse().toarray(), beside)
-    counts[rng.integers(n_map, size=100), rng.integers(n_map, len(counts), 100)] = 1
+    counts[rng.integers(n_embedded, size=100), rng.integers(n_embedded, len(counts), 100)] = 1
     places = find_places(connectome_of(counts))
-    assert explained(SITES, places.learned[:n_map]) > 0.8
-    assert np.isnan(places.learned[n_map:]).all()
-    assert len(set(places.regions[n_map:])) == 1
+    assert explained(SITES, places.learned[:n_embedded]) > 0.8
+    assert np.isnan(places.learned[n_embedded:]).all()
+    assert len(set(places.regions[n_embedded:])) == 1
 
 
 def test_hidden_pairs_never_reach_the_places():
@@ -109,7 +109,7 @@ def test_a_small_tissue_is_cut_into_equal_lengths_that_leave_its_ganglion_whole(
     assert list(np.bincount(places.regions[100:])) == [20] * 4
 
 
-def test_the_gradients_of_a_central_brain_are_no_map(real_data):
+def test_the_gradients_of_a_central_brain_are_no_embedding(real_data):
     from benchmarks import specimens
 
     assert find_places(specimens.load("central", 1).connectome).learned is None

@@ -1,4 +1,4 @@
-"""Models of pairs: each pair of types has its own curve of connection against distance.
+"""Models of pairs: stochastic block models with a curve against distance in each block.
 
 likelihoods  `Wiring` for a graph, `Feature` for single cells
 features     soma depth, depth profiles and columns, written with `Feature`

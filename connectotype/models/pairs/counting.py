@@ -29,8 +29,8 @@ class Neighbours(NamedTuple):
     cell: np.ndarray  # (entry,)
     bin: np.ndarray  # (entry,)
     n_bins: int
-    rung: np.ndarray  # (end, level) which of the factors a level has at each end
-    product: np.ndarray  # (animal, rung, rung) which product two factors give
+    step: np.ndarray  # (end, level) which of the factors a level has at each end
+    product: np.ndarray  # (animal, step, step) which product two factors give
 
 
 class Counts(NamedTuple):
@@ -74,16 +74,16 @@ def _renumbered(
 @jit(nogil=True, inline="always")
 def product_of(cell: int, other: int, levels: np.ndarray, ends: Ends, near: Neighbours) -> int:
     """Which product a pair has, where `cell` and `other` take the factors of those `ends`."""
-    own, others = near.rung[ends[0], levels[cell]], near.rung[ends[1], levels[other]]
+    own, others = near.step[ends[0], levels[cell]], near.step[ends[1], levels[other]]
     return near.product[near.animal[cell], own, others]  # type: ignore[no-any-return]
 
 
 @jit(nogil=True)
-def by_rung(totals: np.ndarray, rung: np.ndarray) -> np.ndarray:
-    """Cells by (animal, type, rung), from `totals` by (animal, type, level)."""
-    summed = np.zeros((*totals.shape[:2], rung.max() + 1), np.int64)
+def by_step(totals: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Cells by (animal, type, step), from `totals` by (animal, type, level)."""
+    summed = np.zeros((*totals.shape[:2], step.max() + 1), np.int64)
     for animal, kind, level in np.ndindex(totals.shape):
-        summed[animal, kind, rung[level]] += totals[animal, kind, level]
+        summed[animal, kind, step[level]] += totals[animal, kind, level]
     return summed
 
 
@@ -92,23 +92,23 @@ def count_around(
     cell: int,
     types: np.ndarray,
     levels: np.ndarray,
-    rung: np.ndarray,
+    step: np.ndarray,
     totals: np.ndarray,
     near: Neighbours,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` (type, rung, bin) with the cells around `cell`'s site, itself included.
+    """Fill `out` (type, step, bin) with the cells around `cell`'s site, itself included.
 
-    `totals` are `by_rung`.
+    `totals` are `by_step`.
     """
-    site, n_bins, n_rungs = near.site[cell], near.n_bins, out.shape[1]
+    site, n_bins, n_steps = near.site[cell], near.n_bins, out.shape[1]
     others = near.cell[near.start[site] : near.start[site + 1]]
     bins = near.bin[near.start[site] : near.start[site + 1]]
     flat, in_animal = out.reshape(-1), totals[near.animal[cell]].reshape(-1)
     flat[:] = 0
     for entry in range(len(others)):
         other = np.uint64(others[entry])
-        group = types[other] * n_rungs + rung[np.uint64(levels[other])]
+        group = types[other] * n_steps + step[np.uint64(levels[other])]
         flat[np.uint64(group * n_bins + bins[entry])] += 1
     for group in range(len(in_animal)):
         row = flat[group * n_bins : (group + 1) * n_bins]
@@ -133,20 +133,20 @@ def count_pairs(
 
     Cells of one site should be adjacent, as they share the work where types are few.
     """
-    own_rung, other_rung = near.rung[ends[0]], near.rung[ends[1]]
-    partners = by_rung(totals, other_rung)
-    (n_animals, n_types, n_rungs), n_bins = partners.shape, near.n_bins
+    own_step, other_step = near.step[ends[0]], near.step[ends[1]]
+    partners = by_step(totals, other_step)
+    (n_animals, n_types, n_steps), n_bins = partners.shape, near.n_bins
     n_products = near.product.max() + 1
     pairs = np.zeros((n_groups, n_types, n_products, n_bins), np.int64)
-    members = np.zeros((n_groups, n_animals, n_rungs), np.int64)
-    shared, shared_for = np.empty((n_rungs, pairs[0].size), np.int32), np.full(n_rungs, -1)
-    offsets, has_offsets = np.empty((n_rungs, len(types)), np.uint32), np.zeros(n_rungs, np.bool_)
+    members = np.zeros((n_groups, n_animals, n_steps), np.int64)
+    shared, shared_for = np.empty((n_steps, pairs[0].size), np.int32), np.full(n_steps, -1)
+    offsets, has_offsets = np.empty((n_steps, len(types)), np.uint32), np.zeros(n_steps, np.bool_)
     for position, cell in enumerate(cells):
-        own, site = own_rung[levels[cell]], near.site[cell]
+        own, site = own_step[levels[cell]], near.site[cell]
         members[groups[position], near.animal[cell], own] += 1
         offset, target = offsets[own], pairs[groups[position]].reshape(-1)
         for other in range(0 if has_offsets[own] else len(types)):
-            product = near.product[near.animal[other], own, other_rung[levels[other]]]
+            product = near.product[near.animal[other], own, other_step[levels[other]]]
             offset[other] = (types[other] * n_products + product) * n_bins
         has_offsets[own] = True
         others = near.cell[near.start[site] : near.start[site + 1]]
@@ -170,9 +170,9 @@ def count_pairs(
         row[-1] = -nearby
     for group, animal, own in np.ndindex(members.shape):
         for kind in range(n_types if members[group, animal, own] else 0):
-            for rung in range(n_rungs):
-                everyone = members[group, animal, own] * partners[animal, kind, rung]
-                pairs[group, kind, near.product[animal, own, rung], -1] += everyone
+            for step in range(n_steps):
+                everyone = members[group, animal, own] * partners[animal, kind, step]
+                pairs[group, kind, near.product[animal, own, step], -1] += everyone
     for position, cell in enumerate(cells):
         itself = product_of(cell, cell, levels, ends, near)
         pairs[groups[position], types[cell], itself, near.own_bin[cell]] -= 1
@@ -183,7 +183,7 @@ def count_pairs(
 class Tissue:
     """The cells' distance bins, and what else sets a pair apart: cell factors and the animal.
 
-    The `factors` are a ladder. A cell's *level* names its *rung* on it for each of its *ends*:
+    The `factors` are a grid. A cell's *level* names its *step* on that grid for each of its *ends*:
     one end, or with `n_ends` of two, what it sends and what it receives. A *product* is that of
     a pair's two factors; if `by_animal`, each animal has its own set of them.
     """
@@ -194,31 +194,31 @@ class Tissue:
     by_animal: bool = False
 
     @cached_property
-    def rungs(self) -> np.ndarray:
+    def steps(self) -> np.ndarray:
         """(end, level)"""
         return level_rungs(len(self.factors), self.n_ends)
 
     @property
     def n_levels(self) -> int:
-        return int(self.rungs.shape[1])
+        return int(self.steps.shape[1])
 
-    def level_of(self, rungs: np.ndarray) -> np.ndarray:
-        """The inverse of `rungs`."""
-        return np.asarray(np.ravel_multi_index(tuple(rungs), (len(self.factors),) * self.n_ends))
+    def level_of(self, steps: np.ndarray) -> np.ndarray:
+        """The inverse of `steps`."""
+        return np.asarray(np.ravel_multi_index(tuple(steps), (len(self.factors),) * self.n_ends))
 
     def ends(self, directed: bool) -> Ends:
         """The ends whose factors a graph takes, of the sending cell and of the receiving one."""
         return pair_ends(self.n_ends, directed)
 
     @property
-    def neutral_rung(self) -> int:
+    def neutral_step(self) -> int:
         return int(np.abs(np.log(self.factors)).argmin())
 
     def without_factors(self) -> Tissue:
         """The same cells, all with the factor nearest 1."""
         if len(self.factors) == 1:
             return self
-        return replace(self, factors=self.factors[[self.neutral_rung]], n_ends=1)
+        return replace(self, factors=self.factors[[self.neutral_step]], n_ends=1)
 
     @cached_property
     def _products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -257,7 +257,7 @@ class Tissue:
             binning.bin_of(cells, cells),
             *binning.near_cells,
             binning.n_bins,
-            self.rungs,
+            self.steps,
             self._products[2],
         )
 
@@ -363,7 +363,7 @@ class GraphCases:
         counted = _count_cases(pairs, *cells, units, self.graph.directed, listed, self.bins)
         if np.isin(self.values, (0, 1)).all():
             return Counts(*counted)
-        # A formula skips the branch for links where a whole stretch of cases has none.
+        # A formula skips the branch for links where a whole chunk of cases has none.
         order = np.argsort(counted[1] >= np.prod(pairs.shape[2:]), kind="stable")
         return Counts(*(each[order] for each in counted))
 
@@ -393,8 +393,9 @@ def _count_cases(
         cases[start[unit]] = case[pair] * n_products + product
         start[unit] += 1
 
-    room, n = min(pairs.size, len(types) ** 2) + len(pre) + 1, 0
-    of_unit, of_case, count = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    capacity, n = min(pairs.size, len(types) ** 2) + len(pre) + 1, 0
+    of_unit, of_case = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
+    count = np.empty(capacity)
     tally, taken = (
         np.zeros(len(bins) * n_products, np.int64),
         np.zeros((n_products, n_bins), np.int64),

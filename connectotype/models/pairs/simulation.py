@@ -108,7 +108,7 @@ class Simulator:
         model, binning, n_cells = self.model, self.model.tissue.binning, self.model.n_cells
         types, tissue = parameters[model.types_name], model.tissue
         levels = parameters[model.levels_name] if model.levels_name else np.zeros_like(types)
-        sent, received = (tissue.factors[tissue.rungs[end, levels]] for end in term.graph.ends)
+        sent, received = (tissue.factors[tissue.steps[end, levels]] for end in term.graph.ends)
         found = []
         for start in range(0, n_cells**2, _PAIRS_AT_ONCE):
             pre, post = np.divmod(

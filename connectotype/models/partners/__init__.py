@@ -1,4 +1,4 @@
-"""Models of partners: each link chooses a type of partner, and blocks are integrated out.
+"""Models of partners: collapsed stochastic block models, where each link chooses a partner type.
 
 likelihoods  `Partners` for a graph, `Trait` for single cells
 priors       factors on the prior over types

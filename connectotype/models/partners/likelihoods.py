@@ -86,8 +86,8 @@ def Partners(
         most. Without it small types are joined; with too much, every cell is a type. With None,
         `fit` finds it by trial, one value for all graphs; `pm.sample` takes a middling one.
     repeat_bonus : float
-        Further nats for each block that holds two links or more. A link that is seen again
-        vouches for its block, as scattered cells' links seldom are.
+        Further nats for each block that holds two links or more. A second link is evidence
+        that the block is real: with one type per cell, blocks seldom have one.
 
     Returns
     -------

@@ -14,9 +14,9 @@ from connectotype.models.declaration import declaration_of
 from connectotype.models.evidence import unused_name
 from connectotype.models.partners.marks import usual_coarsening
 from connectotype.models.partners.terms import (
-    DOUBT_FADES,
     IMPOSSIBLE,
-    LOAD_STEPS,
+    PRIOR_STEPS,
+    UNNAMED_DECAY_SIZE,
     CoarseningTerm,
     KinTerm,
     NameTerm,
@@ -66,13 +66,15 @@ def Coarsening(
             "A model takes one Coarsening, with `beyond` above 0. Its `strength` and `unnamed` "
             "are 0 or more: one number, or one for each cell."
         )
-    loads, doubts = (np.round(np.broadcast_to(x, shape) * LOAD_STEPS).astype(int) for x in given)
-    declaration.coarsening = CoarseningTerm(loads, doubts, beyond)
+    strengths, unnamed_costs = (
+        np.round(np.broadcast_to(x, shape) * PRIOR_STEPS).astype(int) for x in given
+    )
+    declaration.coarsening = CoarseningTerm(strengths, unnamed_costs, beyond)
     slots = pt.clip(types, 0, declaration.slots - 1)
     sizes, named = (type_sizes(each, declaration.slots)[slots] for each in (types, types[known]))
-    unnamed_share = pt.eq(named, 0) * pt.exp(-sizes / np.float64(DOUBT_FADES))
-    total = (loads * pt.log1p(sizes / np.float64(beyond)) - doubts * unnamed_share).sum()
-    total /= LOAD_STEPS
+    unnamed_share = pt.eq(named, 0) * pt.exp(-sizes / np.float64(UNNAMED_DECAY_SIZE))
+    total = (strengths * pt.log1p(sizes / np.float64(beyond)) - unnamed_costs * unnamed_share).sum()
+    total /= PRIOR_STEPS
     declaration.potentials.append(pm.Potential(unused_name("coarsening"), total))
     return declaration.potentials[-1]
 
@@ -104,7 +106,7 @@ def Resemblance(strength: ArrayLike, *, types: TensorVariable) -> TensorVariable
     channels = [each.channel for each in declaration.integrated if isinstance(each, PartnerTerm)]
     total = pt.constant(0.0, dtype="float64")
     if channels and weight.any() and known.min() < 0 <= known.max():
-        # The labels by which a fit judges its own naming must not vouch for themselves.
+        # Held-out labels test the fit's naming, so they must not leak into the prior.
         shown, held_out = known.copy(), cells_to_hold_out(known)
         shown[[] if held_out is None else held_out] = -1
         views = [view for channel in channels for view in channel.sized_views()]
@@ -112,12 +114,14 @@ def Resemblance(strength: ArrayLike, *, types: TensorVariable) -> TensorVariable
         names, scores = resemblances(views, connectome.animal_numbers, shown, _LISTED_NAMES, rng)
         listed = (names >= 0) & (shown < 0)[:, None]
         last = np.where(listed, scores, np.inf).min(axis=1, keepdims=True)
-        leads = np.where(listed, scores - last, 0) * weight.reshape(-1, 1)
-        term = NameTerm(exemplars(known), names, np.round(leads * LOAD_STEPS).astype(np.int64))
+        affinities = np.where(listed, scores - last, 0) * weight.reshape(-1, 1)
+        term = NameTerm(
+            exemplars(known), names, np.round(affinities * PRIOR_STEPS).astype(np.int64)
+        )
         declaration.name_prior = term
         # Under `CRP` a known type's slot is its name's number.
-        won = (pt.eq(types[:, None], names) * term.leads).sum()
-        total += (won - (term.stakes * (types <= known.max())).sum()) / np.float64(LOAD_STEPS)
+        won = (pt.eq(types[:, None], names) * term.affinities).sum()
+        total += (won - (term.stakes * (types <= known.max())).sum()) / np.float64(PRIOR_STEPS)
     declaration.potentials.append(pm.Potential(unused_name("resemblance"), total))
     return declaration.potentials[-1]
 
@@ -151,11 +155,11 @@ def Kinship(
         np.asarray(pairs, np.int64).reshape(-1, 2),
         np.unique(np.asarray(founders, np.int64)),
     )
-    leads, paid = (np.asarray(each, float) * LOAD_STEPS for each in (strength, stakes))
+    affinities, paid = (np.asarray(each, float) * PRIOR_STEPS for each in (strength, stakes))
     usable = (
-        leads.shape in ((), (len(ends),))
+        affinities.shape in ((), (len(ends),))
         and paid.shape in ((), (n_cells,))
-        and all(np.isfinite(each).all() for each in (leads, paid))
+        and all(np.isfinite(each).all() for each in (affinities, paid))
         and all(((each >= 0) & (each < n_cells)).all() for each in (ends, heads))
         and (ends[:, 0] != ends[:, 1]).all()
     )
@@ -170,15 +174,15 @@ def Kinship(
         raise ModelError(
             "Only one Kinship of a model may have founders, and none with Resemblance."
         )
-    leads = np.broadcast_to(np.round(leads), len(ends)).astype(np.int64)
+    affinities = np.broadcast_to(np.round(affinities), len(ends)).astype(np.int64)
     paid = np.broadcast_to(np.round(paid) * bool(len(heads)), n_cells).astype(np.int64)
-    ties = sparse.csr_array((leads, tuple(ends.T)), (n_cells, n_cells))
+    ties = sparse.csr_array((affinities, tuple(ends.T)), (n_cells, n_cells))
     declaration.kinships.append(KinTerm((ties + ties.T).tocsr(), paid, heads))
-    total = (pt.eq(types[ends[:, 0]], types[ends[:, 1]]) * leads).sum()
+    total = (pt.eq(types[ends[:, 0]], types[ends[:, 1]]) * affinities).sum()
     slots = pt.clip(types, 0, declaration.slots - 1)
     total -= (paid * type_sizes(types[heads], declaration.slots)[slots]).sum()
     declaration.potentials.append(
-        pm.Potential(unused_name("kinship"), total / np.float64(LOAD_STEPS))
+        pm.Potential(unused_name("kinship"), total / np.float64(PRIOR_STEPS))
     )
     return declaration.potentials[-1]
 

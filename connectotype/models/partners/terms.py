@@ -17,11 +17,11 @@ from connectotype.wiring.distinct import distinct
 COUNTS = tuple(f"@{name}" for name in PartnerCounts._fields)
 #: Stands for minus infinity in a trait's table, which could not be added and taken away again.
 IMPOSSIBLE = -1e6
-#: Loads are whole multiples of one over this.
-LOAD_STEPS = 16
+#: The priors' strengths, costs and affinities are whole multiples of one over this.
+PRIOR_STEPS = 16
 #: The size of unnamed type at which its cost has fallen by a factor of e. A large one that paid in
 #: full would take the name of any stray labelled cell.
-DOUBT_FADES = 50.0
+UNNAMED_DECAY_SIZE = 50.0
 _MOST_IN_DENSE_TABLE = 10_000
 
 Density = Callable[[Mapping[str, Any]], float]
@@ -101,51 +101,52 @@ class TraitTerm:
 
 @dataclass(frozen=True, eq=False)
 class CoarseningTerm:
-    """`Coarsening`'s `strength` and `unnamed`, as (cell,) arrays in units of 1 / `LOAD_STEPS`."""
+    """`Coarsening`'s `strength` and `unnamed`, as (cell,) arrays in units of 1 / `PRIOR_STEPS`."""
 
-    loads: np.ndarray
-    doubts: np.ndarray
+    strengths: np.ndarray
+    unnamed_costs: np.ndarray
     beyond: float
 
     @property
-    def crowding(self) -> np.ndarray:
-        """What a unit of load adds to the log prior, in a type of each size from 0."""
-        return np.log1p(np.arange(len(self.loads) + 1) / self.beyond) / LOAD_STEPS
+    def size_bonus(self) -> np.ndarray:
+        """What a unit of strength adds to the log prior, in a type of each size from 0."""
+        return np.log1p(np.arange(len(self.strengths) + 1) / self.beyond) / PRIOR_STEPS
 
     @property
-    def fading(self) -> np.ndarray:
-        """What a unit of doubt takes from the log prior, in an unnamed type of each size."""
-        return np.exp(-np.arange(len(self.loads) + 1) / DOUBT_FADES) / LOAD_STEPS
+    def unnamed_decay(self) -> np.ndarray:
+        """What a unit of cost takes from the log prior, in an unnamed type of each size."""
+        return np.exp(-np.arange(len(self.strengths) + 1) / UNNAMED_DECAY_SIZE) / PRIOR_STEPS
 
     def total(self, types: np.ndarray, known: np.ndarray) -> float:
         sizes, unnamed = np.bincount(types)[types], np.bincount(types, known >= 0)[types] == 0
         return float(
-            self.loads @ self.crowding[sizes] - self.doubts @ (unnamed * self.fading[sizes])
+            self.strengths @ self.size_bonus[sizes]
+            - self.unnamed_costs @ (unnamed * self.unnamed_decay[sizes])
         )
 
 
 @dataclass(frozen=True, eq=False)
 class KinTerm:
-    """What `Kinship` adds to the log prior, in units of 1 / `LOAD_STEPS`.
+    """What `Kinship` adds to the log prior, in units of 1 / `PRIOR_STEPS`.
 
     Attributes
     ----------
-    leads : (cell, cell) sparse int array
-        Symmetric. Two cells earn their lead for sharing a type.
+    affinities : (cell, cell) sparse int array
+        Symmetric. Two cells earn their affinity for sharing a type.
     stakes : (cell,) int array
         What a cell pays for each of the `founders` in its type.
     founders : int array
     """
 
-    leads: sparse.csr_array
+    affinities: sparse.csr_array
     stakes: np.ndarray
     founders: np.ndarray
 
     def total(self, types: np.ndarray) -> float:
-        ties = self.leads.tocoo()
+        ties = self.affinities.tocoo()
         earned = ties.data[types[ties.row] == types[ties.col]].sum() / 2
         n_founders = np.bincount(types[self.founders], minlength=types.max() + 1)[types]
-        return float(earned - self.stakes @ n_founders) / LOAD_STEPS
+        return float(earned - self.stakes @ n_founders) / PRIOR_STEPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,35 +169,35 @@ class WithinTerm:
 
 @dataclass(frozen=True, eq=False)
 class NameTerm:
-    """What `Resemblance` takes from the log prior, in units of 1 / `LOAD_STEPS`.
+    """What `Resemblance` takes from the log prior, in units of 1 / `PRIOR_STEPS`.
 
-    A cell in a named type pays its stake, which is its greatest lead, less that name's lead.
+    A cell in a named type pays its stake, which is its greatest affinity, less that for the name.
 
     Attributes
     ----------
     exemplars : (name,) int array
         The labelled cell whose type has that name. Search moves labelled cells apart for a while.
-    names, leads : (cell, guess) int arrays
-        The likeliest name comes first. A name of -1 has no lead.
+    names, affinities : (cell, guess) int arrays
+        The likeliest name comes first. A name of -1 has no affinity.
     """
 
     exemplars: np.ndarray
     names: np.ndarray
-    leads: np.ndarray
+    affinities: np.ndarray
 
     @property
     def stakes(self) -> np.ndarray:
-        return self.leads[:, 0]
+        return self.affinities[:, 0]
 
     def ties(self) -> sparse.csr_array:
-        """(cell, cell): each lead, between its cell and its name's exemplar, both ways."""
-        cell, guess = np.nonzero(self.leads)
+        """(cell, cell): each affinity, between its cell and its name's exemplar, both ways."""
+        cell, guess = np.nonzero(self.affinities)
         ends = cell, self.exemplars[self.names[cell, guess]]
-        ties = sparse.csr_array((self.leads[cell, guess], ends), (len(self.names),) * 2)
+        ties = sparse.csr_array((self.affinities[cell, guess], ends), (len(self.names),) * 2)
         return (ties + ties.T).tocsr()
 
     def total(self, types: np.ndarray) -> float:
         of_names = types[self.exemplars]
         n_names = np.bincount(of_names, minlength=types.max() + 1)[types]
-        leads = self.leads[of_names[self.names] == types[:, None]].sum()
-        return float(leads - self.stakes @ n_names) / LOAD_STEPS
+        affinities = self.affinities[of_names[self.names] == types[:, None]].sum()
+        return float(affinities - self.stakes @ n_names) / PRIOR_STEPS

@@ -106,7 +106,7 @@ def _degree(mean: Any, exposure: Any, shape: Any, cut: Any) -> TensorVariable:
 
 
 def _whole_or_cut(links: Any, mean: Any, shape: Any, cut: Any) -> TensorVariable:
-    """A `pm.Mixture` of two negative binomials, which would take five times as long to weigh."""
+    """A `pm.Mixture` of two negative binomials, which would take five times as long to score."""
 
     def negative_binomial(mean: Any, shape: Any) -> TensorVariable:
         ways = pt.gammaln(links + shape) - pt.gammaln(shape) - pt.gammaln(links + 1)

@@ -12,8 +12,8 @@ import numpy as np
 
 from connectotype.models.names import ACCEPTED, N_TYPES
 from connectotype.samplers.hypers import (
-    of_likelihoods,
-    resting,
+    hypers_to_skip,
+    likelihood_hypers,
     typical_hypers,
     update_hypers,
 )
@@ -92,12 +92,12 @@ class PairRecipe:
         values = [
             term.draw(hypers, term.n_units(int(types.max()) + 1), rng) for term in model.terms
         ]
-        # The factor that most cells start at stays the usual one. A lower one leaves room for hubs.
+        # The factor that most cells start at stays the usual one. A lower one lets hubs rise.
         tissue, degrees = model.tissue, np.diff(self.links.start)
-        rung = tissue.neutral_rung
+        step = tissue.neutral_step
         if degrees.max() > _HUB * np.median(degrees):
-            rung = rng.choice([rung, np.argsort(tissue.factors)[-2:][0]])
-        levels = tissue.level_of(np.full((tissue.n_ends, model.n_cells), rung))
+            step = rng.choice([step, np.argsort(tissue.factors)[-2:][0]])
+        levels = tissue.level_of(np.full((tissue.n_ends, model.n_cells), step))
         return State(types, levels, hypers, values)
 
     @contextmanager
@@ -110,9 +110,9 @@ class PairRecipe:
         # Cells that all have names leave nothing to search for.
         if not stage.named and model.known.min() < 0 <= model.known.max():
             model = replace(model, known=np.full_like(model.known, -1))
-        skipped = resting(self.model, conditions.iteration)
+        skipped = hypers_to_skip(self.model, conditions.iteration)
         if stage.holds_likelihoods:
-            skipped |= of_likelihoods(self.model)
+            skipped |= likelihood_hypers(self.model)
         levels, hides_levels = (
             state.levels,
             len(model.tissue.factors) < len(self.model.tissue.factors),

@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from connectotype.models.partners.counting import Channel
 from connectotype.wiring.profiles import indicator
 
-# Of the largest piece.
-_LEAST_PIECE = 0.2
+# Of the largest component.
+_LEAST_COMPONENT = 0.2
 
 _LAYOUTS: WeakKeyDictionary[Channel, Layout] = WeakKeyDictionary()
 _BUILDING = threading.Lock()
@@ -35,8 +35,8 @@ class Layout:
         ``view * n_regions`` plus the partner's region.
     degrees : (cell, view) int array
     mean_marks : (cell, view and mark) array
-    pieces : (cell,) int array
-        The large pieces that only crossing links join, such as animals and sides.
+    components : (cell,) int array
+        The large connected components, without crossing links: animals and sides, for example.
     """
 
     def __init__(self, n_cells: int, graphs: Sequence[Sequence[Channel]]) -> None:
@@ -60,7 +60,7 @@ class Layout:
                 sums[:, mark, view] += np.bincount(cell, values, n_cells)
         self.region = region.ravel()
         self.mean_marks = (sums / (self.degrees[:, None] + 1)).reshape(n_cells, -1)
-        self.pieces = _pieces(n_cells, [graph[0] for graph in graphs])
+        self.components = _components(n_cells, [graph[0] for graph in graphs])
 
         # Both views of a channel give a link its one number, by which its values are then found.
         none, bounds = np.empty(0, np.int32), np.cumsum([0, *(len(each.pre) for each in channels)])
@@ -84,10 +84,10 @@ class Layout:
         """(cell, partner): the links in the first view of each channel."""
         partner, view = np.divmod(np.arange(len(self.region)), 1 << self.view_bits)
         is_first = np.isin(view, np.flatnonzero(self.mirror >= np.arange(len(self.mirror))))
-        return self.links @ indicator(np.where(is_first, partner, -1), len(self.pieces))
+        return self.links @ indicator(np.where(is_first, partner, -1), len(self.components))
 
 
-def layout_of(n_cells: int, graphs: Sequence[Sequence[Channel]]) -> Layout:
+def shared_layout(n_cells: int, graphs: Sequence[Sequence[Channel]]) -> Layout:
     """`graphs` holds the channels of each, with its crossing links last."""
     if not graphs:
         return Layout(n_cells, graphs)
@@ -99,12 +99,12 @@ def layout_of(n_cells: int, graphs: Sequence[Sequence[Channel]]) -> Layout:
     return kept
 
 
-def _pieces(n_cells: int, channels: Sequence[Channel]) -> np.ndarray:
-    piece = np.arange(n_cells, dtype=np.int32)
+def _components(n_cells: int, channels: Sequence[Channel]) -> np.ndarray:
+    component = np.arange(n_cells, dtype=np.int32)
     for each in channels:
-        ends = piece[each.pre], piece[each.post]
+        ends = component[each.pre], component[each.post]
         links = sparse.csr_array((np.ones(len(each.pre), bool), ends), (n_cells, n_cells))
-        piece = connected_components(links, connection="weak")[1][piece]
-    sizes = np.bincount(piece)
-    piece[sizes[piece] < _LEAST_PIECE * sizes.max()] = sizes.argmax()
-    return np.unique(piece, return_inverse=True)[1]
+        component = connected_components(links, connection="weak")[1][component]
+    sizes = np.bincount(component)
+    component[sizes[component] < _LEAST_COMPONENT * sizes.max()] = sizes.argmax()
+    return np.unique(component, return_inverse=True)[1]

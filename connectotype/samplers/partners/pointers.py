@@ -1,7 +1,7 @@
 """Handing a named tuple to compiled functions by its address.
 
-Numba passes a tuple by value: some 400 numbers for the arrays of `Books`, at every call. That takes
-longer than a short function's work, and several times as long to compile.
+Numba passes a tuple by value: some 400 numbers for the arrays of `SweepState`, at every call. That
+takes longer than a short function's work, and several times as long to compile.
 """
 
 from typing import Any

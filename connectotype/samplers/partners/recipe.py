@@ -13,12 +13,12 @@ import numpy as np
 from connectotype.models.choices import RESOLUTIONS
 from connectotype.models.names import ACCEPTED, N_TYPES
 from connectotype.models.partners.terms import PartnerTerm
-from connectotype.samplers.hypers import of_likelihoods, typical_hypers, update_hypers
+from connectotype.samplers.hypers import likelihood_hypers, typical_hypers, update_hypers
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.known_types import impose_known_types
-from connectotype.samplers.partners.books import PartnerLinks, count_blocks
 from connectotype.samplers.partners.kernels.cell_types import update_partner_types
 from connectotype.samplers.partners.kernels.limits import impose_limits
+from connectotype.samplers.partners.links import PartnerLinks, count_blocks
 from connectotype.samplers.partners.search.moves import (
     fix_anchors,
     merge_types,
@@ -79,7 +79,7 @@ class PartnerRecipe:
     def during(
         self, stage: Stage[State], state: State, conditions: Conditions
     ) -> AbstractContextManager[Conditions]:
-        skipped = of_likelihoods(self.model) if stage.holds_likelihoods else ()
+        skipped = likelihood_hypers(self.model) if stage.holds_likelihoods else ()
         conditions = replace(conditions, skipped=frozenset(skipped))
         # Rough types would scatter at a high resolution, before they had become the real ones.
         if stage.holds_likelihoods and self.model.known.max() < 0 and self._is_fine:

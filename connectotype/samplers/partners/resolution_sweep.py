@@ -1,7 +1,7 @@
 """Search for types at rising resolutions, each from where the last one ended.
 
-A ladder runs as a chain does, but its draws are no posterior: each is the state in which search
-came to rest at one resolution, from which a `Chain` can go on.
+A resolution sweep runs as a chain does, but its draws are no posterior: each is the state in which
+search came to rest at one resolution, from which a `Chain` can go on.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 from connectotype.models.names import N_TYPES
 from connectotype.samplers.kernel import Conditions, run_kernels, useful_threads
 from connectotype.samplers.partners.recipe import COARSE, SEARCHING, PartnerRecipe
-from connectotype.samplers.partners.search.regrowing import has_large_types, regrown
+from connectotype.samplers.partners.search.regrowing import has_large_types, merge_and_regrow
 from connectotype.samplers.partners.search.screening import is_screened
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -29,7 +29,7 @@ _COARSE_ITERATIONS = 4
 # At each resolution. Search rests once two iterations in a row each gain less than this a link.
 # In a large graph chance hardly moves the score, so one iteration tells as much.
 LEAST_ITERATIONS = 2
-_NATS_WORTH_ANOTHER = 0.005
+_TOLERANCE = 0.005
 _MOST_REGROWTHS = 3
 
 
@@ -51,36 +51,36 @@ class ResolutionSweep:
         self.settings, self.rng = settings, np.random.default_rng(seed)
         self.recipe = PartnerRecipe(self.models[0], settings)
         self.warnings: list[str] = []
-        self.iteration = self.rung = 0
+        self.iteration = self.step = 0
         #: The log score before this resolution's first iteration, and after each.
         self.scores: list[float] = []
         self.current: State | None = None
 
     @property
     def done(self) -> bool:
-        return self.rung == len(self.models)
+        return self.step == len(self.models)
 
     @property
     def tuning(self) -> bool:
-        """Whether search at this resolution still gains."""
-        gains = np.diff(self.scores)
-        if self.iteration < _COARSE_ITERATIONS or not len(gains):
+        """Whether search at this resolution still raises the score."""
+        improvements = np.diff(self.scores)
+        if self.iteration < _COARSE_ITERATIONS or not len(improvements):
             return True
-        if len(gains) >= self.settings.tune * (1 + (self.rung == len(self.models) - 1)):
+        if len(improvements) >= self.settings.tune * (1 + (self.step == len(self.models) - 1)):
             return False
-        count = 1 if is_screened(self.recipe.links.wires) else LEAST_ITERATIONS
-        return len(gains) < count or gains[-count:].mean() > self._worth_another
+        count = 1 if is_screened(self.recipe.links.adjacency) else LEAST_ITERATIONS
+        return len(improvements) < count or improvements[-count:].mean() > self._tolerance
 
     @property
-    def _worth_another(self) -> float:
-        return _NATS_WORTH_ANOTHER * max(len(self.recipe.links.wires.column) / 2, 1)
+    def _tolerance(self) -> float:
+        return _TOLERANCE * max(len(self.recipe.links.adjacency.column) / 2, 1)
 
     def advance(self) -> dict[str, float]:
-        model = self.models[self.rung]
+        model = self.models[self.step]
         if self.current is None:
             self.current = self.recipe.start(self.rng, model.known)
         if not self.tuning:
-            self.rung, self.scores = self.rung + 1, []
+            self.step, self.scores = self.step + 1, []
             return {N_TYPES: self.current.n_types}
         links = self.recipe.links.of(model)
         whole = Conditions(
@@ -97,17 +97,17 @@ class ResolutionSweep:
         self.iteration += 1
         if stage is SEARCHING:
             self.scores.append(self._score(self.current, whole))
-            if self.rung == 0 and not self.tuning:
-                self.current = self._regrown(self.current, self.scores[-1], whole)
+            if self.step == 0 and not self.tuning:
+                self.current = self._regrow(self.current, self.scores[-1], whole)
         return {N_TYPES: self.current.n_types}
 
-    def _regrown(self, state: State, score: float, conditions: Conditions) -> State:
+    def _regrow(self, state: State, score: float, conditions: Conditions) -> State:
         for _ in range(_MOST_REGROWTHS * has_large_types(state)):
-            trial = regrown(state, conditions, SEARCHING.kernels)
-            gain = self._score(trial, conditions) - score
-            if gain > 0:
-                state, score = trial, score + gain
-            if gain < self._worth_another:
+            trial = merge_and_regrow(state, conditions, SEARCHING.kernels)
+            improvement = self._score(trial, conditions) - score
+            if improvement > 0:
+                state, score = trial, score + improvement
+            if improvement < self._tolerance:
                 break
         return state
 
@@ -124,7 +124,7 @@ class ResolutionSweep:
         model, trial = conditions.model, replace(state)
         is_free = model.known.max() < 0 and model.start is None
         links = conditions.links
-        if not (is_free and is_screened(links.wires)) or links.layout.pieces.any():
+        if not (is_free and is_screened(links.adjacency)) or links.layout.components.any():
             return False
         groups = neighbour_groups(links.sized_views(), self.rng, self.threads)
         trial.retype(model, groups.clip(max=model.slots - 1), [])
@@ -139,10 +139,10 @@ class ResolutionSweep:
         return self.recipe.to_arrays(self.current)
 
     def state(self) -> dict[str, np.ndarray]:
-        numbers = [self.iteration, self.rung, self.scores, self.rng.bit_generator.state]
+        numbers = [self.iteration, self.step, self.scores, self.rng.bit_generator.state]
         return {"progress": np.array(json.dumps(numbers)), **self.draw()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         numbers = json.loads(str(state["progress"]))
-        self.iteration, self.rung, self.scores, self.rng.bit_generator.state = numbers
+        self.iteration, self.step, self.scores, self.rng.bit_generator.state = numbers
         self.current = self.recipe.from_arrays(state)

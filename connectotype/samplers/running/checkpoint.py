@@ -18,27 +18,27 @@ from connectotype.support.atomic import write_files
 CHECKPOINT_SECONDS = 30.0
 
 
-def save_stretch(stretch: Segment, path: Path) -> None:
-    """Write a stretch to an .npz file."""
-    names = list(stretch.draws[0]) if stretch.draws else []
-    state = stretch.state or {}
+def save_segment(segment: Segment, path: Path) -> None:
+    """Write a segment to an .npz file."""
+    names = list(segment.draws[0]) if segment.draws else []
+    state = segment.state or {}
     header = {
-        "tuning_stats": stretch.tuning_stats,
-        "stats": stretch.stats,
-        "warnings": stretch.warnings,
-        "done": stretch.done,
-        "state": None if stretch.state is None else list(state),
+        "tuning_stats": segment.tuning_stats,
+        "stats": segment.stats,
+        "warnings": segment.warnings,
+        "done": segment.done,
+        "state": None if segment.state is None else list(state),
         # Shapes differ between draws, which hold the occupied types only.
-        "shapes": {name: [draw[name].shape for draw in stretch.draws] for name in names},
+        "shapes": {name: [draw[name].shape for draw in segment.draws] for name in names},
     }
     arrays = [np.frombuffer(json.dumps(header).encode(), dtype=np.uint8), *state.values()]
-    arrays += [np.concatenate([draw[name].ravel() for draw in stretch.draws]) for name in names]
+    arrays += [np.concatenate([draw[name].ravel() for draw in segment.draws]) for name in names]
     with path.open("wb") as file:
         np.savez(file, *arrays, allow_pickle=False)
 
 
-def load_stretch(path: Path) -> Segment:
-    """Read what `save_stretch` wrote."""
+def load_segment(path: Path) -> Segment:
+    """Read what `save_segment` wrote."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         arrays = [archive[f"arr_{number}"] for number in range(len(archive.files))]
     header = json.loads(arrays.pop(0).tobytes())
@@ -71,28 +71,28 @@ class Checkpoints:
         return Checkpoints(self.folder, self.seconds, name.lower().replace(" ", "-") + "-")
 
     def load(self, chain: int) -> Segment:
-        """A chain's progress so far: an empty stretch if it has none."""
+        """A chain's progress so far: an empty segment if it has none."""
         path = self._path(chain)
         try:
-            stretch = load_stretch(path)
+            segment = load_segment(path)
         except FileNotFoundError:
             return Segment()
         except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
             self.warnings.append(f"{path} was damaged, so chain {chain} began again.")
             return Segment()
-        self._saved_iterations[chain] = stretch.iterations
-        return stretch
+        self._saved_iterations[chain] = segment.iterations
+        return segment
 
     def due(self) -> bool:
         return time.monotonic() - self._last_save >= self.seconds
 
-    def save(self, stretches: Sequence[Segment]) -> None:
+    def save(self, segments: Sequence[Segment]) -> None:
         """Write the chains that have moved since they were last written."""
-        for chain, stretch in enumerate(stretches):
-            if stretch.iterations == self._saved_iterations.get(chain, 0):
+        for chain, segment in enumerate(segments):
+            if segment.iterations == self._saved_iterations.get(chain, 0):
                 continue
             try:
-                write_files({self._path(chain): partial(save_stretch, stretch)})
+                write_files({self._path(chain): partial(save_segment, segment)})
             except OSError as error:
                 warning = (
                     f"A checkpoint could not be written to {self.folder} ({error.strerror}). "
@@ -101,7 +101,7 @@ class Checkpoints:
                 if warning not in self.warnings:
                     self.warnings.append(warning)
             else:
-                self._saved_iterations[chain] = stretch.iterations
+                self._saved_iterations[chain] = segment.iterations
         self._last_save = time.monotonic()
 
     def _path(self, chain: int) -> Path:

@@ -1,6 +1,6 @@
 """Running chains on a Dask cluster. Import this only when the extra `dask` is needed.
 
-Each stretch is one task that starts from the last state, so a lost worker costs one stretch, and
+Each segment is one task that starts from the last state, so a lost worker costs one segment, and
 the client alone writes checkpoints: no disk is shared.
 """
 
@@ -17,9 +17,9 @@ from connectotype.samplers.running.segments import (
     Arrays,
     Failure,
     Job,
-    News,
+    Message,
     Segment,
-    run_stretch,
+    run_segment,
     start_chain,
 )
 from connectotype.support.errors import InputError
@@ -27,7 +27,7 @@ from connectotype.support.errors import InputError
 try:
     from distributed import Client, KilledWorker, get_worker
 
-    from connectotype.samplers.running.cargo import Cluster, unpacked
+    from connectotype.samplers.running.broadcast import Cluster, unpack_jobs
 except ImportError:
     raise InputError(
         "--scheduler needs Dask, which is not installed. "
@@ -79,13 +79,15 @@ def _client_of(scheduler: Any) -> Iterator[Client]:
             client.close()
 
 
-def _run_task(cargo: str, number: int, state: Arrays | None, seconds: float) -> Segment | Failure:
+def _run_task(
+    jobs_name: str, number: int, state: Arrays | None, seconds: float
+) -> Segment | Failure:
     try:
-        job = unpacked(get_worker().plugins, cargo)[number]
+        job = unpack_jobs(get_worker().plugins, jobs_name)[number]
         began = time.monotonic()
         chain = start_chain(job, state, threads=1)
         worthwhile = RUN_TO_SETUP_RATIO * (time.monotonic() - began)
-        return run_stretch(chain, max(seconds, min(worthwhile, LONGEST_TASK_SECONDS)))
+        return run_segment(chain, max(seconds, min(worthwhile, LONGEST_TASK_SECONDS)))
     except Exception as error:
         return Failure.from_error(error)
 
@@ -95,16 +97,16 @@ def run_on_cluster(
     states: Mapping[int, Arrays | None],
     cluster: Cluster,
     note: Callable[[str], None],
-) -> Generator[News]:
+) -> Generator[Message]:
     """Run the jobs numbered in `states` on a cluster. Closing this withdraws them."""
-    client, cargo = cluster.client, cluster.send(jobs)
+    client, jobs_name = cluster.client, cluster.send(jobs)
     running: dict[Any, int] = {}
 
     def submit(number: int, state: Arrays | None) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             future = client.submit(
-                _run_task, cargo, number, state, TASK_SECONDS, pure=False, priority=-number
+                _run_task, jobs_name, number, state, TASK_SECONDS, pure=False, priority=-number
             )
         running[future] = number
 
@@ -117,15 +119,15 @@ def run_on_cluster(
             time.sleep(POLL_SECONDS)  # `distributed.wait` works only with the default client.
             for future in [future for future in running if future.done()]:
                 number = running.pop(future)
-                news = _collect(future)
-                if isinstance(news, Segment) and not news.done:
-                    submit(number, news.state)
-                yield number, news
+                message = _collect(future)
+                if isinstance(message, Segment) and not message.done:
+                    submit(number, message.state)
+                yield number, message
     finally:
         if client.status == "running":
             with suppress(OSError, CancelledError):
                 client.cancel(list(running))
-        cluster.withdraw(cargo)
+        cluster.withdraw(jobs_name)
 
 
 def _collect(future: Any) -> Segment | Failure:

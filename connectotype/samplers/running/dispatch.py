@@ -12,11 +12,18 @@ from typing import TYPE_CHECKING, Protocol
 
 from connectotype.samplers.running.checkpoint import Checkpoints
 from connectotype.samplers.running.processes import run_in_processes
-from connectotype.samplers.running.segments import Arrays, Failure, Job, News, Segment, run_to_end
+from connectotype.samplers.running.segments import (
+    Arrays,
+    Failure,
+    Job,
+    Message,
+    Segment,
+    run_to_end,
+)
 from connectotype.support.threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from connectotype.samplers.running.cargo import Cluster
+    from connectotype.samplers.running.broadcast import Cluster
 
 
 class Watcher(Protocol):
@@ -116,11 +123,11 @@ def run_chains(
     try:
         watcher.update(chains)
         with closing(source):
-            for number, news in source:
-                if isinstance(news, Failure):
-                    failures[number] = news
+            for number, message in source:
+                if isinstance(message, Failure):
+                    failures[number] = message
                 else:
-                    chains[number] = chains[number].then(news)
+                    chains[number] = chains[number].then(message)
                 if checkpoints and (chains[number].done or checkpoints.due()):
                     checkpoints.save(chains)
                 watcher.update(chains)
@@ -135,16 +142,16 @@ def run_chains(
 
 def _run_in_turn(
     jobs: Sequence[Job], states: Mapping[int, Arrays | None], threads: int
-) -> Generator[News]:
+) -> Generator[Message]:
     with one_blas_thread():
         for number, state in states.items():
-            for news in run_to_end(jobs[number], state, threads):
-                yield number, news
+            for message in run_to_end(jobs[number], state, threads):
+                yield number, message
 
 
 def _run_in_threads(
     jobs: Sequence[Job], states: Mapping[int, Arrays | None], workers: int, threads: int
-) -> Generator[News]:
+) -> Generator[Message]:
     waiting = ((at, run_to_end(jobs[at], state, threads)) for at, state in states.items())
     pool = ThreadPoolExecutor(workers)
     try:
@@ -152,11 +159,11 @@ def _run_in_threads(
             running = {pool.submit(next, each[1]): each for each in islice(waiting, workers)}
             while running:
                 future = wait(running, return_when=FIRST_COMPLETED).done.pop()
-                chain, news = running.pop(future), future.result()
-                has_ended = isinstance(news, Failure) or news.done
+                chain, message = running.pop(future), future.result()
+                has_ended = isinstance(message, Failure) or message.done
                 for each in islice(waiting, 1) if has_ended else [chain]:
                     running[pool.submit(next, each[1])] = each
-                yield chain[0], news
+                yield chain[0], message
         pool.shutdown()
     finally:
         # After Ctrl-C, the checkpoints do not wait for an iteration that is under way.

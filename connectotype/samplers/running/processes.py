@@ -17,18 +17,18 @@ from typing import Any, cast
 import cloudpickle
 import psutil
 
-from connectotype.samplers.running.segments import Arrays, Failure, Job, News, run_to_end
+from connectotype.samplers.running.segments import Arrays, Failure, Job, Message, run_to_end
 from connectotype.support.forking import can_fork, quiet_fork
 from connectotype.support.threads import one_blas_thread
 
 
 def run_in_processes(
     jobs: Sequence[Job], states: Mapping[int, Arrays | None], workers: int, threads: int
-) -> Generator[News]:
+) -> Generator[Message]:
     """Run the jobs numbered in `states`, `workers` at a time. Closing this ends the workers."""
     forking = can_fork()
     context = _context(forking)
-    cargo = jobs if forking else cloudpickle.dumps(jobs)
+    payload = jobs if forking else cloudpickle.dumps(jobs)
     waiting = deque(states)
     processes: dict[Connection, Any] = {}
     busy: dict[Connection, int] = {}
@@ -39,7 +39,7 @@ def run_in_processes(
                 if idle:
                     pipe = idle[0]
                 else:
-                    pipe, process = _start_worker(context, cargo, threads)
+                    pipe, process = _start_worker(context, payload, threads)
                     processes[pipe] = process
                 busy[pipe] = number = waiting.popleft()
                 with suppress(OSError):  # A dead worker is noticed when it is read from.
@@ -47,13 +47,13 @@ def run_in_processes(
             for pipe in cast("list[Connection]", wait(list(busy))):
                 number = busy[pipe]
                 try:
-                    news = pipe.recv()
+                    message = pipe.recv()
                 except (EOFError, OSError):
-                    news = _death(processes.pop(pipe))
+                    message = _death(processes.pop(pipe))
                     pipe.close()
-                if isinstance(news, Failure) or news.done:
+                if isinstance(message, Failure) or message.done:
                     del busy[pipe]
-                yield number, news
+                yield number, message
     finally:
         for pipe, process in processes.items():
             with suppress(psutil.NoSuchProcess):
@@ -72,11 +72,11 @@ def _context(forking: bool) -> Any:
 
 
 def _start_worker(
-    context: Any, cargo: Sequence[Job] | bytes, threads: int
+    context: Any, payload: Sequence[Job] | bytes, threads: int
 ) -> tuple[Connection, Any]:
     ours, theirs = context.Pipe()
     process = context.Process(
-        target=_serve, args=(theirs, cargo, threads, os.getpid()), daemon=True
+        target=_serve, args=(theirs, payload, threads, os.getpid()), daemon=True
     )
     with quiet_fork():
         process.start()
@@ -90,20 +90,20 @@ def _death(process: Any) -> Failure:
     return Failure(f"its process ended with status {process.exitcode}{hint}")
 
 
-def _serve(pipe: Connection, cargo: Sequence[Job] | bytes, threads: int, parent: int) -> None:
-    """A worker's life: take a job, send back its stretches, and wait for the next."""
+def _serve(pipe: Connection, payload: Sequence[Job] | bytes, threads: int, parent: int) -> None:
+    """A worker's life: take a job, send back its segments, and wait for the next."""
     # Searching what a fork inherits for garbage would copy every page of it.
     gc.freeze()
     # Ctrl-C reaches the whole group. The parent decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
-    jobs = cloudpickle.loads(cargo) if isinstance(cargo, bytes) else cargo
+    jobs = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
     with one_blas_thread(), suppress(EOFError, OSError):
         while True:
             number, state = pipe.recv()
-            for news in run_to_end(jobs[number], state, threads):
-                pipe.send(news)
+            for message in run_to_end(jobs[number], state, threads):
+                pipe.send(message)
 
 
 def _die_with(parent: int) -> None:

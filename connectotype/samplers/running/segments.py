@@ -1,6 +1,6 @@
-"""A chain runs in stretches: a few iterations that end in a state from which it can go on.
+"""A chain runs in segments: a few iterations that end in a state from which it can go on.
 
-Stretches are all that passes between a chain and the process that keeps its record. Where they
+Segments are all that passes between a chain and the process that keeps its record. Where they
 begin and end never changes the result, so a chain may move between processes and machines.
 """
 
@@ -21,7 +21,7 @@ Arrays = dict[str, np.ndarray]
 Stats = dict[str, Any]
 
 # Short enough for a lively progress bar, long enough that taking the state costs nothing.
-STRETCH_SECONDS = 0.25
+SEGMENT_SECONDS = 0.25
 
 
 class Steppable(Protocol):
@@ -45,7 +45,7 @@ Job = Callable[..., Steppable]
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """What a chain produced over some iterations. Two stretches in a row join into one."""
+    """What a chain produced over some iterations. Two segments in a row join into one."""
 
     tuning_stats: list[Stats] = field(default_factory=list)
     stats: list[Stats] = field(default_factory=list)
@@ -59,7 +59,7 @@ class Segment:
         return len(self.tuning_stats) + len(self.stats)
 
     def then(self, later: Segment) -> Segment:
-        """This stretch followed by the next one."""
+        """This segment followed by the next one."""
         return Segment(
             self.tuning_stats + later.tuning_stats,
             self.stats + later.stats,
@@ -91,8 +91,8 @@ class Failure:
         return SamplingError(f"{what}: {self.reason}\n\n{self.details}".strip())
 
 
-# A job's number, with its next stretch or the end of it.
-News = tuple[int, Segment | Failure]
+# A job's number, with its next segment or the end of it.
+Message = tuple[int, Segment | Failure]
 
 
 def start_chain(job: Job, state: Arrays | None, threads: int) -> Steppable:
@@ -103,7 +103,7 @@ def start_chain(job: Job, state: Arrays | None, threads: int) -> Steppable:
     return chain
 
 
-def run_stretch(chain: Steppable, seconds: float) -> Segment:
+def run_segment(chain: Steppable, seconds: float) -> Segment:
     """Advance for about `seconds`, and by one iteration at least."""
     deadline = time.monotonic() + seconds
     tuning_stats, stats, draws = [], [], []
@@ -124,13 +124,13 @@ def run_stretch(chain: Steppable, seconds: float) -> Segment:
 
 
 def run_to_end(job: Job, state: Arrays | None, threads: int) -> Iterator[Segment | Failure]:
-    """The stretches of one chain from `state` on. A failure is the last item."""
+    """The segments of one chain from `state` on. A failure is the last item."""
     try:
         chain = start_chain(job, state, threads)
         while True:
-            stretch = run_stretch(chain, STRETCH_SECONDS)
-            yield stretch
-            if stretch.done:
+            segment = run_segment(chain, SEGMENT_SECONDS)
+            yield segment
+            if segment.done:
                 return
     except Exception as error:
         if _caused_by_interrupt(error):

@@ -121,7 +121,7 @@ def test_each_family_is_as_published(family):
         (replace(small(most=3), positions=None), "block-bernoulli"),
     ],
 )
-def test_the_family_is_that_of_the_likest_study(connectome, family):
+def test_the_family_is_that_of_the_nearest_study(connectome, family):
     (chosen,), (named,) = paper_models(connectome), paper_models(connectome, family)
     assert list(chosen.named_vars) == list(named.named_vars)
 

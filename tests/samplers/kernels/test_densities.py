@@ -9,7 +9,7 @@ from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.hypers import conditional
 from connectotype.samplers.pairs.kernels.blocks import constrained, unconstrained, unit_log_density
 from connectotype.samplers.pairs.kernels.cell_scores import IMPOSSIBLE, CellScorer
-from connectotype.samplers.pairs.kernels.sweep_loops import Seating
+from connectotype.samplers.pairs.kernels.sweep_loops import Assignment
 from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from tests.models.ready_made import N_CELLS, N_TYPES, OPTIONS, SLOTS, ready_made
@@ -46,8 +46,8 @@ def test_a_cells_scores_differ_as_logp_does(made):
     model, state, none = made.model, made.state, np.zeros(1, dtype=np.int64)
     totals = model.tissue.totals(state.types, state.levels, SLOTS)
     scorer = CellScorer(model, gather_links(model), state.hypers, made.values, SLOTS)
-    scores = scorer(np.arange(N_CELLS), Seating(state.types, state.levels, totals, none, none))
-    scores = sum(scores[:, end, rungs] for end, rungs in enumerate(model.tissue.rungs))
+    scores = scorer(np.arange(N_CELLS), Assignment(state.types, state.levels, totals, none, none))
+    scores = sum(scores[:, end, steps] for end, steps in enumerate(model.tissue.steps))
     before = made.log_likelihood(made.variables())
     for cell in (1, N_CELLS - 1):
         present = scores[cell, state.levels[cell], state.types[cell]]

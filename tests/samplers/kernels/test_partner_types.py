@@ -1,4 +1,4 @@
-"""The compiled gains of a model of partners are its density's, and kept draws its posterior's."""
+"""The compiled deltas of a model of partners are its density's, and kept draws its posterior's."""
 
 import io
 from dataclasses import replace
@@ -12,11 +12,11 @@ import connectotype as ct
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.hypers import typical_hypers
-from connectotype.samplers.partners import books as partner_state
+from connectotype.samplers.partners import links as partner_links
 from connectotype.samplers.partners import precompile
-from connectotype.samplers.partners.books import PartnerLinks
 from connectotype.samplers.partners.kernels import cell_types as partner_types
-from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, WEIGH, move
+from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, SCORE_ONLY, move
+from connectotype.samplers.partners.links import PartnerLinks
 from connectotype.samplers.partners.resolution_sweep import ResolutionSweep
 from connectotype.samplers.schedule import steady
 from connectotype.samplers.settings import Settings
@@ -35,32 +35,32 @@ def log_score(model, types, hypers):
     return log_likelihood(model, state) + log_prior(model, state)
 
 
-def assert_gains_are_exact(model, types, n_moves):
-    """Moves go on in one ledger, so that whatever an earlier one left wrong would show."""
+def assert_deltas_are_exact(model, types, n_moves):
+    """Moves go on in one state, so that whatever an earlier one left wrong would show."""
     rng = np.random.default_rng(0)
     hypers = typical_hypers(model, rng)
-    books, free = PartnerLinks(model).open(types, hypers, model.known), model.known < 0
+    sweep, free = PartnerLinks(model).open(types, hypers, model.known), model.known < 0
     for _ in range(n_moves):
-        types = books.ledger.types.copy()
+        types = sweep.counts.types.copy()
         mates = rng.permutation(
             np.flatnonzero((types == types[rng.choice(np.flatnonzero(free))]) & free)
         )
         cells = mates[: rng.choice([1, 1, 3, len(mates)])]
         anchors, noise = rng.integers(len(types), size=(1, 4)), 1e4 * rng.random((1, 6))
-        slots, scores = move(books, cells, anchors, OWN | NEW, 1, noise, np.array([0, len(cells)]))
-        weighed, inside = np.isfinite(scores[0]), np.isin(np.arange(len(types)), cells)
-        exact = [log_score(model, np.where(inside, at, types), hypers) for at in slots[0, weighed]]
-        np.testing.assert_allclose(np.diff(scores[0, weighed]), np.diff(exact), atol=1e-6)
+        slots, scores = move(sweep, cells, anchors, OWN | NEW, 1, noise, np.array([0, len(cells)]))
+        scored, inside = np.isfinite(scores[0]), np.isin(np.arange(len(types)), cells)
+        exact = [log_score(model, np.where(inside, at, types), hypers) for at in slots[0, scored]]
+        np.testing.assert_allclose(np.diff(scores[0, scored]), np.diff(exact), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_gains_are_differences_of_the_log_score(name):
+def test_deltas_are_differences_of_the_log_score(name):
     for types in CASES[name].typings(3):
-        assert_gains_are_exact(CASES[name].compiled, types, 25)
+        assert_deltas_are_exact(CASES[name].compiled, types, 25)
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_ledgers_counts_give_the_log_score_whichever_value_varies(name):
+def test_block_counts_give_the_log_score_whichever_value_varies(name):
     model, rng = CASES[name].compiled, np.random.default_rng(0)
     hypers = typical_hypers(model, rng)
     for types in CASES[name].typings(2):
@@ -73,7 +73,7 @@ def test_a_ledgers_counts_give_the_log_score_whichever_value_varies(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_ledger_that_is_carried_over_weighs_as_a_fresh_one(name, monkeypatch):
+def test_rehashed_counts_score_as_fresh_ones(name, monkeypatch):
     model, rng = CASES[name].compiled, np.random.default_rng(0)
     cells, types = np.arange(model.n_cells), next(CASES[name].typings(1))
     free, anchors = cells[model.known < 0], np.tile(cells, (len(cells), 1))
@@ -81,20 +81,22 @@ def test_a_ledger_that_is_carried_over_weighs_as_a_fresh_one(name, monkeypatch):
     for turn in range(4):
         hypers = typical_hypers(model, rng)
         with monkeypatch.context() as patch:
-            patch.setattr(partner_state, "_LEAST_LINKS_TO_CARRY", 0)
+            patch.setattr(partner_links, "_LEAST_LINKS_TO_REHASH", 0)
             if turn:
-                patch.setattr(partner_state.loops, "fill", lambda *_: pytest.fail("Counted anew."))
-            books = links.open(types, hypers, model.known)
-        expected = move(fresh.open(types, hypers, model.known), cells, anchors, OWN | NEW | WEIGH)
-        np.testing.assert_equal(move(books, cells, anchors, OWN | NEW | WEIGH), expected)
-        move(books, free, anchors[free], OWN | NEW, 1, 1e4 * rng.random(expected[1][free].shape))
-        labels = np.unique(books.ledger.types, return_inverse=True)[1]
+                patch.setattr(partner_links.loops, "fill", lambda *_: pytest.fail("Counted anew."))
+            sweep = links.open(types, hypers, model.known)
+        expected = move(
+            fresh.open(types, hypers, model.known), cells, anchors, OWN | NEW | SCORE_ONLY
+        )
+        np.testing.assert_equal(move(sweep, cells, anchors, OWN | NEW | SCORE_ONLY), expected)
+        move(sweep, free, anchors[free], OWN | NEW, 1, 1e4 * rng.random(expected[1][free].shape))
+        labels = np.unique(sweep.counts.types, return_inverse=True)[1]
         types = rng.permutation(labels.max() + 1)[labels]
 
 
 @pytest.mark.parametrize("types", [[0, 0, 0, 1, 1, 1], [0, 1, 2, 3, 4, 4], [0, 1, 2, 0, 1, 2]])
-def test_a_ledger_is_not_carried_over_to_other_types(types, monkeypatch):
-    monkeypatch.setattr(partner_state, "_LEAST_LINKS_TO_CARRY", 0)
+def test_counts_are_not_rehashed_for_other_types(types, monkeypatch):
+    monkeypatch.setattr(partner_links, "_LEAST_LINKS_TO_REHASH", 0)
     model = Case(6, free=()).compiled
     links, hypers = PartnerLinks(model), typical_hypers(model, np.random.default_rng(0))
     links.open(np.arange(6) // 2, hypers, model.known)
@@ -106,34 +108,34 @@ def test_what_is_compiled_ahead_serves_every_model(tiny):
     precompile.compile_moves()
     precompile.compile_splits()
     wired.fit(tiny, likelihood="partners", tune=2, draws=1)
-    assert_gains_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 1)
+    assert_deltas_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 1)
     kernels = precompile.fill, precompile.split_runs, partner_types._move
     assert [len(each.signatures) for each in kernels] == [1, 1, 1]
 
 
-def test_gains_hold_for_counts_past_the_tables(monkeypatch):
-    monkeypatch.setattr(partner_state, "_TABLE_LENGTH", 2)
-    assert_gains_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 40)
+def test_deltas_hold_for_counts_past_the_tables(monkeypatch):
+    monkeypatch.setattr(partner_links, "_TABLE_LENGTH", 2)
+    assert_deltas_are_exact(EVERYTHING.compiled, next(EVERYTHING.typings(1)), 40)
 
 
-def test_gains_hold_in_the_ready_made_model():
+def test_deltas_hold_in_the_ready_made_model():
     tissue = ct.simulated_tissue(90, 3, seed=0, mean_synapses=4)
     tissue = wired.labelled(tissue, np.arange(90) % 2, np.arange(90) < 4)
     cells = tissue.cells.assign(size=np.r_[np.nan, np.arange(89.0)], kind=["a", "b", "c"] * 30)
     tissue = replace(tissue, cells=cells, sides=np.arange(90) % 3 - 1).hide([5, 6], [7, 8])
     model = compile_model(ct.partner_model(tissue, features=["size", "kind"]))
-    assert_gains_are_exact(model, np.arange(90) % 2, 40)
+    assert_deltas_are_exact(model, np.arange(90) % 2, 40)
 
 
-def test_weighing_moves_nothing_though_a_cell_is_in_the_wrong_type():
+def test_scoring_moves_nothing_though_a_cell_is_in_the_wrong_type():
     types = next(EVERYTHING.typings(1))
     model, cells = EVERYTHING.compiled, np.arange(len(types))
-    books = PartnerLinks(model).open(
+    sweep = PartnerLinks(model).open(
         types, typical_hypers(model, np.random.default_rng(0)), model.known
     )
-    scores = move(books, cells, np.tile(cells, (len(cells), 1)), OWN | WEIGH)[1]
+    scores = move(sweep, cells, np.tile(cells, (len(cells), 1)), OWN | SCORE_ONLY)[1]
     assert scores.argmax(axis=1).any()
-    np.testing.assert_array_equal(books.ledger.types, types)
+    np.testing.assert_array_equal(sweep.counts.types, types)
 
 
 SMALL = {
@@ -213,13 +215,13 @@ def test_a_chain_with_held_out_labels_continues_bit_for_bit_from_any_iteration()
         np.testing.assert_equal([other.advance(), other.draw(), saved(other)], expected)
 
 
-def test_a_ladder_continues_bit_for_bit_from_any_iteration(tiny):
+def test_a_resolution_sweep_continues_bit_for_bit_from_any_iteration(tiny):
     model = compile_model(ct.partner_model(tiny))
     models, settings = [model.with_bonus(each) for each in (0.3, 0.9)], Settings(tune=4)
-    ladder, steps = ResolutionSweep(models, settings, np.random.SeedSequence(0)), []
-    ladder.advance()
-    while not ladder.done:
-        steps.append((saved(ladder), ladder.advance(), saved(ladder)))
+    search, steps = ResolutionSweep(models, settings, np.random.SeedSequence(0)), []
+    search.advance()
+    while not search.done:
+        steps.append((saved(search), search.advance(), saved(search)))
 
     for before, *expected in steps:
         other = ResolutionSweep(models, settings, np.random.SeedSequence(1))

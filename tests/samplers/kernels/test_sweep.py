@@ -15,7 +15,7 @@ from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.pairs.kernels import cell_scores
 from connectotype.samplers.pairs.kernels.cell_scores import CellScorer
 from connectotype.samplers.pairs.kernels.cell_types import update_types
-from connectotype.samplers.pairs.kernels.sweep_loops import Seating, seat_cells
+from connectotype.samplers.pairs.kernels.sweep_loops import Assignment, assign_cells
 from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.state import count_cases
 from connectotype.wiring import binning
@@ -56,10 +56,10 @@ class Crowd:
         self.types, self.levels = rng.integers([[N_TYPES], [len(WEIGHTS)]], size=(2, N_CELLS))
         self.values = [term.draw({}, term.n_units(N_SLOTS), rng) for term in self.model.terms]
 
-    def seating(self):
+    def assignment(self):
         totals = self.model.tissue.totals(self.types, self.levels, N_SLOTS)
         offer = N_TYPES + np.arange(2), np.array([N_TYPES + 2])
-        return Seating(self.types.copy(), self.levels.copy(), totals, *offer)
+        return Assignment(self.types.copy(), self.levels.copy(), totals, *offer)
 
     def brute_scores(self, cell, types, levels):
         """(level, slot): the log-likelihood of the pairs that include `cell`."""
@@ -116,7 +116,7 @@ def test_counts_match_a_visit_to_every_pair(crowd):
 def test_scores_match_a_visit_to_every_pair(crowd, scorer):
     cells = crowd.model.tissue.order
     expected = [crowd.brute_scores(cell, crowd.types, crowd.levels) for cell in cells]
-    sent, received = scorer(cells, crowd.seating()).swapaxes(0, 1)
+    sent, received = scorer(cells, crowd.assignment()).swapaxes(0, 1)
     found = (sent[:, :, None] + received[:, None]).reshape(N_CELLS, len(WEIGHTS), N_SLOTS)
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
@@ -124,15 +124,15 @@ def test_scores_match_a_visit_to_every_pair(crowd, scorer):
 @pytest.mark.parametrize("batch_size", [1, 7, N_CELLS])
 def test_batches_give_the_result_of_a_plain_sequential_sweep(crowd, scorer, batch_size):
     order, temperature, auxiliary_weight = crowd.model.tissue.order, 1.5, 1e-300
-    uniforms, seating = np.random.default_rng(1).random((N_CELLS, 2)), crowd.seating()
+    uniforms, assignment = np.random.default_rng(1).random((N_CELLS, 2)), crowd.assignment()
     start, stopped_early = 0, False
     while start < N_CELLS:
         cells, chances = order[start : start + batch_size], uniforms[start : start + batch_size]
-        scores = scorer(cells, seating)
+        scores = scorer(cells, assignment)
         data = scorer.table, crowd.model.tissue.near, crowd.links, np.zeros(N_CELLS, bool)
         priors = np.log(auxiliary_weight), np.log(WEIGHTS), N_SLOTS
-        seated = seat_cells(cells, scores, seating, *data, *priors, temperature, chances)
-        start, stopped_early = start + seated, stopped_early or seated < len(cells)
+        n_done = assign_cells(cells, scores, assignment, *data, *priors, temperature, chances)
+        start, stopped_early = start + n_done, stopped_early or n_done < len(cells)
     assert stopped_early == (batch_size > 1 and not scorer.complete)
 
     types, levels = crowd.types.copy(), crowd.levels.copy()
@@ -141,7 +141,7 @@ def test_batches_give_the_result_of_a_plain_sequential_sweep(crowd, scorer, batc
         weights = (prior * softmax(crowd.brute_scores(cell, types, levels) / temperature)).cumsum()
         levels[cell], types[cell] = divmod(np.searchsorted(weights, uniform * weights[-1]), N_SLOTS)
     assert (types != crowd.types).sum() > N_CELLS / 3
-    np.testing.assert_array_equal([seating.types, seating.levels], [types, levels])
+    np.testing.assert_array_equal([assignment.types, assignment.levels], [types, levels])
 
 
 def test_threads_change_nothing(crowd):

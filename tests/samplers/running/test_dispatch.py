@@ -32,8 +32,8 @@ def unbroken():
 
 
 @pytest.fixture
-def short_stretches(monkeypatch):
-    monkeypatch.setattr(segments, "STRETCH_SECONDS", 0)
+def short_segments(monkeypatch):
+    monkeypatch.setattr(segments, "SEGMENT_SECONDS", 0)
 
 
 def test_tuning_is_kept_apart_and_draws_are_copies(unbroken):
@@ -50,7 +50,7 @@ def test_processes_give_the_same_chains(unbroken, monkeypatch, forking):
     assert_same_chains(run_chains(fake_jobs(), Listener(), workers=2).chains, unbroken)
 
 
-@pytest.mark.usefixtures("short_stretches")
+@pytest.mark.usefixtures("short_segments")
 def test_threads_give_the_same_chains(unbroken):
     assert_same_chains(run_chains(fake_jobs(), Listener(), workers=2, shared=True).chains, unbroken)
 
@@ -101,7 +101,7 @@ def interrupt_as_numba_does():
 @pytest.mark.parametrize(
     "mishap", [partial(raise_error, KeyboardInterrupt()), interrupt_as_numba_does]
 )
-@pytest.mark.usefixtures("short_stretches")
+@pytest.mark.usefixtures("short_segments")
 def test_ctrl_c_saves_progress_and_resuming_ends_the_same(unbroken, tmp_path, mishap):
     outcome = run_chains(fake_jobs(mishap=mishap), Listener(), checkpoints=Checkpoints(tmp_path))
     assert outcome.interrupted

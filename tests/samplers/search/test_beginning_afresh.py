@@ -30,13 +30,13 @@ def test_the_rim_of_a_sheet_keeps_its_own_types_unless_they_are_regrown(
     model, types, x = sheet
     if not regrows:
         monkeypatch.setattr(resolution_sweep, "_MOST_REGROWTHS", 0)
-    ladder = resolution_sweep.ResolutionSweep([model], Settings(tune=1), np.random.SeedSequence(0))
-    ladder.current = ladder.recipe.start(ladder.rng, model.known)
-    ladder.current.retype(model, 2 * types + (x > 0.2), [])
-    ladder.iteration = resolution_sweep._COARSE_ITERATIONS
-    while not ladder.done:
-        ladder.advance()
-    assert (adjusted_rand(types, ladder.current.types) > 0.9) == regrows
+    search = resolution_sweep.ResolutionSweep([model], Settings(tune=1), np.random.SeedSequence(0))
+    search.current = search.recipe.start(search.rng, model.known)
+    search.current.retype(model, 2 * types + (x > 0.2), [])
+    search.iteration = resolution_sweep._COARSE_ITERATIONS
+    while not search.done:
+        search.advance()
+    assert (adjusted_rand(types, search.current.types) > 0.9) == regrows
 
 
 @pytest.mark.parametrize("regroups", [True, False])

@@ -6,7 +6,7 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.models.compiled.model import compile_model
-from connectotype.samplers.partners import books, resolution_sweep
+from connectotype.samplers.partners import links, resolution_sweep
 from connectotype.samplers.partners.resolution_sweep import ResolutionSweep
 from connectotype.samplers.partners.search import screening
 from connectotype.samplers.settings import Settings
@@ -25,18 +25,18 @@ def model():
 
 
 def climbed(model, iterations, threads=1):
-    ladder = ResolutionSweep([model], Settings(tune=4), np.random.SeedSequence(0))
-    ladder.threads = threads
+    search = ResolutionSweep([model], Settings(tune=4), np.random.SeedSequence(0))
+    search.threads = threads
     for _ in range(iterations):
-        ladder.advance()
-    return ladder.current.types, ladder.scores
+        search.advance()
+    return search.current.types, search.scores
 
 
 def test_screened_search_gives_one_result_on_any_number_of_threads(model, monkeypatch):
     monkeypatch.setattr(screening, "_LEAST_LINKS", 0)
     monkeypatch.setattr(ResolutionSweep, "_takes_neighbours", lambda *_: False)
     alone = climbed(model, 5)
-    monkeypatch.setattr(books, "_LEAST_LINKS_TO_CARRY", 0)
+    monkeypatch.setattr(links, "_LEAST_LINKS_TO_REHASH", 0)
     shared = [climbed(model, 5, threads) for threads in (2, 3)]
     assert adjusted_rand(TYPES, alone[0]) > 0.9
     for each in shared:

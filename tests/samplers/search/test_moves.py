@@ -1,4 +1,4 @@
-"""Search belongs to tuning, so these tests ask what it finds and that its books balance."""
+"""Search belongs to tuning, so these tests ask what it finds and that its counts stay right."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from connectotype.samplers.chain import Chain
 from connectotype.samplers.pairs.links import gather_links
 from connectotype.samplers.pairs.search.collapsed import Collapsed
 from connectotype.samplers.pairs.search.moves import collapse, search_round
-from connectotype.samplers.pairs.search.prior_points import N_DRAWN, prior_nodes, with_fitted
+from connectotype.samplers.pairs.search.prior_points import N_DRAWN, add_fitted_nodes, prior_nodes
 from connectotype.samplers.pairs.search.shared_partners import partner_directions
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State, count_cases
@@ -170,13 +170,13 @@ def test_the_collapsed_score_is_the_marginal_likelihood(conjugate):
     assert collapsed_at(model, types)[0].score() == pytest.approx(exact, abs=4 * 0.05 * 15**0.5)
 
 
-def test_the_books_balance_after_merges_splits_and_moves(conjugate):
+def test_the_counts_stay_right_after_merges_splits_and_moves(conjugate):
     model, _, types = conjugate
     search, state = collapsed_at(model, np.arange(len(types)) % 5)
     before, merger = search.score(), search.propose_merge(1, 3)
-    gain = search.gain(merger)
+    delta = search.delta_log_density(merger)
     search.accept(merger)
-    assert search.score() - before == pytest.approx(gain, abs=1e-3)
+    assert search.score() - before == pytest.approx(delta, abs=1e-3)
 
     search_round(search, np.zeros(len(types), bool), np.random.default_rng(0))
     assert adjusted_rand_score(state.types, search.types) < 0.5
@@ -196,6 +196,6 @@ def test_no_node_sits_on_a_bound_of_its_variable():
     (term,), (counts,) = model.terms, count_cases(model, types, types)
     poor = prior_nodes(term, {}, counts, rng)
     poor.table[:] = -1.0
-    nodes = with_fitted(poor, term, {"p": np.array([1 - 1e-14])}, {}, counts, 1, 1.0, rng)
+    nodes = add_fitted_nodes(poor, term, {"p": np.array([1 - 1e-14])}, {}, counts, 1, 1.0, rng)
     assert len(np.unique(nodes.values["p"][N_DRAWN:])) > 100
     assert nodes.values["p"].max() < 1

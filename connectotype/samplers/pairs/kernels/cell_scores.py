@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from connectotype.models.compiled.terms import FeatureTerm, Values, WiringTerm
-from connectotype.samplers.pairs.kernels.sweep_loops import Seating, Table, score_cells
+from connectotype.samplers.pairs.kernels.sweep_loops import Assignment, Table, score_cells
 from connectotype.samplers.pairs.links import Links
 from connectotype.support.threads import even_parts, in_threads
 
@@ -19,7 +19,7 @@ IMPOSSIBLE = -1e6
 # A larger table is filled on demand: most types never meet most of the rare values.
 _FILLED_AT_ONCE = 1_500_000
 # Numbers set aside for the rows filled on demand.
-_ROOM = 2**26
+_CAPACITY = 2**26
 
 
 class _Side(NamedTuple):
@@ -57,9 +57,9 @@ class CellScorer:
         unlinked = np.arange(self.n_rows).reshape(n_views, n_slots, n_bins)
         row_of[:, : n_views * n_bins] = np.hstack(list(unlinked))
         self.complete = row_of.size * n_products * n_slots <= _FILLED_AT_ONCE
-        # Memory that is never written is never taken, so room to spare is free.
-        room = min(row_of.size, self.n_rows + _ROOM // (n_products * n_slots))
-        rows = np.empty((room, n_products, n_slots))
+        # Memory that is never written is never taken, so spare capacity is free.
+        capacity = min(row_of.size, self.n_rows + _CAPACITY // (n_products * n_slots))
+        rows = np.empty((capacity, n_products, n_slots))
         rows[: self.n_rows] = 0
         for side, view in zip(self.sides, links.view_of, strict=True):
             rows[: self.n_rows].reshape(n_views, -1, n_slots)[view] += side.absent
@@ -107,15 +107,15 @@ class CellScorer:
             self._add_rows(*np.divmod(missing, len(self.links.side)))
         self._prepared = True
 
-    def __call__(self, cells: np.ndarray, seating: Seating, threads: int = 1) -> np.ndarray:
-        """Scores by (cell, end, rung, slot). That of a level is the sum over its ends."""
+    def __call__(self, cells: np.ndarray, assignment: Assignment, threads: int = 1) -> np.ndarray:
+        """Scores by (cell, end, step, slot). That of a level is the sum over its ends."""
         if not self.complete:
-            self._prepare(cells, seating.types)
+            self._prepare(cells, assignment.types)
         scores = np.empty((len(cells), self.tissue.n_ends, len(self.tissue.factors), self.n_slots))
         near = self.tissue.near
 
         def score(part: slice) -> None:
-            score_cells(cells[part], seating, self.table, near, self.links, scores[part])
+            score_cells(cells[part], assignment, self.table, near, self.links, scores[part])
             for feature in self.features:
                 scores[part, 0] += feature[cells[part], None]
 

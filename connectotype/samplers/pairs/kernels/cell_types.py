@@ -10,8 +10,8 @@ import numpy as np
 
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.pairs.kernels.cell_scores import CellScorer
-from connectotype.samplers.pairs.kernels.sweep_loops import Seating, seat_cells
-from connectotype.samplers.state import State, log_level_weights, with_idle_slots
+from connectotype.samplers.pairs.kernels.sweep_loops import Assignment, assign_cells
+from connectotype.samplers.state import State, add_idle_slots, log_level_weights
 
 _SPARE_SLOTS = 3
 
@@ -39,17 +39,17 @@ def update_types(state: State, conditions: Conditions) -> Effect:
     spare, pending = _SPARE_SLOTS, tissue.order
     while len(pending):
         n_held, n_slots = n_slots, int(unused[0]) + spare
-        values = with_idle_slots(model, hypers, values, n_held, n_slots, rng)
+        values = add_idle_slots(model, hypers, values, n_held, n_slots, rng)
         scorer = CellScorer(model, links, hypers, values, n_slots)
         totals = tissue.totals(types, state.levels, n_slots)
-        seating = Seating(types, state.levels, totals, auxiliary, unused)
+        assignment = Assignment(types, state.levels, totals, auxiliary, unused)
         while len(pending) and unused[0] < n_slots:
             cells = pending[:batch_size]
-            scores = scorer(cells, seating, conditions.threads)
+            scores = scorer(cells, assignment, conditions.threads)
             uniforms = rng.random((len(cells), 2))
             data = scorer.table, tissue.near, links, clamped
             pending = pending[
-                seat_cells(cells, scores, seating, *data, *priors, temperature, uniforms) :
+                assign_cells(cells, scores, assignment, *data, *priors, temperature, uniforms) :
             ]
         spare *= 3
     state.retype(model, types, values)

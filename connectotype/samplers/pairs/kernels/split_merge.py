@@ -18,7 +18,7 @@ from connectotype.models.names import ACCEPTED
 from connectotype.models.pairs.counting import Counts
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.pairs.links import Links
-from connectotype.samplers.state import State, count_cases, log_partition, with_idle_slots
+from connectotype.samplers.state import State, add_idle_slots, count_cases, log_partition
 
 _CANDIDATES = 12
 _ALLOCATION_ROUNDS = 3
@@ -54,7 +54,7 @@ def split_or_merge(state: State, conditions: Conditions) -> Effect:
     log_ratio += -log_proposal if splitting else log_proposal
 
     n_slots = state.n_types + int(splitting)
-    values = with_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
+    values = add_idle_slots(model, state.hypers, state.values, state.n_types, n_slots, rng)
     values = [{name: value.copy() for name, value in each.items()} for each in values]
     proposed = count_cases(model, types, state.levels)
     for term, each, before, after in zip(
@@ -65,8 +65,12 @@ def split_or_merge(state: State, conditions: Conditions) -> Effect:
         new = _units_of(term, np.flatnonzero(sizes), changed)
         present = {name: value[old] for name, value in each.items()}
         setting = state.hypers, conditions.temperature, rng
-        log_ratio -= _weigh(term, before.of(old, n_units), len(old), present, *setting)[0]
-        log_marginal, drawn = _weigh(term, after.of(new, n_units), len(new), {}, *setting)
+        log_ratio -= _score_candidates(term, before.of(old, n_units), len(old), present, *setting)[
+            0
+        ]
+        log_marginal, drawn = _score_candidates(
+            term, after.of(new, n_units), len(new), {}, *setting
+        )
         log_ratio += log_marginal
         for name, value in drawn.items():
             each[name][new] = value
@@ -113,7 +117,7 @@ def _units_of(term: Term, occupied: np.ndarray, changed: np.ndarray) -> np.ndarr
     return np.union1d(units[np.ix_(changed, occupied)], units[np.ix_(occupied, changed)])
 
 
-def _weigh(
+def _score_candidates(
     term: Term,
     counts: Counts,
     n_units: int,

@@ -1,6 +1,6 @@
 """The compiled loops of the type sweep. They add rows of a table, and so know no family.
 
-Cells are scored in batches, which threads can share. They are then seated one by one, and each
+Cells are scored in batches, which threads can share. They are then assigned one by one, and each
 move corrects the scores of the batch's remaining cells, so the result is that of a plain
 sequential sweep.
 """
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectotype.models.pairs.counting import Neighbours, by_rung, count_around
+from connectotype.models.pairs.counting import Neighbours, by_step, count_around
 from connectotype.samplers.pairs.links import Links
 from connectotype.support.jit import jit
 
 
-class Seating(NamedTuple):
+class Assignment(NamedTuple):
     """What the sweep changes."""
 
     types: np.ndarray  # (cell,)
@@ -38,15 +38,15 @@ _SLAB = 24_000
 
 @jit(nogil=True, fastmath={"contract"})
 def _add_rows(score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: np.ndarray) -> None:
-    """Add to `score` (rung, slot) each (row, partner's rung, count) in `wanted`."""
+    """Add to `score` (step, slot) each (row, partner's step, count) in `wanted`."""
     flat, out, (_, n_products, n_slots) = rows.reshape(-1), score.reshape(-1), rows.shape
-    # With factors in a geometric series, a cell's rungs meet adjacent products: one long run.
-    n_rungs, run = len(score), len(score)
-    for own in range(1, n_rungs):
-        for rung in range(n_rungs):
-            run = run if product[own, rung] == product[own - 1, rung] + 1 else 1
+    # With factors in a geometric series, a cell's steps meet adjacent products: one long run.
+    n_steps, run = len(score), len(score)
+    for own in range(1, n_steps):
+        for step in range(n_steps):
+            run = run if product[own, step] == product[own - 1, step] + 1 else 1
     length, last = np.uint64(run * n_slots), len(wanted) - 1
-    for own in range(0, n_rungs, run):
+    for own in range(0, n_steps, run):
         base, both = np.uint64(own * n_slots), product[own]
         # Four rows at a time keep four reads from memory in flight.
         for i in range(0, len(wanted), 4):
@@ -64,32 +64,34 @@ def _add_rows(score: np.ndarray, rows: np.ndarray, product: np.ndarray, wanted: 
 
 @jit(nogil=True)
 def _score_sites(
-    cells: np.ndarray, seating: Seating, table: Table, near: Neighbours, links: Links
+    cells: np.ndarray, assignment: Assignment, table: Table, near: Neighbours, links: Links
 ) -> np.ndarray:
-    """(cell, end, rung, slot): the log-likelihood of no link to anyone around each cell's site."""
-    (row_of, rows), n_slots, n_rungs = table, seating.totals.shape[1], near.product.shape[1]
-    around = np.empty((n_slots, n_rungs, near.n_bins), np.int32)
+    """(cell, end, step, slot): the log-likelihood of no link to anyone around each cell's site."""
+    (row_of, rows), n_slots, n_steps = table, assignment.totals.shape[1], near.product.shape[1]
+    around = np.empty((n_slots, n_steps, near.n_bins), np.int32)
     products_in_use = near.product[0].max() + 1
     kinds_in_slab = max(1, _SLAB // (near.n_bins * products_in_use * n_slots))
     n_slabs = -(-n_slots // kinds_in_slab)
     wanted = np.empty((len(cells) * around.size + 1, 3), np.int32)
     stops = np.empty((len(cells), n_slabs + 1), np.int64)
-    scores = np.zeros((len(cells), len(near.rung), n_rungs, n_slots))
+    scores = np.zeros((len(cells), len(near.step), n_steps, n_slots))
     for view in range(len(links.ends)):
-        own_end, other_rung, n = links.ends[view, 0], near.rung[links.ends[view, 1]], 0
-        totals, absent = by_rung(seating.totals, other_rung), row_of[:, view * near.n_bins :]
+        own_end, other_step, n = links.ends[view, 0], near.step[links.ends[view, 1]], 0
+        totals, absent = by_step(assignment.totals, other_step), row_of[:, view * near.n_bins :]
         for site, cell in enumerate(cells):
-            count_around(cell, seating.types, seating.levels, other_rung, totals, near, around)
+            count_around(
+                cell, assignment.types, assignment.levels, other_step, totals, near, around
+            )
             stops[site, 0] = n
             for kind in range(n_slots):
-                for rung in range(n_rungs):
+                for step in range(n_steps):
                     for distance in range(
-                        near.n_bins * (totals[near.animal[cell], kind, rung] > 0)
+                        near.n_bins * (totals[near.animal[cell], kind, step] > 0)
                     ):
-                        count = around[kind, rung, distance]
+                        count = around[kind, step, distance]
                         wanted[n, 0], wanted[n, 1], wanted[n, 2] = (
                             absent[kind, distance],
-                            rung,
+                            step,
                             count,
                         )
                         n += count != 0
@@ -104,14 +106,14 @@ def _score_sites(
 @jit(nogil=True)
 def score_cells(
     cells: np.ndarray,
-    seating: Seating,
+    assignment: Assignment,
     table: Table,
     near: Neighbours,
     links: Links,
     scores: np.ndarray,
 ) -> None:
-    """Fill `scores` (cell, end, rung, slot) with the log-likelihood of each end's pairs."""
-    types, levels, (row_of, rows) = seating.types, seating.levels, table
+    """Fill `scores` (cell, end, step, slot) with the log-likelihood of each end's pairs."""
+    types, levels, (row_of, rows) = assignment.types, assignment.levels, table
     stand_ins, n_sites, longest = np.empty_like(cells), 0, 0
     for position, cell in enumerate(cells):
         if position == 0 or near.site[cell] != near.site[cells[position - 1]]:
@@ -124,21 +126,21 @@ def score_cells(
             site += 1
             if site % _SITES_AT_ONCE == 0:
                 some = stand_ins[site : min(site + _SITES_AT_ONCE, n_sites)]
-                unlinked = _score_sites(some, seating, table, near, links)
+                unlinked = _score_sites(some, assignment, table, near, links)
         score, shared = scores[position].reshape(-1), unlinked[site % _SITES_AT_ONCE].reshape(-1)
         for at in range(len(score)):
             score[at] = shared[at]
         product = near.product[near.animal[cell]]
         for view in range(len(links.ends)):
-            own_end, rung = links.ends[view, 0], near.rung[links.ends[view, 1]]
+            own_end, step = links.ends[view, 0], near.step[links.ends[view, 1]]
             # The cells around a site include this one, which is no partner of itself.
             itself, n = row_of[types[cell], view * near.n_bins + near.own_bin[cell]], 1
-            wanted[0, 0], wanted[0, 1], wanted[0, 2] = itself, rung[levels[cell]], -1
+            wanted[0, 0], wanted[0, 1], wanted[0, 2] = itself, step[levels[cell]], -1
             for entry in range(links.start[cell], links.start[cell + 1]):
                 other, column = links.partner[entry], links.column[entry]
                 if links.view_of[links.side[column]] == view:
                     row = row_of[types[other], column]
-                    wanted[n, 0], wanted[n, 1], wanted[n, 2] = row, rung[levels[other]], 1
+                    wanted[n, 0], wanted[n, 1], wanted[n, 2] = row, step[levels[other]], 1
                     n += 1
             _add_rows(scores[position, own_end], rows, product, wanted[:n])
 
@@ -148,9 +150,9 @@ class _Batch(NamedTuple):
 
     position: np.ndarray  # (cell,) in the batch, or -1
     last_of_site: np.ndarray  # (position,) the last position of the same site
-    by_cell: np.ndarray  # (position, end, rung, slot)
-    by_site: np.ndarray  # (last position, end, rung, slot)
-    by_animal: np.ndarray  # (animal, end, rung, slot)
+    by_cell: np.ndarray  # (position, end, step, slot)
+    by_site: np.ndarray  # (last position, end, step, slot)
+    by_animal: np.ndarray  # (animal, end, step, slot)
 
 
 @jit(nogil=True)
@@ -159,26 +161,26 @@ def _correct(
     old: int,
     old_level: int,
     batch: _Batch,
-    seating: Seating,
+    assignment: Assignment,
     table: Table,
     near: Neighbours,
     links: Links,
 ) -> bool:
-    """Bring a cell's move into the scores of the cells of its batch still to be seated.
+    """Bring a cell's move into the scores of the cells of its batch still to be assigned.
 
     Returns False if the table lacks a row for that.
     """
-    (row_of, rows), new, animal = table, seating.types[cell], near.animal[cell]
+    (row_of, rows), new, animal = table, assignment.types[cell], near.animal[cell]
     site, after, product = near.site[cell], batch.position[cell], near.product[animal]
     wanted = np.empty((4, 3), np.int32)
     for view in range(len(links.ends)):
-        end, rung, first = links.ends[view, 0], near.rung[links.ends[view, 1]], view * near.n_bins
-        if new == old and rung[seating.levels[cell]] == rung[old_level]:
+        end, step, first = links.ends[view, 0], near.step[links.ends[view, 1]], view * near.n_bins
+        if new == old and step[assignment.levels[cell]] == step[old_level]:
             continue
         for i in range(4):
             arrives = i % 2 == 0
             wanted[i, 0] = row_of[new if arrives else old, first + near.n_bins - 1]
-            wanted[i, 1] = rung[seating.levels[cell] if arrives else old_level]
+            wanted[i, 1] = step[assignment.levels[cell] if arrives else old_level]
             wanted[i, 2] = 1 if arrives == (i < 2) else -1
         _add_rows(batch.by_animal[animal, end], rows, product, wanted[:2])
         for entry in range(near.start[site], near.start[site + 1]):
@@ -214,10 +216,10 @@ def pick(log_weights: np.ndarray, uniform: float) -> int:
 
 
 @jit(nogil=True)
-def seat_cells(
+def assign_cells(
     cells: np.ndarray,
     scores: np.ndarray,
-    seating: Seating,
+    assignment: Assignment,
     table: Table,
     near: Neighbours,
     links: Links,
@@ -229,7 +231,7 @@ def seat_cells(
     uniforms: np.ndarray,
 ) -> int:
     """Gibbs-sample types and levels. Returns for how many: it stops for want of slots or rows."""
-    types, levels, totals, auxiliary, unused = seating
+    types, levels, totals, auxiliary, unused = assignment
     n_slots, n_levels = totals.shape[1:]
     sizes = np.zeros(n_slots, np.int64)
     for animal in range(len(totals)):
@@ -253,8 +255,8 @@ def seat_cells(
         sizes[old] -= 1
         if sizes[old] == 0 and not clamped[cell]:
             # A lone cell's own parameters must be among the auxiliary classes.
-            seat = int(uniforms[row, 0] * len(auxiliary))
-            displaced, auxiliary[seat] = auxiliary[seat], old
+            place = int(uniforms[row, 0] * len(auxiliary))
+            displaced, auxiliary[place] = auxiliary[place], old
 
         n_types = 0
         for slot in range(n_slots):
@@ -269,17 +271,17 @@ def seat_cells(
             own = log_weights[level * n_slots : (level + 1) * n_slots]
             for slot in range(n_slots):
                 own[slot] = log_prior[slot] + log_level_weights[level]
-            for end in range(len(near.rung)):
-                rung = near.rung[end, level]
+            for end in range(len(near.step)):
+                step = near.step[end, level]
                 for slot in range(n_slots):
-                    moves = by_site[last[row], end, rung, slot] + by_animal[animal, end, rung, slot]
-                    own[slot] += (scores[row, end, rung, slot] + moves) / temperature
+                    moves = by_site[last[row], end, step, slot] + by_animal[animal, end, step, slot]
+                    own[slot] += (scores[row, end, step, slot] + moves) / temperature
         new_level, new = divmod(pick(log_weights, uniforms[row, 1]), n_slots)
 
-        for seat in range(len(auxiliary)):
-            if auxiliary[seat] == new:
+        for place in range(len(auxiliary)):
+            if auxiliary[place] == new:
                 # A displaced class played no part in the choice, so it is as good as a fresh one.
-                auxiliary[seat] = displaced if displaced >= 0 else unused[0]
+                auxiliary[place] = displaced if displaced >= 0 else unused[0]
                 unused[0] += displaced < 0
         sizes[new] += 1
         old_level = levels[cell]
@@ -287,6 +289,6 @@ def seat_cells(
             totals[animal, old, old_level] -= 1
             types[cell], levels[cell] = new, new_level
             totals[animal, new, new_level] += 1
-            if not _correct(cell, old, old_level, batch, seating, table, near, links):
+            if not _correct(cell, old, old_level, batch, assignment, table, near, links):
                 return row + 1
     return len(cells)

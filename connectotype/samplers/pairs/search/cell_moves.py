@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from connectotype.models.pairs.counting import Neighbours, by_rung, count_around, product_of
+from connectotype.models.pairs.counting import Neighbours, by_step, count_around, product_of
 from connectotype.samplers.pairs.kernels.sweep_loops import pick
 from connectotype.samplers.pairs.links import Links
 from connectotype.samplers.pairs.search.collapsed_loops import (
@@ -18,7 +18,7 @@ from connectotype.samplers.pairs.search.collapsed_loops import (
 _NEVER = -1e30
 _SHORTLIST = 5
 # Nats behind the best type at which the rest of the shortlist is not worth scoring.
-_HOPELESS = 25.0
+_PRUNING_MARGIN = 25.0
 
 
 @fast
@@ -30,15 +30,15 @@ def _cell_evidence(
     around = np.empty((own.shape[1], near.product.shape[1], near.n_bins), np.int32)
     own[:] = 0
     for view in range(len(links.ends)):
-        product = near.product[animal, near.rung[links.ends[view, 0], levels[cell]]]
-        rungs = near.rung[links.ends[view, 1]]
-        count_around(cell, types, levels, rungs, by_rung(state.totals, rungs), near, around)
-        around[types[cell], rungs[levels[cell]], near.own_bin[cell]] -= 1
-        for kind, rung, distance in np.ndindex(around.shape):
-            count = np.float32(around[kind, rung, distance])
+        product = near.product[animal, near.step[links.ends[view, 0], levels[cell]]]
+        steps = near.step[links.ends[view, 1]]
+        count_around(cell, types, levels, steps, by_step(state.totals, steps), near, around)
+        around[types[cell], steps[levels[cell]], near.own_bin[cell]] -= 1
+        for kind, step, distance in np.ndindex(around.shape):
+            count = np.float32(around[kind, step, distance])
             for side in range(len(own) if count else 0):
                 if links.view_of[side] == view:
-                    add(own[side, kind], count, tables.unlinked[side, product[rung], distance])
+                    add(own[side, kind], count, tables.unlinked[side, product[step], distance])
     for entry in range(links.start[cell], links.start[cell + 1]):
         other, column = links.partner[entry], links.column[entry]
         ends = ends_of(links.view_of[links.side[column]], links)
@@ -79,7 +79,9 @@ def _shift(
 
 
 @fast
-def _gain(slot: int, old: int, own: np.ndarray, state: Evidence, mirror: np.ndarray) -> float:
+def _log_predictive(
+    slot: int, old: int, own: np.ndarray, state: Evidence, mirror: np.ndarray
+) -> float:
     """The log predictive probability of the pairs of a cell of type `old`, were it in `slot`."""
     total, row, nothing = 0.0, np.empty_like(own[0, 0]), np.zeros_like(own[0, 0])
     sign = np.float32(-1 if slot == old else 1)
@@ -171,16 +173,16 @@ def move_cells(
                 prior[slot] += log_sum_exp(held, added) - log_sum_exp(held, nothing)
 
         rough = _shortlist(cell, own, prior, state, links)
-        log_weights[old] = prior[old] + _gain(old, old, own, state, links.mirror)
+        log_weights[old] = prior[old] + _log_predictive(old, old, own, state, links.mirror)
         if idle >= 0 and idle != old and n_types < most_types:
-            log_weights[idle] = prior[idle] + _gain(idle, old, own, state, links.mirror)
+            log_weights[idle] = prior[idle] + _log_predictive(idle, old, own, state, links.mirror)
         for turn in range(_SHORTLIST):
             slot = int(np.argmax(rough))
             if rough[slot] < _NEVER / 2:
                 break
             rough[slot] = _NEVER
-            log_weights[slot] = prior[slot] + _gain(slot, old, own, state, links.mirror)
-            if turn and log_weights[slot] < log_weights.max() - _HOPELESS:
+            log_weights[slot] = prior[slot] + _log_predictive(slot, old, own, state, links.mirror)
+            if turn and log_weights[slot] < log_weights.max() - _PRUNING_MARGIN:
                 break
         new = pick(log_weights, uniforms[position])
         if new != old:

@@ -15,10 +15,10 @@ from connectotype.samplers.pairs.links import Links
 from connectotype.samplers.pairs.search.collapsed_loops import (
     Evidence,
     NodeTables,
+    complete_evidence,
     group_evidence,
     score_slots,
     summarise,
-    with_rest,
 )
 from connectotype.samplers.pairs.search.prior_points import Nodes
 from connectotype.samplers.state import State, log_level_weights
@@ -91,7 +91,7 @@ def level_prior(model: CompiledModel, hypers: Values) -> Callable[[np.ndarray], 
 
 
 class Collapsed:
-    """The types of a state, in slots with room for more, and the evidence of every block."""
+    """The types of a state, with some spare slots, and the evidence of every block."""
 
     def __init__(
         self,
@@ -171,7 +171,7 @@ class Collapsed:
         types[cells] = np.where(second, slots[1], slots[0])
         totals = self.tissue.totals(types, self.levels, self.n_slots)
         counted = self._blocks(types, self.levels, totals, slots[smaller : smaller + 1])
-        blocks = with_rest(counted, smaller, slots, self.evidence.blocks, self.links.mirror)
+        blocks = complete_evidence(counted, smaller, slots, self.evidence.blocks, self.links.mirror)
         return self._proposal(types, self.levels, totals, slots, blocks)
 
     def propose_merge(self, kept: int, lost: int, levels: np.ndarray | None = None) -> Proposal:
@@ -197,11 +197,11 @@ class Collapsed:
         marginal = held.marginal.take(slots, axis=1)
         return self._score(slots, held.sizes[slots], marginal, held.features[:, slots])
 
-    def gain(self, proposal: Proposal) -> float:
-        gain = self._score(proposal.slots, proposal.sizes, proposal.marginal, proposal.features)
+    def delta_log_density(self, proposal: Proposal) -> float:
+        delta = self._score(proposal.slots, proposal.sizes, proposal.marginal, proposal.features)
         if proposal.levels is not self.levels:
-            gain += self.level_prior(proposal.levels) - self.level_prior(self.levels)
-        return gain - self.score(proposal.slots)
+            delta += self.level_prior(proposal.levels) - self.level_prior(self.levels)
+        return delta - self.score(proposal.slots)
 
     def accept(self, proposal: Proposal) -> None:
         held, slots = self.evidence, proposal.slots

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectotype.models.pairs.counting import Neighbours, by_rung, product_of
+from connectotype.models.pairs.counting import Neighbours, by_step, product_of
 from connectotype.models.pairs.levels import Ends
 from connectotype.samplers.pairs.links import Links
 from connectotype.support.jit import jit
@@ -155,7 +155,7 @@ def group_evidence(
 
 
 @fast
-def with_rest(
+def complete_evidence(
     counted: np.ndarray,
     group: int,
     slots: np.ndarray,
@@ -192,7 +192,7 @@ def score_slots(
     mirror: np.ndarray,
     alpha: float,
 ) -> float:
-    """The seating of `slots`, and their blocks' `marginal` (side, group, slot)."""
+    """The CRP's log prior of `slots`, and their blocks' `marginal` (side, group, slot)."""
     # Among `slots` every block is met twice, except an undirected type's block with itself.
     share, total = np.empty(len(all_sizes)), 0.0
     for slot in range(len(share)):
@@ -210,7 +210,7 @@ def score_slots(
 
 
 @fast
-def weigh_pairs(
+def sum_over_pairs(
     cells: np.ndarray,
     weights: np.ndarray,
     ends: Ends,
@@ -220,19 +220,19 @@ def weigh_pairs(
     near: Neighbours,
 ) -> np.ndarray:
     """Sum `weights` (type, product, bin) over all of each cell's pairs: (cell, partner's type)."""
-    own_rung, other_rung = near.rung[ends[0]], near.rung[ends[1]]
-    partners = by_rung(totals, other_rung)
-    (n_types, _, n_bins), (n_animals, _, n_rungs) = weights.shape, partners.shape
-    if_far = np.zeros((n_animals, n_rungs, n_types))
-    above_far = np.empty((n_animals, n_rungs, n_types, n_rungs, n_bins), np.float32)
-    for animal, own, kind, rung in np.ndindex(n_animals, n_rungs, n_types, n_rungs):
-        row = weights[kind, near.product[animal, own, rung]]
-        if_far[animal, own, kind] += partners[animal, kind, rung] * row[-1]
+    own_step, other_step = near.step[ends[0]], near.step[ends[1]]
+    partners = by_step(totals, other_step)
+    (n_types, _, n_bins), (n_animals, _, n_steps) = weights.shape, partners.shape
+    if_far = np.zeros((n_animals, n_steps, n_types))
+    above_far = np.empty((n_animals, n_steps, n_types, n_steps, n_bins), np.float32)
+    for animal, own, kind, step in np.ndindex(n_animals, n_steps, n_types, n_steps):
+        row = weights[kind, near.product[animal, own, step]]
+        if_far[animal, own, kind] += partners[animal, kind, step] * row[-1]
         for distance in range(n_bins):
-            above_far[animal, own, kind, rung, distance] = row[distance] - row[-1]
-    result, latest = np.empty((len(cells), n_types)), np.full(n_rungs, -1)
+            above_far[animal, own, kind, step, distance] = row[distance] - row[-1]
+    result, latest = np.empty((len(cells), n_types)), np.full(n_steps, -1)
     for position, cell in enumerate(cells):
-        own, site, sums = own_rung[levels[cell]], near.site[cell], result[position]
+        own, site, sums = own_step[levels[cell]], near.site[cell], result[position]
         if latest[own] >= 0 and near.site[cells[latest[own]]] == site:
             for kind in range(n_types):
                 sums[kind] = result[latest[own], kind]
@@ -244,7 +244,7 @@ def weigh_pairs(
         bins = near.bin[near.start[site] : near.start[site + 1]]
         for entry in range(len(others)):
             other = np.uint64(others[entry])
-            group = types[other] * n_rungs + other_rung[np.uint64(levels[other])]
+            group = types[other] * n_steps + other_step[np.uint64(levels[other])]
             sums[np.uint64(types[other])] += table[np.uint64(group * n_bins + bins[entry])]
     for position, cell in enumerate(cells):
         itself = product_of(cell, cell, levels, ends, near)
@@ -273,7 +273,7 @@ def preferences(
     result = np.zeros(len(cells))
     for view in range(len(unlinked)):
         ends = ends_of(view, links)
-        by_type = weigh_pairs(cells, unlinked[view], ends, types, levels, totals, near)
+        by_type = sum_over_pairs(cells, unlinked[view], ends, types, levels, totals, near)
         for position in range(len(cells)):
             result[position] += by_type[position].sum()
     for position, cell in enumerate(cells):

@@ -18,14 +18,14 @@ from connectotype.samplers.pairs.links import Links
 from connectotype.samplers.pairs.search.cell_moves import move_cells
 from connectotype.samplers.pairs.search.collapsed import Collapsed, Proposal, summarised
 from connectotype.samplers.pairs.search.collapsed_loops import borrowed_fits
-from connectotype.samplers.pairs.search.prior_points import Nodes, prior_nodes, with_fitted
+from connectotype.samplers.pairs.search.prior_points import Nodes, add_fitted_nodes, prior_nodes
 from connectotype.samplers.pairs.search.redraw_blocks import redraw_blocks
 from connectotype.samplers.pairs.search.splitting import (
+    entropy_between,
     feature_summary,
     first_guesses,
     halves,
     leading_direction,
-    leeway_between,
     refine,
 )
 from connectotype.samplers.state import State
@@ -57,15 +57,15 @@ def collapse(
     for term, values, counts in zip(model.terms, state.values, state.counts(model), strict=True):
         each = prior_nodes(term, state.hypers, counts, rng)
         if isinstance(term, FeatureTerm) and term.variables:
-            each = _with_halves(each, term, state.types, state.hypers, temperature, rng)
+            each = _add_nodes_for_halves(each, term, state.types, state.hypers, temperature, rng)
         n_units = term.n_units(state.n_types)
         nodes.append(
-            with_fitted(each, term, values, state.hypers, counts, n_units, temperature, rng)
+            add_fitted_nodes(each, term, values, state.hypers, counts, n_units, temperature, rng)
         )
     return Collapsed(model, links, state, nodes, temperature)
 
 
-def _with_halves(
+def _add_nodes_for_halves(
     nodes: Nodes,
     term: FeatureTerm,
     types: np.ndarray,
@@ -82,7 +82,7 @@ def _with_halves(
     values = {name: value[start] for name, value in nodes.values.items()}
     for _ in range(_PROBE_FITS):
         values = update_units(term, values, hypers, counts, temperature, rng)
-    return with_fitted(nodes, term, values, hypers, counts, n_groups, temperature, rng)
+    return add_fitted_nodes(nodes, term, values, hypers, counts, n_groups, temperature, rng)
 
 
 def search_round(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> bool:
@@ -102,8 +102,8 @@ def _split(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> 
         cells, slots = search.members(slot), np.array([slot, idle])
         guesses = first_guesses(search, cells, slot, summaries, rng)
         tries = [refine(search, cells, guess, slots, clamped) for guess in guesses]
-        gain, proposal = max(tries, key=lambda each: each[0], default=(0.0, None))
-        if proposal is not None and gain > 0:
+        delta, proposal = max(tries, key=lambda each: each[0], default=(0.0, None))
+        if proposal is not None and delta > 0:
             search.accept(proposal)
 
 
@@ -146,31 +146,34 @@ def _mergers(search: Collapsed, kept: int, lost: int) -> Iterator[Proposal]:
         return
     halves = [search.members(kept), search.members(lost)]
     end_of = links.ends[links.view_of[links.side], 0]
-    rungs = tissue.rungs[:, search.levels]
+    steps = tissue.steps[:, search.levels]
     # By (half, end).
     held = [end_of[links.column[links.entries(each)[0]]] for each in halves]
     n_links = np.array([np.bincount(each, minlength=tissue.n_ends) for each in held]) + 0.5
-    exposure = np.array([tissue.factors[rungs[:, each]].sum(axis=1) for each in halves])
+    exposure = np.array([tissue.factors[steps[:, each]].sum(axis=1) for each in halves])
     degrees = n_links / exposure
     # What the difference in degree alone is worth, were degrees Poisson.
     pooled = n_links.sum(axis=0) / exposure.sum(axis=0)
-    at_stake = (n_links * np.log(degrees / pooled)).sum() / search.temperature
+    degree_evidence = (n_links * np.log(degrees / pooled)).sum() / search.temperature
     gaps = np.log(degrees.max(axis=0) / degrees.min(axis=0))
-    if gaps.max() < np.log(_UNLIKE_DEGREES) or search.gain(plain) < -2 * at_stake:
+    if (
+        gaps.max() < np.log(_UNLIKE_DEGREES)
+        or search.delta_log_density(plain) < -2 * degree_evidence
+    ):
         return
     by_rank, top = np.argsort(tissue.factors), len(tissue.factors) - 1
-    ranks = np.argsort(by_rank)[rungs]
+    ranks = np.argsort(by_rank)[steps]
     gaps *= top / np.ptp(np.log(tissue.factors))
     tries = {tuple((gaps + bias).astype(int).clip(max=top)) for bias in (0.3, 0.8)}
-    for steps in sorted(tries - {(0,) * tissue.n_ends}):
+    for shifts in sorted(tries - {(0,) * tissue.n_ends}):
         moved = ranks.copy()
-        for end, step in enumerate(steps):
+        for end, shift in enumerate(shifts):
             sparse, dense = (halves[each] for each in np.argsort(degrees[:, end]))
-            # The denser half rises only as far as the other needs room to fall.
-            up = max(0, step - round(ranks[end, sparse].mean()))
+            # The denser half rises only as far as the other cannot fall.
+            up = max(0, shift - round(ranks[end, sparse].mean()))
             up = min(up, top - round(ranks[end, dense].mean()))
             moved[end, dense] += up
-            moved[end, sparse] += up - step
+            moved[end, sparse] += up - shift
         yield search.propose_merge(kept, lost, tissue.level_of(by_rank[moved.clip(0, top)]))
 
 
@@ -185,10 +188,10 @@ def _swapped(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> Itera
 def _accept_best(
     search: Collapsed, proposals: Iterable[Proposal], cost: Callable[[], float] = lambda: 0.0
 ) -> bool:
-    """`cost` is worked out only for a proposal that gains."""
-    scored = [(search.gain(each), each) for each in proposals]
-    gain, best = max(scored, key=lambda each: each[0], default=(0.0, None))
-    if best is None or gain <= 0 or gain <= cost():
+    """`cost` is worked out only for a proposal that raises the score."""
+    scored = [(search.delta_log_density(each), each) for each in proposals]
+    delta, best = max(scored, key=lambda each: each[0], default=(0.0, None))
+    if best is None or delta <= 0 or delta <= cost():
         return False
     search.accept(best)
     return True
@@ -202,7 +205,7 @@ def _merge(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> 
             continue
         slots, named = np.array([kept, lost]), search.types[clamped]
         n_named = (kept in named) + (lost in named)
-        cost = partial(leeway_between, search, slots, clamped)
+        cost = partial(entropy_between, search, slots, clamped)
         if n_named < 2 and _accept_best(search, _mergers(search, kept, lost), cost):
             continue
         if n_named and _accept_best(search, _swapped(search, slots, clamped)):
@@ -212,7 +215,7 @@ def _merge(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> 
         if sizes[kept] + sizes[lost] > 4 and rng.random() < chance:
             cells, larger = search.members(kept, lost), max(kept, lost, key=sizes.__getitem__)
             for guess in first_guesses(search, cells, larger, [], rng):
-                gain, proposal = refine(search, cells, guess, slots, clamped)
-                if proposal is not None and gain > 0:
+                delta, proposal = refine(search, cells, guess, slots, clamped)
+                if proposal is not None and delta > 0:
                     search.accept(proposal)
                     break

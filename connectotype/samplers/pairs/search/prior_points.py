@@ -105,7 +105,7 @@ def _cluster(points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
     return np.lexsort((off_centre, nearest)), starts
 
 
-def with_fitted(
+def add_fitted_nodes(
     nodes: Nodes,
     term: Term,
     values: Values,

@@ -15,7 +15,7 @@ from connectotype.samplers.pairs.kernels.cell_types import update_types
 from connectotype.samplers.pairs.search.moves import collapse
 from connectotype.samplers.pairs.search.redraw_blocks import redraw_blocks
 from connectotype.samplers.pairs.search.shared_partners import partner_groups
-from connectotype.samplers.state import State, with_idle_slots
+from connectotype.samplers.state import State, add_idle_slots
 
 # With more types than these, beginning afresh would lose more than it could find.
 _MOST_TYPES, _GROUPS = 4, 8
@@ -35,7 +35,7 @@ def regroup(state: State, conditions: Conditions) -> Effect:
     if binning.animal.any():  # Animals share no partners, so their groups would not match.
         return Effect()
     groups = partner_groups(links, binning, count, rng)
-    values = with_idle_slots(model, state.hypers, state.values, state.n_types, count, rng)
+    values = add_idle_slots(model, state.hypers, state.values, state.n_types, count, rng)
     state.retype(model, groups, values)
     collapsed = collapse(model, links, state, conditions.temperature, rng)
     redraw_blocks(collapsed, state, conditions.held, rng)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from connectotype.models.compiled.terms import FeatureTerm
-from connectotype.samplers.leeway import FEW_TYPES, leeway
+from connectotype.samplers.assignment_entropy import FEW_TYPES, assignment_entropy
 from connectotype.samplers.pairs.search.collapsed import Collapsed, Proposal
-from connectotype.samplers.pairs.search.collapsed_loops import preferences, weigh_pairs
+from connectotype.samplers.pairs.search.collapsed_loops import preferences, sum_over_pairs
 from connectotype.samplers.pairs.search.shared_partners import partner_directions
 
 _REFINEMENTS = 5
@@ -21,20 +21,20 @@ _MOSTLY_MINGLED = 0.75
 
 
 def leading_direction(matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each row's place along a leading singular vector. Few steps, so that tries differ."""
+    """Each row's projection on a leading singular vector. Few steps, so that tries differ."""
     centred = matrix - matrix.mean(axis=0)
-    places = rng.standard_normal(len(matrix))
+    projections = rng.standard_normal(len(matrix))
     for _ in range(_POWER_STEPS):
-        places = centred @ (places @ centred)
-        places /= np.abs(places).max() + 1e-300
-    return places
+        projections = centred @ (projections @ centred)
+        projections /= np.abs(projections).max() + 1e-300
+    return projections
 
 
-def halves(places: np.ndarray) -> np.ndarray:
+def halves(projections: np.ndarray) -> np.ndarray:
     """The best cut of a line into two clusters."""
-    ordered, below = np.sort(places), np.arange(1, len(places))
+    ordered, below = np.sort(projections), np.arange(1, len(projections))
     sums = np.cumsum(ordered - ordered.mean())[:-1]
-    return places > ordered[np.argmax(sums**2 / (below * (len(places) - below)))]
+    return projections > ordered[np.argmax(sums**2 / (below * (len(projections) - below)))]
 
 
 def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
@@ -46,7 +46,7 @@ def _residuals(search: Collapsed, cells: np.ndarray, slot: int) -> np.ndarray:
     chances = -np.expm1(unlinked, dtype=float)
     expected = np.hstack(
         [
-            weigh_pairs(cells, np.ascontiguousarray(each), tuple(ends), *state)
+            sum_over_pairs(cells, np.ascontiguousarray(each), tuple(ends), *state)
             for each, ends in zip(chances, links.ends[links.view_of].tolist(), strict=True)
         ]
     )
@@ -78,15 +78,17 @@ def first_guesses(
     """Ways to halve the cells of type `slot`, as masks."""
     if len(search.links.offset):
         residuals = _residuals(search, cells, slot)
-        places = leading_direction(residuals, rng)
-        yield halves(places)
+        projections = leading_direction(residuals, rng)
+        yield halves(projections)
         # The fewer types there are, the less their residuals can tell.
         chance = 0.2 + 3 / np.count_nonzero(search.evidence.sizes)
         if len(cells) >= _LEAST_FOR_PARTNERS and rng.random() < chance:
             binning = search.tissue.binning if rng.random() < _MOSTLY_MINGLED else None
             yield partner_directions(cells, search.links, binning, 1, rng)[:, 0] > 0
         elif len(cells) > 3:
-            rest = residuals - np.outer(places, places @ residuals) / (places @ places + 1e-300)
+            rest = residuals - np.outer(projections, projections @ residuals) / (
+                projections @ projections + 1e-300
+            )
             yield halves(leading_direction(rest, rng))
     for summary in summaries:
         yield halves(leading_direction(summary[cells], rng))
@@ -102,14 +104,14 @@ def _odds(search: Collapsed, cells: np.ndarray, proposal: Proposal) -> np.ndarra
     return odds + np.log(proposal.sizes[1] / proposal.sizes[0])
 
 
-def leeway_between(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> float:
-    """The `leeway` that two types would lose by merging."""
+def entropy_between(search: Collapsed, slots: np.ndarray, clamped: np.ndarray) -> float:
+    """The `assignment_entropy` that two types would lose by merging."""
     if np.count_nonzero(search.evidence.sizes) > FEW_TYPES:
         return 0.0
     cells = search.members(*slots)
     second = search.types[cells] == slots[1]
     odds = _odds(search, cells, search.propose(cells, second, slots))
-    return float(leeway(np.where(second, odds, -odds))[~clamped[cells]].sum())
+    return float(assignment_entropy(np.where(second, odds, -odds))[~clamped[cells]].sum())
 
 
 def refine(
@@ -133,15 +135,16 @@ def refine(
         if second.all() or not second.any():
             break
         proposal = search.propose(cells, second, slots)
-        gain = search.gain(proposal)
-        if gain <= best[0] + 1:
+        delta = search.delta_log_density(proposal)
+        if delta <= best[0] + 1:
             break
-        best = gain, proposal
+        best = delta, proposal
         odds = _odds(search, cells, proposal)
         improved = odds > 0
-        # What the cells that would change sides stand to gain, with room for the blocks to follow.
+        # What the cells that would change sides stand to gain, with a margin for the blocks to
+        # follow.
         promise = np.abs(odds[improved != second]).sum()
-        if promise == 0 or gain + _PATIENCE * promise < 0:
+        if promise == 0 or delta + _PATIENCE * promise < 0:
             break
         second = improved
     return best

@@ -1,7 +1,7 @@
 """Sample the types of a model of partners by Gibbs, each cell among a few types.
 
 With the blocks integrated out, the auxiliary classes of Neal's algorithm 8 are all alike and one
-stands for them, as in his algorithm 3. A cell is weighed against a new type and against the types
+stands for them, as in his algorithm 3. A cell is scored in a new type and in the types
 that its *anchors*, some other cells, have now. That set does not depend on the cell's own type,
 and a cell whose type is outside it stays where it is. So the update is exact for any anchors that
 are chosen without regard to the present state.
@@ -12,23 +12,23 @@ from __future__ import annotations
 import numpy as np
 
 from connectotype.samplers.kernel import Conditions, Effect
-from connectotype.samplers.partners.books import open_books
-from connectotype.samplers.partners.ledger import (
-    Books,
-    Wires,
-    gain,
-    lift,
+from connectotype.samplers.partners.block_counts import (
+    Adjacency,
+    SweepState,
+    add_cells,
+    delta_log_likelihood,
+    delta_log_prior,
     next_idle,
-    prior_gain,
-    seat,
+    remove_cells,
 )
+from connectotype.samplers.partners.links import build_sweep_state
 from connectotype.samplers.partners.pointers import address_of
 from connectotype.samplers.state import State
 from connectotype.support.jit import outer
 
-#: What `move` offers besides the anchors' types. With `WEIGH` nothing moves, and with `WHOLE`
+#: What `move` offers besides the anchors' types. With `SCORE_ONLY` nothing moves, and with `WHOLE`
 #: only whole types do. With `FIT` the prior is left out.
-OWN, NEW, WEIGH, WHOLE, FIT = 1, 2, 4, 8, 16
+OWN, NEW, SCORE_ONLY, WHOLE, FIT = 1, 2, 4, 8, 16
 
 
 def update_partner_types(state: State, conditions: Conditions) -> Effect:
@@ -37,28 +37,30 @@ def update_partner_types(state: State, conditions: Conditions) -> Effect:
     cells = rng.permutation(np.flatnonzero(model.known < 0))
     if not len(cells):
         return Effect()
-    books = open_books(state, conditions)
-    anchors = _random_anchors(books.wires, cells, rng)
+    sweep = build_sweep_state(state, conditions)
+    anchors = _random_anchors(sweep.adjacency, cells, rng)
     if state.anchors is not None:
         anchors = np.hstack([state.anchors[cells], anchors])
     noise = rng.gumbel(size=(len(cells), anchors.shape[1] + 2))
-    move(books, cells, anchors, NEW, conditions.temperature, noise)
-    state.retype(model, books.ledger.types, [])
+    move(sweep, cells, anchors, NEW, conditions.temperature, noise)
+    state.retype(model, sweep.counts.types, [])
     return Effect()
 
 
-def _random_anchors(wires: Wires, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _random_anchors(
+    adjacency: Adjacency, cells: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """A partner's partner, and any cell at all, through which every typing can be reached."""
-    degree, walked = np.diff(wires.start), cells
-    for _ in range(2 if len(wires.column) else 0):
-        entry = wires.start[walked] + (rng.random(len(cells)) * degree[walked]).astype(np.int64)
-        partner = wires.column.take(entry, mode="clip") >> wires.view_bits
+    degree, walked = np.diff(adjacency.start), cells
+    for _ in range(2 if len(adjacency.column) else 0):
+        entry = adjacency.start[walked] + (rng.random(len(cells)) * degree[walked]).astype(np.int64)
+        partner = adjacency.column.take(entry, mode="clip") >> adjacency.view_bits
         walked = np.where(degree[walked] > 0, partner, walked)
     return np.column_stack([walked, rng.integers(len(degree), size=len(cells))])
 
 
 def move(
-    books: Books,
+    sweep: SweepState,
     order: np.ndarray,
     anchors: np.ndarray,
     offers: int,
@@ -69,20 +71,20 @@ def move(
     """Move each cell of `order` to the type whose log density, plus `noise`, is greatest.
 
     With `bounds`, each run of `order` has one type and moves as one. Returns the slots that
-    each was weighed in, its own first and padded with -1, and their log densities.
+    each was scored in, its own first and padded with -1, and their log densities.
     """
     shape = len(anchors), anchors.shape[1] + 2
     slots, scores = np.full(shape, -1), np.full(shape, -np.inf)
     runs = np.arange(len(order) + 1) if bounds is None else bounds
     noise = np.zeros(shape) if noise is None else noise
     arrays = order.astype(np.int64), runs, np.ascontiguousarray(anchors, np.int64), noise
-    _move(books, *arrays, offers, float(temperature), slots, scores)
+    _move(sweep, *arrays, offers, float(temperature), slots, scores)
     return slots, scores
 
 
 @outer
 def _move(
-    given: Books,
+    given: SweepState,
     order: np.ndarray,
     bounds: np.ndarray,
     anchors: np.ndarray,
@@ -92,34 +94,34 @@ def _move(
     slots: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    books = address_of(given)
-    ledger = books.ledger
+    sweep = address_of(given)
+    counts = sweep.counts
     for run in range(len(anchors)):
         cells = order[bounds[run] : bounds[run + 1]]
-        own = slots[run, 0] = ledger.types[cells[0]]
-        alone = ledger.sizes[own] == len(cells)
+        own = slots[run, 0] = counts.types[cells[0]]
+        alone = counts.sizes[own] == len(cells)
         is_offered, n_slots = alone or offers & OWN > 0, 1
         for at in range(anchors.shape[1]):
             if anchors[run, at] < 0 or anchors[run, at] == cells[0]:
                 continue
-            slot, is_new = ledger.types[anchors[run, at]], True
+            slot, is_new = counts.types[anchors[run, at]], True
             for earlier in range(n_slots):
                 is_new &= slots[run, earlier] != slot
             is_offered |= slot == own
             if is_new:
                 slots[run, n_slots] = slot
                 n_slots += 1
-        if offers & NEW and not alone and next_idle(ledger) >= 0:
-            slots[run, n_slots] = next_idle(ledger)
+        if offers & NEW and not alone and next_idle(counts) >= 0:
+            slots[run, n_slots] = next_idle(counts)
             n_slots += 1
         if not is_offered or n_slots == 1 or (offers & WHOLE and not alone):
             continue
-        lift(books, cells)
+        remove_cells(sweep, cells)
         best = 0
         for at in range(n_slots):
-            fit = gain(books, slots[run, at])
-            prior = 0.0 if offers & FIT else prior_gain(books, slots[run, at])
+            fit = delta_log_likelihood(sweep, slots[run, at])
+            prior = 0.0 if offers & FIT else delta_log_prior(sweep, slots[run, at])
             scores[run, at] = fit / temperature + prior
             if scores[run, at] + noise[run, at] > scores[run, best] + noise[run, best]:
                 best = at
-        seat(books, cells, own if offers & WEIGH else slots[run, best])
+        add_cells(sweep, cells, own if offers & SCORE_ONLY else slots[run, best])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.samplers.kernel import Conditions
-from connectotype.samplers.partners.search.rivals import ENTRIES_AT_ONCE
+from connectotype.samplers.partners.search.candidates import ENTRIES_AT_ONCE
 from connectotype.support.jit import outer
 from connectotype.support.threads import even_parts, in_threads
 
@@ -17,18 +17,18 @@ _PARTNER_STEPS = 12
 _PROFILE_STEPS = 2, 9
 
 
-def places_by_partners(types: np.ndarray, cells: np.ndarray, conditions: Conditions) -> np.ndarray:
-    """(cell,): places about their type's mean, by single partners. `cells` are whole types."""
-    return _places(types, cells, None, _PARTNER_STEPS, conditions)
+def project_by_partners(types: np.ndarray, cells: np.ndarray, conditions: Conditions) -> np.ndarray:
+    """(cell,): projections about their type's mean, by single partners. `cells` are whole types."""
+    return _project(types, cells, None, _PARTNER_STEPS, conditions)
 
 
-def places_by_profiles(types: np.ndarray, cells: np.ndarray, conditions: Conditions) -> np.ndarray:
+def project_by_profiles(types: np.ndarray, cells: np.ndarray, conditions: Conditions) -> np.ndarray:
     """The same, by totals over partner types."""
     steps = int(conditions.rng.integers(*_PROFILE_STEPS))
-    return _places(types, cells, conditions.links.layout.members(types), steps, conditions)
+    return _project(types, cells, conditions.links.layout.members(types), steps, conditions)
 
 
-def _places(
+def _project(
     types: np.ndarray,
     cells: np.ndarray,
     members: sparse.csr_array | None,
@@ -45,14 +45,14 @@ def _places(
         own = slice(runs[0], runs[-1])
         rows = layout.links[cells[own]] if members is None else layout.links[cells[own]] @ members
         entries = rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), np.sqrt(rows.data)
-        room = np.zeros(rows.shape[1], np.float32)
-        _iterate(*entries, runs - runs[0], steps, members is None, along[own], room)
+        scratch = np.zeros(rows.shape[1], np.float32)
+        _iterate(*entries, runs - runs[0], steps, members is None, along[own], scratch)
 
     costs = np.add.reduceat(layout.degrees[cells].sum(axis=1) + 1, bounds[:-1])
     in_threads(iterate, even_parts(costs, threads * (1 + costs.sum() // ENTRIES_AT_ONCE)), threads)
-    places = np.zeros(len(types))
-    places[cells] = along
-    return places
+    projections = np.zeros(len(types))
+    projections[cells] = along
+    return projections
 
 
 @outer
@@ -63,11 +63,11 @@ def _iterate(
     bounds: np.ndarray,
     steps: int,
     without_self: bool,
-    places: np.ndarray,
+    projections: np.ndarray,
     direction: np.ndarray,
 ) -> None:
     """Rows are first brought to length 1. `direction` is scratch, and all zeros between types."""
-    for row in range(len(places)):
+    for row in range(len(projections)):
         squares = 1e-30
         for entry in range(starts[row], starts[row + 1]):
             squares += values[entry] * values[entry]
@@ -78,20 +78,20 @@ def _iterate(
         for step in range(steps + 1):
             total, squares = 0.0, 1e-300
             for row in range(first, last):
-                total += places[row]
+                total += projections[row]
             for row in range(first, last):
-                places[row] -= total / (last - first)
-                squares += places[row] * places[row]
+                projections[row] -= total / (last - first)
+                squares += projections[row] * projections[row]
             if step == steps:
                 break
             for row in range(first, last):
-                places[row] /= math.sqrt(squares)
+                projections[row] /= math.sqrt(squares)
                 for entry in range(starts[row], starts[row + 1]):
-                    direction[columns[entry]] += places[row] * values[entry]
+                    direction[columns[entry]] += projections[row] * values[entry]
             for row in range(first, last):
-                total = -places[row] if without_self and starts[row] < starts[row + 1] else 0.0
+                total = -projections[row] if without_self and starts[row] < starts[row + 1] else 0.0
                 for entry in range(starts[row], starts[row + 1]):
                     total += values[entry] * direction[columns[entry]]
-                places[row] = total
+                projections[row] = total
             for entry in range(starts[first], starts[last]):
                 direction[columns[entry]] = 0

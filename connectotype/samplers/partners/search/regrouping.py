@@ -13,15 +13,15 @@ from scipy.optimize import quadratic_assignment
 
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.known_types import impose_known_types
-from connectotype.samplers.partners.books import count_blocks
 from connectotype.samplers.partners.layout import Layout
-from connectotype.samplers.partners.search.directions import places_by_partners
-from connectotype.samplers.partners.search.few_types import whole_leeway
+from connectotype.samplers.partners.links import count_blocks
+from connectotype.samplers.partners.search.directions import project_by_partners
+from connectotype.samplers.partners.search.few_types import total_entropy
 from connectotype.samplers.partners.search.moves import merge_types, move_cells
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from connectotype.wiring.profiles import indicator, k_means, unit_rows
 
-# For each piece. With more types, single splits have partners enough to tell cells apart.
+# For each component. With more types, single splits have partners enough to tell cells apart.
 _MOST_TYPES = 12
 _SHARPENINGS = 2
 # In a faint circuit no two halves pay, but all its types together do. So few types begin afresh.
@@ -34,23 +34,23 @@ _MATCHINGS, _MATCHED_SHARE = 8, 0.8
 
 
 def regroup_types(state: State, conditions: Conditions) -> Effect:
-    """Divide every type of every piece, let the parts settle and merge, and keep it if better."""
+    """Divide every type of every component, let the parts settle and merge, and keep the better."""
     model, rng = conditions.model, conditions.rng
     layout, cells = conditions.links.layout, np.arange(model.n_cells)
     if not len(layout.marks) or model.known.min() >= 0:
         return Effect()
-    piece = layout.pieces
-    groups = np.unique(state.types * (piece.max() + 1) + piece, return_inverse=True)[1]
+    component = layout.components
+    groups = np.unique(state.types * (component.max() + 1) + component, return_inverse=True)[1]
     n_parts = 2 * (int(groups.max()) + 1)
-    if state.n_types > _MOST_TYPES * (piece.max() + 1) or n_parts > model.slots:
+    if state.n_types > _MOST_TYPES * (component.max() + 1) or n_parts > model.slots:
         return Effect()
     trial = replace(state)
-    has_room = max(_PARTS_AFRESH) * (piece.max() + 1) <= model.slots
-    if state.n_types <= _MOST_TYPES_AFRESH and has_room and rng.random() < _SHARE_AFRESH:
+    has_slots = max(_PARTS_AFRESH) * (component.max() + 1) <= model.slots
+    if state.n_types <= _MOST_TYPES_AFRESH and has_slots and rng.random() < _SHARE_AFRESH:
         count, sharpenings = int(rng.choice(_PARTS_AFRESH)), _SHARPENINGS_AFRESH
-        parts = _spectral_parts(layout, piece, count, rng)
+        parts = _spectral_parts(layout, component, count, rng)
     else:
-        halves = places_by_partners(groups, cells, conditions) > 0
+        halves = project_by_partners(groups, cells, conditions) > 0
         parts, sharpenings = 2 * groups + halves, _SHARPENINGS
     trial.retype(model, parts, [])
     # Names would pull their cells together again before the parts had sharpened.
@@ -58,10 +58,10 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     for _ in range(sharpenings):
         move_cells(trial, unnamed, opens_types=False)
     merge_types(trial, unnamed)
-    # Pieces need not hold the same types, so some trials leave them as they are.
+    # Components need not hold the same types, so some trials leave them as they are.
     # But among many types, no later trial would come to match them.
-    is_last = 2 * trial.n_types > _MOST_TYPES * (piece.max() + 1)
-    if piece.any() and (rng.random() < _MATCHED_SHARE or is_last):
+    is_last = 2 * trial.n_types > _MOST_TYPES * (component.max() + 1)
+    if component.any() and (rng.random() < _MATCHED_SHARE or is_last):
         merge_types(trial, unnamed)
         trial.retype(model, _aligned(layout, trial.types, rng), [])
     impose_known_types(trial, conditions)
@@ -72,7 +72,7 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
     before, after = (
         log_likelihood(model, each) / conditions.temperature
         + log_prior(model, each)
-        + whole_leeway(each, conditions)
+        + total_entropy(each, conditions)
         for each in (state, trial)
     )
     if after > before + _ROUNDING:
@@ -81,28 +81,30 @@ def regroup_types(state: State, conditions: Conditions) -> Effect:
 
 
 def _spectral_parts(
-    layout: Layout, piece: np.ndarray, count: int, rng: np.random.Generator
+    layout: Layout, component: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Up to `count` groups in each piece, of cells that share single partners."""
-    parts = np.empty_like(piece)
-    for each in np.unique(piece):
-        cells = np.flatnonzero(piece == each)
+    """Up to `count` groups in each component, of cells that share single partners."""
+    parts = np.empty_like(component)
+    for each in np.unique(component):
+        cells = np.flatnonzero(component == each)
         matrix = unit_rows(layout.links[cells])
         linked = (np.diff(matrix.indptr) > 0)[:, None]
         turned = matrix.T
-        places = rng.standard_normal((len(cells), min(count - 1, len(cells))))
+        projections = rng.standard_normal((len(cells), min(count - 1, len(cells))))
         for _ in range(_POWER_STEPS):
-            places -= places.mean(axis=0)
-            # Half of a cell's likeness to itself stays, or the most unlike would lead.
-            places = np.linalg.qr(matrix @ (turned @ places) - linked * places / 2)[0]
-        places /= np.linalg.norm(places, axis=1, keepdims=True) + 1e-12
-        parts[cells] = each * count + k_means(places, min(count, len(cells)), rng)
+            projections -= projections.mean(axis=0)
+            # Half of a cell's similarity to itself stays, or the most unlike would lead.
+            projections = np.linalg.qr(matrix @ (turned @ projections) - linked * projections / 2)[
+                0
+            ]
+        projections /= np.linalg.norm(projections, axis=1, keepdims=True) + 1e-12
+        parts[cells] = each * count + k_means(projections, min(count, len(cells)), rng)
     return parts
 
 
 def _aligned(layout: Layout, types: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Label each piece's types as those of the first whose circuit they match best."""
-    cells = [np.flatnonzero(layout.pieces == each) for each in np.unique(layout.pieces)]
+    """Label each component's types as those of the first whose circuit they match best."""
+    cells = [np.flatnonzero(layout.components == each) for each in np.unique(layout.components)]
     links = layout.sent()
     own = [np.unique(types[each], return_inverse=True)[1] for each in cells]
     size, circuits = max(int(each.max()) + 1 for each in own), []

@@ -1,4 +1,4 @@
-"""Search in a model of partners with large types: melt like ones together, and grow them again.
+"""Search in a model of partners with large types: merge similar ones, and split them again.
 
 Halves of large types can prop each other up, as when every type of an eye has its own copy at the
 rim. No single merger then pays, though many at once do.
@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from connectotype.samplers.assignment_entropy import FEW_TYPES
 from connectotype.samplers.kernel import Conditions, Kernel, run_kernels
-from connectotype.samplers.leeway import FEW_TYPES
 from connectotype.samplers.partners.search.moves import merge_types
 from connectotype.samplers.state import State
 
@@ -18,7 +18,7 @@ from connectotype.samplers.state import State
 _LARGE = 100
 # The nats that a merger may lose, for each link of the type that goes.
 _SLACK = 1.0
-_MELTINGS, _ROUNDS = 3, 5
+_MERGE_PASSES, _ROUNDS = 3, 5
 
 
 def has_large_types(state: State) -> bool:
@@ -26,10 +26,12 @@ def has_large_types(state: State) -> bool:
     return FEW_TYPES < state.n_types <= len(state.types) / _LARGE
 
 
-def regrown(state: State, conditions: Conditions, search: Sequence[Kernel[State]]) -> State:
+def merge_and_regrow(
+    state: State, conditions: Conditions, search: Sequence[Kernel[State]]
+) -> State:
     """Another state, which may be better or worse. `search` is one round."""
     trial = replace(state)
-    for _ in range(_MELTINGS):
+    for _ in range(_MERGE_PASSES):
         merge_types(trial, conditions, slack=_SLACK)
     for iteration in range(_ROUNDS):
         run_kernels(search, trial, replace(conditions, iteration=iteration))

@@ -1,8 +1,9 @@
 """The running totals of a model of partners, and what moving some cells would do to its density.
 
 Blocks that hold a link are kept in a hash table, and the others nowhere. So a move costs what the
-links of its cells do, whatever the number of types. Cells move as a *bundle*: `lift` takes it out
-of its type, `gain` weighs a type for it, and `seat` puts it there.
+links of its cells do, whatever the number of types. Cells move together, as `MovingCells`:
+`remove_cells` takes them out of their type, `delta_log_likelihood` and `delta_log_prior` score a
+type for them, and `add_cells` puts them there.
 
 A *view* is a channel seen from one end: an undirected one has one, a directed one two.
 """
@@ -24,12 +25,12 @@ KEY, NEXT, SUMS = 0, 1, 2
 LINKS, MARKS = 0, 1
 #: A block's key holds two types, of this many bits each, below its view.
 TYPE_BITS = 25
-# The places in `Ledger.tops`.
+# The places in `BlockCounts.tops`.
 REUSABLE_ROW, LAST_ROW, N_IDLE = 0, 1, 2
-# The places in `Bundle.lengths`.
+# The places in `MovingCells.lengths`.
 _GROUPS, _REGIONS, _CELLS, _TIES = range(4)
 #: What is summed over a type's cells for the prior: see `CoarseningTerm` and `NameTerm`.
-LOAD, DOUBT, NAMED, STAKE, EXEMPLAR = TALLIES = range(5)
+STRENGTH, UNNAMED_COST, NAMED, STAKE, EXEMPLAR = TALLIES = range(5)
 #: These follow for each `WithinTerm`. A type has one value if their variance is 0.
 EXEMPT, VALUED, VALUES, SQUARES = LIMIT_TALLIES = range(4)
 # So many rows stay in the processor's cache.
@@ -37,7 +38,7 @@ _CACHED_ROWS = 20_000
 _FIRST_LIMIT, _LIMIT_WIDTH = len(TALLIES), len(LIMIT_TALLIES)
 
 
-class Wires(NamedTuple):
+class Adjacency(NamedTuple):
     """Each cell's links, and its observations."""
 
     start: np.ndarray  # (cell + 1,)
@@ -46,14 +47,14 @@ class Wires(NamedTuple):
     view_bits: int
     region: np.ndarray  # (column,) view * n_regions + the partner's region
     mirror: np.ndarray  # (view,) the same channel from its other end
-    case: np.ndarray  # (cell, trait) the row in `Tables.traits`, or -1
+    case: np.ndarray  # (cell, trait) the row in `LogTables.traits`, or -1
     tallies: np.ndarray  # (cell, tally)
     tie_start: np.ndarray  # (cell + 1,) a tie joins two cells, and is in both
     tied_to: np.ndarray  # (tie,)
-    tie_lead: np.ndarray  # (tie,)
+    tie_affinity: np.ndarray  # (tie,)
 
 
-class Tables(NamedTuple):
+class LogTables(NamedTuple):
     """The density's terms at the present hyperparameters. Longer ones than these are worked out."""
 
     concentration: np.ndarray  # (view,)
@@ -61,7 +62,7 @@ class Tables(NamedTuple):
     first_link: np.ndarray  # (view,) the bonus of a block, less the log of all links
     second_link: np.ndarray  # (view,) the bonus of a block with two links or more
     repeats: np.ndarray  # (view, links) see `_repeats`
-    novelty: np.ndarray  # (view, blocks) see `_novelty`
+    new_block_weight: np.ndarray  # (view, blocks) see `_new_block_weight`
     rising: np.ndarray  # (view, links) see `_rising`
     log: np.ndarray  # (links,)
     mark_precision: np.ndarray  # (view, mark) half of it
@@ -70,13 +71,13 @@ class Tables(NamedTuple):
     traits: np.ndarray  # (case, value) log-likelihood
     trait_start: np.ndarray  # (trait + 1,) in the values of all traits
     trait_prior: np.ndarray  # (value,)
-    seating: np.ndarray  # (cells + 1,) the log prior of a type of each size
-    crowding: np.ndarray  # (cells + 1,) what each unit of load adds to that
-    fading: np.ndarray  # (cells + 1,) what each unit of doubt takes from it, if it has no name
-    step: float  # the nats in a unit of stake or of lead
+    size_prior: np.ndarray  # (cells + 1,) the log prior of a type of each size
+    size_bonus: np.ndarray  # (cells + 1,) what each unit of strength adds to that
+    unnamed_decay: np.ndarray  # (cells + 1,) what each unit of cost takes from it, if unnamed
+    step: float  # the nats in a unit of stake or of affinity
 
 
-class Ledger(NamedTuple):
+class BlockCounts(NamedTuple):
     types: np.ndarray  # (cell,)
     sizes: np.ndarray  # (slot,)
     tallies: np.ndarray  # (slot, tally)
@@ -91,12 +92,12 @@ class Ledger(NamedTuple):
     trait_marginal: np.ndarray  # (slot,)
 
 
-class Bundle(NamedTuple):
+class MovingCells(NamedTuple):
     """Some cells' links, in a *group* for each view and type of partner."""
 
     lengths: np.ndarray
     inside: np.ndarray  # (cell,)
-    group_at: np.ndarray  # (view, slot + 1) or -1. The last slot stands for the bundle itself
+    group_at: np.ndarray  # (view, slot + 1) or -1. The last slot stands for these cells
     group_view: np.ndarray  # (group,)
     group_type: np.ndarray  # (group,)
     group_sums: np.ndarray  # (group + 1, 1 + mark) the last row is scratch
@@ -104,55 +105,55 @@ class Bundle(NamedTuple):
     by_region: np.ndarray  # (view and region,)
     regions: np.ndarray  # those of them in use
     degrees: np.ndarray  # (view,)
-    born: np.ndarray  # (view,) scratch
+    new_blocks: np.ndarray  # (view,) scratch
     traits: np.ndarray  # (value,)
     tallies: np.ndarray  # (tally,)
-    ties: np.ndarray  # (tie, 2) the type at the other end of each that leaves it, and its lead
+    ties: np.ndarray  # (tie, 2) the type at the other end of each outside tie, and its affinity
 
 
-class Books(NamedTuple):
+class SweepState(NamedTuple):
     """All that a compiled move reads and writes."""
 
-    wires: Wires
-    tables: Tables
-    ledger: Ledger
-    bundle: Bundle
+    adjacency: Adjacency
+    tables: LogTables
+    counts: BlockCounts
+    moving: MovingCells
 
 
 @inner
-def key_of(mirror: np.ndarray, view: int, own: int, other: int) -> int:
+def block_key(mirror: np.ndarray, view: int, own: int, other: int) -> int:
     if mirror[view] < view or (mirror[view] == view and other < own):
         view, own, other = mirror[view], other, own
     return (((view << TYPE_BITS) | own) << TYPE_BITS) | other
 
 
 @inner
-def bucket_of(buckets: np.ndarray, key: int) -> int:
+def find_bucket(buckets: np.ndarray, key: int) -> int:
     mixed = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(36)
     return np.int64(mixed) & (len(buckets) - 1)  # type: ignore[return-value]
 
 
 @inner
 def _find(buckets: np.ndarray, blocks: np.ndarray, key: int) -> int:
-    row = np.int64(buckets[bucket_of(buckets, key)])
+    row = np.int64(buckets[find_bucket(buckets, key)])
     while row and blocks[row, KEY] != key:
         row = blocks[row, NEXT]
     return row  # type: ignore[return-value]
 
 
 @inner
-def _prefetch(books: Books, slot: int) -> None:
-    """Bring the bundle's blocks with a slot into the processor's cache.
+def _prefetch(sweep: SweepState, slot: int) -> None:
+    """Bring the moving cells' blocks with a slot into the processor's cache.
 
     With no branch on what is read, many reads are under way at once. A search waits for each.
     """
-    bundle, buckets, blocks = books.bundle, books.ledger.buckets, books.ledger.blocks
-    if books.ledger.tops[LAST_ROW] < _CACHED_ROWS:
+    moving, buckets, blocks = sweep.moving, sweep.counts.buckets, sweep.counts.blocks
+    if sweep.counts.tops[LAST_ROW] < _CACHED_ROWS:
         return
-    rows, mirror, count = bundle.group_row, books.wires.mirror, bundle.lengths[_GROUPS]
-    views, kinds = bundle.group_view, bundle.group_type
+    rows, mirror, count = moving.group_row, sweep.adjacency.mirror, moving.lengths[_GROUPS]
+    views, kinds = moving.group_view, moving.group_type
     for group in range(count):
-        rows[group] = bucket_of(buckets, key_of(mirror, views[group], slot, kinds[group]))
+        rows[group] = find_bucket(buckets, block_key(mirror, views[group], slot, kinds[group]))
     for group in range(count):
         rows[group] = buckets[np.uint64(rows[group])]
     for _ in range(2):
@@ -161,56 +162,66 @@ def _prefetch(books: Books, slot: int) -> None:
 
 
 @inner
-def gather(books: Books, cells: np.ndarray) -> None:
-    """Make `cells` the bundle. Links with a cell whose type is negative count for no block."""
-    wires, tables, bundle, types = books.wires, books.tables, books.bundle, books.ledger.types
-    columns, marks, bits, region_of = wires.column, wires.marks, wires.view_bits, wires.region
-    by_region, inside, group_at = bundle.by_region, bundle.inside, bundle.group_at
-    itself, sums = bundle.group_at.shape[1] - 1, bundle.group_sums
-    for group in range(bundle.lengths[_GROUPS]):
-        bundle.group_at[bundle.group_view[group], bundle.group_type[group]] = -1
-    for at in range(bundle.lengths[_REGIONS]):
-        bundle.by_region[bundle.regions[at]] = 0
-    for view in range(len(bundle.degrees)):
-        bundle.degrees[view] = 0
-    for value in range(len(bundle.traits)):
-        bundle.traits[value] = 0
+def gather(sweep: SweepState, cells: np.ndarray) -> None:
+    """Make `cells` the moving cells. Links with a cell of negative type count for no block."""
+    adjacency, tables, moving, types = (
+        sweep.adjacency,
+        sweep.tables,
+        sweep.moving,
+        sweep.counts.types,
+    )
+    columns, marks, bits, region_of = (
+        adjacency.column,
+        adjacency.marks,
+        adjacency.view_bits,
+        adjacency.region,
+    )
+    by_region, inside, group_at = moving.by_region, moving.inside, moving.group_at
+    itself, sums = moving.group_at.shape[1] - 1, moving.group_sums
+    for group in range(moving.lengths[_GROUPS]):
+        moving.group_at[moving.group_view[group], moving.group_type[group]] = -1
+    for at in range(moving.lengths[_REGIONS]):
+        moving.by_region[moving.regions[at]] = 0
+    for view in range(len(moving.degrees)):
+        moving.degrees[view] = 0
+    for value in range(len(moving.traits)):
+        moving.traits[value] = 0
     for at in range(len(cells)):
-        bundle.inside[cells[at]] = True
-    for tally in range(len(bundle.tallies)):
-        bundle.tallies[tally] = 0
+        moving.inside[cells[at]] = True
+    for tally in range(len(moving.tallies)):
+        moving.tallies[tally] = 0
     n_groups = n_regions = n_ties = 0
     for at in range(len(cells)):
         cell = cells[at]
-        for tally in range(len(bundle.tallies)):
-            bundle.tallies[tally] += wires.tallies[cell, tally]
-        for tie in range(wires.tie_start[cell], wires.tie_start[cell + 1]):
-            bundle.ties[n_ties, 0] = types[wires.tied_to[tie]]
-            bundle.ties[n_ties, 1] = wires.tie_lead[tie]
-            n_ties += not bundle.inside[wires.tied_to[tie]]
-        for trait in range(wires.case.shape[1]):
-            case, first = wires.case[cell, trait], tables.trait_start[trait]
+        for tally in range(len(moving.tallies)):
+            moving.tallies[tally] += adjacency.tallies[cell, tally]
+        for tie in range(adjacency.tie_start[cell], adjacency.tie_start[cell + 1]):
+            moving.ties[n_ties, 0] = types[adjacency.tied_to[tie]]
+            moving.ties[n_ties, 1] = adjacency.tie_affinity[tie]
+            n_ties += not moving.inside[adjacency.tied_to[tie]]
+        for trait in range(adjacency.case.shape[1]):
+            case, first = adjacency.case[cell, trait], tables.trait_start[trait]
             for value in range(tables.trait_start[trait + 1] - first if case >= 0 else 0):
-                bundle.traits[first + value] += tables.traits[case, value]
-        for entry in range(wires.start[cell], wires.start[cell + 1]):
+                moving.traits[first + value] += tables.traits[case, value]
+        for entry in range(adjacency.start[cell], adjacency.start[cell + 1]):
             column = columns[entry]
             view, partner, region = column & ((1 << bits) - 1), column >> bits, region_of[column]
-            bundle.degrees[view] += 1
+            moving.degrees[view] += 1
             if not by_region[region]:
-                bundle.regions[n_regions] = region
+                moving.regions[n_regions] = region
                 n_regions += 1
             by_region[region] += 1
             kind = types[partner]
             if inside[partner]:
-                # A link within the bundle is met from both of its ends.
-                mirror = wires.mirror[view]
+                # A link among the moving cells is met from both of its ends.
+                mirror = adjacency.mirror[view]
                 kind = -1 if mirror < view or (mirror == view and partner < cell) else itself
             if kind < 0:
                 continue
             group = group_at[view, kind]
             if group < 0:
                 group = group_at[view, kind] = n_groups
-                bundle.group_view[group], bundle.group_type[group] = view, kind
+                moving.group_view[group], moving.group_type[group] = view, kind
                 for place in range(sums.shape[1]):
                     sums[group, place] = 0
                 n_groups += 1
@@ -218,14 +229,14 @@ def gather(books: Books, cells: np.ndarray) -> None:
             for mark in range(marks.shape[1]):
                 sums[group, MARKS + mark] += marks[entry, mark]
     for at in range(len(cells)):
-        bundle.inside[cells[at]] = False
-    bundle.lengths[_GROUPS], bundle.lengths[_REGIONS] = n_groups, n_regions
-    bundle.lengths[_CELLS], bundle.lengths[_TIES] = len(cells), n_ties
+        moving.inside[cells[at]] = False
+    moving.lengths[_GROUPS], moving.lengths[_REGIONS] = n_groups, n_regions
+    moving.lengths[_CELLS], moving.lengths[_TIES] = len(cells), n_ties
 
 
 @inner
 def trait_marginal(
-    tables: Tables, held: np.ndarray, slot: int, added: np.ndarray, times: float
+    tables: LogTables, held: np.ndarray, slot: int, added: np.ndarray, times: float
 ) -> float:
     total = 0.0
     for trait in range(len(tables.trait_start) - 1):
@@ -242,27 +253,32 @@ def trait_marginal(
 
 
 @inner
-def _shift(books: Books, slot: int, sign: int) -> None:
-    """Add the bundle to a slot, or take it away."""
-    mirror, tables, ledger, bundle = books.wires.mirror, books.tables, books.ledger, books.bundle
-    blocks, buckets, tops = ledger.blocks, ledger.buckets, ledger.tops
-    _prefetch(books, slot)
-    ledger.sizes[slot] += sign * bundle.lengths[_CELLS]
-    for tally in range(len(bundle.tallies)):
-        ledger.tallies[slot, tally] += sign * bundle.tallies[tally]
+def _shift(sweep: SweepState, slot: int, sign: int) -> None:
+    """Add the moving cells to a slot, or take them away."""
+    mirror, tables, counts, moving = (
+        sweep.adjacency.mirror,
+        sweep.tables,
+        sweep.counts,
+        sweep.moving,
+    )
+    blocks, buckets, tops = counts.blocks, counts.buckets, counts.tops
+    _prefetch(sweep, slot)
+    counts.sizes[slot] += sign * moving.lengths[_CELLS]
+    for tally in range(len(moving.tallies)):
+        counts.tallies[slot, tally] += sign * moving.tallies[tally]
     for view in range(len(mirror)):
-        ledger.degrees[slot, view] += sign * bundle.degrees[view]
-    for at in range(bundle.lengths[_REGIONS]):
-        ledger.by_region[slot, bundle.regions[at]] += sign * bundle.by_region[bundle.regions[at]]
-    for value in range(len(bundle.traits)):
-        shifted = ledger.traits[slot, value] + sign * bundle.traits[value]
-        ledger.traits[slot, value] = shifted if ledger.sizes[slot] else 0.0
-    ledger.trait_marginal[slot] = trait_marginal(tables, ledger.traits, slot, bundle.traits, 0.0)
-    for group in range(bundle.lengths[_GROUPS]):
-        view, kind = bundle.group_view[group], bundle.group_type[group]
-        kind = slot if kind == len(ledger.sizes) else kind
-        key = key_of(mirror, view, slot, kind)
-        row, bucket, change = _find(buckets, blocks, key), bucket_of(buckets, key), 0
+        counts.degrees[slot, view] += sign * moving.degrees[view]
+    for at in range(moving.lengths[_REGIONS]):
+        counts.by_region[slot, moving.regions[at]] += sign * moving.by_region[moving.regions[at]]
+    for value in range(len(moving.traits)):
+        shifted = counts.traits[slot, value] + sign * moving.traits[value]
+        counts.traits[slot, value] = shifted if counts.sizes[slot] else 0.0
+    counts.trait_marginal[slot] = trait_marginal(tables, counts.traits, slot, moving.traits, 0.0)
+    for group in range(moving.lengths[_GROUPS]):
+        view, kind = moving.group_view[group], moving.group_type[group]
+        kind = slot if kind == len(counts.sizes) else kind
+        key = block_key(mirror, view, slot, kind)
+        row, bucket, change = _find(buckets, blocks, key), find_bucket(buckets, key), 0
         if not row:
             row, change = tops[REUSABLE_ROW], 1
             if row:
@@ -270,8 +286,8 @@ def _shift(books: Books, slot: int, sign: int) -> None:
             else:
                 row = tops[LAST_ROW] = tops[LAST_ROW] + 1
             blocks[row, KEY], blocks[row, NEXT], buckets[bucket] = key, buckets[bucket], row
-        for column in range(bundle.group_sums.shape[1]):
-            blocks[row, SUMS + column] += sign * bundle.group_sums[group, column]
+        for column in range(moving.group_sums.shape[1]):
+            blocks[row, SUMS + column] += sign * moving.group_sums[group, column]
         if not blocks[row, SUMS + LINKS]:
             earlier, change = np.int64(buckets[bucket]), -1
             if earlier == row:
@@ -282,39 +298,39 @@ def _shift(books: Books, slot: int, sign: int) -> None:
                 blocks[earlier, NEXT] = blocks[row, NEXT]
             blocks[row, NEXT], tops[REUSABLE_ROW] = tops[REUSABLE_ROW], row
         if change:
-            ledger.n_blocks[slot, view] += change
+            counts.n_blocks[slot, view] += change
             if mirror[view] != view or kind != slot:
-                ledger.n_blocks[kind, mirror[view]] += change
+                counts.n_blocks[kind, mirror[view]] += change
 
 
 @inner
-def lift(books: Books, cells: np.ndarray) -> int:
+def remove_cells(sweep: SweepState, cells: np.ndarray) -> int:
     """Take cells of one type out of it. Returns its slot, which is the next idle one if empty."""
-    ledger = books.ledger
-    slot = ledger.types[cells[0]]
-    gather(books, cells)
-    _shift(books, slot, np.int64(-1))  # type: ignore[arg-type]
-    if not ledger.sizes[slot]:
-        ledger.idle[ledger.tops[N_IDLE]] = slot
-        ledger.tops[N_IDLE] += 1
+    counts = sweep.counts
+    slot = counts.types[cells[0]]
+    gather(sweep, cells)
+    _shift(sweep, slot, np.int64(-1))  # type: ignore[arg-type]
+    if not counts.sizes[slot]:
+        counts.idle[counts.tops[N_IDLE]] = slot
+        counts.tops[N_IDLE] += 1
     return slot
 
 
 @inner
-def next_idle(ledger: Ledger) -> int:
+def next_idle(counts: BlockCounts) -> int:
     """The slot for a new type, or -1 if all are in use."""
-    return ledger.idle[ledger.tops[N_IDLE] - 1] if ledger.tops[N_IDLE] else -1
+    return counts.idle[counts.tops[N_IDLE] - 1] if counts.tops[N_IDLE] else -1
 
 
 @inner
-def seat(books: Books, cells: np.ndarray, slot: int) -> None:
-    """Put the bundle in a type, or in `next_idle`."""
-    ledger = books.ledger
-    if not ledger.sizes[slot]:
-        ledger.tops[N_IDLE] -= 1
-    _shift(books, slot, np.int64(1))  # type: ignore[arg-type]
+def add_cells(sweep: SweepState, cells: np.ndarray, slot: int) -> None:
+    """Put the moving cells in a type, or in `next_idle`."""
+    counts = sweep.counts
+    if not counts.sizes[slot]:
+        counts.tops[N_IDLE] -= 1
+    _shift(sweep, slot, np.int64(1))  # type: ignore[arg-type]
     for at in range(len(cells)):
-        ledger.types[cells[at]] = slot
+        counts.types[cells[at]] = slot
 
 
 @inner
@@ -323,7 +339,7 @@ def _log(table: np.ndarray, count: int) -> float:
 
 
 @inner
-def _repeats(tables: Tables, view: int, links: int) -> float:
+def _repeats(tables: LogTables, view: int, links: int) -> float:
     """The log odds of choosing a partner type again, for all of a block's links but the first."""
     if links < tables.repeats.shape[1]:
         return tables.repeats[view, links]
@@ -331,15 +347,15 @@ def _repeats(tables: Tables, view: int, links: int) -> float:
 
 
 @inner
-def _novelty(tables: Tables, view: int, blocks: int) -> float:
+def _new_block_weight(tables: LogTables, view: int, blocks: int) -> float:
     """The log weight of a further partner type, in a row that has so many."""
-    if blocks < tables.novelty.shape[1]:
-        return tables.novelty[view, blocks]
+    if blocks < tables.new_block_weight.shape[1]:
+        return tables.new_block_weight[view, blocks]
     return math.log(tables.concentration[view] + tables.discount[view] * blocks)
 
 
 @inner
-def _rising(tables: Tables, view: int, links: int) -> float:
+def _rising(tables: LogTables, view: int, links: int) -> float:
     """The log of what a row's choices are divided by."""
     if links < tables.rising.shape[1]:
         return tables.rising[view, links]
@@ -347,7 +363,7 @@ def _rising(tables: Tables, view: int, links: int) -> float:
 
 
 @inner
-def _mark_cost(tables: Tables, view: int, links: int) -> float:
+def _mark_cost(tables: LogTables, view: int, links: int) -> float:
     """What a block pays for the means of its marks."""
     if links < tables.mark_cost.shape[1]:
         return tables.mark_cost[view, links]
@@ -359,8 +375,8 @@ def _mark_cost(tables: Tables, view: int, links: int) -> float:
 
 
 @inner
-def _block_gain(
-    tables: Tables,
+def _block_delta(
+    tables: LogTables,
     blocks: np.ndarray,
     row: int,
     sums: np.ndarray,
@@ -383,38 +399,45 @@ def _block_gain(
 
 
 @inner
-def _row_gain(tables: Tables, view: int, links: int, added: int, blocks: int, born: int) -> float:
-    """What one type's row gains by `added` links, and by `born` further blocks."""
+def _row_delta(
+    tables: LogTables, view: int, links: int, added: int, blocks: int, new_blocks: int
+) -> float:
+    """The change in one type's row from `added` links and `new_blocks` further blocks."""
     total = _rising(tables, view, links) - _rising(tables, view, links + added)
     total += blocks * (_log(tables.log, links + added) - _log(tables.log, links))
-    for block in range(blocks, blocks + born):
-        total += _novelty(tables, view, block)
-    total += born * (_log(tables.log, links + added) + tables.first_link[view])
+    for block in range(blocks, blocks + new_blocks):
+        total += _new_block_weight(tables, view, block)
+    total += new_blocks * (_log(tables.log, links + added) + tables.first_link[view])
     return total / 2
 
 
 @inner
-def gain(books: Books, slot: int) -> float:
-    """The log-likelihood with the lifted bundle in `slot`, up to a constant."""
-    mirror, tables, ledger, bundle = books.wires.mirror, books.tables, books.ledger, books.bundle
-    blocks, sums, born = ledger.blocks, bundle.group_sums, bundle.born
-    itself, scratch, total = len(ledger.sizes), len(sums) - 1, 0.0
+def delta_log_likelihood(sweep: SweepState, slot: int) -> float:
+    """The change in log-likelihood from adding the removed cells to `slot`, up to a constant."""
+    mirror, tables, counts, moving = (
+        sweep.adjacency.mirror,
+        sweep.tables,
+        sweep.counts,
+        sweep.moving,
+    )
+    blocks, sums, new_blocks = counts.blocks, moving.group_sums, moving.new_blocks
+    itself, scratch, total = len(counts.sizes), len(sums) - 1, 0.0
     for view in range(len(mirror)):
-        born[view] = 0
-    is_new = not ledger.sizes[slot]
+        new_blocks[view] = 0
+    is_new = not counts.sizes[slot]
     if not is_new:
-        _prefetch(books, slot)
-    for group in range(bundle.lengths[_GROUPS]):
-        view, kind = bundle.group_view[group], bundle.group_type[group]
+        _prefetch(sweep, slot)
+    for group in range(moving.lengths[_GROUPS]):
+        view, kind = moving.group_view[group], moving.group_type[group]
         if kind == itself or kind == slot:  # noqa: SIM109  (`in` is slow to compile.)
             continue
-        row = 0 if is_new else _find(ledger.buckets, blocks, key_of(mirror, view, slot, kind))
-        total += _block_gain(tables, blocks, row, sums, group, view, np.bool_(False))
+        row = 0 if is_new else _find(counts.buckets, blocks, block_key(mirror, view, slot, kind))
+        total += _block_delta(tables, blocks, row, sums, group, view, np.bool_(False))
         if not row:
-            born[view] += 1
+            new_blocks[view] += 1
             back = mirror[view]
-            links, held = ledger.degrees[kind, back], ledger.n_blocks[kind, back]
-            opened = _novelty(tables, back, held) + _log(tables.log, links)
+            links, held = counts.degrees[kind, back], counts.n_blocks[kind, back]
+            opened = _new_block_weight(tables, back, held) + _log(tables.log, links)
             total += (opened + tables.first_link[back]) / 2
     for view in range(len(mirror)):
         back = mirror[view]
@@ -424,30 +447,30 @@ def gain(books: Books, slot: int) -> float:
         for column in range(sums.shape[1]):
             sums[scratch, column] = 0
         for which in range(2 + (back != view)):
-            group = bundle.group_at[back if which == 2 else view, slot if which else itself]
+            group = moving.group_at[back if which == 2 else view, slot if which else itself]
             for column in range(sums.shape[1] if group >= 0 else 0):
                 sums[scratch, column] += sums[group, column]
         if sums[scratch, LINKS]:
-            row = _find(ledger.buckets, blocks, key_of(mirror, view, slot, slot))
-            total += _block_gain(tables, blocks, row, sums, scratch, view, back == view)
-            born[view] += row == 0
-            born[back] += row == 0 and back != view
+            row = _find(counts.buckets, blocks, block_key(mirror, view, slot, slot))
+            total += _block_delta(tables, blocks, row, sums, scratch, view, back == view)
+            new_blocks[view] += row == 0
+            new_blocks[back] += row == 0 and back != view
     for view in range(len(mirror)):
-        links, held = ledger.degrees[slot, view], ledger.n_blocks[slot, view]
-        total += _row_gain(tables, view, links, bundle.degrees[view], held, born[view])
-    for at in range(bundle.lengths[_REGIONS]):
-        region = bundle.regions[at]
-        before = np.int64(ledger.by_region[slot, region])
-        after = before + bundle.by_region[region]
+        links, held = counts.degrees[slot, view], counts.n_blocks[slot, view]
+        total += _row_delta(tables, view, links, moving.degrees[view], held, new_blocks[view])
+    for at in range(moving.lengths[_REGIONS]):
+        region = moving.regions[at]
+        before = np.int64(counts.by_region[slot, region])
+        after = before + moving.by_region[region]
         change = after * _log(tables.log, after) - before * _log(tables.log, before)
         total -= change / 2
-    total += trait_marginal(tables, ledger.traits, slot, bundle.traits, 1.0)
-    return total - ledger.trait_marginal[slot]
+    total += trait_marginal(tables, counts.traits, slot, moving.traits, 1.0)
+    return total - counts.trait_marginal[slot]
 
 
 @inner
 def _spans(held: np.ndarray, slot: int, added: np.ndarray, first: int, times: int) -> int:
-    """1 if a type breaks the limit whose tallies begin at `first`, with the bundle or without."""
+    """1 if a type breaks the limit whose tallies begin at `first`, with `added` or without."""
     exempt = held[slot, first + EXEMPT] + times * added[first + EXEMPT]
     count = held[slot, first + VALUED] + times * added[first + VALUED]
     total = held[slot, first + VALUES] + times * added[first + VALUES]
@@ -458,29 +481,34 @@ def _spans(held: np.ndarray, slot: int, added: np.ndarray, first: int, times: in
 
 
 @inner
-def prior_gain(books: Books, slot: int) -> float:
-    tables, ledger, bundle = books.tables, books.ledger, books.bundle
-    held, added, size = ledger.tallies, bundle.tallies, ledger.sizes[slot]
-    more, heavier = size + bundle.lengths[_CELLS], held[slot, LOAD] + added[LOAD]
-    before = tables.seating[size] + held[slot, LOAD] * tables.crowding[size]
+def delta_log_prior(sweep: SweepState, slot: int) -> float:
+    tables, counts, moving = sweep.tables, sweep.counts, sweep.moving
+    held, added, size = counts.tallies, moving.tallies, counts.sizes[slot]
+    more, strength = size + moving.lengths[_CELLS], held[slot, STRENGTH] + added[STRENGTH]
+    before = tables.size_prior[size] + held[slot, STRENGTH] * tables.size_bonus[size]
     if not held[slot, NAMED]:
-        before -= held[slot, DOUBT] * tables.fading[size]
+        before -= held[slot, UNNAMED_COST] * tables.unnamed_decay[size]
         if not added[NAMED]:
-            before += (held[slot, DOUBT] + added[DOUBT]) * tables.fading[more]
-    lead = -added[STAKE] * held[slot, EXEMPLAR] - held[slot, STAKE] * added[EXEMPLAR]
-    for tie in range(bundle.lengths[_TIES]):
-        lead += bundle.ties[tie, 1] * (bundle.ties[tie, 0] == slot)
+            before += (held[slot, UNNAMED_COST] + added[UNNAMED_COST]) * tables.unnamed_decay[more]
+    affinity = -added[STAKE] * held[slot, EXEMPLAR] - held[slot, STAKE] * added[EXEMPLAR]
+    for tie in range(moving.lengths[_TIES]):
+        affinity += moving.ties[tie, 1] * (moving.ties[tie, 0] == slot)
     for first in range(_FIRST_LIMIT, len(added), _LIMIT_WIDTH):
         for times in range(2):
             before -= IMPOSSIBLE * (2 * times - 1) * _spans(held, slot, added, first, times)
-    return tables.seating[more] + heavier * tables.crowding[more] - before + lead * tables.step
+    return (
+        tables.size_prior[more]
+        + strength * tables.size_bonus[more]
+        - before
+        + affinity * tables.step
+    )
 
 
 @outer
-def fill(given: Books, order: np.ndarray, bounds: np.ndarray) -> None:
-    """Seat each run of `order` in a new type, in a ledger where no cell has one yet."""
-    books = address_of(given)
+def fill(given: SweepState, order: np.ndarray, bounds: np.ndarray) -> None:
+    """Add each run of `order` to a new type. No cell may have one yet."""
+    sweep = address_of(given)
     for run in range(len(bounds) - 1):
         cells = order[bounds[run] : bounds[run + 1]]
-        gather(books, cells)
-        seat(books, cells, next_idle(books.ledger))
+        gather(sweep, cells)
+        add_cells(sweep, cells, next_idle(sweep.counts))

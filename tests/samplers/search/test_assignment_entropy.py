@@ -14,7 +14,7 @@ from connectotype.samplers.pairs.kernels.cell_types import update_types
 from connectotype.samplers.pairs.search import moves
 from connectotype.samplers.partners.search.moves import merge_types, move_cells
 from connectotype.samplers.settings import Settings
-from connectotype.samplers.state import log_likelihood, log_prior, with_idle_slots
+from connectotype.samplers.state import add_idle_slots, log_likelihood, log_prior
 from tests import wired
 
 TYPES = wired.shuffled_types(300, 300)
@@ -24,7 +24,7 @@ def start(declare, within, across):
     links = wired.counts_of(TYPES, np.where(np.eye(2), within, across), mean=1)
     chain = Chain(compile_model(declare(wired.connectome_of(links))), Settings(), 0)
     state, model = chain.current, chain.model
-    values = with_idle_slots(model, state.hypers, state.values, state.n_types, 20, chain.rng)
+    values = add_idle_slots(model, state.hypers, state.values, state.n_types, 20, chain.rng)
     state.retype(model, TYPES.copy(), values)
     return state, Conditions(model, chain.recipe.links, chain.rng, 1.0, chain.settings, 0)
 
@@ -49,6 +49,6 @@ def test_pairs(within, across, kept):
     run_kernels([update_blocks] * 20 + [update_types, update_blocks] * 2, state, conditions)
     search = moves.collapse(conditions.model, conditions.links, state, 1.0, conditions.rng)
     largest = np.argsort(search.evidence.sizes)[-2:]
-    assert search.gain(search.propose_merge(*largest)) > 0
+    assert search.delta_log_density(search.propose_merge(*largest)) > 0
     moves._merge(search, np.zeros(len(TYPES), bool), conditions.rng)
     assert np.count_nonzero(search.evidence.sizes > 30) == kept

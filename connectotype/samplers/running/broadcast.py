@@ -36,17 +36,17 @@ class _Jobs(WorkerPlugin):
         self.jobs: Sequence[Job] | None = None
 
 
-def unpacked(plugins: dict[str, Any], name: str) -> Sequence[Job]:
+def unpack_jobs(plugins: dict[str, Any], name: str) -> Sequence[Job]:
     """On a worker: the jobs that `Cluster.send` gave that name."""
-    cargo = plugins[name]
+    payload = plugins[name]
     # Not in the plugin's `setup`, where seconds of imports would stall the worker's event loop.
     with _UNPACKING:
-        if cargo.jobs is None:
-            unpickler = _Unpickler(io.BytesIO(cargo.pickled))
+        if payload.jobs is None:
+            unpickler = _Unpickler(io.BytesIO(payload.pickled))
             unpickler.plugins = plugins
-            cargo.jobs = unpickler.load()
+            payload.jobs = unpickler.load()
             threadpool_limits(1, "blas")
-    return cargo.jobs
+    return payload.jobs
 
 
 class _Unpickler(pickle.Unpickler):
