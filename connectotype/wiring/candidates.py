@@ -9,8 +9,8 @@ from scipy import sparse
 
 from connectotype.datasets import Connectome
 from connectotype.wiring.places import parts_of
-from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles, unit_rows
-from connectotype.wiring.resemblance import ROOT, ROOT_OF_MEAN, similarity_terms
+from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles
+from connectotype.wiring.resemblance import ROOT, name_centroids, similarity_terms
 from connectotype.wiring.twins import Twins, sided_views
 
 _N_CANDIDATES, _SINKHORN_STEPS = 6, 30
@@ -53,7 +53,7 @@ def candidate_names(
         singly = profiles(views, _onto_labelled(twins, np.isin(part, part[known >= 0])), ROOT)
         profile = sparse.hstack([weights[0] * profile, weights[1] * singly], format="csr")
     given = indicator(known, int(known.max()) + 1)
-    centres = unit_rows((given.T @ profile).tocsr().power(ROOT_OF_MEAN))
+    centres = name_centroids(given, profile)
     cell_terms, name_terms = similarity_terms(views, log_degrees(views, part), given)
     rows = profile[cells]
     names, scores = best_matches(

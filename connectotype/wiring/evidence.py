@@ -10,7 +10,7 @@ from scipy.special import gammaln, xlogy
 
 from connectotype.datasets import Connectome, Graph
 from connectotype.wiring.binning import Binning, bin_distances
-from connectotype.wiring.profiles import best_matches, indicator, profiles
+from connectotype.wiring.profiles import indicator, largest_products, profiles
 
 _MOST_CELLS = 4000
 _MOST_PAIRS = 8_000_000
@@ -33,8 +33,7 @@ def silhouettes(
     profile = profiles(views, members, threads=threads)
     means = (sparse.diags_array(1 / sizes) @ (members.T @ profile)).tocsr()
     rows, own = profile[cells], types[cells]
-    none = np.empty((len(cells), 0)), np.empty((len(sizes), 0))
-    candidates, similarity = best_matches(rows, means.T.tocsr(), *none, 2, threads)
+    candidates, similarity = largest_products(rows, means.T.tocsr(), 2, threads)
     outside = 1 - np.where(candidates == own[:, None], 0, similarity).max(axis=1).clip(min=0)
     with_itself = rows.multiply(means[own]).sum(axis=1) * sizes[own]
     inside = 1 - (with_itself - 1) / (sizes[own] - 1).clip(min=1)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from connectotype.wiring.profiles import best_matches, indicator, unit_rows
+from connectotype.wiring.profiles import indicator, largest_products, unit_rows
 
 _NEIGHBOURS, _ROUNDS = 10, 6
 # Two cells are neighbours if their similarity reaches this share of each one's highest.
@@ -28,8 +28,7 @@ def neighbour_groups(
     is_hub[order] = np.cumsum(lengths[order] ** 2) > _WORK_FOR_ENTRY * rows.nnz
     table.data[np.repeat(is_hub, lengths)] = 0
     table.eliminate_zeros()
-    none = np.empty((n_cells, 0))
-    others, similarity = best_matches(rows, table, none, none, _NEIGHBOURS + 1, threads)
+    others, similarity = largest_products(rows, table, _NEIGHBOURS + 1, threads)
     similarity[others == np.arange(n_cells)[:, None]] = 0
     best = similarity.max(axis=1)
     cell, at = np.nonzero(
@@ -39,6 +38,6 @@ def neighbour_groups(
     near, labels = (near + near.T).tocsr(), np.arange(n_cells)
     # Half of the cells at a time, or two neighbours would trade their labels for ever.
     for _ in range(2 * _ROUNDS):
-        best = best_matches(near, indicator(labels, n_cells), none, none, 1, threads)[0][:, 0]
+        best = largest_products(near, indicator(labels, n_cells), 1, threads)[0][:, 0]
         labels = np.where((best >= 0) & (rng.random(n_cells) < 0.5), best, labels)
     return np.unique(labels, return_inverse=True)[1]

@@ -100,6 +100,14 @@ def coarse_clusters(
     return groups
 
 
+def largest_products(
+    rows: sparse.csr_array, table: sparse.csr_array, count: int, threads: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """`best_matches` of ``rows @ table`` alone."""
+    no_terms = np.empty((rows.shape[0], 0)), np.empty((table.shape[1], 0))
+    return best_matches(rows, table, *no_terms, count, threads)
+
+
 def best_matches(
     rows: sparse.csr_array,
     table: sparse.csr_array,

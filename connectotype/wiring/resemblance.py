@@ -19,12 +19,17 @@ from connectotype.wiring.profiles import (
 _ROUNDS, _ROUNDS_ALL_GUESSED = 7, 3
 _GUESSES, _LEAST_SHARE = 3, 0.05
 #: Low powers, of totals and of a name's mean profile, let rare partners count.
-ROOT, ROOT_OF_MEAN = 0.35, 0.8
+ROOT, _ROOT_OF_MEAN = 0.35, 0.8
 # In units of the cosine between two profiles.
 _TEMPERATURE = 0.02
 _DEGREE_WEIGHT = 0.01
 # For the log of a name's number of labels, over the root of the cell's links.
 _LABELS_WEIGHT = 0.12
+
+
+def name_centroids(given: sparse.csr_array, profile: sparse.csr_array) -> sparse.csr_array:
+    """(name, column): the centroid of each name's labelled cells, which `given` marks."""
+    return unit_rows((given.T @ profile).tocsr().power(_ROOT_OF_MEAN))
 
 
 def similarity_terms(
@@ -60,7 +65,7 @@ def resemblances(
     members = indicator(groups, int(groups.max()) + 1)
     for done in range(_ROUNDS):
         profile = profiles(views, members, ROOT)
-        centres = unit_rows((given.T @ profile).tocsr().power(ROOT_OF_MEAN)).T.tocsr()
+        centres = name_centroids(given, profile).T.tocsr()
         names, scores = best_matches(profile, centres, cell_terms, name_terms, max(count, _GUESSES))
         cell, guess = np.nonzero(names[:, :_GUESSES] >= 0)
         shares = np.exp((scores[cell, guess] - scores[cell, 0]) / _TEMPERATURE)

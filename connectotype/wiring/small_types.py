@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from connectotype.datasets import Connectome
 from connectotype.wiring.evidence import silhouettes
-from connectotype.wiring.profiles import best_matches, indicator, profiles
+from connectotype.wiring.profiles import indicator, largest_products, profiles
 from connectotype.wiring.twins import Twins, sided_views
 
 _NEARLY = 0.9
@@ -56,8 +56,8 @@ def small_types(
         0.5**0.5
     )
     own = profile[first].multiply(profile[second]).sum(axis=1).clip(min=1e-6)
-    means, none = (profile[first] + profile[second]) / 2, np.empty((len(first), 0))
-    candidates, similarity = best_matches(means, means.T.tocsr(), none, none, 2)
+    means = (profile[first] + profile[second]) / 2
+    candidates, similarity = largest_products(means, means.T.tocsr(), 2)
     pair, at = np.nonzero((candidates >= 0) & (candidates != np.arange(len(first))[:, None]))
     candidate = candidates[pair, at]
     ratio = similarity[pair, at] / np.sqrt(own[pair] * own[candidate])
