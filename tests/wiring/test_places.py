@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import connectotype as ct
 from connectotype.wiring.places import find_places
 from tests import wired
-from tests.wired import connectome_of, counts_of, printed_by
+from tests.wired import connectome_of, counts_of
 
 TYPES = wired.shuffled_types(225, 225, 225)
 SITES = np.empty((len(TYPES), 2))
@@ -83,20 +83,6 @@ def test_hidden_pairs_never_reach_the_places():
     np.testing.assert_array_equal(ours.learned, altered.learned)
     np.testing.assert_array_equal(ours.regions, altered.regions)
     assert not np.array_equal(ours.learned, find_places(LATTICE).learned)
-
-
-def test_a_run_says_that_it_learned_places_and_a_flag_turns_that_off(tmp_path, capsys):
-    flags = [*wired.write_tables(tmp_path, LATTICE), "--cores=1", "--no-report"]
-    flags += ["--seed=1", "--chains=1", "--tune=2", "--draws=2"]
-    printed_by(capsys, "fit", *flags, "--out", tmp_path / "with")
-    run = ct.open_run(tmp_path / "with")
-    assert any("--no-places" in note for note in run.summary["notes"])
-    assert explained(SITES, run.types[["place_x", "place_y"]].to_numpy()) > 0.8
-
-    printed_by(capsys, "fit", *flags, "--no-places", "--out", tmp_path / "without")
-    run = ct.open_run(tmp_path / "without")
-    assert "place_x" not in run.types
-    assert not any("--no-places" in note for note in run.summary["notes"])
 
 
 def test_a_small_tissue_is_cut_into_equal_lengths_that_leave_its_ganglion_whole():

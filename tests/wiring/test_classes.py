@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from connectotype.wiring import classes
+from connectotype.wiring.classes import class_chances
+from tests.wired import connectome_of, counts_of
+from tests.wiring.planted import TYPES, first_of_each, ring
+
+
+@pytest.fixture(autouse=True)
+def small_forest(monkeypatch):
+    monkeypatch.setattr(classes, "_TREES", 40)
+
+
+def test_a_class_may_hold_types_that_wire_differently():
+    known = first_of_each(TYPES, 10)
+    found = class_chances(ring(), np.where(known < 0, -1, known % 2))
+    np.testing.assert_array_equal(found.argmax(axis=1), TYPES % 2)
+    np.testing.assert_allclose(found.sum(axis=1), 1)
+
+
+def test_positions_tell_classes_that_wiring_does_not():
+    positions = np.random.default_rng(0).random((80, 2)) + 2 * (TYPES % 2)[:, None]
+    connectome = connectome_of(counts_of(0 * TYPES, np.array([[0.1]])), positions=positions)
+    found = class_chances(connectome, first_of_each(TYPES % 2, 20))
+    np.testing.assert_array_equal(found.argmax(axis=1), TYPES % 2)
+
+
+def test_a_labelled_cell_is_judged_out_of_bag(monkeypatch):
+    # With one cell to a cluster, no feature holds the cell's own label.
+    monkeypatch.setattr(classes, "coarse_clusters", lambda *_: np.arange(200))
+    labels = np.random.default_rng(0).integers(2, size=200)
+    found = class_chances(connectome_of(counts_of(0 * labels, np.array([[0.05]]))), labels)
+    assert (found.argmax(axis=1) == labels).mean() < 0.8
+
+
+@pytest.mark.parametrize("n_right", [6, 9])
+def test_the_likeliest_class_is_right_as_often_as_it_says(n_right):
+    truth = 1 * (np.arange(10) >= n_right)
+    found = classes._calibrate(np.tile([0.7, 0.3], (10, 1)), np.arange(10), truth)
+    assert found[0, 0] == pytest.approx(n_right / 10, abs=0.02)

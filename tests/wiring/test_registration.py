@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from connectotype.wiring import registration
+from connectotype.wiring.registration import register, shared_graphs
+from tests.wired import connectome_of, counts_of, graph_of
+
+TYPES = np.repeat(np.arange(6), 10)
+CHANCE = np.where(np.random.default_rng(1).random((6, 6)) < 0.35, 0.8, 0.01)
+REFERENCE = connectome_of(counts_of(TYPES, CHANCE))
+OTHER = counts_of(TYPES, CHANCE, seed=1)
+
+
+@pytest.fixture(autouse=True)
+def few_generations(monkeypatch):
+    monkeypatch.setattr(registration, "_GENERATIONS", 2)
+
+
+def with_graphs(**directed):
+    return replace(REFERENCE, graphs={name: graph_of(OTHER, x) for name, x in directed.items()})
+
+
+def test_graphs_correspond_by_name_and_then_if_alone_of_their_kind():
+    one, other = with_graphs(a=True, b=True, gap=False), with_graphs(c=True, a=True, el=False)
+    assert shared_graphs(one, other) == [("a", "a"), ("b", "c"), ("gap", "el")]
+    assert shared_graphs(one, with_graphs(c=True)) == []
+
+
+def test_another_animal_is_named_whatever_the_unit_of_its_links():
+    found = register(REFERENCE, TYPES, connectome_of(OTHER))
+    np.testing.assert_array_equal(found.chances.argmax(axis=1), TYPES)
+    assert np.median(found.chances.max(axis=1)) > 0.9
+    np.testing.assert_equal(register(REFERENCE, TYPES, connectome_of(OTHER**2 / 7)), found)
+
+
+def test_an_animal_that_lacks_a_type_is_still_named():
+    found = register(REFERENCE, TYPES, connectome_of(OTHER[10:, 10:]))
+    np.testing.assert_array_equal(found.chances.argmax(axis=1), TYPES[10:])
+
+
+def test_an_unrelated_circuit_gets_no_names():
+    unrelated = connectome_of(counts_of(TYPES, np.full((6, 6), 0.3)))
+    assert register(REFERENCE, TYPES, unrelated).chances.sum(axis=1).max() < 0.1
+
+
+def test_without_a_shared_graph_no_cell_is_named():
+    found = register(REFERENCE, TYPES, with_graphs(gap=False))
+    np.testing.assert_array_equal(found.chances, np.zeros((60, 6)))
+
+
+def test_no_name_takes_more_than_its_capacity():
+    found = registration._sinkhorn(np.tile([1, 0.9], (10, 1)), np.array([3.0, 20]), 0.1, -np.inf)
+    np.testing.assert_allclose(found.sum(axis=0), [3, 7], atol=1e-3)
+
+
+def test_a_cell_unlike_every_name_stays_unnamed():
+    found = registration._sinkhorn(np.array([[0.9], [0.1]]), np.array([5.0]), 0.02, 0.45)
+    np.testing.assert_allclose(found.ravel(), [1, 0], atol=1e-3)
