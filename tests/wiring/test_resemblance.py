@@ -20,6 +20,13 @@ def test_three_labels_of_each_type_name_the_rest():
     assert (scores[:, 0] > scores[:, 1]).all()
 
 
+def test_rounds_over_guessed_names_tell_more_types_than_there_are_coarse_clusters():
+    types = np.repeat(np.arange(60), 5)
+    chance = np.where(np.random.default_rng(1).random((60, 60)) < 0.3, 0.4, 0.01)
+    names = resembled(connectome_of(counts_of(types, chance)), first_of_each(types, 2))[0]
+    assert (names[:, 0] == types).mean() > 0.98
+
+
 def test_names_reach_an_animal_that_has_no_label():
     # With far fewer types than coarse clusters, those would part the two animals.
     types = np.repeat(np.arange(20), 10)

@@ -27,9 +27,9 @@ def test_pairs_as_similar_as_twins_merge_and_others_stay_apart():
 
 
 def test_a_pair_does_not_merge_with_its_nearest_if_that_is_dissimilar():
-    firsts = np.arange(40) % 2 == 0
-    found = divided(twin=np.where(firsts, TWIN, -1))
-    np.testing.assert_array_equal(found.group[firsts], np.tile(np.arange(10), 2))
+    twins = Twins(np.roll(np.arange(20), 10), np.ones(20), np.full(20, -1))
+    found = small_types(two_sides(CHANCE, CHANCE), ONE_TYPE[:20], twins, NONE[:20])
+    np.testing.assert_array_equal(found.group, np.tile(np.arange(10), 2))
 
 
 def test_a_cell_whose_twin_chose_another_is_in_no_group():
