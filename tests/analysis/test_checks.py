@@ -7,7 +7,7 @@ from scipy import stats
 
 from connectotype import Graph, analysis
 from connectotype.analysis.checks import links
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from tests import wired
 from tests.analysis.planted import distances, planted, planted_connectome
 
@@ -89,7 +89,7 @@ def test_a_model_of_partners_is_warned_of_its_sizes_alone_and_of_no_flag_of_pair
 def test_degree_correction_is_advised_only_where_it_is_off(tissue, corrected):
     graph = tissue.graphs["edges"]
     cut = Graph.from_pairs(160, graph.pre, graph.post, graph.values * (graph.pre % 3 > 0))
-    draws = Draws(planted(replace(tissue, graphs={"edges": cut}), noise=0).trace)
+    draws = read_posterior(planted(replace(tissue, graphs={"edges": cut}), noise=0).trace)
     draws.corrects_degrees = corrected
     warnings = " ".join(analysis.check_fit(draws).attrs["warnings"])
     assert "how many links the cells have" in warnings
@@ -105,7 +105,7 @@ def test_presence_without_positions_has_only_degrees():
 def test_weights_are_checked_against_a_density(tissue, median, expected):
     graph = tissue.graphs["edges"]
     weights = 0.02 * np.random.default_rng(0).lognormal(0, 0.7, len(graph.pre))
-    draws = Draws(planted(tissue).trace)
+    draws = read_posterior(planted(tissue).trace)
     draws.connectome = replace(tissue, graphs={"edges": replace(graph, values=weights)})
     draws.log_likelihood = lambda *given: np.where(
         given[5], stats.lognorm.logpdf(given[5], 0.7, scale=median), np.full(len(given[3]), -1)

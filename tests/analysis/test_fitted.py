@@ -8,7 +8,7 @@ import pytest
 import connectotype as ct
 from benchmarks.trust import simulated_counts
 from connectotype import analysis
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 
 SHORT = {"seed": 0, "chains": 1, "cores": 1, "quiet": True}
 
@@ -47,7 +47,11 @@ def test_the_value_of_a_hidden_pair_changes_no_result():
         ct.fit(fold.hide(replace(connectome, graphs={"gaps": each})), tune=10, draws=5, **SHORT)
         for each in (graph, changed)
     )
-    assert Draws(first.trace).groups["posterior"].equals(Draws(second.trace).groups["posterior"])
+    assert (
+        read_posterior(first.trace)
+        .groups["posterior"]
+        .equals(read_posterior(second.trace).groups["posterior"])
+    )
     assert first.types.equals(second.types)
     assert analysis.waic(first.trace).equals(analysis.waic(second.trace))
     assert analysis.score_held_out(first.trace, fold).equals(

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import trapezoid
 
 import connectotype as ct
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from tests import wired
 from tests.wired import connectome_of, counts_of
 
@@ -40,13 +40,15 @@ def test_the_chances_of_all_pairs_sum_to_about_the_number_of_links(name):
     graph, animal = TISSUES[name].graphs["edges"], TISSUES[name].animal_numbers
     pre, post = np.nonzero(animal[:, None] == animal)
     pairs = pre != post if graph.directed else pre < post
-    chances = Draws(fitted(name).trace).link_probability("edges", 0, 0, pre[pairs], post[pairs])
+    chances = read_posterior(fitted(name).trace).link_probability(
+        "edges", 0, 0, pre[pairs], post[pairs]
+    )
     assert chances.sum() == pytest.approx(len(graph.pre), rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["counts", "a threshold", "areas"])
 def test_the_chances_of_a_pairs_values_sum_to_one(name):
-    draws, graph = Draws(fitted(name).trace), TISSUES[name].graphs["edges"]
+    draws, graph = read_posterior(fitted(name).trace), TISSUES[name].graphs["edges"]
     values = np.arange(1.0, 20_000) if graph.are_counts else np.geomspace(1e-4, 1e4, 5000)
     absent = np.argwhere(np.triu(COUNTS == 0, 1))[0]
     for pre, post in [(graph.pre[0], graph.post[0]), absent]:

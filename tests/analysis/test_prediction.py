@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from connectotype import analysis
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from connectotype.support.errors import InputError
 from tests.analysis.planted import FLOOR, REACH, distances, planted, planted_connectome
 
@@ -40,7 +40,7 @@ def test_mistakes_are_named(firm, pre, graph, message):
 
 
 def test_a_cells_pairs_can_be_scored_as_if_it_had_another_type(firm):
-    draws, others = Draws(firm.trace), np.arange(1, 48)
+    draws, others = read_posterior(firm.trace), np.arange(1, 48)
     types = firm.types[1, 2]
     absent = draws.log_likelihood("chemical", 1, 2, 0 * others, others, 0.0, pre_type=types[3])
     rates = firm.rates[1, 2, types[3], types[others]]

@@ -6,12 +6,11 @@ import pytest
 from scipy import sparse
 
 import connectotype as ct
-from connectotype.analysis import draws as draws_module
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations import profiles
 from connectotype.analysis.grouping import tree
 from connectotype.analysis.grouping.assignment import read_typing
 from connectotype.analysis.grouping.pruning import pruned
+from connectotype.analysis.posterior import partners, read_posterior
 from connectotype.analysis.prediction import proofreading
 from tests import wired
 
@@ -37,7 +36,7 @@ def test_pruning_keeps_each_rows_greatest_within_the_budget():
 def test_like_types_are_found_from_their_main_partners(run, monkeypatch):
     for module in (profiles, tree):
         monkeypatch.setattr(module, "MOST_TO_COMPARE", 24)
-    draws = Draws(run.trace)
+    draws = read_posterior(run.trace)
     typing = read_typing(draws, None)
     first, second = typing.labels[[0, 15]]
     nearest = profiles.Profiles(draws, typing).nearest(np.array([first]), 1)
@@ -46,7 +45,7 @@ def test_like_types_are_found_from_their_main_partners(run, monkeypatch):
 
 
 def test_links_in_pieces_give_the_same_main_partners(run, monkeypatch):
-    draws = Draws(run.trace)
+    draws = read_posterior(run.trace)
     every = profiles.Profiles(draws, read_typing(draws, None))
     whole = every.strongest(np.arange(6), 3)
     monkeypatch.setattr(profiles, "_LINKS_AT_ONCE", 100)
@@ -56,6 +55,6 @@ def test_links_in_pieces_give_the_same_main_partners(run, monkeypatch):
 def test_the_least_expected_links_are_found_among_a_part(run, monkeypatch):
     whole = ct.analysis.spurious_links(run.trace, top=10)
     monkeypatch.setattr(proofreading, "_MAX_SCREENED", 50)
-    monkeypatch.setattr(draws_module, "_LINKS_TO_COUNT", 1)
-    assert Draws(run.trace).affordable(200) == 2
+    monkeypatch.setattr(partners, "_LINKS_TO_COUNT", 1)
+    assert read_posterior(run.trace).affordable(200) == 2
     assert list(ct.analysis.spurious_links(run.trace, top=10)["pre"]) == list(whole["pre"])

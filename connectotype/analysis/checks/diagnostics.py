@@ -11,14 +11,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import fdtri
 
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import (
     CONFIDENT,
-    as_draws,
     assign_types,
     types_per_draw,
 )
 from connectotype.analysis.grouping.partitions import adjusted_rand, spaced_draws
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.models.names import N_TYPES
 from connectotype.models.record import full_slots_warning, stored_slots
 from connectotype.support.compat import arviz_without_numba
@@ -44,7 +43,7 @@ def label_free(trace: Any) -> xr.Dataset:
 
     They are the number of types, the hyperparameters, the log score and the log likelihood.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     stats = draws.groups["sample_stats"]
     scores = {name: stats[name] for name in ("log_score", "log_likelihood") if name in stats}
     variables = draws.groups["posterior"][list(draws.label_free)].assign(scores)
@@ -70,7 +69,7 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         ``variables`` (mean, sd, R-hat and, from 50 draws a chain, bulk effective sample size);
         those that are ``unmixed``; ``warnings``, in words.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     table = assign_types(draws) if types is None else types
     counts = types_per_draw(draws)
     low, median, high = np.quantile(counts, [0.025, 0.5, 0.975], method="nearest")
@@ -109,7 +108,7 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
     return result
 
 
-def _agreement(draws: Draws, table: pd.DataFrame) -> dict[str, Any]:
+def _agreement(draws: Posterior, table: pd.DataFrame) -> dict[str, Any]:
     n_chains, n_draws, _ = draws.types.shape
     chains = draws.types[:, [draw for _, draw in spaced_draws(1, n_draws, 4)]]
     reported = pd.factorize(table["type"].reindex(draws.connectome.cell_ids))[0]
@@ -157,7 +156,7 @@ def _convergence(variables: xr.Dataset) -> dict[str, dict[str, float | None]]:
     return result
 
 
-def _still_climbing(draws: Draws) -> bool:
+def _still_climbing(draws: Posterior) -> bool:
     """Whether in every chain the kept draws rose steadily in score, and changed the types."""
     scores = draws.groups["sample_stats"].get("log_score")
     if scores is None or draws.types.shape[1] < _MIN_DRAWS:

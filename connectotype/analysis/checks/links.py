@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.analysis.checks.tally import Tally, choose_edges, count_in, draw_sums, range_of
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.prediction.pairs import is_observed, links, random_pairs
 from connectotype.analysis.rules.circuits import link_counts
 
@@ -33,7 +33,7 @@ class _Sample(NamedTuple):
 
 
 def tally_links(
-    draws: Draws, name: str, used: list[tuple[int, int]], rng: np.random.Generator
+    draws: Posterior, name: str, used: list[tuple[int, int]], rng: np.random.Generator
 ) -> dict[str, Tally]:
     """The check of degrees, and that of distances if the model has them."""
     connectome = draws.connectome
@@ -79,7 +79,7 @@ def tally_links(
 
 
 def _nearness(
-    draws: Draws, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
+    draws: Posterior, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """By distance bin, how much likelier a link is than at any distance; never near zero."""
     some = rng.integers(len(pre), size=20_000)
@@ -94,7 +94,7 @@ def _nearness(
 
 
 def _sample_pairs(
-    draws: Draws,
+    draws: Posterior,
     name: str,
     types: np.ndarray,
     cells: np.ndarray,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from connectotype.analysis.checks.tally import REPLICATES, Tally, choose_edges, count_in, range_of
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.prediction.pairs import links
 
 _MAX_LINKS = 2_000
@@ -14,7 +14,7 @@ _QUANTILES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 0.99)
 
 
 def tally_sizes(
-    draws: Draws, name: str, used: list[tuple[int, int]], rng: np.random.Generator
+    draws: Posterior, name: str, used: list[tuple[int, int]], rng: np.random.Generator
 ) -> Tally | None:
     """None for a graph that says only which pairs are linked."""
     pairs, whole = links(draws.connectome, name), draws.connectome.graphs[name].are_counts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,13 @@ import pandas as pd
 from connectotype.analysis.checks.links import tally_links
 from connectotype.analysis.checks.sizes import tally_sizes
 from connectotype.analysis.checks.tally import Tally
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.grouping.partitions import spaced_draws
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.pairs import links
 from connectotype.analysis.wording import amount
 
 _DRAWS = 8
 _LINKS_FOR_DRAWS = 3_000_000  # links x draws; in a large tissue the draws hardly differ
-# A model of partners takes only the mean and spread of log sizes, so their shape matters less.
-_LARGE_MISFIT, _LARGE_IN_PARTNERS = 0.15, 0.25
 _COLUMNS = [
     "graph",
     "check",
@@ -67,15 +65,15 @@ def check_fit(trace: Any) -> pd.DataFrame:
         pairs, so only its sizes can warn, past 0.25: its other checks are of figures derived from
         the types.
     """
-    return _checked(as_draws(trace), of_links=True)
+    return _checked(read_posterior(trace), _WORDS)
 
 
-def misfit_warnings(draws: Draws) -> list[str]:
+def misfit_warnings(draws: Posterior) -> list[str]:
     """The warnings of `check_fit`, without the checks that cannot give one."""
-    return _checked(draws, of_links=not draws.of_partners).attrs["warnings"]
+    return _checked(draws, draws.misfit_limits).attrs["warnings"]
 
 
-def _checked(draws: Draws, *, of_links: bool) -> pd.DataFrame:
+def _checked(draws: Posterior, checks: Collection[str]) -> pd.DataFrame:
     tables, warnings = [], []
     limit = int(np.clip(_LINKS_FOR_DRAWS // max(draws.connectome.n_links, 1), 2, _DRAWS))
     used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)[: 2 * limit]
@@ -85,13 +83,12 @@ def _checked(draws: Draws, *, of_links: bool) -> pd.DataFrame:
         rng = np.random.default_rng(0)
         tallies = {
             "size": tally_sizes(draws, name, used, rng),
-            **(tally_links(draws, name, used, rng) if of_links else {}),
+            **(tally_links(draws, name, used, rng) if {"degree", "distance"} & set(checks) else {}),
         }
         for check, tally in tallies.items():
             if tally is not None:
-                tables.append(table := _table(tally).assign(graph=name, check=check))
-                table["warning"] &= check == "size" or not draws.of_partners
-                table["warning"] &= table["misfit"] > _LARGE_IN_PARTNERS * draws.of_partners
+                table = _table(tally, draws.misfit_limits.get(check, np.inf))
+                tables.append(table := table.assign(graph=name, check=check))
                 if table["warning"].any():
                     warnings.append(_warning(table, name, check, draws))
     result = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
@@ -100,7 +97,7 @@ def _checked(draws: Draws, *, of_links: bool) -> pd.DataFrame:
     return result
 
 
-def _table(tally: Tally) -> pd.DataFrame:
+def _table(tally: Tally, limit: float) -> pd.DataFrame:
     total, expected = tally.observed.sum(), tally.replicated.mean(axis=0)
 
     def gap(counts: np.ndarray) -> np.ndarray:
@@ -119,7 +116,7 @@ def _table(tally: Tally) -> pd.DataFrame:
             "lower": lower,
             "upper": upper,
             "misfit": misfit,
-            "warning": misfit > _LARGE_MISFIT and found > by_chance.max(),
+            "warning": misfit > limit and found > by_chance.max(),
         }
     )
     return table[(table["observed"] > 0) | (table["expected"] > 0.001)]
@@ -133,7 +130,7 @@ def _span(start: float, end: float, whole: bool) -> str:
     return f"{amount(start)}–{amount(end)}" if start else f"under {amount(end)}"
 
 
-def _warning(table: pd.DataFrame, graph: str, check: str, draws: Draws) -> str:
+def _warning(table: pd.DataFrame, graph: str, check: str, draws: Posterior) -> str:
     (subject, finding), directed = _WORDS[check], draws.connectome.graphs[graph].directed
     worst = table.loc[(table["observed"] - table["expected"]).abs().idxmax()]
     finding = finding.format(observed=f"{worst['observed']:.0%}", range=worst["range"])
@@ -141,22 +138,5 @@ def _warning(table: pd.DataFrame, graph: str, check: str, draws: Draws) -> str:
     return (
         f"The model does not reproduce {subject} in {graph!r}: {finding}, where it expects "
         f"{worst['expected']:.0%}. A model that misses the data may make up for it with types "
-        f"that are not there. {_remedy(check, draws)}"
+        f"that are not there. {draws.misfit_remedy(check)}"
     )
-
-
-def _remedy(check: str, draws: Draws) -> str:
-    """Flags that this kind of model takes, and that it does not have already."""
-    if draws.of_partners:
-        return (
-            "It takes the sizes between two types to be log-normal. If they come from several "
-            "animals or in several units, keep those apart with --animal-column. Otherwise fit "
-            "again with every size set to 1, and trust the types that both fits find."
-        )
-    if check == "distance":
-        return "Check the positions, or try --curve free or more --bins."
-    other = "another --likelihood (in a --model of your own, another law)"
-    if check == "size":
-        return f"Try {other}, and rank the runs with `connectotype compare`."
-    corrected = "" if draws.corrects_degrees else "--degree-correction or "
-    return f"Try {corrected}{other}, or leave out partly traced cells."

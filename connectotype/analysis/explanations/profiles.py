@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import stdtrit
 
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import Typing
 from connectotype.analysis.grouping.membership import counterparts
 from connectotype.analysis.grouping.partitions import compact, thin
 from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
+from connectotype.analysis.posterior import Posterior
 from connectotype.datasets.connectome import Graph
 
 _DRAWS = 8  # from which the doubt about the types is taken
@@ -49,7 +49,7 @@ class Profiles:
         The total for one cell of the type.
     """
 
-    def __init__(self, draws: Draws, typing: Typing) -> None:
+    def __init__(self, draws: Posterior, typing: Typing) -> None:
         self.draws, self.typing, self.n_types = draws, typing, len(typing.names)
         self.channels = []
         for name, graph in draws.connectome.graphs.items():

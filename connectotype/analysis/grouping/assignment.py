@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.consensus import consensus
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.partitions import compact, shared_fraction, thin
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.wording import nearest_names
 from connectotype.support.errors import InputError
 
@@ -61,16 +61,11 @@ class Typing(NamedTuple):
         return list(dict.fromkeys(self.label_of(name.strip()) for name in split if name.strip()))
 
 
-def as_draws(trace: Any) -> Draws:
-    """Every function of this package takes a trace, or the `Draws` already read from it."""
-    return trace if isinstance(trace, Draws) else Draws(trace)
-
-
-def cell_index(draws: Draws) -> pd.Index:
+def cell_index(draws: Posterior) -> pd.Index:
     return pd.Index(draws.connectome.cell_ids, name="cell_id")
 
 
-def cell_rows(draws: Draws, ids: Any) -> np.ndarray:
+def cell_rows(draws: Posterior, ids: Any) -> np.ndarray:
     """The row number of each cell id."""
     wanted = [str(each) for each in ids]
     rows = cell_index(draws).get_indexer(wanted)
@@ -93,7 +88,7 @@ def by_cell(values: pd.Series, ids: pd.Index) -> pd.Series:
     return values.mask(values.isin(blanks))
 
 
-def read_typing(draws: Draws, types: pd.Series | pd.DataFrame | None) -> Typing:
+def read_typing(draws: Posterior, types: pd.Series | pd.DataFrame | None) -> Typing:
     """Number the given types in order of name. Without any, use the consensus."""
     if types is None:
         types = assign_types(draws)
@@ -127,7 +122,7 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
         known types also has ``known_type`` and ``known_type_probability``: the likeliest known
         name, for cells in new types too.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     known_names, known = draws.known_names, known_labels(draws)
     n_known = len(known_names)
     labels = consensus(draws.types, loss=loss, known=known, n_known=n_known)
@@ -189,7 +184,7 @@ def coassignment(trace: Any, *, cells: Any = None) -> xr.DataArray:
     cells : sequence of ids, optional
         All cells by default. At most 5,000, because the result is square.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     ids = draws.connectome.cell_ids
     rows = np.arange(len(ids)) if cells is None else cell_rows(draws, cells)
     if not 0 < len(rows) <= _MAX_COASSIGNED:
@@ -206,22 +201,22 @@ def coassignment(trace: Any, *, cells: Any = None) -> xr.DataArray:
 
 def type_count(trace: Any) -> pd.Series:
     """The posterior probability of each number of types."""
-    counts = pd.Series(types_per_draw(as_draws(trace)).ravel(), name="n_types")
+    counts = pd.Series(types_per_draw(read_posterior(trace)).ravel(), name="n_types")
     return counts.value_counts(normalize=True).sort_index().rename("probability")
 
 
-def types_per_draw(draws: Draws) -> np.ndarray:
+def types_per_draw(draws: Posterior) -> np.ndarray:
     """The number of occupied types: (chain, draw)."""
     return np.apply_along_axis(lambda each: np.count_nonzero(np.bincount(each)), 2, draws.types)
 
 
-def known_labels(draws: Draws) -> np.ndarray | None:
+def known_labels(draws: Posterior) -> np.ndarray | None:
     if not draws.known_names or draws.connectome.known_types is None:
         return None
     return pd.Index(draws.known_names).get_indexer(draws.connectome.known_types)
 
 
-def _best_draw(draws: Draws) -> np.ndarray:
+def _best_draw(draws: Posterior) -> np.ndarray:
     scores = draws.groups["sample_stats"]["log_likelihood"].to_numpy()
     return draws.types[np.unravel_index(np.argmax(scores), scores.shape)[:2]]
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr, gammaln
 
-from connectotype.analysis.grouping.assignment import as_draws, by_cell, read_typing
+from connectotype.analysis.grouping.assignment import by_cell, read_typing
 from connectotype.analysis.grouping.partitions import adjusted_rand, contingency
+from connectotype.analysis.posterior import read_posterior
 from connectotype.support.errors import InputError
 
 
@@ -96,7 +97,7 @@ def spatial_extent(
         By type: ``cells``; ``extent``, the root of the summed variances on the first two axes;
         and with a depth, its standard deviation ``depth_sd``. Cells with no position are skipped.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     positions = draws.connectome.positions
     if positions is None:
         raise InputError("Spatial extent needs positions. Give the cell table x, y or z columns.")

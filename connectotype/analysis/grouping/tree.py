@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.cluster.hierarchy import leaves_list
 
-from connectotype.analysis.grouping.assignment import Typing, as_draws, cell_index, read_typing
+from connectotype.analysis.grouping.assignment import Typing, cell_index, read_typing
 from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.grouping.ward import weighted_ward
+from connectotype.analysis.posterior import read_posterior
 from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets.connectome import Connectome
 from connectotype.support.errors import InputError
@@ -78,7 +79,7 @@ def type_tree(trace: Any, *, types: pd.Series | None = None) -> TypeTree:
     types : Series, optional
         Any typing, by cell id. The consensus by default.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     typing = read_typing(draws, types)
     named = pd.Series(np.array(typing.names, dtype=object)[typing.labels], cell_index(draws))
     return TypeTree(named.rename("type"), typing.names, wiring_linkage(draws.connectome, typing))

@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 
 from connectotype.analysis.checks.diagnostics import label_free
 from connectotype.analysis.grouping.assignment import (
-    as_draws,
     assign_types,
     coassignment,
     type_count,
@@ -28,6 +27,7 @@ from connectotype.analysis.plots.layout import (
     new_axes,
     tidy,
 )
+from connectotype.analysis.posterior import read_posterior
 from connectotype.support.errors import InputError
 
 _MAX_CELLS = 1000
@@ -99,7 +99,7 @@ def plot_traces(
     axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """Variables of `label_free` by draw: one on each of `axes`, a line for each chain."""
-    variables = label_free(as_draws(trace))
+    variables = label_free(read_posterior(trace))
     axes = new_axes(len(names), (5, 3)) if axes is None else list(axes)
     for name, ax in zip(names, axes, strict=True):
         if name not in variables:

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from connectotype.analysis.checks.verdict import check_fit
-from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.plots.layout import ACCENT, INK, new_axes, tidy
+from connectotype.analysis.posterior import read_posterior
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.support.errors import InputError
 
@@ -34,7 +34,7 @@ def plot_fit_checks(
 
     `checks` is the result of `check_fit`, to save computing it again.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     checks = check_fit(draws) if checks is None else checks
     own = checks[checks["graph"] == choose_graph(draws.connectome, graph)]
     groups = list(own.groupby("check", sort=False))

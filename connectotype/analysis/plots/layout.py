@@ -13,17 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from scipy import sparse
 
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import (
     NUMBERED,
     Typing,
-    as_draws,
     by_cell,
     cell_index,
     read_typing,
 )
 from connectotype.analysis.grouping.partitions import contingency
 from connectotype.analysis.grouping.tree import leaf_order, wiring_linkage
+from connectotype.analysis.posterior import Posterior, read_posterior
 
 # Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
 PALETTE = (
@@ -43,7 +42,7 @@ class Layout:
     No palette tells 100 types apart, so colours repeat and only separate neighbours.
     """
 
-    draws: Draws
+    draws: Posterior
     typing: Typing
     linkage: np.ndarray
 
@@ -52,7 +51,7 @@ class Layout:
         """The layout of a trace's types. A layout in place of the trace is used as it is."""
         if isinstance(trace, Layout):
             return trace
-        draws = as_draws(trace)
+        draws = read_posterior(trace)
         typing = read_typing(draws, types)
         linkage = wiring_linkage(draws.connectome, typing)
         order = leaf_order(linkage)

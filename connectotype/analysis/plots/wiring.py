@@ -21,18 +21,11 @@ from connectotype.analysis.plots.layout import (
 )
 from connectotype.analysis.prediction.pairs import choose_graph, is_observed
 from connectotype.analysis.rules.circuits import blocks_with_links, link_counts
-from connectotype.analysis.rules.curves import (
-    MOST_DRAWS,
-    curves_by_draw,
-    distance_grid,
-    linked_distances,
-)
+from connectotype.analysis.rules.curves import curves_by_draw, distance_grid, linked_distances
 from connectotype.support.errors import InputError
 
 _MAX_PIXELS = 1000
 _POOLS = 12
-# Their curves follow from the types alone, which hardly change within a chain.
-_DRAWS_OF_PARTNERS = 24
 _CANDIDATES = 60  # blocks, of which the default ones are chosen
 _MAX_PAIRS = 100_000  # counted in a block; a sample stands for more
 
@@ -101,7 +94,7 @@ def plot_block_curves(
     if len(axes) < len(chosen):
         raise InputError(f"There are {len(chosen)} blocks but {len(axes)} axes. Give one for each.")
     pre_labels, post_labels = np.array(chosen, dtype=np.int64).reshape(-1, 2).T
-    most = _DRAWS_OF_PARTNERS if draws.of_partners else MOST_DRAWS
+    most = draws.draws_for_band
     curves = np.array([*curves_by_draw(draws, name, typing, pre_labels, post_labels, grid, most)])
     for at, (ax, (pre, post)) in enumerate(zip(axes, chosen, strict=False)):
         colour, curve = layout.colours[pre], curves[:, at]

@@ -6,16 +6,15 @@ A model of pairs is scored over pairs, and one of partners over links, which are
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.grouping.partitions import spaced_draws
-from connectotype.analysis.prediction.by_link import LinkModel
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.links import presence_log_likelihood
 from connectotype.analysis.prediction.pairs import Pairs, count_absent, links, observed_pairs
 from connectotype.datasets.connectome import Connectome
@@ -85,8 +84,8 @@ def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
         variance above 0.4) and ``warning`` (whether there are any). ``over`` is "pairs" or
         "links". ``approximate`` is true where a model of partners had to be scored over pairs.
     """
-    draws = as_draws(trace)
-    by_link = _score_links_alike([draws], presence_only)
+    draws = read_posterior(trace)
+    by_link = _comparable_by_link([draws], presence_only)
     pairs = _scored_pairs(draws.connectome, by_link)
     pointwise = _pointwise(draws, pairs, presence_only, by_link)
     return pd.Series(pointwise.summary(), dtype=object)
@@ -114,9 +113,9 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
     """
     if not traces:
         raise InputError("There is nothing to compare. Give two runs or more.")
-    runs = {name: as_draws(trace) for name, trace in traces.items()}
+    runs = {name: read_posterior(trace) for name, trace in traces.items()}
     first_name, first = next(iter(runs.items()))
-    by_link = _score_links_alike(list(runs.values()), presence_only)
+    by_link = _comparable_by_link(list(runs.values()), presence_only)
     pairs = _scored_pairs(first.connectome, by_link)
     aligned = {}
     for name, draws in runs.items():
@@ -157,9 +156,9 @@ def with_log_likelihood(trace: Any, *, presence_only: bool = False, over: str = 
     graphs. Its coordinates ``graph``, ``pre`` and ``post`` name each pair. Under a model of
     partners those figures are derived from the types: ``over="links"`` scores the model itself.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     require_choice("over", over, ("pairs", "links"))
-    if (by_link := over == "links") and not _score_links_alike([draws], presence_only):
+    if (by_link := over == "links") and not _comparable_by_link([draws], presence_only):
         raise InputError('over="links" needs a trace that records a model of partners.')
     connectome = draws.connectome
     n_chains, n_draws, _ = draws.types.shape
@@ -175,8 +174,8 @@ def with_log_likelihood(trace: Any, *, presence_only: bool = False, over: str = 
         )
     pairs = _scored_pairs(connectome, by_link, size)
     used = list(np.ndindex(n_chains, n_draws))
-    score = _of_links if by_link else _of_pairs
-    parts = [list(score(draws, *each, used, presence_only)) for each in pairs.items()]
+    score = draws.link_log_likelihoods if by_link else partial(_pair_log_likelihoods, draws)
+    parts = [list(score(*each, used, presence_only)) for each in pairs.items()]
     values = np.hstack(parts).reshape(n_chains, n_draws, size)
     ids, posterior = connectome.cell_ids.astype(str), draws.groups["posterior"]
     coordinates = {
@@ -191,26 +190,10 @@ def with_log_likelihood(trace: Any, *, presence_only: bool = False, over: str = 
     return make_trace({**draws.groups, "log_likelihood": group})
 
 
-def _score_links_alike(runs: Sequence[Draws], presence_only: bool) -> bool:
-    """Whether all record a model of partners, and those take the same things as given."""
-
-    def given(draws: Draws) -> pd.DataFrame:
-        sides = draws.connectome.sides
-        columns = [np.zeros(draws.connectome.n_cells) if sides is None else sides]
-        for _, record in sorted(draws.partners.items()):
-            columns += [
-                record.regions,
-                np.full_like(record.regions, presence_only or not record.law),
-            ]
-        table = pd.DataFrame(np.column_stack(columns), draws.connectome.cell_ids).sort_index()
-        # Regions and sides may be numbered in any order. Even columns say if sizes are scored.
-        return table.apply(
-            lambda each: each if each.name and not each.name % 2 else each.factorize()[0]
-        )
-
-    if any(not each.partners or set(each.partners) != set(each.connectome.graphs) for each in runs):
-        return False
-    return all(given(each).equals(given(runs[0])) for each in runs[1:])
+def _comparable_by_link(runs: Sequence[Posterior], presence_only: bool) -> bool:
+    """Whether all can score single links, and take the same things as given."""
+    first, *others = (each.link_conditions(presence_only) for each in runs)
+    return first is not None and all(first.equals(each) for each in others)
 
 
 def _scored_pairs(
@@ -224,18 +207,8 @@ def _scored_pairs(
     }
 
 
-def _of_links(
-    draws: Draws, graph: str, pairs: Pairs, used: Iterable[tuple[int, ...]], presence_only: bool
-) -> Iterator[np.ndarray]:
-    model = LinkModel(draws, graph)
-    keys = pd.Index(model.graph.keys(model.pre, model.post))
-    rows = keys.get_indexer(model.graph.keys(pairs.pre, pairs.post))
-    for chain, draw in used:
-        yield model.log_likelihood(chain, draw, presence_only)[rows]
-
-
-def _of_pairs(
-    draws: Draws, graph: str, pairs: Pairs, used: Iterable[tuple[int, ...]], presence_only: bool
+def _pair_log_likelihoods(
+    draws: Posterior, graph: str, pairs: Pairs, used: Iterable[tuple[int, ...]], presence_only: bool
 ) -> Iterator[np.ndarray]:
     """The (pair,) log likelihood in each (chain, draw) of `used`."""
     pre, post, values, _ = pairs
@@ -249,16 +222,17 @@ def _of_pairs(
 
 
 def _pointwise(
-    draws: Draws, pairs: dict[str, Pairs], presence_only: bool, by_link: bool
+    draws: Posterior, pairs: dict[str, Pairs], presence_only: bool, by_link: bool
 ) -> _Pointwise:
     weights = np.concatenate([each.weights for each in pairs.values()])
     limit = max(_MIN_DRAWS, _MAX_EVALUATIONS // len(weights))
     used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)
-    parts, score = [], _of_links if by_link else _of_pairs
+    parts = []
+    score = draws.link_log_likelihoods if by_link else partial(_pair_log_likelihoods, draws)
     for name, each in pairs.items():
         log_sum = np.full(len(each.pre), -np.inf)
         mean, squares = np.zeros((2, len(each.pre)))
-        for count, values in enumerate(score(draws, name, each, used, presence_only), 1):
+        for count, values in enumerate(score(name, each, used, presence_only), 1):
             np.logaddexp(log_sum, values, out=log_sum)
             step = values - mean
             mean += step / count
@@ -266,7 +240,7 @@ def _pointwise(
         parts.append((log_sum - np.log(len(used)), squares / len(used)))
     log_mean, variance = map(np.concatenate, zip(*parts, strict=True))
     graphs = np.repeat(np.arange(len(pairs)), [len(each.pre) for each in pairs.values()])
-    over, approximate = "links" if by_link else "pairs", draws.of_partners and not by_link
+    over, approximate = "links" if by_link else "pairs", draws.approximates_pairs and not by_link
     return _Pointwise(log_mean - variance, variance, weights, graphs, over, approximate)
 
 

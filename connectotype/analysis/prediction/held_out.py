@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.grouping.assignment import as_draws, cell_index
+from connectotype.analysis.grouping.assignment import cell_index
 from connectotype.analysis.grouping.scores import score_types
+from connectotype.analysis.posterior import read_posterior
 from connectotype.analysis.prediction.links import mean_probability, presence_log_likelihood
 from connectotype.analysis.prediction.pairs import Pairs, choose_graph, observed_pairs
 from connectotype.datasets.connectome import Connectome
@@ -64,7 +65,7 @@ def score_held_out(trace: Any, fold: Fold) -> pd.DataFrame:
         By ``graph``: ``auc`` and ``average_precision`` (NaN unless the fold has both links and
         absent pairs), ``log_score`` (mean nats a pair), and how many ``pairs`` and ``links``.
     """
-    draws, rows = as_draws(trace), {}
+    draws, rows = read_posterior(trace), {}
     for name, graph in draws.connectome.graphs.items():
         pairs = fold.pairs.get(name)
         if (
@@ -81,7 +82,7 @@ def score_held_out(trace: Any, fold: Fold) -> pd.DataFrame:
 
 def score_chains(trace: Any, truth: pd.Series, *, graph: str | None = None) -> pd.DataFrame:
     """By ``chain``, its last draw's ``ari`` against `truth`, and ``auc`` on the pairs it saw."""
-    draws, rows = as_draws(trace), []
+    draws, rows = read_posterior(trace), []
     name = choose_graph(draws.connectome, graph)
     pairs = observed_pairs(draws.connectome, name, _MAX_ABSENT)
     if len(pairs.pre) > 2 * _MAX_ABSENT:

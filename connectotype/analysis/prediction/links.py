@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import as_draws, cell_rows
+from connectotype.analysis.grouping.assignment import cell_rows
 from connectotype.analysis.grouping.partitions import spaced_draws
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.support.errors import InputError
 
@@ -35,7 +35,7 @@ def predict(
         ``pre``, ``post`` and ``probability``, in the order given. The model says nothing of a
         cell with itself or of cells in different animals: their probability is NaN.
     """
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     connectome = draws.connectome
     name = choose_graph(connectome, graph)
     first, second = cell_rows(draws, pre), cell_rows(draws, post)
@@ -51,7 +51,7 @@ def predict(
 
 
 def mean_probability(
-    draws: Draws, graph: str, pre: np.ndarray, post: np.ndarray, limit: int = MAX_DRAWS
+    draws: Posterior, graph: str, pre: np.ndarray, post: np.ndarray, limit: int = MAX_DRAWS
 ) -> np.ndarray:
     """The link probability of pairs of row numbers, averaged over about `limit` draws."""
     used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import as_draws
 from connectotype.analysis.grouping.partitions import crossed, grouped, spaced_draws
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.links import MAX_DRAWS, mean_probability
 from connectotype.analysis.prediction.pairs import (
     Pairs,
@@ -57,7 +56,7 @@ def missing_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd
     DataFrame
         ``graph``, ``pre``, ``post``, ``value`` and ``probability`` of a link, highest first.
     """
-    return _ranked(as_draws(trace), graph, top, partial(_absent_candidates, top=top), -1)
+    return _ranked(read_posterior(trace), graph, top, partial(_absent_candidates, top=top), -1)
 
 
 def spurious_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd.DataFrame:
@@ -65,11 +64,15 @@ def spurious_links(trace: Any, *, graph: str | None = None, top: int = 100) -> p
 
     Past four million links, only those whose types are seldom linked for their sizes are weighed.
     """
-    return _ranked(as_draws(trace), graph, top, _linked_candidates, 1)
+    return _ranked(read_posterior(trace), graph, top, _linked_candidates, 1)
 
 
 def _ranked(
-    draws: Draws, graph: str | None, top: int, candidates: Callable[[Draws, str], Pairs], sign: int
+    draws: Posterior,
+    graph: str | None,
+    top: int,
+    candidates: Callable[[Posterior, str], Pairs],
+    sign: int,
 ) -> pd.DataFrame:
     if top < 1:
         raise InputError(f"Cannot list {top} pairs. Ask for 1 or more.")
@@ -100,7 +103,7 @@ def _for_top(amount: int, top: int) -> int:
     return amount * min(top, _USUAL_TOP) // _USUAL_TOP
 
 
-def _linked_candidates(draws: Draws, name: str) -> Pairs:
+def _linked_candidates(draws: Posterior, name: str) -> Pairs:
     pairs, most = links(draws.connectome, name), 2 * _MAX_SCREENED
     if len(pairs.pre) <= most:
         return pairs
@@ -111,7 +114,7 @@ def _linked_candidates(draws: Draws, name: str) -> Pairs:
     return pairs.take(np.sort(np.argpartition(others, most)[:most]))
 
 
-def _absent_candidates(draws: Draws, name: str, top: int) -> Pairs:
+def _absent_candidates(draws: Posterior, name: str, top: int) -> Pairs:
     connectome, rng = draws.connectome, np.random.default_rng(0)
     if count_absent(connectome, name) <= _for_top(_MAX_SCREENED, top):
         return absent_pairs(connectome, name, _MAX_SCREENED, rng)
@@ -130,7 +133,7 @@ def _absent_candidates(draws: Draws, name: str, top: int) -> Pairs:
 
 
 def _likeliest_cases(
-    draws: Draws, name: str, chain: int, draw: int, rng: np.random.Generator
+    draws: Posterior, name: str, chain: int, draw: int, rng: np.random.Generator
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Pairs from the blocks and distance bins to which one draw gives the highest probability."""
     types, positions = draws.types[chain, draw], draws.connectome.positions
@@ -158,7 +161,7 @@ def _likeliest_cases(
 
 
 def _likeliest_blocks(
-    draws: Draws, name: str, chain: int, draw: int, rng: np.random.Generator
+    draws: Posterior, name: str, chain: int, draw: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     """Blocks to search: their two types, up to what distance, and about how many pairs that is."""
     types, graph = draws.types[chain, draw], draws.connectome.graphs[name]

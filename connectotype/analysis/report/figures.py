@@ -13,7 +13,6 @@ import pandas as pd
 from matplotlib import style
 
 from connectotype.analysis.checks.verdict import check_fit
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.grouping.assignment import by_cell, cell_index
 from connectotype.analysis.grouping.scores import spatial_extent
@@ -21,6 +20,7 @@ from connectotype.analysis.plots import certainty, crowds, methods, ring, wiring
 from connectotype.analysis.plots.checks import plot_fit_checks
 from connectotype.analysis.plots.layout import Layout
 from connectotype.analysis.plots.types import plot_positions, plot_tree
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.prediction.held_out import score_chains
 from connectotype.analysis.report.images import STYLE, Image, blank_axes, image_of
 from connectotype.analysis.rules.curves import linked_distances
@@ -41,7 +41,7 @@ class Figures:
     thresholds: dict[str, float]
 
     @property
-    def draws(self) -> Draws:
+    def draws(self) -> Posterior:
         return self.layout.draws
 
     def render(self, cores: int, beside: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:

@@ -11,13 +11,13 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from connectotype.analysis.checks.diagnostics import diagnose
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports.neuroglancer import LONGEST_LINK, Viewer, segment_ids
-from connectotype.analysis.grouping.assignment import as_draws, assign_types, by_cell, cell_index
+from connectotype.analysis.grouping.assignment import assign_types, by_cell, cell_index
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.scores import score_types
 from connectotype.analysis.plots.layout import CROWDED, Layout
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.proofreading import missing_links, spurious_links
 from connectotype.analysis.report import contents
 from connectotype.analysis.report.figures import Figures
@@ -72,7 +72,7 @@ def render_report(
     cores : int
         How many pictures may be drawn at once.
     """
-    draws, shown_in = as_draws(trace), Viewer.of(viewer, segmentation)
+    draws, shown_in = read_posterior(trace), Viewer.of(viewer, segmentation)
     ids = cell_index(draws)
     if shown_in is not None:
         segment_ids(ids)
@@ -135,7 +135,7 @@ def render_report(
         best_chain=best_chain,
         connectome=draws.connectome,
         has_distance=draws.has_distance,
-        of_partners=draws.of_partners,
+        model_words=draws.words,
         has_depth=depth is not None,
         diagnostics=diagnostics,
         scores=scores,
@@ -158,7 +158,7 @@ def _given(column: pd.Series | None, ids: pd.Index) -> pd.Series | None:
     return aligned if aligned is not None and aligned.notna().any() else None
 
 
-def _best_draw_table(draws: Draws, table: pd.DataFrame) -> pd.DataFrame:
+def _best_draw_table(draws: Posterior, table: pd.DataFrame) -> pd.DataFrame:
     """The table again for the best draw's types, since confidence belongs to one typing."""
     labels, numbers = pd.factorize(table["best_chain_type"])
     names = pd.Index([*(f"type-{int(number):02}" for number in numbers), ""])

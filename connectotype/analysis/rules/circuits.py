@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import Typing, as_draws, read_typing
+from connectotype.analysis.grouping.assignment import Typing, read_typing
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.pairs import choose_graph
-from connectotype.analysis.rules.curves import MOST_DRAWS, curves_by_draw, linked_distances
+from connectotype.analysis.rules.curves import curves_by_draw, linked_distances
 from connectotype.datasets.connectome import Graph
 from connectotype.support.errors import InputError
 from connectotype.wiring.binning import Binning
@@ -22,10 +22,6 @@ from connectotype.wiring.binning import Binning
 if TYPE_CHECKING:
     import networkx as nx
 
-# A model of partners has no curves. Those derived from it count for so many pairs beside the data.
-_PAIRS_OF_CURVE = 4
-# A chain of partners has no blocks to draw, and its types hardly move.
-_DRAWS_OF_PARTNERS = 8
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -71,7 +67,7 @@ def circuit(
 
     if distance is not None and not 0 <= distance < np.inf:
         raise InputError(f"The distance must be a number of 0 or more, not {distance}.")
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     name, typing = choose_graph(draws.connectome, graph), read_typing(draws, types)
     at = linked_distances(draws, name, 0.5) if distance is None else np.array([float(distance)])
     network = nx.DiGraph() if draws.connectome.graphs[name].directed else nx.Graph()
@@ -118,7 +114,11 @@ def blocks_with_links(
 
 
 def linked_blocks(
-    draws: Draws, name: str, typing: Typing, distances: np.ndarray, among: np.ndarray | None = None
+    draws: Posterior,
+    name: str,
+    typing: Typing,
+    distances: np.ndarray,
+    among: np.ndarray | None = None,
 ) -> Blocks:
     """Mean curves of the linked blocks, and NaN at a distance where one has no pair of cells.
 
@@ -127,16 +127,13 @@ def linked_blocks(
     among = np.arange(len(typing.names)) if among is None else among
     pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels, among)
     mean = np.zeros((len(pre), len(distances)))
-    most = _DRAWS_OF_PARTNERS if draws.of_partners else MOST_DRAWS
-    for count, each in enumerate(
-        curves_by_draw(draws, name, typing, pre, post, distances, most), 1
-    ):
+    curves = curves_by_draw(draws, name, typing, pre, post, distances, draws.draws_for_mean)
+    for count, each in enumerate(curves, 1):
         mean += (each - mean) / count
     if draws.has_distance and len(pre):
         graph, bins = draws.connectome.graphs[name], np.searchsorted(draws.bin_edges, distances)
         pairs, seen = _by_bin(draws.binning, graph, typing.labels, pre, post, bins)
-        if draws.of_partners:
-            mean = (seen + _PAIRS_OF_CURVE * mean) / (pairs + _PAIRS_OF_CURVE)
+        mean = draws.block_probability(mean, seen, pairs)
         mean[pairs == 0] = np.nan
     return Blocks(np.searchsorted(among, pre), np.searchsorted(among, post), links, mean)
 

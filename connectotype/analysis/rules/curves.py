@@ -11,13 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.grouping.assignment import Typing, as_draws, read_typing
+from connectotype.analysis.grouping.assignment import Typing, read_typing
 from connectotype.analysis.grouping.partitions import contingency, crossed, spaced_draws
+from connectotype.analysis.posterior import Posterior, read_posterior
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.support.errors import InputError
 
-MOST_DRAWS = 200
+_MOST_DRAWS = 200
 _MAX_VALUES = 30_000_000  # blocks x distances x draws, before draws are thinned
 _MAX_RETURNED = 20_000_000  # blocks x distances
 _MAX_PARTS = 500_000  # blocks of one draw
@@ -60,7 +60,7 @@ def block_curves(
     """
     if not 0 < interval < 1:
         raise InputError(f"The interval must lie between 0 and 1, such as 0.9, not {interval}.")
-    draws = as_draws(trace)
+    draws = read_posterior(trace)
     typing = read_typing(draws, types)
     pre, post = (typing.names if each is None else list(each) for each in (pre_types, post_types))
     at = distance_grid(draws, 30) if distances is None else np.atleast_1d(distances).astype(float)
@@ -87,13 +87,13 @@ def block_curves(
 
 
 def curves_by_draw(
-    draws: Draws,
+    draws: Posterior,
     graph: str,
     typing: Typing,
     pre: ArrayLike,
     post: ArrayLike,
     distances: np.ndarray,
-    most: int = MOST_DRAWS,
+    most: int = _MOST_DRAWS,
 ) -> Iterator[np.ndarray]:
     """For evenly spaced draws, the (block, distance) curves of the listed reported blocks."""
     pre, post = np.asarray(pre, dtype=np.int64), np.asarray(post, dtype=np.int64)
@@ -131,7 +131,7 @@ def _shares(
     return table
 
 
-def distance_grid(draws: Draws, count: int) -> np.ndarray:
+def distance_grid(draws: Posterior, count: int) -> np.ndarray:
     """At most `count` of the distances that stand for the model's bins."""
     distances = np.asarray(draws.bin_distances, dtype=float)
     if not draws.has_distance:
@@ -139,7 +139,7 @@ def distance_grid(draws: Draws, count: int) -> np.ndarray:
     return np.unique(distances[np.linspace(0, len(distances) - 1, count).round().astype(int)])
 
 
-def linked_distances(draws: Draws, graph: str, quantiles: ArrayLike) -> np.ndarray:
+def linked_distances(draws: Posterior, graph: str, quantiles: ArrayLike) -> np.ndarray:
     """Quantiles of the distance between linked cells; zeros if the model has no distance."""
     links = draws.connectome.graphs[graph]
     distances = draws.distance(links.pre, links.post) if draws.has_distance else np.zeros(0)

@@ -59,7 +59,7 @@ class _Draw(NamedTuple):
     size_spread: float
 
 
-class PartnerPairs:
+class DerivedPairs:
     """One graph. A block's *kind* is 1 if its links cross between sides, and else 0."""
 
     def __init__(

@@ -5,11 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_ndtr
 
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior.base import Posterior
+from connectotype.datasets import count_thresholds
 from connectotype.models.partners.counting import crosses
 from connectotype.models.partners.size_laws import sizes_past_threshold
+from connectotype.models.record import PartnerRecord
 
 
 class Parameters(NamedTuple):
@@ -20,14 +23,14 @@ class Parameters(NamedTuple):
 
 
 class LinkModel:
-    """One graph of a trace for which `Draws.partners` has a record.
+    """One graph of a trace that records its model of partners.
 
     A *row* is a type seen from one end of its links. Links that cross sides have their own.
     """
 
-    def __init__(self, draws: Draws, name: str) -> None:
-        self.draws, self.name, self.record = draws, name, draws.partners[name]
-        connectome = draws.connectome
+    def __init__(self, posterior: Posterior, name: str, record: PartnerRecord) -> None:
+        self.posterior, self.name, self.record = posterior, name, record
+        connectome = posterior.connectome
         self.graph = graph = connectome.graphs[name]
         animal = connectome.animal_numbers
         seen = animal[graph.pre] == animal[graph.post]
@@ -38,14 +41,14 @@ class LinkModel:
 
     def parameters(self, chain: int, draw: int) -> Parameters:
         formula = self.record.parameters
-        values = formula({name: self.draws.array(name)[chain, draw] for name in formula.inputs})
+        values = formula({name: self.posterior.array(name)[chain, draw] for name in formula.inputs})
         first = 2 + 2 * (self.record.size_mark or 0)
         spreads = values[first : first + 2] if self.record.law else (1.0, 1.0)
         return Parameters(*map(float, (*values[:2], *spreads)))
 
     def log_likelihood(self, chain: int, draw: int, presence_only: bool = False) -> np.ndarray:
         """(link,): its partner and its size, given the types and all the other links."""
-        types, parameters = self.draws.types[chain, draw], self.parameters(chain, draw)
+        types, parameters = self.posterior.types[chain, draw], self.parameters(chain, draw)
         result = np.zeros(len(self.pre))
         for links in map(np.flatnonzero, (~self.crossing, self.crossing)):
             if len(links):
@@ -54,7 +57,41 @@ class LinkModel:
                     result[links] += self._log_sizes(links, types.astype(np.int64), parameters)
         return result
 
-    def ends(self, links: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    def sample_blocks(
+        self, chain: int, draw: int, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """(block,): each one's ``share`` and median ``size``, from their conditional posterior."""
+        types, given = (
+            self.posterior.types[chain, draw].astype(np.int64),
+            self.parameters(chain, draw),
+        )
+        links, n_types = np.flatnonzero(~self.crossing), int(types.max()) + 1
+        own, other = (types[cells] for cells in self._ends(links)[0])
+        keys, block, counts = np.unique(
+            own * n_types + other, return_inverse=True, return_counts=True
+        )
+        row = pd.Index(keys).get_indexer(pre.astype(np.int64) * n_types + post)
+        counts = np.append(counts, 0)[row]
+        unmet = (
+            given.concentration + given.discount * np.bincount(keys // n_types, None, n_types)[pre]
+        )
+        offered = np.bincount(other, None, n_types)[post] / max(len(own), 1)
+        mass = np.where(counts > 0, counts - given.discount, unmet * offered).clip(min=1e-9)
+        whole = given.concentration + np.bincount(own, None, n_types)[pre]
+        drawn = {"share": rng.beta(mass, (whole - mass).clip(min=1e-9))}
+        if (law := self.record.law) is not None:
+            scores = np.resize(law.scores(self.sizes[links], self.animal[links]), len(own))
+            # An undirected link within a type is in its row twice.
+            ends = 1 + ((pre == post) & (not self.graph.directed))
+            weight = counts / ends + (given.within / given.between) ** 2
+            mean = np.append(np.bincount(block, scores), 0)[row] / ends / weight
+            animal = int(np.bincount(self.animal).argmax())
+            drawn["size"] = law.sizes_at(rng.normal(mean, given.within / np.sqrt(weight)), animal)
+            if self.are_counts:
+                drawn["size"] += count_thresholds(self.posterior.connectome, self.name)[animal] - 1
+        return drawn
+
+    def _ends(self, links: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each view, the cells that choose and their partners."""
         pre, post = self.pre[links], self.post[links]
         if self.graph.directed:
@@ -64,7 +101,7 @@ class LinkModel:
     def _log_partners(self, links: np.ndarray, types: np.ndarray, given: Parameters) -> np.ndarray:
         n_types, regions, halves = int(types.max()) + 1, self.record.regions, []
         n_regions = int(regions.max()) + 1
-        for cell, partner in self.ends(links):
+        for cell, partner in self._ends(links):
             own, other = types[cell], types[partner]
             # Both ends of an undirected link within a type lie in one row.
             left_out = 1 + ((own == other) & (not self.graph.directed))

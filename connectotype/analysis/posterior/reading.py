@@ -1,0 +1,42 @@
+"""From a trace to the `Posterior` of its kind of model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from connectotype.analysis.posterior.base import Posterior
+from connectotype.analysis.posterior.pairs import PairPosterior
+from connectotype.analysis.posterior.partners import PartnerPosterior
+from connectotype.models.choices import PAIRS, PARTNERS
+from connectotype.models.names import CELL, TOTAL_LOG_LIKELIHOOD
+from connectotype.models.record import read_record
+from connectotype.support.compat import trace_groups
+from connectotype.support.errors import InputError
+
+_CLASSES: dict[str, type[Posterior]] = {PAIRS: PairPosterior, PARTNERS: PartnerPosterior}
+
+
+def read_posterior(trace: Any) -> Posterior:
+    """The posterior that a trace holds.
+
+    Parameters
+    ----------
+    trace : InferenceData, DataTree or Posterior
+        A `Posterior` is returned as it is, with all that it has cached.
+
+    Raises
+    ------
+    InputError
+        If the trace is not that of a model with a CRP.
+    """
+    if isinstance(trace, Posterior):
+        return trace
+    groups = trace_groups(trace)
+    if "posterior" not in groups or CELL not in groups["posterior"].dims:
+        raise InputError("This trace has no types. Give the trace of a model with a CRP.")
+    if TOTAL_LOG_LIKELIHOOD in groups.get("sample_stats", ()):
+        total = groups["sample_stats"][TOTAL_LOG_LIKELIHOOD]
+        groups["sample_stats"] = groups["sample_stats"].assign(log_likelihood=total)
+    ids = [str(cell) for cell in groups["posterior"][CELL].values]
+    record = read_record(groups.get("constant_data", {}), ids)
+    return _CLASSES[record.kind](groups, record)
