@@ -12,7 +12,7 @@ from connectotype.support.errors import InputError
 from connectotype.support.options import require_whole_number
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
     from connectotype.models.compiled.model import CompiledModel
 
 # The share of labels that are taken to be wrong, before the wiring is seen.
@@ -32,7 +32,7 @@ class Weighed(NamedTuple):
 
 
 def weigh_labels(
-    types: pd.DataFrame, draws: Draws, model: CompiledModel | None, *, asked: bool = False
+    types: pd.DataFrame, draws: Posterior, model: CompiledModel | None, *, asked: bool = False
 ) -> Weighed | None:
     """How the labelled cells would be typed without their labels.
 
@@ -65,7 +65,7 @@ def weigh_labels(
     return Weighed(cells, np.asarray(names, dtype=object)[rivals[:, 1:]], lead)
 
 
-def with_doubts(types: pd.DataFrame, draws: Draws, weighed: Weighed | None) -> pd.DataFrame:
+def with_doubts(types: pd.DataFrame, draws: Posterior, weighed: Weighed | None) -> pd.DataFrame:
     """Add each labelled cell's likeliest other type, and the chance that its label is wrong."""
     if weighed is None:
         return types
@@ -99,13 +99,13 @@ def audit(run: RunLike, *, top: int = 100) -> pd.DataFrame:
         By ``cell_id``: the ``given`` label, the ``suggested`` type, and the ``probability`` that
         the label is wrong, if one label in fifty is.
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     require_whole_number("--top", top, 1)
     run = as_run(run)
     table = run.types
     if "suggested_log_odds" not in table:
-        draws = Draws(run.trace)
+        draws = read_posterior(run.trace)
         table = with_doubts(table, draws, weigh_labels(table, draws, None, asked=True))
     if "suggested_log_odds" not in table:
         raise InputError("This run was given no labels to audit. Fit with --known-types COLUMN.")

@@ -9,7 +9,8 @@ from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.twins import explain_twin
 from connectotype.analysis.explanations.types import contrast_types, explain_type
 from connectotype.analysis.exports.neuroglancer import Viewer
-from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
+from connectotype.analysis.grouping.assignment import cell_index, read_typing
+from connectotype.analysis.posterior import read_posterior
 from connectotype.analysis.wording import nearest_names
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.twinning import twins_of
@@ -55,7 +56,7 @@ def explain(
         raise InputError("Say what to explain: one type, two types, or a cell with --cell ID.")
     require_whole_number("--top", top, 1)
     shown_in, run = Viewer.of(viewer, segmentation), as_run(run)
-    draws = as_draws(run.trace)
+    draws = read_posterior(run.trace)
     ids, typing = cell_index(draws), read_typing(draws, run.types)
     table = run.types.reindex(ids)
     profiles = Profiles(draws, typing)

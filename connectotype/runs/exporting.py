@@ -12,7 +12,8 @@ import pandas as pd
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.exports import graphml, h5ad, neuroglancer
 from connectotype.analysis.exports import table as cell_table
-from connectotype.analysis.grouping.assignment import as_draws, cell_index, read_typing
+from connectotype.analysis.grouping.assignment import cell_index, read_typing
+from connectotype.analysis.posterior import read_posterior
 from connectotype.runs.questions import RunLike, as_run
 from connectotype.runs.run import CELLS, RUN_FILES, Run, require_outside_runs, writing
 from connectotype.support.atomic import Writer, write_files
@@ -52,7 +53,7 @@ def export(
     run, path = as_run(run), out / "info" if format == "neuroglancer" else out
     with writing(path):
         _check_place(path, format, run.folder)
-    draws = as_draws(run.trace)
+    draws = read_posterior(run.trace)
     table = run.types.reindex(cell_index(draws)).drop(columns="best_chain_type", errors="ignore")
     content: str | Writer
     if format == "neuroglancer":

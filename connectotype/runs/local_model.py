@@ -16,9 +16,10 @@ import pandas as pd
 import pymc as pm
 from scipy import sparse
 
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets import Graph
+from connectotype.models.choices import PAIRS
 from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners, Trait
@@ -45,7 +46,7 @@ _USUAL = {"concentration": 2.7, "discount": 0.27, "size_spread": 0.85}
 
 
 def local_model(
-    earlier: Draws, given: np.ndarray, free: np.ndarray, resolution: float, *, closed: bool
+    earlier: Posterior, given: np.ndarray, free: np.ndarray, resolution: float, *, closed: bool
 ) -> tuple[CompiledModel, np.ndarray]:
     """The model of the `free` cells and their partners, begun at the `given` types; their rows.
 
@@ -112,10 +113,10 @@ def log_odds_of_parts(
     return log_score(labels) - log_score(np.where(cells, main, labels))
 
 
-def _places(earlier: Draws) -> Places:
+def _places(earlier: Posterior) -> Places:
     whole = earlier.connectome
     if not earlier.places_learned or whole.positions is None:
-        return find_places(whole, learn=not earlier.of_partners)
+        return find_places(whole, learn=earlier.kind == PAIRS)
     part, regions = parts_of(whole), np.zeros(whole.n_cells, int)
     for cells in (np.flatnonzero(part == each) for each in np.unique(part)):
         count = int(np.clip(len(cells) // _CELLS_IN_REGION, 1, _MOST_REGIONS))

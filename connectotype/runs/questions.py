@@ -58,9 +58,9 @@ def predict(run: RunLike, pairs: Any, *, graph: str | None = None) -> pd.DataFra
     DataFrame
         ``pre``, ``post`` and ``probability``, in the order given.
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
-    draws = Draws(as_run(run).trace)
+    draws = read_posterior(as_run(run).trace)
     pre, post = read_pairs(pairs, draws.connectome)
     ids = draws.connectome.cell_ids
     return analysis.predict(draws, ids[pre], ids[post], graph=graph)
@@ -112,11 +112,12 @@ def match(run: RunLike) -> pd.DataFrame:
         By ``type``, largest first: a column for each side and each animal, ``midline`` if some
         cells have no side, and a ``note`` on types that are missing somewhere or lopsided.
     """
-    from connectotype.analysis.grouping.assignment import as_draws, read_typing
+    from connectotype.analysis.grouping.assignment import read_typing
     from connectotype.analysis.grouping.matching import match_table
+    from connectotype.analysis.posterior import read_posterior
 
     run = as_run(run)
-    draws = as_draws(run.trace)
+    draws = read_posterior(run.trace)
     return match_table(draws.connectome, read_typing(draws, run.types))
 
 

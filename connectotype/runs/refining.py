@@ -34,7 +34,7 @@ from connectotype.support.errors import InputError
 from connectotype.support.options import require_whole_number
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _CHAINS, _TUNE, _DRAWS = 4, 8, 5
 _OPTIONS_OF_PAIRS = "block_prior", "curve", "degree_correction", "bins"
@@ -74,21 +74,21 @@ def refine(
         cells, the ``probability`` of a split (its share of the draws) and the ``log_odds`` of the
         parts against the whole, in nats.
     """
-    from connectotype.analysis.draws import Draws
     from connectotype.analysis.grouping.assignment import read_typing
+    from connectotype.analysis.posterior import read_posterior
 
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)
     references.require_elsewhere(run, out)
     parent = as_run(run)
-    earlier, given = Draws(parent.trace), parent.types["type"].to_numpy(dtype=object)
+    earlier, given = read_posterior(parent.trace), parent.types["type"].to_numpy(dtype=object)
     typing = read_typing(earlier, parent.types)
     chosen = [typing.names[label] for label in typing.labels_of(types)]
     if not chosen:
         raise InputError("No type is named. Give --types one or more, such as A,B.")
     free = pd.Series(given).isin(chosen).to_numpy()
     whole = replace(earlier.connectome, known_types=np.where(free, np.array(None), given))
-    of_pairs = not earlier.of_partners and whole.n_cells <= MOST_CELLS_FOR_PAIRS
+    of_pairs = earlier.kind == PAIRS and whole.n_cells <= MOST_CELLS_FOR_PAIRS
     options = _of_pairs(parent) if of_pairs else {"likelihood": PARTNERS, "tune": _TUNE}
     plan = make_plan(whole, chains=_CHAINS, draws=_DRAWS, **options)
     identity: dict[str, Any] = {
@@ -110,9 +110,9 @@ def refine(
         pooled = PooledChains([[model]], plan, Engine(cores, None, display))
         outcome = pooled.run(identity["seed"])
         outcome.require_a_chain()
-        drawn = Draws(trace := pooled.trace(outcome))
+        drawn = read_posterior(trace := pooled.trace(outcome))
         trace = trace if of_pairs else with_held_cells(drawn, earlier, whole, rows)
-        reported = from_draws(Draws(trace), has_features=False)
+        reported = from_draws(read_posterior(trace), has_features=False)
         result = sum_up(
             trace,
             outcome,
@@ -179,7 +179,7 @@ def _renamed(table: pd.DataFrame, before: pd.DataFrame, free: np.ndarray) -> pd.
 
 
 def _support(
-    log_odds: Callable[..., float], drawn: Draws, found: np.ndarray, cells: np.ndarray
+    log_odds: Callable[..., float], drawn: Posterior, found: np.ndarray, cells: np.ndarray
 ) -> dict[str, Any]:
     """How strongly the data speak for the way in which `cells`, once one type, are now divided."""
     labels, parts = pd.factorize(found)[0], pd.Series(found[cells]).value_counts()

@@ -14,11 +14,15 @@ from connectotype.models.names import CELL, N_TYPES
 from connectotype.support.compat import make_trace, trace_groups
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 
 def retyped(
-    draws: Draws, connectome: Connectome, types: np.ndarray, names: Any, places: np.ndarray | None
+    draws: Posterior,
+    connectome: Connectome,
+    types: np.ndarray,
+    names: Any,
+    places: np.ndarray | None,
 ) -> Any:
     """The trace of a model of partners, with other cells and their (chain, draw, cell) `types`."""
     from connectotype.models.record import cell_record, places_record, wiring_record
@@ -44,7 +48,9 @@ def retyped(
     )
 
 
-def with_held_cells(drawn: Draws, earlier: Draws, whole: Connectome, rows: np.ndarray) -> Any:
+def with_held_cells(
+    drawn: Posterior, earlier: Posterior, whole: Connectome, rows: np.ndarray
+) -> Any:
     """The draws with the held cells around them, on the earlier run's bins of distance."""
     from connectotype.models.record import cell_record, places_record, wiring_record
     from connectotype.samplers.trace import constant_data

@@ -91,11 +91,11 @@ def sample(task: Task, engine: Engine, folder: RunFolder | None, checkpoint_ever
 def _reported(
     task: Task, pooled: PooledChains, outcome: Outcome, twinned: Twinned | None, threads: int
 ) -> tuple[Any, Reported]:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     trace, model, choice = pooled.trace(outcome), pooled.models[0][0], task.plan.choice
     draws, (twins, trust) = (
-        Draws(trace),
+        read_posterior(trace),
         (twinned.twins, twinned.trust) if twinned else (None, None),
     )
     has_features = bool(choice.features or choice.profile)

@@ -39,9 +39,9 @@ def sum_up(
     """The run of the chains that finished. Without an `outcome`, nothing was sampled."""
     from connectotype.analysis.checks.diagnostics import about_mixing
     from connectotype.analysis.checks.verdict import misfit_warnings
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
-    draws, types = Draws(trace), reported.table
+    draws, types = read_posterior(trace), reported.table
     outcome = outcome or Outcome([], {}, False, [])
     diagnostics = dict(analysis.diagnose(draws, types=types))
     scores, notes = (

@@ -135,10 +135,10 @@ def twins(run: RunLike) -> pd.DataFrame:
         By ``cell_id``, for each cell that has a side or an animal: its ``twin``, blank where none
         is likely; the ``probability`` of the likeliest one; and the ``runner_up``.
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     run = as_run(run)
-    connectome = Draws(run.trace).connectome
+    connectome = read_posterior(run.trace).connectome
     table = twins_of(connectome, run.types)
     if table is None:
         raise InputError(

@@ -12,8 +12,7 @@ import pytest
 
 import connectotype as ct
 from connectotype import analysis
-from connectotype.analysis.draws import Draws
-from connectotype.analysis.prediction.by_link import LinkModel
+from connectotype.analysis.posterior import read_posterior
 from connectotype.models.compiled.model import compile_model
 from connectotype.support.compat import make_trace, trace_groups
 from tests import wired
@@ -95,7 +94,7 @@ def test_waic_reads_the_fitted_hyperparameters(run, name, value):
 
 
 def test_the_chances_of_a_link_s_counts_sum_to_one(run):
-    model, total = LinkModel(Draws(run.trace), "edges"), 0.0
+    model, total = read_posterior(run.trace).link_model("edges"), 0.0
     presence = model.log_likelihood(0, 0, presence_only=True)[0]
     model.record = model.record._replace(
         law=model.record.law._replace(sizes=(grid := np.arange(1, 1200) / 2), images=np.log(grid))

@@ -9,7 +9,7 @@ import pytest
 
 import connectotype as ct
 from connectotype.analysis.checks.cluster_quality import cluster_quality
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import PairPosterior, read_posterior
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.partners import ready_made
 from connectotype.runs import rungs
@@ -54,7 +54,7 @@ def test_types_that_differ_in_reach_need_the_trial_of_pairs(graph):
 
 
 def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
-    draws, found = Draws(worm.trace), pd.factorize(worm.types["type"])[0]
+    draws, found = read_posterior(worm.trace), pd.factorize(worm.types["type"])[0]
     healthy = cluster_quality(draws, found, has_features=False)
     failed = cluster_quality(draws, np.random.default_rng(0).permutation(found), has_features=False)
     assert (healthy.warnings, np.min(healthy.confidence_factor)) == ([], 1)
@@ -66,7 +66,12 @@ def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
 def test_faint_types_of_reach_are_told_from_chance(seed):
     rng = np.random.default_rng(seed)
     tissue, types = wired.faint_types_of_reach(rng)
-    draws = SimpleNamespace(connectome=tissue, known_names=(), of_partners=False)
+    draws = SimpleNamespace(
+        connectome=tissue,
+        known_names=(),
+        description_weight=PairPosterior.description_weight,
+        confidence_factor=lambda *_: 1.0,
+    )
     assert cluster_quality(draws, types, has_features=False).warnings == []
     (warning,) = cluster_quality(draws, rng.permutation(types), has_features=False).warnings
     assert "no more alike than chance" in warning

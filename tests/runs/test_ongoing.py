@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from tests import wired
 from tests.tiny import contents
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
@@ -80,7 +80,9 @@ def test_edits_change_their_cells_alone_and_stay_apart_from_guesses(first, tmp_p
     expected = first.types["type"].replace("type-03", "Tm1").to_dict() | edits
     assert run.types["type"].to_dict() == expected
     assert set(run.types.index[run.types["source"] == "edit"]) == set(edits)
-    assert set(run.types.index[pd.notna(Draws(run.trace).connectome.known_types)]) == set(edits)
+    assert set(run.types.index[pd.notna(read_posterior(run.trace).connectome.known_types)]) == set(
+        edits
+    )
     assert contents(first.folder) == before
     wired.assert_answers_questions(run, tmp_path)
 

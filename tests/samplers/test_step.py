@@ -10,7 +10,7 @@ from pymc.sampling.mcmc import assign_step_methods
 from scipy import stats
 
 from connectotype.analysis import diagnose
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from connectotype.models import BLOCKS, CRP, Grid, Wiring, simulate
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
@@ -94,7 +94,7 @@ def test_a_bare_sample_anneals_and_keeps_draws_at_temperature_one(bare):
 
 
 def test_statistics_and_draws_agree_with_the_stored_variables(bare):
-    draws, groups = Draws(bare[1]), trace_groups(bare[1])
+    draws, groups = read_posterior(bare[1]), trace_groups(bare[1])
     pre, post, values = dense_pairs(CONNECTOME, "gap")
     decay = np.exp(-distances_between(CONNECTOME.positions)[pre, post] / 2.5)
     assert list(draws.connectome.cell_ids) == list(CONNECTOME.cell_ids)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.draws import Draws
 from connectotype.analysis.grouping.assignment import CONFIDENT
 from connectotype.analysis.plots.layout import CROWDED
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.wording import accuracy_in_words, counted, refined_in_words
 
 _MAX_REFINED = 4
 
 
 def findings(
-    draws: Draws,
+    draws: Posterior,
     table: pd.DataFrame,
     diagnostics: dict[str, Any],
     scores: dict[str, float] | None,

@@ -44,11 +44,11 @@ class Reference:
 
     @classmethod
     def of(cls, run: RunLike, connectome: Connectome) -> Reference:
-        from connectotype.analysis.draws import Draws
+        from connectotype.analysis.posterior import read_posterior
         from connectotype.wiring.registration import shared_graphs
 
         run = as_run(run)
-        draws = Draws(run.trace)
+        draws = read_posterior(run.trace)
         earlier = replace(draws.connectome, known_types=run.types["type"].to_numpy(dtype=object))
         pairs = shared_graphs(earlier, connectome)
         if not pairs:
@@ -167,9 +167,9 @@ def _outline(graphs: Any) -> str:
 
 def own_part(trace: Any, connectome: Connectome) -> Any:
     """The trace of the joined connectome, cut down to the cells of `connectome`."""
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
-    draws, own = Draws(trace), slice(connectome.n_cells)
+    draws, own = read_posterior(trace), slice(connectome.n_cells)
     learned = draws.connectome.positions if draws.places_learned else None
     places = None if learned is None or np.isnan(learned[own]).all() else learned[own]
     return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)

@@ -18,7 +18,7 @@ from connectotype.runs.naming.tables import Reported, in_broad_names, renumbered
 from connectotype.runs.twinning import twin_columns
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
     from connectotype.models.compiled.model import CompiledModel
     from connectotype.wiring.twins import Twins
 
@@ -29,7 +29,7 @@ class Naming:
 
     given: Given
     reference: Reference | None
-    draws: Draws
+    draws: Posterior
     model: CompiledModel
     trial: Trial | None
     threads: int

@@ -12,7 +12,7 @@ import pandas as pd
 from connectotype import analysis
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
 
@@ -32,7 +32,7 @@ class Reported:
 
 
 def from_draws(
-    draws: Draws, *, has_features: bool, trust: np.ndarray | None = None, threads: int = 1
+    draws: Posterior, *, has_features: bool, trust: np.ndarray | None = None, threads: int = 1
 ) -> Reported:
     """`trust` is a factor on each cell's confidence, or NaN for the usual one."""
     from connectotype.analysis.checks.cluster_quality import cluster_quality

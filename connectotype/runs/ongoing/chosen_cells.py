@@ -18,7 +18,7 @@ from connectotype.runs.retyping import retyped
 from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 Only = str | Mapping[str, str | Sequence[str]]
 
@@ -118,7 +118,7 @@ class Focus:
             groups[nearest >= 0] = names[nearest[nearest >= 0]]
         return groups
 
-    def widened(self, draws: Draws, reported: Reported) -> tuple[Any, Reported]:
+    def widened(self, draws: Posterior, reported: Reported) -> tuple[Any, Reported]:
         """The trace and the types of the local cells, as those of all cells."""
         known, names = pd.factorize(self._labels, sort=True)
         free, untyped = (self.chosen & (known < 0))[self.rows], ~self.chosen & (known < 0)

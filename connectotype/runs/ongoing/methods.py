@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from connectotype.analysis.wording import counted
+from connectotype.models.choices import PARTNERS
 from connectotype.runs.questions import RunLike, as_run
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _CITED = (
     "Please cite Jonas and Kording (2015), eLife 4:e04250, for the approach; Neal (2000), J. "
@@ -35,10 +36,10 @@ def methods(run: RunLike) -> str:
     run : Run or path
         What an older run did not record is said to be so.
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     run = as_run(run)
-    summary, draws = run.summary, Draws(run.trace)
+    summary, draws = run.summary, read_posterior(run.trace)
     steps = [*summary.get("earlier", ()), summary]
     versions = summary.get("versions", {})
     libraries = ", ".join(
@@ -68,7 +69,7 @@ def methods(run: RunLike) -> str:
     return " ".join([*sentences, f"No command was recorded, as the run {why}."])
 
 
-def _data(draws: Draws, steps: list[dict[str, Any]]) -> list[str]:
+def _data(draws: Posterior, steps: list[dict[str, Any]]) -> list[str]:
     connectome = draws.connectome
     graphs = " and ".join(
         f"{counted(len(graph.pre), ('directed' if graph.directed else 'undirected') + ' link')} "
@@ -103,11 +104,11 @@ def _data(draws: Draws, steps: list[dict[str, Any]]) -> list[str]:
     return sentences
 
 
-def _model(draws: Draws, first: dict[str, Any], last: dict[str, Any]) -> list[str]:
+def _model(draws: Posterior, first: dict[str, Any], last: dict[str, Any]) -> list[str]:
     settings = first.get("settings", {})
     if settings.get("model"):
         model = f"our own ({settings['model']}), declared in PyMC"
-    elif draws.of_partners:
+    elif draws.kind == PARTNERS:
         model = (
             "a composite likelihood in which each link chooses its partner's type by a Pitman-Yor "
             "process"

@@ -20,7 +20,7 @@ from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.running.dispatch import Outcome
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 _MOST_CHAINS, _DRAWS = 4, 4
 _TUNE = {PARTNERS: 4, PAIRS: 16}
@@ -37,7 +37,7 @@ class Placed(NamedTuple):
 
 def place_cells(
     parent: Run,
-    earlier: Draws,
+    earlier: Posterior,
     newer: Connectome,
     types: np.ndarray,
     free: np.ndarray,
@@ -46,10 +46,10 @@ def place_cells(
     seed: int,
 ) -> Placed:
     """`types` may be None where `free`. `source` is each cell's row in the earlier run, or -1."""
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     held = replace(newer, known_types=np.where(free, np.array(None), types))
-    kind, outcome = PARTNERS if earlier.of_partners else PAIRS, None
+    kind, outcome = earlier.kind, None
     options: dict[str, Any] = {
         "chains": min(partner_effort(held).chains, _MOST_CHAINS),
         "tune": _TUNE[kind],
@@ -69,13 +69,15 @@ def place_cells(
         if free.any():
             from connectotype.runs.local_model import local_model  # It loads PyMC.
 
-            begun = Draws(trace)
+            begun = read_posterior(trace)
             words = np.array([*names, *range(len(start))], dtype=object)[start]
             model, rows = local_model(begun, words, free, resolution_of(parent), closed=False)
             pooled = PooledChains([[model]], make_plan(held, likelihood=kind, **options), engine)
             (outcome := pooled.run(seed)).require_a_chain()
-            trace = with_held_cells(Draws(pooled.trace(outcome)), begun, begun.connectome, rows)
-    draws = Draws(trace)
+            trace = with_held_cells(
+                read_posterior(pooled.trace(outcome)), begun, begun.connectome, rows
+            )
+    draws = read_posterior(trace)
     reported = from_draws(draws, has_features=False)
     if draws.known_names:
         reported = calibrated(reported, held, draws.known_names, None)
@@ -97,7 +99,7 @@ def _start(held: Connectome, types: np.ndarray, free: np.ndarray) -> tuple[np.nd
     return start, list(names)
 
 
-def _places(earlier: Draws, newer: Connectome, source: np.ndarray) -> np.ndarray | None:
+def _places(earlier: Posterior, newer: Connectome, source: np.ndarray) -> np.ndarray | None:
     """Those that were learned. A new cell lies among its partners, if most of them have a place."""
     if not earlier.places_learned or (learned := earlier.connectome.positions) is None:
         return None

@@ -38,14 +38,14 @@ def suggest(run: RunLike, *, top: int = 50) -> pd.DataFrame:
     DataFrame
         By ``cell_id``: its ``type`` and ``confidence`` now, and the ``reason``.
     """
-    from connectotype.analysis.draws import Draws
     from connectotype.analysis.grouping.assignment import NUMBERED
+    from connectotype.analysis.posterior import read_posterior
     from connectotype.wiring.places import adjacency
     from connectotype.wiring.profiles import indicator, profiles
 
     require_whole_number("--top", top, 1)
     run = as_run(run)
-    connectome = Draws(run.trace).connectome
+    connectome = read_posterior(run.trace).connectome
     table = run.types.reindex(connectome.cells.index)
     labels, names = pd.factorize(table["type"])
     given = pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()

@@ -36,7 +36,7 @@ from connectotype.runs.twinning import COLUMNS as TWINS
 from connectotype.support.options import flag, require_whole_number
 
 if TYPE_CHECKING:
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import Posterior
 
 #: Values of the column ``source``: whose word a cell's type is.
 LABEL, EDIT, MODEL = "label", "edit", "model"
@@ -81,13 +81,13 @@ def update(
         Types keep their names and numbers, and no number is used twice. Its ``types`` has each
         cell's ``previous_id``, and its ``source``: "label", "edit" or "model".
     """
-    from connectotype.analysis.draws import Draws
+    from connectotype.analysis.posterior import read_posterior
 
     require_whole_number("--seed", seed, 0)
     require_whole_number("--cores", cores, 1)
     require_elsewhere(run, out)
     parent = as_run(run, note_edits=edits is None)
-    earlier = Draws(parent.trace)
+    earlier = read_posterior(parent.trace)
     newer = _own_data(earlier) if connectome is None else connectome
     require_connectome(newer)
     before = parent.types.reindex(earlier.connectome.cells.index)
@@ -144,12 +144,12 @@ def update(
     return result
 
 
-def _own_data(earlier: Draws) -> Connectome:
+def _own_data(earlier: Posterior) -> Connectome:
     positions = None if earlier.places_learned else earlier.connectome.positions
     return replace(earlier.connectome, positions=positions, known_types=None)
 
 
-def _sources(parent: Run, earlier: Draws) -> np.ndarray:
+def _sources(parent: Run, earlier: Posterior) -> np.ndarray:
     """Whose word each old cell's type is. `refine` holds cells as known that no person labelled."""
     cells, known = earlier.connectome.cells.index, earlier.connectome.known_types
     if "source" in parent.types:
@@ -253,7 +253,7 @@ def _counts(lineage: Lineage, free: np.ndarray, said: Edits) -> dict[str, Any]:
     }
 
 
-def _unrecorded(parent: Run, earlier: Draws, newer: Connectome) -> list[str]:
+def _unrecorded(parent: Run, earlier: Posterior, newer: Connectome) -> list[str]:
     notes = [
         f"The run had {what}, and the input has none. To keep them, repeat {option}."
         for what, option in (("sides", "--side-column"), ("animals", "--animal-column"))

@@ -9,7 +9,7 @@ import pytest
 
 import connectotype as ct
 from connectotype import analysis
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from tests.analysis.planted import planted, planted_connectome
 
 IDS = [str(720575940600000001 + row) for row in range(240)]
@@ -22,7 +22,7 @@ def run():
     rows = np.arange(240)
     sides = np.where((rows < 80) & (rows % 4 == 0), 0, rows // 4 % 2)
     connectome = planted_connectome(240, ["edges"], IDS, sides=sides, side_names=("left", "right"))
-    draws = Draws(
+    draws = read_posterior(
         planted(connectome, np.tile(np.where(rows < 80, rows % 4, rows), (2, 4, 1))).trace
     )
     draws.places_learned = True

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import connectotype as ct
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.settings import Settings
@@ -125,7 +125,7 @@ def test_a_trace_gives_the_likelihood_with_both_factors_and_the_animals_scales()
     chain = Chain(made.model, Settings(tune=0, draws=1), 0)
     statistics = chain.advance()
     assert len(set(chain.current.levels)) > 1
-    draws = Draws(build_trace(made.model, [[chain.draw()]], [[statistics]]))
+    draws = read_posterior(build_trace(made.model, [[chain.draw()]], [[statistics]]))
     total = sum(
         draws.log_likelihood(name, 0, 0, *dense_pairs(made.connectome, name)[:2]).sum()
         for name in made.connectome.graphs

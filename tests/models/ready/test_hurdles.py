@@ -10,7 +10,7 @@ from scipy import stats
 import connectotype as ct
 from connectotype.analysis import compare
 from connectotype.analysis.checks.sizes import tally_sizes
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from connectotype.models.pairs.hurdles import SizeClasses, WholeNumbers, hurdle
 from connectotype.models.pairs.ready_made import default_likelihood
 from tests.models.dense import burr
@@ -78,8 +78,10 @@ def test_a_fit_of_weights_keeps_them_and_passes_the_check_of_sizes():
     graph = tissue.graphs["synapses"]
     graph = replace(graph, values=np.random.default_rng(0).gamma(2, size=len(graph.pre)))
     run = ct.fit(replace(tissue, graphs={"g": graph}), **SHORT)
-    np.testing.assert_array_equal(Draws(run.trace).connectome.graphs["g"].values, graph.values)
-    tally = tally_sizes(Draws(run.trace), "g", [(0, 5)], np.random.default_rng(0))
+    np.testing.assert_array_equal(
+        read_posterior(run.trace).connectome.graphs["g"].values, graph.values
+    )
+    tally = tally_sizes(read_posterior(run.trace), "g", [(0, 5)], np.random.default_rng(0))
     seen, replicated = tally[2:]
     assert (np.abs(seen - replicated.mean(axis=0)) < 4 * replicated.std(axis=0) + 1).all()
 

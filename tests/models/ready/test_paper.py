@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import connectotype as ct
 from connectotype import analysis
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import read_posterior
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.pairs.paper import paper_models
 
@@ -92,7 +92,7 @@ def test_each_family_is_as_published(family):
     np.testing.assert_equal(grids(model), {"alpha": np.geomspace(1, 100, 40), **expected})
 
     trace = ct.fit(connectome, likelihood=family, quiet=True, **BRIEF).trace
-    draws, draw = Draws(trace), trace["posterior"].isel(chain=0, draw=-1)
+    draws, draw = read_posterior(trace), trace["posterior"].isel(chain=0, draw=-1)
     drawn = {name.removeprefix("g_"): draw[name].to_numpy() for name in draw.data_vars}
     pre, post = np.nonzero(~np.eye(12, dtype=bool))
     blocks = drawn["types"][pre], drawn["types"][post]
@@ -161,7 +161,7 @@ def test_all_eighteen_settings_pool_into_one_stored_trace(tmp_path):
         for ceiling in (0.7, 0.9, 0.95)
     ]
     # The one stored formula must give each chain the ceiling that it ran with.
-    draws = Draws(trace)
+    draws = read_posterior(trace)
     close = [draws.curve("g", chain, 1, 0, 0, -1e9) for chain in range(18)]
     assert close == pytest.approx(last["g_height"].to_numpy())
     assert np.isfinite(analysis.waic(trace)["elpd_waic"])
