@@ -7,7 +7,11 @@ import pytest
 from scipy import stats
 
 import connectotype as ct
+from connectotype import analysis
 from connectotype.analysis.checks import second_opinion
+from connectotype.analysis.explanations.cells import explain_cell
+from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.analysis.grouping.assignment import read_typing
 from connectotype.analysis.posterior import PairPosterior, PartnerPosterior, read_posterior
 from tests.analysis.planted import FLOOR, REACH, distances, planted, planted_connectome
 
@@ -76,3 +80,15 @@ def test_labels_are_weighed_by_their_mean_score_whatever_the_batch(run, monkeypa
             for last in [(0, 19), (1, 19)]
         ]
         assert fits[row, column] == pytest.approx(np.mean(totals))
+
+
+def test_a_cells_explanation_leaves_out_a_hidden_pair_in_its_own_direction_only(run):
+    posterior, labels = read_posterior(run.trace), np.arange(48) % 4
+    table = analysis.assign_types(posterior).assign(type=labels.astype(str), runner_up="2")
+    found = explain_cell(Profiles(posterior, read_typing(posterior, table)), table, 5, top=1)
+    odds = [
+        pair_by_pair(run, index, 5, run.types[index][1]).sum()
+        - pair_by_pair(run, index, 5, run.types[index][2]).sum()
+        for index in np.ndindex(2, 20)
+    ]
+    assert found["log_odds"] == pytest.approx(np.mean(odds), rel=1e-5)

@@ -10,7 +10,6 @@ import pandas as pd
 from connectotype.analysis.explanations.profiles import Profiles, row_of
 from connectotype.analysis.explanations.types import rounded, units
 from connectotype.analysis.grouping.partitions import spaced_draws
-from connectotype.analysis.prediction.pairs import is_observed
 
 _EVALUATIONS = 300_000  # cells x draws
 _CANDIDATES = 3  # like types that are weighed when no draw offers a runner-up
@@ -79,7 +78,7 @@ def _log_odds(profiles: Profiles, cell: int, rival: int, n_draws: int) -> np.nda
     """By column, the mean log likelihood ratio. None if no draw keeps the two types apart."""
     draws, labels = profiles.draws, profiles.typing.labels
     everyone = np.arange(len(labels))
-    stand_ins = []
+    candidates = {}
     for chain, draw in spaced_draws(draws.types.shape[0], draws.types.shape[1], n_draws):
         two = []
         for label in (labels[cell], rival):
@@ -89,22 +88,8 @@ def _log_odds(profiles: Profiles, cell: int, rival: int, n_draws: int) -> np.nda
                 np.bincount(draws.types[chain, draw, peers if len(peers) else [cell]]).argmax()
             )
         if two[0] != two[1]:
-            stand_ins.append((chain, draw, two))
-    if not stand_ins:
+            candidates[chain, draw] = np.array([two])
+    if not candidates:
         return None
-    odds = np.zeros((len(profiles.channels), profiles.n_types))
-    for number, (name, direction, *_) in enumerate(profiles.channels):
-        others = everyone[
-            is_observed(draws.connectome, name, np.full_like(everyone, cell), everyone)
-        ]
-        own, end = np.full_like(others, cell), "post_type" if direction == "inputs" else "pre_type"
-        pre, post = (others, own) if direction == "inputs" else (own, others)
-        values, bins = draws.connectome.graphs[name].values_at(pre, post), draws.bin_of(pre, post)
-        for chain, draw, two in stand_ins:
-            mine, theirs = (
-                draws.log_likelihood(name, chain, draw, pre, post, values, bins, **{end: each})
-                for each in two
-            )
-            gain = mine.clip(_LEAST_LOG) - theirs.clip(_LEAST_LOG)
-            odds[number] += np.bincount(labels[others], gain, profiles.n_types)
-    return odds.ravel() / len(stand_ins)
+    scores = draws.score_cells(np.array([cell]), candidates, by=labels, floor=_LEAST_LOG)[:, 0]
+    return (scores[:, 0] - scores[:, 1]).mean(axis=0).ravel()
