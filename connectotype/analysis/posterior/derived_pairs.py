@@ -63,14 +63,8 @@ class DerivedPairs:
     """One graph. A block's *kind* is 1 if its links cross between sides, and else 0."""
 
     def __init__(
-        self,
-        connectome: Connectome,
-        name: str,
-        binning: Binning,
-        types: np.ndarray,
-        is_older: bool = False,
-    ):
-        self._hazard = _hazard_of_older_runs if is_older else _hazard
+        self, connectome: Connectome, name: str, binning: Binning, types: np.ndarray
+    ) -> None:
         self.connectome, self.name, self.binning, self.types = connectome, name, binning, types
         self.graph = graph = connectome.graphs[name]
         self.animal = connectome.animal_numbers
@@ -216,7 +210,7 @@ class DerivedPairs:
         """The chance of a link between two usual cells of these types, on one side."""
         held, none = self._draw(chain, draw), np.zeros_like(pre)
         rate = self._rates(held, none, pre, post, bins, none)[1]
-        return -np.expm1(-self._hazard(rate / (held.cells[pre] * held.cells[post])))
+        return -np.expm1(-_hazard(rate / (held.cells[pre] * held.cells[post])))
 
     def log_likelihood(
         self,
@@ -237,7 +231,7 @@ class DerivedPairs:
         for end, (cell, label) in enumerate(((pre, pre_type), (post, post_type))):
             own = self.degrees[end, cell] - (observed > 0) + _DEGREE_PRIOR
             rate *= own / (held.degrees[end, label] + _DEGREE_PRIOR * held.cells[label])
-        hazard = self._hazard(rate)
+        hazard = _hazard(rate)
         result, linked = -hazard, np.flatnonzero(values > 0)
         result[linked] = np.log(-np.expm1(-hazard[linked]))
         if len(linked) and self.has_sizes:
@@ -280,11 +274,6 @@ def _hazard(rate: np.ndarray) -> np.ndarray:
     """Minus the log chance of no link. A pair holds one link at most, so high rates level off."""
     rate = rate.clip(1e-300, 1e30)
     return -np.log1p(-rate / np.sqrt(np.sqrt(1 + np.square(np.square(rate / 0.98)))))
-
-
-def _hazard_of_older_runs(rate: np.ndarray) -> np.ndarray:
-    """It levels off too early, but a stored run keeps its predictions and its WAIC."""
-    return -np.log1p(-0.98 * np.tanh(rate.clip(min=1e-300) / 0.98))
 
 
 def _best_powers(

@@ -158,9 +158,7 @@ class PartnerPosterior(Posterior):
         from connectotype.analysis.posterior.derived_pairs import DerivedPairs
 
         if graph not in self._derived:
-            self._derived[graph] = DerivedPairs(
-                self.connectome, graph, self.binning, self.types, not self._record.names_its_kind
-            )
+            self._derived[graph] = DerivedPairs(self.connectome, graph, self.binning, self.types)
         return self._derived[graph]
 
 
