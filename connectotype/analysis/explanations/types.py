@@ -92,6 +92,7 @@ def contrast_types(profiles: Profiles, label: int, other: int, top: int) -> dict
 
 def _separation(first: np.ndarray, second: np.ndarray) -> float:
     """How often a cell of the type with the higher mean has more than one of the other (AUC)."""
+    # `roc_auc_score` is 100 times as slow here, and `explain` would wait for its import.
     more, less = (first, second) if first.mean() > second.mean() else (second, first)
     less = np.sort(less)
     below = np.searchsorted(less, more, "left") + np.searchsorted(less, more, "right")

@@ -53,7 +53,11 @@ def contingency(first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
 
 
 def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
-    """The adjusted Rand index of two labellings, without the cost of importing scikit-learn."""
+    """The adjusted Rand index of two labellings.
+
+    Every fit takes hundreds. scikit-learn's is three times as slow, and importing it would add
+    over half a second to reading the types of a stored trace.
+    """
 
     def pairs(counts: np.ndarray) -> float:
         return float((counts * (counts - 1.0)).sum() / 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import pandas as pd
 from scipy.special import entr, gammaln
 
 from connectotype.analysis.grouping.assignment import by_cell, read_typing
-from connectotype.analysis.grouping.partitions import adjusted_rand, contingency
 from connectotype.analysis.posterior import read_posterior
 from connectotype.support.errors import InputError
 
@@ -29,6 +29,8 @@ def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, 
         ``homogeneity`` (each type holds one true type), ``completeness`` (each true type is in
         one type), and the ``n_cells``, ``n_types`` and ``n_true_types`` scored.
     """
+    from sklearn import metrics  # Slow to import, and a fit with no truth does without.
+
     types = types["type"] if isinstance(types, pd.DataFrame) else types
     both = pd.concat([by_cell(truth, types.index), by_cell(types, types.index)], axis=1).dropna()
     if both.empty:
@@ -37,27 +39,38 @@ def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, 
             "Check that the truth column is filled in and uses the same cell ids."
         )
     true, found = (pd.factorize(both.iloc[:, column])[0] for column in (0, 1))
-    sizes = np.bincount(true), np.bincount(found)
-    of_true, of_found, joint = (
-        float(entr(counts / len(both)).sum()) for counts in (*sizes, contingency(true, found).data)
-    )
-    shared, chance = max(of_true + of_found - joint, 0.0), _chance_information(*sizes)
-    room = (of_true + of_found) / 2 - chance
+    with warnings.catch_warnings():
+        # scikit-learn 1.7 suspects a regression target where most types have one or two cells.
+        warnings.filterwarnings("ignore", "The number of unique classes")
+        ari = metrics.adjusted_rand_score(true, found)
+        homogeneity, completeness, _ = metrics.homogeneity_completeness_v_measure(true, found)
+        information = metrics.mutual_info_score(true, found)
     return {
-        "ari": adjusted_rand(true, found),
-        "ami": min((shared - chance) / room, 1.0) if room > 1e-12 else 1.0,
-        "homogeneity": min(shared / of_true, 1.0) if of_true else 1.0,
-        "completeness": min(shared / of_found, 1.0) if of_found else 1.0,
+        "ari": float(ari),
+        "ami": _adjust_information(information, np.bincount(true), np.bincount(found)),
+        "homogeneity": min(float(homogeneity), 1.0),
+        "completeness": min(float(completeness), 1.0),
         "n_cells": len(both),
         "n_types": int(found.max()) + 1,
         "n_true_types": int(true.max()) + 1,
     }
 
 
-def _chance_information(first: np.ndarray, second: np.ndarray) -> float:
+def _adjust_information(information: float, first: np.ndarray, second: np.ndarray) -> float:
+    """The AMI of two typings with these sizes of types.
+
+    scikit-learn's sums over every two types, and takes 40 times as long on 8,000 of them.
+    """
+    expected = _expected_information(first, second)
+    mean_entropy = sum(entr(sizes / sizes.sum()).sum() for sizes in (first, second)) / 2
+    span = float(mean_entropy) - expected
+    return min(float(information - expected) / span, 1.0) if span > 1e-12 else 1.0
+
+
+def _expected_information(first: np.ndarray, second: np.ndarray) -> float:
     """The mean mutual information of random typings with these sizes (Vinh, Epps and Bailey 2010).
 
-    scikit-learn sums over every two types. Thousands of types have few distinct sizes.
+    It sums over distinct sizes, of which thousands of types have few.
     """
     n, total = int(first.sum()), 0.0
     log_factorial = gammaln(np.arange(n + 1) + 1.0)
