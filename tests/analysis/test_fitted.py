@@ -14,22 +14,22 @@ SHORT = {"seed": 0, "chains": 1, "cores": 1, "quiet": True}
 
 
 @pytest.mark.parametrize(
-    ("source", "rival"),
+    ("source", "other"),
     [
         ("logistic-negative-binomial", "logistic-poisson"),
         ("logistic-poisson", "exponential-poisson"),
         ("exponential-poisson", "logistic-poisson"),
     ],
 )
-def test_waic_picks_the_generating_family(source, rival):
+def test_waic_picks_the_generating_family(source, other):
     connectome = simulated_counts(source, seed=0)
     traces = {
         family: ct.fit(connectome, likelihood=family, draws=20, **SHORT).trace
-        for family in (rival, source)
+        for family in (other, source)
     }
     table = analysis.compare(traces)
     assert table.index[0] == source
-    assert table.loc[rival, "elpd_diff"] > 2 * table.loc[rival, "dse"]
+    assert table.loc[other, "elpd_diff"] > 2 * table.loc[other, "dse"]
 
 
 def test_the_value_of_a_hidden_pair_changes_no_result():

@@ -90,11 +90,11 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         "variables": _convergence(label_free(draws)),
     }
     # Chains may settle on different usual cell factors, which the other variables make up for.
-    alike = draws.chains_on_one_scale()
+    comparable = draws.chains_on_one_scale()
     variables = result["variables"]
-    if len(alike) < result["chains"]:
-        variables = _convergence(label_free(draws).isel(chain=alike))
-    result["unmixed"] = _unmixed(variables, len(alike), result["draws"])
+    if len(comparable) < result["chains"]:
+        variables = _convergence(label_free(draws).isel(chain=comparable))
+    result["unmixed"] = _unmixed(variables, len(comparable), result["draws"])
     result["warnings"] = _warnings(result, _still_climbing(draws))
     slots = stored_slots(draws.groups["constant_data"])
     if slots is not None and counts.max() >= slots and slots < draws.types.shape[2]:

@@ -40,11 +40,11 @@ def tally_links(
     n_cells, seen = connectome.n_cells, links(connectome, name)
     ends = 2 if connectome.graphs[name].directed else 1
     cells = rng.permutation(n_cells)[: int(np.clip(_SCANNED // n_cells, 100, 400))]
-    nearness = _nearness(draws, seen.pre, seen.post, rng)
+    relative_rates = _relative_rates(draws, seen.pre, seen.post, rng)
     parts, chances = [], []
     for number, (chain, draw) in enumerate(used[: len(cells)]):
         own = cells[number :: len(used)]
-        found = _sample_pairs(draws, name, draws.types[chain, draw], own, nearness, rng)
+        found = _sample_pairs(draws, name, draws.types[chain, draw], own, relative_rates, rng)
         part = _Sample(*map(np.concatenate, zip(*found, strict=True)))
         observed = is_observed(connectome, name, part.pre, part.post)
         parts.append(part := _Sample(*(column[observed] for column in part)))
@@ -78,7 +78,7 @@ def tally_links(
     return tallies
 
 
-def _nearness(
+def _relative_rates(
     draws: Posterior, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """By distance bin, how much likelier a link is than at any distance; never near zero."""
@@ -98,7 +98,7 @@ def _sample_pairs(
     name: str,
     types: np.ndarray,
     cells: np.ndarray,
-    nearness: np.ndarray,
+    relative_rates: np.ndarray,
     rng: np.random.Generator,
 ) -> Iterator[_Sample]:
     graph, everyone = draws.connectome.graphs[name], np.arange(len(types))
@@ -108,11 +108,11 @@ def _sample_pairs(
         each[types[cells]].toarray() / sizes / sizes[types[cells], None] for each in by_end
     ]
     for at, cell in enumerate(cells):
-        near = _OVERSAMPLING * nearness[draws.bin_of(np.full_like(everyone, cell), everyone)]
-        lots = rng.random(len(types))
+        near = _OVERSAMPLING * relative_rates[draws.bin_of(np.full_like(everyone, cell), everyone)]
+        uniform = rng.random(len(types))
         for end, density in enumerate(densities):
             chance = density[at][types] * near + _ANY_PARTNERS / len(types)
-            others = np.flatnonzero(lots < chance)
+            others = np.flatnonzero(uniform < chance)
             own = np.full_like(others, cell)
             pre, post = (others, own) if end else (own, others)
             yield _Sample(own * len(by_end) + end, pre, post, 1 / chance[others].clip(max=1))

@@ -37,8 +37,8 @@ def tally_sizes(
         logs = np.nan_to_num(logs.reshape(-1, len(points)), nan=-np.inf).clip(-1e300)
         mass = (np.exp(logs - logs.max(axis=1, keepdims=True)) * widths) @ in_range
         chances[number :: len(used)] = mass / mass.sum(axis=1, keepdims=True)
-    lots = rng.random((REPLICATES, len(chances)))
-    below = [np.count_nonzero(lots < bound, axis=1) for bound in chances.cumsum(axis=1).T[:-1]]
+    uniform = rng.random((REPLICATES, len(chances)))
+    below = [np.count_nonzero(uniform < bound, axis=1) for bound in chances.cumsum(axis=1).T[:-1]]
     replicated = np.diff(
         [np.zeros(REPLICATES, int), *below, np.full(REPLICATES, len(chances))], axis=0
     ).T

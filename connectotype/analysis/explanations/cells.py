@@ -12,7 +12,7 @@ from connectotype.analysis.explanations.types import rounded, units
 from connectotype.analysis.grouping.partitions import spaced_draws
 
 _EVALUATIONS = 300_000  # cells x draws
-_CANDIDATES = 3  # like types that are weighed when no draw offers a runner-up
+_CANDIDATES = 3  # nearest types that are scored when no draw offers a runner-up
 _LEAST_LOG = float(np.log(np.finfo(float).tiny))
 
 
@@ -20,14 +20,16 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     """The partner types that speak for a cell's type, or for its runner-up, strongest first."""
     names, row, label = profiles.typing.names, table.iloc[cell], profiles.typing.labels[cell]
     n_draws = int(np.clip(_EVALUATIONS // len(table), 4, 40))
-    doubted = row.get("suggested") in names and row["suggested"] != names[label]
+    contradicted = row.get("suggested") in names and row["suggested"] != names[label]
     fields = (
-        ["suggested", "suggested_probability"] if doubted else ["runner_up", "runner_up_confidence"]
+        ["suggested", "suggested_probability"]
+        if contradicted
+        else ["runner_up", "runner_up_confidence"]
     )
-    runner_up, share = row[fields]
-    drawn = runner_up in names
-    rival = names.index(runner_up) if drawn else _closest_rival(profiles, cell)
-    odds = None if rival is None else _log_odds(profiles, cell, rival, n_draws)
+    name, share = row[fields]
+    drawn = name in names
+    other = names.index(name) if drawn else _best_candidate(profiles, cell)
+    odds = None if other is None else _log_odds(profiles, cell, other, n_draws)
     known = profiles.draws.connectome.known_types
     result: dict[str, Any] = {
         "cell": str(table.index[cell]),
@@ -36,7 +38,7 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
         "confidence": rounded(row["confidence"]),
         "given": known is not None and not pd.isna(known[cell]),
         "links": sum(int(np.count_nonzero(each.cell == cell)) for each in profiles.channels),
-        "runner_up": None if rival is None else names[rival],
+        "runner_up": None if other is None else names[other],
         "runner_up_confidence": rounded(float(share)) if drawn else 0.0,
         "log_odds": None if odds is None else rounded(odds.sum()),
         "units": units(profiles),
@@ -44,14 +46,14 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     }
     if odds is not None:
         own = profiles.by_cell[[cell]].toarray()[0]
-        usual, rivals = profiles.means[[label, rival]].toarray()
+        of_type, of_runner_up = profiles.means[[label, other]].toarray()
         result["evidence"] = [
             profiles.describe(column)
             | {
                 "log_odds": rounded(odds[column]),
                 "synapses": rounded(own[column]),
-                "type_synapses": rounded(usual[column]),
-                "runner_up_synapses": rounded(rivals[column]),
+                "type_synapses": rounded(of_type[column]),
+                "runner_up_synapses": rounded(of_runner_up[column]),
             }
             for column in np.argsort(-np.abs(odds), kind="stable")[:top]
             if odds[column]
@@ -59,29 +61,29 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     return result
 
 
-def _closest_rival(profiles: Profiles, cell: int) -> int | None:
-    """Of the types whose partners are most like the cell's, the one that the model likes best."""
-    likeness = np.zeros(profiles.n_types)
-    others, values = row_of(profiles.likeness(profiles.by_cell[[cell]]), 0)
-    likeness[others] = values
-    order = np.lexsort((-profiles.typing.sizes, -likeness))
+def _best_candidate(profiles: Profiles, cell: int) -> int | None:
+    """Of the types nearest to the cell's profile, the one of highest likelihood."""
+    similarity = np.zeros(profiles.n_types)
+    others, values = row_of(profiles.similarity(profiles.by_cell[[cell]]), 0)
+    similarity[others] = values
+    order = np.lexsort((-profiles.typing.sizes, -similarity))
     candidates = order[order != profiles.typing.labels[cell]][:_CANDIDATES].tolist()
 
-    def behind(rival: int) -> float:
-        odds = _log_odds(profiles, cell, rival, 1)
+    def log_odds_against(other: int) -> float:
+        odds = _log_odds(profiles, cell, other, 1)
         return 0.0 if odds is None else float(odds.sum())
 
-    return min(candidates, key=behind, default=None)
+    return min(candidates, key=log_odds_against, default=None)
 
 
-def _log_odds(profiles: Profiles, cell: int, rival: int, n_draws: int) -> np.ndarray | None:
+def _log_odds(profiles: Profiles, cell: int, other: int, n_draws: int) -> np.ndarray | None:
     """By column, the mean log likelihood ratio. None if no draw keeps the two types apart."""
     draws, labels = profiles.draws, profiles.typing.labels
     everyone = np.arange(len(labels))
     candidates = {}
     for chain, draw in spaced_draws(draws.types.shape[0], draws.types.shape[1], n_draws):
         two = []
-        for label in (labels[cell], rival):
+        for label in (labels[cell], other):
             # A draw's type stands for a reported one if it holds most of that one's other cells.
             peers = np.flatnonzero((labels == label) & (everyone != cell))
             two.append(

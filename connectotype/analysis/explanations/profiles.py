@@ -17,7 +17,7 @@ from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.posterior import Posterior
 from connectotype.datasets.connectome import Graph
 
-_DRAWS = 8  # from which the doubt about the types is taken
+_DRAWS = 8  # from which the types' uncertainty is taken
 _LINKS_FOR_DRAWS = 10_000_000  # ends of links x draws
 _LINKS_AT_ONCE = 2**21
 _CHUNK = 500  # types compared with the others at once
@@ -98,24 +98,24 @@ class Profiles:
         """`means`, without the many faint partner types that a vast graph has."""
         return pruned(self.means, MOST_TO_COMPARE)
 
-    def likeness(self, totals: sparse.csr_array) -> sparse.csr_array:
-        """How alike each row's mix of partners is to each type's, from 0 to 1: (row, type).
+    def similarity(self, totals: sparse.csr_array) -> sparse.csr_array:
+        """The similarity of each row's mix of partners to each type's, from 0 to 1: (row, type).
 
         It is the Bhattacharyya coefficient, which ignores how much there is in all.
         """
         return self._directions(totals) @ self._of_types
 
     def nearest(self, among: np.ndarray, count: int) -> pd.DataFrame:
-        """For each type of `among` (``own``), the likest ``other`` ones and their ``similarity``.
+        """For each type of `among` (``own``), the nearest ``other`` ones and their ``similarity``.
 
         ``column`` is where the two differ most, with their means ``own_mean`` and ``other_mean``.
         """
         found, directions = [], self._directions(self._main_means)
         of_types = directions.T.tocsr()
         for start in range(0, len(among), _CHUNK):
-            alike = directions[among[start : start + _CHUNK]] @ of_types
+            similarities = directions[among[start : start + _CHUNK]] @ of_types
             for row, own in enumerate(among[start : start + _CHUNK]):
-                others, values = row_of(alike, row)
+                others, values = row_of(similarities, row)
                 others, values = others[others != own], values[others != own]
                 best = _greatest(values.astype(np.float32), self._name_ranks[others], count)
                 found += [(own, others[at], values[at]) for at in best]

@@ -76,7 +76,7 @@ def contrast_types(profiles: Profiles, label: int, other: int, top: int) -> dict
         "other": names[other],
         "cells": first.shape[1],
         "other_cells": second.shape[1],
-        "similarity": rounded(min(profiles.likeness(means)[0, other], 1)),
+        "similarity": rounded(min(profiles.similarity(means)[0, other], 1)),
         "units": units(profiles),
         "differences": [
             profiles.describe(columns[at])

@@ -91,7 +91,7 @@ def _contrast(found: dict[str, Any]) -> list[str]:
 
 
 def _cell(found: dict[str, Any]) -> list[str]:
-    own, rival, odds = found["type"], found["runner_up"], found["log_odds"]
+    own, runner_up, odds = found["type"], found["runner_up"], found["log_odds"]
     how = (
         "as it was given"
         if found["given"]
@@ -100,17 +100,19 @@ def _cell(found: dict[str, Any]) -> list[str]:
     lines = [f"Cell {found['cell']} is in {own}, {how}. It has {counted(found['links'], 'link')}."]
     if not found["links"]:
         return [*lines, "So the wiring says nothing of its type."]
-    if rival is None:
+    if runner_up is None:
         return [*lines, "There is no other type."]
     if found["given"]:
-        lines.append(f"The likeliest other type is {rival}.")
+        lines.append(f"The likeliest other type is {runner_up}.")
     elif found["runner_up_confidence"]:
-        lines.append(f"The runner-up is {rival}, at {percent(found['runner_up_confidence'])}.")
+        lines.append(f"The runner-up is {runner_up}, at {percent(found['runner_up_confidence'])}.")
     else:
-        lines.append(f"It has no runner-up. The closest other type is {rival}.")
+        lines.append(f"It has no runner-up. The closest other type is {runner_up}.")
     if odds is None:
         return [*lines, "The draws that were examined join these two, so no partner decides."]
-    lines.append(f"Its wiring favours {own if odds >= 0 else rival} by {amount(abs(odds))} nats.")
+    lines.append(
+        f"Its wiring favours {own if odds >= 0 else runner_up} by {amount(abs(odds))} nats."
+    )
     if found["cells"] == 1:
         lines.append(f"{own} was fitted to this cell alone, which flatters it.")
     rows = [
@@ -118,11 +120,11 @@ def _cell(found: dict[str, Any]) -> list[str]:
             _partner(each, found),
             *(amount(each[key]) for key in ("synapses", "type_synapses", "runner_up_synapses")),
             amount(abs(each["log_odds"])),
-            own if each["log_odds"] > 0 else rival,
+            own if each["log_odds"] > 0 else runner_up,
         ]
         for each in found["evidence"]
     ]
-    header = [_unit(found).capitalize(), "this cell", own, rival, "nats", "for"]
+    header = [_unit(found).capitalize(), "this cell", own, runner_up, "nats", "for"]
     return lines + _table(header, rows, left=(0, 5))
 
 

@@ -168,8 +168,8 @@ def _without_torn(labels: np.ndarray, shares: sparse.csr_array, n_known: int) ->
 
     The loss sets apart cells that are torn between types, which would inflate their number.
     """
-    own, rival = shares[np.arange(len(labels)), labels], likeliest(shares, besides=labels)[1]
-    torn = np.bincount(labels, rival - own, shares.shape[1]) > 1e-9
+    own, runner_up = shares[np.arange(len(labels)), labels], likeliest(shares, besides=labels)[1]
+    torn = np.bincount(labels, runner_up - own, shares.shape[1]) > 1e-9
     torn[:n_known] = False
     firm, share = likeliest(shares.multiply(~torn))
     return compact(np.where(torn[labels] & (share > own), firm, labels), n_known)

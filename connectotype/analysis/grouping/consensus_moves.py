@@ -74,8 +74,8 @@ def _current_loss(problem: Problem, state: _Candidate) -> float:
 
 def _start(problem: Problem, labels: np.ndarray) -> _Candidate:
     # A row meets at most as many types as it has bundles.
-    room = np.bincount(problem.rows.ravel())
-    starts = np.cumsum(room) - room
+    widths = np.bincount(problem.rows.ravel())
+    starts = np.cumsum(widths) - widths
     capacity = len(labels) + problem.n_known + 1
     empty = np.setdiff1d(np.arange(problem.n_known, capacity), labels)[::-1]
     vacant = np.zeros(capacity + 1, dtype=np.int64)
@@ -100,8 +100,8 @@ def _loss(kind: int, everything: float, of_draws: float, joint: float, own: floa
     if kind != _ARI:
         return (own + of_draws - 2 * joint) / everything
     chance = own * of_draws / everything
-    room = (own + of_draws) / 2 - chance
-    return 0.0 if room <= _TOLERANCE * everything else 1 - (joint - chance) / room
+    span = (own + of_draws) / 2 - chance
+    return 0.0 if span <= _TOLERANCE * everything else 1 - (joint - chance) / span
 
 
 @inner

@@ -10,23 +10,23 @@ _LEAST_IN_ROW = 3
 MOST_TO_COMPARE = 1_500_000
 
 
-def room_in_rows(lengths: np.ndarray, budget: int) -> int:
+def row_capacity(lengths: np.ndarray, budget: int) -> int:
     """The most entries that a row may keep, if all rows are to keep `budget`."""
     kept = np.cumsum(np.bincount(lengths, minlength=1)[:0:-1].cumsum()[::-1])
     return max(int(np.searchsorted(kept, budget, "right")), _LEAST_IN_ROW)
 
 
-def greatest_in_rows(matrix: sparse.csr_array, room: int) -> sparse.csr_array:
-    """The matrix with at most `room` entries in a row. Of equal ones, the first are kept."""
+def greatest_in_rows(matrix: sparse.csr_array, capacity: int) -> sparse.csr_array:
+    """The matrix with at most `capacity` entries in a row. Of equal ones, the first are kept."""
     lengths, kept = np.diff(matrix.indptr), np.ones(len(matrix.data), dtype=bool)
-    for row in np.flatnonzero(lengths > room):
+    for row in np.flatnonzero(lengths > capacity):
         part = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        kept[part][np.argsort(-matrix.data[part], kind="stable")[room:]] = False
-    starts = np.append(0, np.cumsum(lengths.clip(max=room)))
+        kept[part][np.argsort(-matrix.data[part], kind="stable")[capacity:]] = False
+    starts = np.append(0, np.cumsum(lengths.clip(max=capacity)))
     return sparse.csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
 
 
 def pruned(matrix: sparse.csr_array, budget: int) -> sparse.csr_array:
     if matrix.nnz <= budget:
         return matrix
-    return greatest_in_rows(matrix, room_in_rows(np.diff(matrix.indptr), budget))
+    return greatest_in_rows(matrix, row_capacity(np.diff(matrix.indptr), budget))

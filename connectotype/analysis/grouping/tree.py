@@ -1,4 +1,4 @@
-"""A tree over the types, from how alike their wiring is."""
+"""A tree over the types, from the similarity of their wiring."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _LEAST_SPREAD = 0.5  # of log degrees
 
 @dataclass(frozen=True, eq=False)
 class TypeTree:
-    """Types joined two at a time, the most alike first.
+    """Types joined two at a time, the most similar first.
 
     Attributes
     ----------

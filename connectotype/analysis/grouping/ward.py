@@ -1,7 +1,7 @@
 """Ward's linkage of sparse points that carry weights.
 
-SciPy's takes no weights and needs every distance. Here thousands of points are first dealt into
-groups of like ones, the cheapest joins are made within the groups, and what is left is dealt again.
+SciPy's takes no weights and needs every distance. Here thousands of points are split into groups by
+recursive bisection, the cheapest joins are made within the groups, and the rest is split again.
 """
 
 from __future__ import annotations
@@ -15,26 +15,26 @@ _MAX_GROUP = 1_500  # points whose costs are all held at once; up to here the li
 def weighted_ward(points: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
     """The linkage of the rows of `points`, in the format of `scipy.cluster.hierarchy`."""
     count = len(weights)
-    stand_ins, joins = np.arange(count), [np.empty((0, 3))]
+    representatives, joins = np.arange(count), [np.empty((0, 3))]
     while len(weights) > 1:
-        groups = _deal(points, np.arange(len(weights)))
+        groups = _bisect(points, np.arange(len(weights)))
         found = [_exact_joins(points[rows], weights[rows], rows) for rows in groups]
         made = np.concatenate(found)
         made = made[np.argsort(made[:, 2], kind="stable")]
         made = made[: len(made) // 3 + 1] if len(groups) > 1 else made
         ends = made[:, :2].astype(np.int64)
-        joins.append(np.column_stack([stand_ins[ends], made[:, 2]]))
+        joins.append(np.column_stack([representatives[ends], made[:, 2]]))
         home = np.arange(len(weights))
         for kept, gone in ends[::-1]:
             home[gone] = home[kept]
         left, home = np.unique(home, return_inverse=True)
         totals = np.bincount(home, weights)
         points = sparse.csr_array((weights / totals[home], (home, np.arange(len(home))))) @ points
-        stand_ins, weights = stand_ins[left], totals
+        representatives, weights = representatives[left], totals
     return _as_linkage(np.concatenate(joins), count)
 
 
-def _deal(points: sparse.csr_array, rows: np.ndarray) -> list[np.ndarray]:
+def _bisect(points: sparse.csr_array, rows: np.ndarray) -> list[np.ndarray]:
     """Halve the rows along the main direction in which they differ, until the groups are small."""
     if len(rows) <= _MAX_GROUP:
         return [rows]
@@ -46,7 +46,7 @@ def _deal(points: sparse.csr_array, rows: np.ndarray) -> list[np.ndarray]:
         along = own @ ((along - along.mean()) @ own)
         along /= np.abs(along).max() or 1
     halves = np.array_split(rows[np.argsort(along, kind="stable")], 2)
-    return [group for half in halves for group in _deal(points, np.sort(half))]
+    return [group for half in halves for group in _bisect(points, np.sort(half))]
 
 
 def _exact_joins(points: sparse.csr_array, weights: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ class _Blocks(NamedTuple):
     keys: np.ndarray
     links: np.ndarray
     sizes: np.ndarray  # sums of standard scores
-    nearness: np.ndarray  # sums of the log of the graph's curve
+    log_curve: np.ndarray  # sums of the log of the graph's curve
     power: np.ndarray  # positions in `_POWERS`; -1 until a block is first asked about
 
 
@@ -54,7 +54,7 @@ class _Draw(NamedTuple):
     degrees: np.ndarray  # (end, type)
     tiles: np.ndarray  # (type, tile) the shares of the links that a type receives
     reached: np.ndarray  # (kind, power, type, tile) the mean curve from a type to a tile
-    escape: np.ndarray  # (end, type) the chance that a link goes to a type not met before
+    escape: np.ndarray  # (end, type) the chance that a link goes to a partner type not yet seen
     discount: float
     size_spread: float
 
@@ -161,8 +161,10 @@ class DerivedPairs:
         # As Good and Turing, and Kneser and Ney: blocks of one link tell of those with none yet.
         once, twice = np.count_nonzero(links == 1), np.count_nonzero(links == 2)
         discount = float(np.clip(once / (once + 2 * twice + 1), 0.05, 0.8))
-        met = np.array([np.bincount(end, minlength=n_types) for end in (pre, post)])
-        met = met if self.graph.directed else met.sum(axis=0, keepdims=True)
+        partner_types = np.array([np.bincount(end, minlength=n_types) for end in (pre, post)])
+        partner_types = (
+            partner_types if self.graph.directed else partner_types.sum(axis=0, keepdims=True)
+        )
         explained = (sizes**2 / (links + _SIZE_PRIOR)).sum() / max(links.sum(), 1)
         blocks = _Blocks(
             np.append(keys, np.iinfo(np.int64).max),
@@ -171,7 +173,7 @@ class DerivedPairs:
             np.append(np.bincount(block, np.log(curves[_USUAL])[self.bins]), 0.0),
             np.append(np.full(len(keys), -1, np.int8), np.int8(_USUAL)),
         )
-        escape = (discount * met + 0.5) / (degrees + 0.5)
+        escape = (discount * partner_types + 0.5) / (degrees + 0.5)
         spread = float(np.sqrt(max(1 - explained, 0.05)))
         return _Draw(types, blocks, share, cells, degrees, tiles, reached, escape, discount, spread)
 
@@ -194,15 +196,15 @@ class DerivedPairs:
         blocks.power[row[new]] = _best_powers(held, row[new], kind[new], pre[new], post[new])
         power, sent, received = blocks.power[row], held.degrees[0, pre], held.degrees[1, post]
         by_chance = (sent + 0.5) * (received + 0.5) / (self.degrees[0].sum() + 1)
-        unmet = by_chance * np.sqrt(held.escape[0, pre] * held.escape[1, post]) / self.n_kinds
+        unseen = by_chance * np.sqrt(held.escape[0, pre] * held.escape[1, post]) / self.n_kinds
         reached = held.reached.reshape(-1, *held.reached.shape[2:])
         mean = _dot(reached, held.tiles, kind * len(_POWERS) + power, pre, post)
         # Within a type no cell pairs with itself, and an undirected pair has two ends to count.
-        room = np.where(pre == post, 1 - 1 / held.cells[pre].clip(min=2), 1.0)
-        room /= np.where((pre == post) & (not self.graph.directed), 2, 1)
-        links = (blocks.links[row][index] - left_out - held.discount).clip(min=0) + unmet[index]
+        pair_share = np.where(pre == post, 1 - 1 / held.cells[pre].clip(min=2), 1.0)
+        pair_share /= np.where((pre == post) & (not self.graph.directed), 2, 1)
+        links = (blocks.links[row][index] - left_out - held.discount).clip(min=0) + unseen[index]
         curve = self._geometry[1][power[index], bins]
-        return row[index], links * curve / (mean * room * self.seen_share)[index]
+        return row[index], links * curve / (mean * pair_share * self.seen_share)[index]
 
     def curve(
         self, chain: int, draw: int, pre: np.ndarray, post: np.ndarray, bins: np.ndarray
@@ -281,7 +283,7 @@ def _best_powers(
 ) -> np.ndarray:
     """The likeliest power of the curve for each of these blocks, given where its links lie."""
     means = [_dot(each, held.tiles, kind, pre, post) for each in held.reached.swapaxes(0, 1)]
-    fits = _POWERS[:, None] * held.blocks.nearness[row] - held.blocks.links[row] * np.log(means)
+    fits = _POWERS[:, None] * held.blocks.log_curve[row] - held.blocks.links[row] * np.log(means)
     return np.argmax(fits + _POWER_PRIOR[:, None], axis=0)
 
 

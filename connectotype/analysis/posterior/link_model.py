@@ -72,11 +72,11 @@ class LinkModel:
         )
         row = pd.Index(keys).get_indexer(pre.astype(np.int64) * n_types + post)
         counts = np.append(counts, 0)[row]
-        unmet = (
+        unseen_mass = (
             given.concentration + given.discount * np.bincount(keys // n_types, None, n_types)[pre]
         )
         offered = np.bincount(other, None, n_types)[post] / max(len(own), 1)
-        mass = np.where(counts > 0, counts - given.discount, unmet * offered).clip(min=1e-9)
+        mass = np.where(counts > 0, counts - given.discount, unseen_mass * offered).clip(min=1e-9)
         whole = given.concentration + np.bincount(own, None, n_types)[pre]
         drawn = {"share": rng.beta(mass, (whole - mass).clip(min=1e-9))}
         if (law := self.record.law) is not None:
@@ -105,13 +105,15 @@ class LinkModel:
             own, other = types[cell], types[partner]
             # Both ends of an undirected link within a type lie in one row.
             left_out = 1 + ((own == other) & (not self.graph.directed))
-            rest = _alike(own * n_types + other) - left_out
+            rest = _count_equal(own * n_types + other) - left_out
             blocks = np.bincount(np.unique(own * n_types + other) // n_types)[own] - (rest == 0)
-            new = (given.concentration + given.discount * blocks) * _alike(other) / len(cell)
+            new = (given.concentration + given.discount * blocks) * _count_equal(other) / len(cell)
             of_type = np.where(rest > 0, rest - given.discount, new)
-            of_type /= given.concentration + _alike(own) - left_out
-            offered = _alike(other * n_regions + regions[cell])
-            halves.append(np.log(of_type * _alike(partner * n_regions + regions[cell]) / offered))
+            of_type /= given.concentration + _count_equal(own) - left_out
+            offered = _count_equal(other * n_regions + regions[cell])
+            halves.append(
+                np.log(of_type * _count_equal(partner * n_regions + regions[cell]) / offered)
+            )
         return np.concatenate(halves).reshape(2, -1).mean(axis=0)
 
     def _log_sizes(self, links: np.ndarray, types: np.ndarray, given: Parameters) -> np.ndarray:
@@ -133,7 +135,7 @@ class LinkModel:
         return above + np.log((-np.expm1(beyond - above)).clip(min=1e-300))
 
 
-def _alike(keys: np.ndarray) -> np.ndarray:
+def _count_equal(keys: np.ndarray) -> np.ndarray:
     """For each entry, how many have its key."""
     _, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return counts[index]

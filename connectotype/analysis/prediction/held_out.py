@@ -34,7 +34,7 @@ class Fold:
 
 
 def split_folds(connectome: Connectome, folds: int = 10, *, seed: int | None = 0) -> list[Fold]:
-    """Deal the observed pairs of each graph at random into `folds` folds of equal size.
+    """Split the observed pairs of each graph at random into `folds` folds of equal size.
 
     An undirected pair is one pair. Where a fold would hold over 250,000 absent pairs, it holds
     its share of the links and a weighted sample of that many absent pairs.
@@ -42,7 +42,7 @@ def split_folds(connectome: Connectome, folds: int = 10, *, seed: int | None = 0
     if folds < 2:
         raise InputError(f"Cross-validation needs 2 folds or more, not {folds}.")
     rng = np.random.default_rng(seed)
-    dealt: list[dict[str, Pairs]] = [{} for _ in range(folds)]
+    held_out: list[dict[str, Pairs]] = [{} for _ in range(folds)]
     for name in connectome.graphs:
         pairs = observed_pairs(connectome, name, _MAX_ABSENT * folds, rng)
         if len(pairs.pre) < folds:
@@ -51,9 +51,9 @@ def split_folds(connectome: Connectome, folds: int = 10, *, seed: int | None = 0
                 "folds. Use fewer folds."
             )
         order = rng.permutation(len(pairs.pre))
-        for number, fold in enumerate(dealt):
+        for number, fold in enumerate(held_out):
             fold[name] = pairs.take(np.sort(order[number::folds]))
-    return [Fold(fold) for fold in dealt]
+    return [Fold(fold) for fold in held_out]
 
 
 def score_held_out(trace: Any, fold: Fold) -> pd.DataFrame:

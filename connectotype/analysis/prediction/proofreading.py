@@ -62,7 +62,7 @@ def missing_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd
 def spurious_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd.DataFrame:
     """The observed links that the model least expects. As `missing_links`, but lowest first.
 
-    Past four million links, only those whose types are seldom linked for their sizes are weighed.
+    Past four million links, only those whose types are seldom linked for their sizes are scored.
     """
     return _ranked(read_posterior(trace), graph, top, _linked_candidates, 1)
 

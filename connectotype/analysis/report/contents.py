@@ -27,7 +27,7 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
     confidence = table["confidence"].to_numpy()
     starts, surest = grouped(labels)[0], table.index.to_numpy()[np.lexsort((-confidence, labels))]
     means = np.bincount(labels, confidence) / sizes
-    rivals = _commonest(labels, table["runner_up"], table["runner_up_confidence"])
+    runners_up = _commonest(labels, table["runner_up"], table["runner_up_confidence"])
     references = {} if truth is None else _commonest(labels, truth.map(str).where(truth.notna()), 1)
     rows, label_of = [], {name: label for label, name in enumerate(names)}
     for label, name in enumerate(names):
@@ -37,7 +37,9 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
         if not hint and true:
             hint = "/".join(each for each, count in true[:2] if count * 2 >= true[0][1])
             hint = "" if hint.replace("/", "").isdigit() else hint
-        confused = (each for each, share in rivals.get(label, []) if share >= 0.05 * len(members))
+        confused = (
+            each for each, share in runners_up.get(label, []) if share >= 0.05 * len(members)
+        )
         rows.append(
             {
                 "label": label,

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.twins import mirrored_links, twin_rows
-from connectotype.analysis.grouping.pruning import greatest_in_rows, room_in_rows
+from connectotype.analysis.grouping.pruning import greatest_in_rows, row_capacity
 
 _ENTRIES_OF_CELLS, _ENTRIES_OF_TYPES, _LINKS_OF_TWINS = 500_000, 200_000, 200_000
 
@@ -29,16 +29,16 @@ def _packed(values: Any, dtype: str) -> str:
 
 
 def _rows(matrix: sparse.csr_array, budget: int) -> dict[str, Any]:
-    """Each row from its greatest entry. One of `room` entries may have had more."""
+    """Each row from its greatest entry. One of `capacity` entries may have had more."""
     lengths = np.diff(matrix.indptr)
-    room = room_in_rows(lengths, budget)
-    kept = greatest_in_rows(matrix, room)
+    capacity = row_capacity(lengths, budget)
+    kept = greatest_in_rows(matrix, capacity)
     order = np.lexsort((-kept.data, kept.tocoo().row))
     return {
         "starts": _packed(kept.indptr, "<i4"),
         "columns": _packed(kept.indices[order], "<i4"),
         "values": _packed(kept.data[order], "<f4"),
-        "room": room if lengths.max() > room else None,
+        "room": capacity if lengths.max() > capacity else None,
     }
 
 
@@ -46,8 +46,8 @@ def _twins(profiles: Profiles, table: pd.DataFrame) -> dict[str, Any]:
     twin, n_cells = twin_rows(table), len(table)
     links = mirrored_links(profiles, twin, np.arange(n_cells))
     shared = np.bincount(links["cell"], links["theirs"] > 0, n_cells)
-    room = room_in_rows(np.bincount(links["cell"], minlength=n_cells), _LINKS_OF_TWINS)
-    links = links.groupby("cell").head(room).sort_values("cell", kind="stable")
+    capacity = row_capacity(np.bincount(links["cell"], minlength=n_cells), _LINKS_OF_TWINS)
+    links = links.groupby("cell").head(capacity).sort_values("cell", kind="stable")
     return {
         "twin": _packed(twin, "<i4"),
         "probability": _packed(table["twin_probability"].fillna(0), "<f8"),

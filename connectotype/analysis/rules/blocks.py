@@ -32,7 +32,7 @@ def block_parameters(
     types : Series, optional
         Any typing, by cell id. The consensus by default.
     seed : int
-        For a model of partners, whose blocks are drawn back from their conditional posterior.
+        For a model of partners, whose blocks are sampled from their conditional posterior.
 
     Returns
     -------

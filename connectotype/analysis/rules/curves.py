@@ -36,7 +36,7 @@ def block_curves(
     """Each block's probability of a link against distance, with a credible band.
 
     A draw has its own types. Its curve for a reported block is the mean of its curves over that
-    block's pairs of cells, so the band includes doubt about the types themselves.
+    block's pairs of cells, so the band includes uncertainty about the types themselves.
 
     Parameters
     ----------
