@@ -108,11 +108,12 @@ def match(run: RunLike) -> pd.DataFrame:
         By ``type``, largest first: a column for each side and each animal, ``midline`` if some
         cells have no side, and a ``note`` on types that are missing somewhere or lopsided.
     """
-    from connectotype.analysis.grouping.assignment import as_draws, read_typing
+    from connectotype.analysis.grouping.assignment import read_typing
     from connectotype.analysis.grouping.matching import match_table
+    from connectotype.analysis.posterior import read_posterior
 
     run = as_run(run)
-    draws = as_draws(run.trace)
+    draws = read_posterior(run.trace)
     return match_table(draws.connectome, read_typing(draws, run.types))
 
 

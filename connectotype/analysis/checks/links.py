@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.analysis.checks.tally import Tally, choose_edges, count_in, draw_sums, range_of
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.prediction.pairs import is_observed, links, random_pairs
 from connectotype.analysis.rules.circuits import link_counts
 
@@ -33,18 +33,18 @@ class _Sample(NamedTuple):
 
 
 def tally_links(
-    draws: Draws, name: str, used: list[tuple[int, int]], rng: np.random.Generator
+    draws: Posterior, name: str, used: list[tuple[int, int]], rng: np.random.Generator
 ) -> dict[str, Tally]:
     """The check of degrees, and that of distances if the model has them."""
     connectome = draws.connectome
     n_cells, seen = connectome.n_cells, links(connectome, name)
     ends = 2 if connectome.graphs[name].directed else 1
     cells = rng.permutation(n_cells)[: int(np.clip(_SCANNED // n_cells, 100, 400))]
-    nearness = _nearness(draws, seen.pre, seen.post, rng)
+    relative_rates = _relative_rates(draws, seen.pre, seen.post, rng)
     parts, chances = [], []
     for number, (chain, draw) in enumerate(used[: len(cells)]):
         own = cells[number :: len(used)]
-        found = _sample_pairs(draws, name, draws.types[chain, draw], own, nearness, rng)
+        found = _sample_pairs(draws, name, draws.types[chain, draw], own, relative_rates, rng)
         part = _Sample(*map(np.concatenate, zip(*found, strict=True)))
         observed = is_observed(connectome, name, part.pre, part.post)
         parts.append(part := _Sample(*(column[observed] for column in part)))
@@ -78,8 +78,8 @@ def tally_links(
     return tallies
 
 
-def _nearness(
-    draws: Draws, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
+def _relative_rates(
+    draws: Posterior, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """By distance bin, how much likelier a link is than at any distance; never near zero."""
     some = rng.integers(len(pre), size=20_000)
@@ -94,11 +94,11 @@ def _nearness(
 
 
 def _sample_pairs(
-    draws: Draws,
+    draws: Posterior,
     name: str,
     types: np.ndarray,
     cells: np.ndarray,
-    nearness: np.ndarray,
+    relative_rates: np.ndarray,
     rng: np.random.Generator,
 ) -> Iterator[_Sample]:
     graph, everyone = draws.connectome.graphs[name], np.arange(len(types))
@@ -108,11 +108,11 @@ def _sample_pairs(
         each[types[cells]].toarray() / sizes / sizes[types[cells], None] for each in by_end
     ]
     for at, cell in enumerate(cells):
-        near = _OVERSAMPLING * nearness[draws.bin_of(np.full_like(everyone, cell), everyone)]
-        lots = rng.random(len(types))
+        near = _OVERSAMPLING * relative_rates[draws.bin_of(np.full_like(everyone, cell), everyone)]
+        uniform = rng.random(len(types))
         for end, density in enumerate(densities):
             chance = density[at][types] * near + _ANY_PARTNERS / len(types)
-            others = np.flatnonzero(lots < chance)
+            others = np.flatnonzero(uniform < chance)
             own = np.full_like(others, cell)
             pre, post = (others, own) if end else (own, others)
             yield _Sample(own * len(by_end) + end, pre, post, 1 / chance[others].clip(max=1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from connectotype.analysis.checks.tally import REPLICATES, Tally, choose_edges, count_in, range_of
-from connectotype.analysis.draws import Draws
+from connectotype.analysis.posterior import Posterior
 from connectotype.analysis.prediction.pairs import links
 
 _MAX_LINKS = 2_000
@@ -14,7 +14,7 @@ _QUANTILES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 0.99)
 
 
 def tally_sizes(
-    draws: Draws, name: str, used: list[tuple[int, int]], rng: np.random.Generator
+    draws: Posterior, name: str, used: list[tuple[int, int]], rng: np.random.Generator
 ) -> Tally | None:
     """None for a graph that says only which pairs are linked."""
     pairs, whole = links(draws.connectome, name), draws.connectome.graphs[name].are_counts
@@ -37,8 +37,8 @@ def tally_sizes(
         logs = np.nan_to_num(logs.reshape(-1, len(points)), nan=-np.inf).clip(-1e300)
         mass = (np.exp(logs - logs.max(axis=1, keepdims=True)) * widths) @ in_range
         chances[number :: len(used)] = mass / mass.sum(axis=1, keepdims=True)
-    lots = rng.random((REPLICATES, len(chances)))
-    below = [np.count_nonzero(lots < bound, axis=1) for bound in chances.cumsum(axis=1).T[:-1]]
+    uniform = rng.random((REPLICATES, len(chances)))
+    below = [np.count_nonzero(uniform < bound, axis=1) for bound in chances.cumsum(axis=1).T[:-1]]
     replicated = np.diff(
         [np.zeros(REPLICATES, int), *below, np.full(REPLICATES, len(chances))], axis=0
     ).T

@@ -11,10 +11,9 @@ from connectotype.analysis.explanations.profiles import Profiles, row_of
 from connectotype.analysis.explanations.types import rounded, units
 from connectotype.analysis.grouping.assignment import given_cells
 from connectotype.analysis.grouping.partitions import spaced_draws
-from connectotype.analysis.prediction.pairs import is_observed
 
 _EVALUATIONS = 300_000  # cells x draws
-_CANDIDATES = 3  # like types that are weighed when no draw offers a runner-up
+_CANDIDATES = 3  # nearest types that are scored when no draw offers a runner-up
 _LEAST_LOG = float(np.log(np.finfo(float).tiny))
 
 
@@ -22,14 +21,16 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     """The partner types that speak for a cell's type, or for its runner-up, strongest first."""
     names, row, label = profiles.typing.names, table.iloc[cell], profiles.typing.labels[cell]
     n_draws = int(np.clip(_EVALUATIONS // len(table), 4, 40))
-    doubted = row.get("suggested") in names and row["suggested"] != names[label]
+    contradicted = row.get("suggested") in names and row["suggested"] != names[label]
     fields = (
-        ["suggested", "suggested_probability"] if doubted else ["runner_up", "runner_up_confidence"]
+        ["suggested", "suggested_probability"]
+        if contradicted
+        else ["runner_up", "runner_up_confidence"]
     )
-    runner_up, share = row[fields]
-    drawn = runner_up in names
-    rival = names.index(runner_up) if drawn else _closest_rival(profiles, cell)
-    odds = None if rival is None else _log_odds(profiles, cell, rival, n_draws)
+    name, share = row[fields]
+    drawn = name in names
+    other = names.index(name) if drawn else _best_candidate(profiles, cell)
+    odds = None if other is None else _log_odds(profiles, cell, other, n_draws)
     result: dict[str, Any] = {
         "cell": str(table.index[cell]),
         "type": names[label],
@@ -37,7 +38,7 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
         "confidence": rounded(row["confidence"]),
         "given": bool(given_cells(profiles.draws.connectome, table)[cell]),
         "links": sum(int(np.count_nonzero(each.cell == cell)) for each in profiles.channels),
-        "runner_up": None if rival is None else names[rival],
+        "runner_up": None if other is None else names[other],
         "runner_up_confidence": rounded(float(share)) if drawn else 0.0,
         "log_odds": None if odds is None else rounded(odds.sum()),
         "units": units(profiles),
@@ -45,14 +46,14 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     }
     if odds is not None:
         own = profiles.by_cell[[cell]].toarray()[0]
-        usual, rivals = profiles.means[[label, rival]].toarray()
+        of_type, of_runner_up = profiles.means[[label, other]].toarray()
         result["evidence"] = [
             profiles.describe(column)
             | {
                 "log_odds": rounded(odds[column]),
                 "synapses": rounded(own[column]),
-                "type_synapses": rounded(usual[column]),
-                "runner_up_synapses": rounded(rivals[column]),
+                "type_synapses": rounded(of_type[column]),
+                "runner_up_synapses": rounded(of_runner_up[column]),
             }
             for column in np.argsort(-np.abs(odds), kind="stable")[:top]
             if odds[column]
@@ -60,51 +61,37 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     return result
 
 
-def _closest_rival(profiles: Profiles, cell: int) -> int | None:
-    """Of the types whose partners are most like the cell's, the one that the model likes best."""
-    likeness = np.zeros(profiles.n_types)
-    others, values = row_of(profiles.likeness(profiles.by_cell[[cell]]), 0)
-    likeness[others] = values
-    order = np.lexsort((-profiles.typing.sizes, -likeness))
+def _best_candidate(profiles: Profiles, cell: int) -> int | None:
+    """Of the types nearest to the cell's profile, the one of highest likelihood."""
+    similarity = np.zeros(profiles.n_types)
+    others, values = row_of(profiles.similarity(profiles.by_cell[[cell]]), 0)
+    similarity[others] = values
+    order = np.lexsort((-profiles.typing.sizes, -similarity))
     candidates = order[order != profiles.typing.labels[cell]][:_CANDIDATES].tolist()
 
-    def behind(rival: int) -> float:
-        odds = _log_odds(profiles, cell, rival, 1)
+    def log_odds_against(other: int) -> float:
+        odds = _log_odds(profiles, cell, other, 1)
         return 0.0 if odds is None else float(odds.sum())
 
-    return min(candidates, key=behind, default=None)
+    return min(candidates, key=log_odds_against, default=None)
 
 
-def _log_odds(profiles: Profiles, cell: int, rival: int, n_draws: int) -> np.ndarray | None:
+def _log_odds(profiles: Profiles, cell: int, other: int, n_draws: int) -> np.ndarray | None:
     """By column, the mean log likelihood ratio. None if no draw keeps the two types apart."""
     draws, labels = profiles.draws, profiles.typing.labels
     everyone = np.arange(len(labels))
-    stand_ins = []
+    candidates = {}
     for chain, draw in spaced_draws(draws.types.shape[0], draws.types.shape[1], n_draws):
         two = []
-        for label in (labels[cell], rival):
+        for label in (labels[cell], other):
             # A draw's type stands for a reported one if it holds most of that one's other cells.
             peers = np.flatnonzero((labels == label) & (everyone != cell))
             two.append(
                 np.bincount(draws.types[chain, draw, peers if len(peers) else [cell]]).argmax()
             )
         if two[0] != two[1]:
-            stand_ins.append((chain, draw, two))
-    if not stand_ins:
+            candidates[chain, draw] = np.array([two])
+    if not candidates:
         return None
-    odds = np.zeros((len(profiles.channels), profiles.n_types))
-    for number, (name, direction, *_) in enumerate(profiles.channels):
-        others = everyone[
-            is_observed(draws.connectome, name, np.full_like(everyone, cell), everyone)
-        ]
-        own, end = np.full_like(others, cell), "post_type" if direction == "inputs" else "pre_type"
-        pre, post = (others, own) if direction == "inputs" else (own, others)
-        values, bins = draws.connectome.graphs[name].values_at(pre, post), draws.bin_of(pre, post)
-        for chain, draw, two in stand_ins:
-            mine, theirs = (
-                draws.log_likelihood(name, chain, draw, pre, post, values, bins, **{end: each})
-                for each in two
-            )
-            gain = mine.clip(_LEAST_LOG) - theirs.clip(_LEAST_LOG)
-            odds[number] += np.bincount(labels[others], gain, profiles.n_types)
-    return odds.ravel() / len(stand_ins)
+    scores = draws.score_cells(np.array([cell]), candidates, by=labels, floor=_LEAST_LOG)[:, 0]
+    return (scores[:, 0] - scores[:, 1]).mean(axis=0).ravel()

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.grouping.assignment import as_draws, cell_index
+from connectotype.analysis.grouping.assignment import cell_index
 from connectotype.analysis.grouping.scores import score_types
+from connectotype.analysis.posterior import read_posterior
 from connectotype.analysis.prediction.links import mean_probability, presence_log_likelihood
 from connectotype.analysis.prediction.pairs import Pairs, choose_graph, observed_pairs
 from connectotype.datasets.connectome import Connectome
@@ -33,7 +34,7 @@ class Fold:
 
 
 def split_folds(connectome: Connectome, folds: int = 10, *, seed: int | None = 0) -> list[Fold]:
-    """Deal the observed pairs of each graph at random into `folds` folds of equal size.
+    """Split the observed pairs of each graph at random into `folds` folds of equal size.
 
     An undirected pair is one pair. Where a fold would hold over 250,000 absent pairs, it holds
     its share of the links and a weighted sample of that many absent pairs.
@@ -41,7 +42,7 @@ def split_folds(connectome: Connectome, folds: int = 10, *, seed: int | None = 0
     if folds < 2:
         raise InputError(f"Cross-validation needs 2 folds or more, not {folds}.")
     rng = np.random.default_rng(seed)
-    dealt: list[dict[str, Pairs]] = [{} for _ in range(folds)]
+    held_out: list[dict[str, Pairs]] = [{} for _ in range(folds)]
     for name in connectome.graphs:
         pairs = observed_pairs(connectome, name, _MAX_ABSENT * folds, rng)
         if len(pairs.pre) < folds:
@@ -50,9 +51,9 @@ def split_folds(connectome: Connectome, folds: int = 10, *, seed: int | None = 0
                 "folds. Use fewer folds."
             )
         order = rng.permutation(len(pairs.pre))
-        for number, fold in enumerate(dealt):
+        for number, fold in enumerate(held_out):
             fold[name] = pairs.take(np.sort(order[number::folds]))
-    return [Fold(fold) for fold in dealt]
+    return [Fold(fold) for fold in held_out]
 
 
 def score_held_out(trace: Any, fold: Fold) -> pd.DataFrame:
@@ -64,7 +65,7 @@ def score_held_out(trace: Any, fold: Fold) -> pd.DataFrame:
         By ``graph``: ``auc`` and ``average_precision`` (NaN unless the fold has both links and
         absent pairs), ``log_score`` (mean nats a pair), and how many ``pairs`` and ``links``.
     """
-    draws, rows = as_draws(trace), {}
+    draws, rows = read_posterior(trace), {}
     for name, graph in draws.connectome.graphs.items():
         pairs = fold.pairs.get(name)
         if (
@@ -81,7 +82,7 @@ def score_held_out(trace: Any, fold: Fold) -> pd.DataFrame:
 
 def score_chains(trace: Any, truth: pd.Series, *, graph: str | None = None) -> pd.DataFrame:
     """By ``chain``, its last draw's ``ari`` against `truth`, and ``auc`` on the pairs it saw."""
-    draws, rows = as_draws(trace), []
+    draws, rows = read_posterior(trace), []
     name = choose_graph(draws.connectome, graph)
     pairs = observed_pairs(draws.connectome, name, _MAX_ABSENT)
     if len(pairs.pre) > 2 * _MAX_ABSENT:
