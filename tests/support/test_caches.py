@@ -29,8 +29,11 @@ def test_pymc_loads_and_nothing_is_left_behind(home):
 
 @pytest.mark.parametrize("choice", ["home", "flags", "file"])
 def test_a_folder_of_the_users_own_is_kept(home, monkeypatch, choice):
-    monkeypatch.delitem(sys.modules, "pytensor", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(home.parent))
+    for library in ("pytensor", "matplotlib", "arviz"):  # One that is loaded is never lent to.
+        monkeypatch.delitem(sys.modules, library, raising=False)
+    monkeypatch.delenv("MPLCONFIGDIR", raising=False)
+    for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME"):
+        monkeypatch.setenv(name, str(home.parent))
     if choice != "home":
         home.touch()
     if choice == "flags":
