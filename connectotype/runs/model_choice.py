@@ -27,7 +27,6 @@ from connectotype.models.choices import (
 )
 from connectotype.models.partners.terms import PartnerTerm
 from connectotype.runs.model_file import ModelFile
-from connectotype.support.compat import load_pymc
 from connectotype.support.errors import InputError
 from connectotype.support.options import flag, require_choice
 from connectotype.wiring.binning import require_bins
@@ -180,7 +179,7 @@ class ModelChoice:
     @contextmanager
     def collect_warnings(self) -> Iterator[list[str]]:
         """Collect what this package and the user's model file warn of, for the run to keep."""
-        load_pymc()  # It changes the filters as it loads.
+        import pymc  # noqa: F401 (it changes the filters as it loads)
         import pytensor
 
         texts: list[str] = []
