@@ -1,12 +1,12 @@
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
-import connectotype
-from connectotype.support.compat import ARVIZ_1
+import connectotype as ct
 
 
 def modules_after(code):
@@ -16,9 +16,9 @@ def modules_after(code):
 
 
 def test_every_public_name_loads():
-    assert all(getattr(connectotype, name) is not None for name in connectotype.__all__)
+    assert all(getattr(ct, name) is not None for name in ct.__all__)
     with pytest.raises(AttributeError, match="no_such_name"):
-        _ = connectotype.no_such_name
+        _ = ct.no_such_name
 
 
 @pytest.mark.parametrize(
@@ -38,19 +38,31 @@ def test_quick_answers_load_no_heavy_library(arguments, expected, too_slow):
     assert not modules & too_slow
 
 
-@pytest.mark.skipif(ARVIZ_1, reason="ArviZ 1 compiles nothing as it loads")
-def test_loading_pymc_leaves_numba_as_it_was_and_arviz_able_to_compile_later():
-    script = """
-import numba
-from connectotype.support.compat import load_pymc
-before = numba.vectorize
-load_pymc()
-from arviz.stats.ecdf_utils import _binom_pmf
-print(numba.vectorize is before, _binom_pmf(2, 4, 0.5, 0))
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    restored, chance = result.stdout.split()
-    assert (restored, float(chance)) == ("True", pytest.approx(6 / 16))
+def test_no_rewrite_of_ours_is_registered_with_pytensor():
+    from pytensor.compile import optdb
+
+    def modules(entry):
+        yield getattr(entry, "fn", type(entry)).__module__
+        for name in getattr(entry, "_names", ()):
+            yield from modules(entry[name])
+
+    ct.partner_model(ct.simulated_tissue(20, 2, seed=0))
+    found = set(modules(optdb))
+    assert "pytensor.tensor.rewriting.math" in found
+    assert not [name for name in found if name.startswith("connectotype")]
+
+
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", None])
+def test_a_models_density_warns_only_where_it_is_asked_for_by_element(mode):
+    model = ct.partner_model(ct.simulated_tissue(20, 2, seed=0))
+    summed, apart = (
+        model.compile_fn(model.logp(model.observed_RVs, sum=each), inputs=[], mode=mode)
+        for each in (True, False)
+    )
+    with warnings.catch_warnings(action="error"):
+        assert summed({}) == 0
+    with pytest.warns(UserWarning, match="with_log_likelihood"):
+        apart({})
 
 
 def test_links_between_the_docs_lead_somewhere():

@@ -16,10 +16,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.math import Sum
-from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from connectotype.support.compat import run_in_python
 
@@ -59,7 +57,7 @@ def _logp(value: TensorVariable) -> TensorVariable:
 
 
 class _ScoreNothing(Op):
-    """The log-density of no values. It runs only where that is wanted by element, not summed."""
+    """The log-density of no values. It warns only where that is wanted by element, not summed."""
 
     __props__ = ()
 
@@ -67,24 +65,19 @@ class _ScoreNothing(Op):
         return Apply(self, [pt.as_tensor(inputs[0])], [pt.dvector()])
 
     def do_constant_folding(self, fgraph: Any, node: Apply) -> bool:
-        return False
+        # A sum is the model's `logp`, which lacks nothing. Folded away, this costs it no time.
+        users = fgraph.clients[node.outputs[0]]
+        node.tag.summed = all(isinstance(getattr(user, "op", None), Sum) for user, _ in users)
+        return bool(node.tag.summed)
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
-        warnings.warn(
-            "PyMC computes no pointwise log likelihood for a Wiring or a Feature. Call "
-            "connectotype.analysis.with_log_likelihood(trace), or analysis.waic(trace).",
-            stacklevel=1,
-        )
+        if not getattr(node.tag, "summed", False):
+            warnings.warn(
+                "PyMC computes no pointwise log likelihood for a Wiring or a Feature. Call "
+                "connectotype.analysis.with_log_likelihood(trace), or analysis.waic(trace).",
+                stacklevel=1,
+            )
         outputs[0][0] = np.empty(0)
-
-
-@register_canonicalize("fast_compile")
-@node_rewriter([Sum])
-def _sum_of_nothing(fgraph: Any, node: Apply) -> list[TensorVariable] | None:
-    source = node.inputs[0].owner
-    if source is None or not isinstance(source.op, _ScoreNothing) or node.outputs[0].ndim:
-        return None
-    return [pt.constant(0, dtype=node.outputs[0].dtype)]
 
 
 run_in_python(_ScoreNothing)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -64,20 +63,6 @@ def load_trace(path: str | PathLike[str], *, for_arviz: bool = True) -> Any:
 
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         return make_trace(trace_groups(tree.load())) if for_arviz else tree.load()
-
-
-def load_pymc() -> None:
-    """ArviZ 0.23 compiles a function as PyMC imports it, which can wait until it is called."""
-    if "arviz" not in sys.modules and not ARVIZ_1:
-        import numba
-
-        eager = numba.vectorize
-        numba.vectorize = lambda given=(), **more: eager(given if callable(given) else (), **more)
-        try:
-            import_module("arviz")
-        finally:
-            numba.vectorize = eager
-    import_module("pymc")
 
 
 @contextmanager
