@@ -1,7 +1,10 @@
+import pkgutil
 import re
 import subprocess
 import sys
 import warnings
+from collections import Counter
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -15,10 +18,29 @@ def modules_after(code):
     return result.returncode, set(result.stderr.split())
 
 
-def test_every_public_name_loads():
-    assert all(getattr(ct, name) is not None for name in ct.__all__)
+@pytest.mark.parametrize("package", ["connectotype", "connectotype.analysis"])
+def test_every_public_name_loads(package):
+    module = import_module(package)
+    assert all(getattr(module, name) is not None for name in module.__all__)
+    assert set(module.__all__) <= set(dir(module))
     with pytest.raises(AttributeError, match="no_such_name"):
-        _ = ct.no_such_name
+        _ = module.no_such_name
+
+
+def test_nothing_is_exported_twice():
+    names = [each.name for each in pkgutil.iter_modules(ct.__path__, "connectotype.") if each.ispkg]
+    exports = Counter(
+        getattr(package, name)
+        for package in (ct, *map(import_module, names))
+        for name in getattr(package, "__all__", ())
+    )
+    assert [each for each, count in exports.items() if count > 1] == []
+
+
+def test_the_parts_of_a_model_that_programs_take_from_models_are_there():
+    from connectotype.models import BLOCKS, CRP, Wiring
+
+    assert (BLOCKS, CRP, Wiring) == (ct.BLOCKS, ct.CRP, ct.Wiring)
 
 
 @pytest.mark.parametrize(

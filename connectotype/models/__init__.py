@@ -13,44 +13,12 @@ partners/     `Partners`, its counts and the ready-made model
 formulas/     a declared likelihood as something to evaluate
 compiled/     a declared model, checked and frozen for a sampler
 
-Names load on first use, because most of them import PyMC.
+The root package exports what is public here.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from connectotype.support.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from connectotype.models.choices import LIKELIHOODS
-    from connectotype.models.names import BLOCKS, TYPES
-    from connectotype.models.pairs.features import depth_profile, soma_depth
-    from connectotype.models.pairs.likelihoods import Feature, Wiring
-    from connectotype.models.pairs.ready_made import build_model
-    from connectotype.models.pairs.simulation import simulate
-    from connectotype.models.partners.likelihoods import Partners, Trait
-    from connectotype.models.partners.priors import Coarsening, Kinship, Resemblance, Within
-    from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
-
-__all__ = [
-    "BLOCKS",
-    "CRP",
-    "LIKELIHOODS",
-    "TYPES",
-    "AnimalNumber",
-    "CellFactor",
-    "Coarsening",
-    "Feature",
-    "Grid",
-    "Kinship",
-    "Partners",
-    "Resemblance",
-    "Trait",
-    "Wiring",
-    "Within",
-    "build_model",
-    "depth_profile",
-    "simulate",
-    "soma_depth",
-]
-
-__getattr__, __dir__ = lazy_names(__name__)
+# Users' programs also take these three from here. They load on first use, as two import PyMC.
+__getattr__, _, _ = lazy_loader.attach(
+    __name__, submod_attrs={"names": ["BLOCKS"], "priors": ["CRP"], "pairs.likelihoods": ["Wiring"]}
+)
