@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.metrics import log_loss, roc_auc_score
 
 from connectotype import Connectome
-from connectotype.analysis import Fold
+from connectotype.analysis.prediction.held_out import Fold
 from connectotype.analysis.prediction.pairs import Pairs, observed_pairs
 
 _BINS = 32

@@ -19,6 +19,7 @@ import numpy as np
 import connectotype as ct
 from benchmarks import specimens
 from connectotype import analysis
+from connectotype.analysis.exports.spreadsheet import to_csv
 
 _FIGURES = ("n_types", "naming", "silhouette", "diagnostics", "data_sha256")
 _QUIET: dict[str, Any] = {"seed": 1, "quiet": True, "report": False}
@@ -72,7 +73,7 @@ def _outputs(run: ct.Run) -> dict[str, str]:
         "cell": ct.explain(run, cell=cell),
     }
     return {
-        "cell_details.csv": analysis.to_csv(run.types),
+        "cell_details.csv": to_csv(run.types),
         "figures.json": json.dumps(figures, indent=1),
         "checks.csv": analysis.check_fit(run.trace).to_csv(),
         "missing.csv": analysis.missing_links(run.trace, top=20).to_csv(),

@@ -25,7 +25,7 @@ def print_records(table: pd.DataFrame) -> None:
 
 
 def print_csv(table: pd.DataFrame, *, index: bool) -> None:
-    from connectotype.analysis import to_csv
+    from connectotype.analysis.exports.spreadsheet import to_csv
 
     print(to_csv(table, index=index), end="")
 

@@ -88,7 +88,7 @@ def fit(
     chains : int, optional
         Independent chains to pool.
     likelihood : str or mapping of graph name to str, optional
-        ``"partners"`` for the model of partners. For a model of pairs, a name in `LIKELIHOODS`, or
+        ``"partners"`` for the model of partners. For a model of pairs, the name of a family, or
         ``"pairs"`` for the one that suits each graph. The default is chosen by trial.
     model : path, callable or pymc.Model, optional
         Your own model: a function of the connectome, a file that defines one as ``model``, or a

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype import analysis
+from connectotype.analysis.exports.spreadsheet import to_csv
 from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.runs import stored_tables
 from connectotype.support.atomic import Writer, write_files
@@ -126,7 +127,7 @@ def save_run(run: Run, folder: Path, remedy: str = "") -> None:
     from connectotype.support.compat import save_trace, trace_groups
 
     summary = json.dumps(run.summary, indent=2, allow_nan=False) + "\n"
-    details, types = analysis.to_csv(run.types), _types_text(run.types)
+    details, types = to_csv(run.types), _types_text(run.types)
     cells = b"" if run.cells is None else stored_tables.as_parquet(run.cells)
     record = xr.Dataset(
         {"details": ("byte", np.frombuffer(details.encode(), np.uint8))},
@@ -154,7 +155,7 @@ def save_run(run: Run, folder: Path, remedy: str = "") -> None:
 
 
 def _types_text(types: pd.DataFrame) -> str:
-    return analysis.to_csv(types[["type", "confidence"]])
+    return to_csv(types[["type", "confidence"]])
 
 
 def _digest(content: bytes) -> str:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from connectotype.analysis import to_csv
+from connectotype.analysis.exports.spreadsheet import to_csv
 from connectotype.datasets.formula_guard import unguard
 
 

@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from connectotype.models import BLOCKS, LIKELIHOODS, build_model
+from connectotype import BLOCKS, build_model
+from connectotype.models.choices import LIKELIHOODS
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.names import SLOT_DIMS
 from connectotype.samplers.kernel import Conditions

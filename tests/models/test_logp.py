@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from connectotype.models import CRP, Grid
+from connectotype import CRP, Grid
 from tests.models.dense import dense_log_likelihoods
 from tests.models.ready_made import OPTIONS, ready_made
 from tests.models.small import connectome_of, distances_between, uncompiled

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from connectotype.models import BLOCKS, CRP, TYPES, CellFactor, Feature, Wiring, simulate
+from connectotype import BLOCKS, CRP, TYPES, CellFactor, Feature, Wiring, simulate
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.pairs.simulation import Simulator, from_prior
 from connectotype.samplers.chain import Chain

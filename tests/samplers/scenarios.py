@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from scipy import stats
 from scipy.special import expit
 
-from connectotype.models import (
+from connectotype import (
     BLOCKS,
     CRP,
     AnimalNumber,

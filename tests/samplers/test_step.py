@@ -9,9 +9,9 @@ import pytest
 from pymc.sampling.mcmc import assign_step_methods
 from scipy import stats
 
+from connectotype import BLOCKS, CRP, Grid, Wiring, simulate
 from connectotype.analysis import diagnose
 from connectotype.analysis.draws import Draws
-from connectotype.models import BLOCKS, CRP, Grid, Wiring, simulate
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.settings import Settings

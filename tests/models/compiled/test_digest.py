@@ -1,7 +1,7 @@
 import numpy as np
 import pymc as pm
 
-from connectotype.models import BLOCKS, CRP, TYPES, Feature, Grid, Wiring
+from connectotype import BLOCKS, CRP, TYPES, Feature, Grid, Wiring
 from connectotype.models.compiled.digest import model_digest
 from connectotype.models.compiled.model import compile_model
 from tests.models.small import random_connectome

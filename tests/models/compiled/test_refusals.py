@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from connectotype.models import BLOCKS, CRP, TYPES, CellFactor, Feature, Grid, Wiring, build_model
+from connectotype import BLOCKS, CRP, TYPES, CellFactor, Feature, Grid, Wiring, build_model
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.names import DISTANCE, VALUE
 from connectotype.support.errors import InputError, ModelError

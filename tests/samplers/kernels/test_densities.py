@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from connectotype.models import CRP, Grid
+from connectotype import CRP, Grid
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.hypers import conditional
 from connectotype.samplers.pairs.kernels.blocks import constrained, unconstrained, unit_log_density

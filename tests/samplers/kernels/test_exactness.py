@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from connectotype.models import CRP, Grid
+from connectotype import CRP, Grid
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.hypers import update_hypers

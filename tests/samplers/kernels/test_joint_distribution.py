@@ -12,7 +12,7 @@ import pymc as pm
 import pytest
 from scipy import special, stats
 
-from connectotype.models import BLOCKS, CRP, AnimalNumber, CellFactor, Grid, Wiring
+from connectotype import BLOCKS, CRP, AnimalNumber, CellFactor, Grid, Wiring
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.pairs.counting import GraphCases
 from connectotype.models.pairs.hurdles import WholeNumbers, hurdle

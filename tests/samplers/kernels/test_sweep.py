@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from connectotype.models import BLOCKS, CRP, AnimalNumber, CellFactor, Wiring
+from connectotype import BLOCKS, CRP, AnimalNumber, CellFactor, Wiring
 from connectotype.models.compiled.model import compile_model
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.pairs.kernels import cell_scores
