@@ -14,17 +14,21 @@ FLAGS = [
 
 @pytest.fixture(scope="module")
 def open_page(tmp_path_factory):
-    """Opens HTML in a browser. The module fails if a page requests or complains of anything."""
+    """Opens HTML in a new browser profile, or in another tab `beside` a page.
+
+    The module fails if a page requests or complains of anything.
+    """
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         pytest.skip("there is no chromium on PATH")
     events = []
 
-    def open_page(text):
+    def open_page(text, beside=None):
         path = tmp_path_factory.mktemp("report") / "report.html"
         path.write_text(text, encoding="utf-8")
-        page = browser.new_page(offline=True, permissions=["clipboard-read", "clipboard-write"])
+        options = {"offline": True, "permissions": ["clipboard-read", "clipboard-write"]}
+        page = (beside.context if beside else browser.new_context(**options)).new_page()
         page.on("pageerror", lambda error: events.append(str(error)))
         page.on("console", lambda message: events.append(message.text))
         page.on("request", lambda it: it.url[:5] in ("file:", "data:") or events.append(it.url))

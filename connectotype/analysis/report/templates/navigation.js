@@ -16,6 +16,7 @@
 
   function contentAt(hash) {
     if (hash === "#all-types") return ["All types", allTypesPage()];
+    if (hash === "#edits") return ["Pending edits", editsPage()];
     const [, kind, encoded] = hash.match(/^#(type|cell|compare)=(.*)$/s) ?? [];
     if (!kind) return null;
     if (kind === "compare") {
