@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -23,14 +22,20 @@ DENY_STORAGE = """Object.defineProperty(window, "localStorage", {
 })"""
 
 
-def report_of(types):
-    connectome = planted_connectome(len(IDS), ["edges"], IDS, positions=None)
-    return analysis.render_report(planted(connectome, types[None, None]).trace)
+def report_of(ids):
+    connectome = planted_connectome(len(ids), ["edges"], ids, positions=None)
+    return analysis.render_report(planted(connectome).trace)
 
 
 @pytest.fixture(scope="module")
 def text():
-    return report_of(np.arange(len(IDS)) % 4)
+    return report_of(IDS[:16])
+
+
+@pytest.fixture(scope="module")
+def long_text():
+    """Another run, with more cells than a list shows at first."""
+    return report_of(IDS)
 
 
 @pytest.fixture
@@ -123,7 +128,8 @@ def test_edits_are_listed_as_text_removed_and_cleared(tab, other_tab):
     assert tab.is_hidden("#save-edits")
 
 
-def test_a_long_list_fits_a_phone_and_keeps_its_place_as_edits_are_removed(tab):
+def test_a_long_list_fits_a_phone_and_keeps_its_place_as_edits_are_removed(long_text, open_page):
+    tab = open_page(long_text)
     tab.set_viewport_size({"width": 390, "height": 800})
     store_as_released(tab, json.dumps([[each, "long" * 20] for each in IDS]))
     tab.click("#list-edits")
@@ -160,8 +166,8 @@ def test_damaged_storage_costs_only_what_is_damaged(tab, stored, usable):
     assert saved(tab) == usable | {"c2": "Tm3"}
 
 
-def test_another_run_of_the_same_cells_has_its_own_edits(tab, open_page):
-    other_run = open_page(report_of(np.arange(len(IDS)) % 2), beside=tab)
+def test_another_run_with_the_same_ids_has_its_own_edits(tab, long_text, open_page):
+    other_run = open_page(long_text, beside=tab)
     field(tab, 1).fill("Mi1")
     field(other_run, 2).fill("Tm3")
     assert saved(other_run) == {"c2": "Tm3"}
