@@ -55,9 +55,11 @@ def scaled(table: pd.DataFrame, factor: float | np.ndarray) -> pd.DataFrame:
     return table.assign(**{each: (table[each] * factor).round(4) for each in columns})
 
 
-def best_two(chances: np.ndarray, names: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """(cell, 2): the likeliest columns, or their entries in `names`, and their chances."""
-    padded = np.pad(chances, ((0, 0), (0, 2)))
+def best_two(
+    probabilities: np.ndarray, names: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """(cell, 2): the likeliest columns, or their entries in `names`, and their probabilities."""
+    padded = np.pad(probabilities, ((0, 0), (0, 2)))
     order = np.argsort(-padded, axis=1, kind="stable")[:, :2]
     shares = np.take_along_axis(padded, order, axis=1)
     best = order if names is None else np.take_along_axis(np.pad(names, ((0, 0), (0, 2))), order, 1)

@@ -48,17 +48,17 @@ def weigh_labels(
     labels, names = pd.factorize(types["type"])
     if model is not None and model.integrated:
         from connectotype.samplers.hypers import typical_hypers
-        from connectotype.samplers.partners.search.leave_one_out import weigh_cells
+        from connectotype.samplers.partners.search.leave_one_out import score_cells
 
         last = posterior.groups["posterior"].isel(chain=0, draw=-1)
         # A trace may be of a part of the model, and then lacks some.
         hypers = typical_hypers(model, np.random.default_rng(0))
         hypers |= {name: last[name].to_numpy() for name in hypers if name in last}
-        candidates, fits = weigh_cells(model, labels, hypers, cells)
+        candidates, fits = score_cells(model, labels, hypers, cells)
     else:
-        from connectotype.analysis.checks.second_opinion import weigh_by_pairs
+        from connectotype.analysis.checks.second_opinion import score_by_pairs
 
-        candidates, fits = weigh_by_pairs(posterior, labels, cells)
+        candidates, fits = score_by_pairs(posterior, labels, cells)
     sizes = np.bincount(labels)
     with np.errstate(invalid="ignore"):
         lead = (

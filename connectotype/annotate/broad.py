@@ -55,19 +55,19 @@ def name_broad_classes(
     due = np.bincount(numbers) * (known >= 0).mean()
     is_new = ~pd.Index(group_names).isin(names)
 
-    chances = _forest_probabilities(connectome, known, guesses)
-    if chances is not None:
+    probabilities = _forest_probabilities(connectome, known, guesses)
+    if probabilities is not None:
         assert guesses is not None
         cells = np.flatnonzero(known < 0)
         named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
-        two, shares = best_two(chances[cells])
+        two, shares = best_two(probabilities[cells])
         table = set_names(
             table, cells, names, two, shares * np.where(named, 1, 0.5)[:, None], named
         )
-        right = (chances.argmax(axis=1) == known)[known >= 0]
+        right = (probabilities.argmax(axis=1) == known)[known >= 0]
         naming = {"expected_accuracy": float(right.mean()), "held_out": len(right)}
         assignments = replace(assignments, naming={**(assignments.naming or {}), **naming})
-        broad, scores = list(names), _forest_label_scores(chances, known, names, scores.cells)
+        broad, scores = list(names), _forest_label_scores(probabilities, known, names, scores.cells)
     else:
         top = votes.groupby(level=0).head(1)
         group, name = (top.index.get_level_values(each).to_numpy() for each in (0, 1))
@@ -114,22 +114,24 @@ def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.n
 def _forest_probabilities(
     connectome: Connectome, known: np.ndarray, guesses: HeldOutGuesses | None
 ) -> np.ndarray | None:
-    """(cell, name) chances, if they name the held-out cells clearly better than the model did."""
-    from connectotype.wiring.classes import class_chances
+    """(cell, name) probabilities, if they name the held-out cells clearly better than the model did."""
+    from connectotype.wiring.classes import class_probabilities
 
     if guesses is None or guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
         return None
-    chances = class_chances(connectome, known)
-    right = chances[guesses.held_out].argmax(axis=1) == known[guesses.held_out]
+    probabilities = class_probabilities(connectome, known)
+    right = probabilities[guesses.held_out].argmax(axis=1) == known[guesses.held_out]
     luck = 1 / np.sqrt(len(right))
-    return chances if right.mean() > guesses.right.mean() + max(_LEAD_OF_FOREST, luck) else None
+    return (
+        probabilities if right.mean() > guesses.right.mean() + max(_LEAD_OF_FOREST, luck) else None
+    )
 
 
 def _forest_label_scores(
-    chances: np.ndarray, known: np.ndarray, names: tuple[str, ...], cells: np.ndarray
+    probabilities: np.ndarray, known: np.ndarray, names: tuple[str, ...], cells: np.ndarray
 ) -> LabelScores:
-    others = np.where(np.arange(len(names)) == known[cells, None], 0, chances[cells])
+    others = np.where(np.arange(len(names)) == known[cells, None], 0, probabilities[cells])
     best, shares = best_two(others)
     with np.errstate(divide="ignore"):
-        lead = np.log(shares / chances[cells, known[cells], None].clip(min=1e-9))
+        lead = np.log(shares / probabilities[cells, known[cells], None].clip(min=1e-9))
     return LabelScores(cells, np.array(names, dtype=object)[best], lead)

@@ -35,7 +35,7 @@ class Naming:
 
 
 def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) -> Assignments:
-    """The types of the given cells alone, with their names, doubts and twins."""
+    """The types of the given cells alone, with their names, audit and twins."""
     connectome, reference, posterior = naming.labels.connectome, naming.reference, naming.posterior
     if posterior.known_names:
         assignments, twins = _after_labels(assignments, naming, twins)

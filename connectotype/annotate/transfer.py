@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # A cell is named if its likeliest name has this chance.
 _NAMED = 0.3
-# A type that the fit found lends its cells this much of its mean chances, from these sizes.
+# A type that the fit found lends its cells this much of its mean probabilities, from these sizes.
 _SIZES, _LENT = (5, 20), (0.0, 0.5)
 _HARDLY_ANY = 0.05
 # The odds that the draws add to a name, beside the similarity to labelled cells.
@@ -57,23 +57,23 @@ def name_by_registration(
     known, names = pd.factorize(reference.known_types, sort=True)
     table, animals = assignments.table, connectome.animal_numbers
     given = pd.Series(connectome.known_types, range(len(table)), dtype=object)
-    groups, chances = table["type"].to_numpy(object), np.zeros((len(table), len(names)))
+    groups, probabilities = table["type"].to_numpy(object), np.zeros((len(table), len(names)))
     for each in np.unique(animals[cells]):
         rows = np.flatnonzero(animals == each)
-        chances[rows] = register(reference, known, connectome.subset(rows)).chances
+        probabilities[rows] = register(reference, known, connectome.subset(rows)).probabilities
     free = cells[given.isna().to_numpy()[cells]]
-    by_group = pd.DataFrame(chances[free]).groupby(groups[free])
+    by_group = pd.DataFrame(probabilities[free]).groupby(groups[free])
     lent = np.interp(by_group[0].transform("size").to_numpy(), _SIZES, _LENT)[:, None]
-    chances = (1 - lent) * chances[free] + lent * by_group.transform("mean").to_numpy()
+    probabilities = (1 - lent) * probabilities[free] + lent * by_group.transform("mean").to_numpy()
     # Labels within this very animal are nearer evidence than another's.
     own = set(given.iloc[cells].dropna())
     kept = np.isin(groups[free], list(own - set(names)))
     by_label = np.isin(groups[free], list(own))[:, None] & (groups[free, None] == names)
     by_label = by_label * table["confidence"].to_numpy()[free, None]
-    chances = (chances + by_label) / (1 + by_label.sum(axis=1, keepdims=True))
-    named = chances.max(axis=1) >= _NAMED
+    probabilities = (probabilities + by_label) / (1 + by_label.sum(axis=1, keepdims=True))
+    named = probabilities.max(axis=1) >= _NAMED
     kept |= ~named & np.isin(groups[free], list(own))
-    two, shares = best_two(chances[~kept])
+    two, shares = best_two(probabilities[~kept])
     table = set_names(table, free[~kept], names, two, shares, named[~kept])
     new = ~table["type"].isin(set(given.dropna())).to_numpy()
     new[free[~kept]] = ~named[~kept]

@@ -5,7 +5,7 @@ choices       the ready-made models and their options by name, without PyMC
 evidence      what every kind of likelihood does as it is declared
 features      a column of the cell table as evidence, in any model
 declaration   what a model's parts leave on a PyMC model
-signpost      a warning from the PyMC functions that cannot see a graph
+pymc_warnings a warning from the PyMC functions that cannot see a graph
 record        what they leave in a trace
 names         names that models, samplers and traces share
 pairs/        `Wiring`, its counts, its families and the paper's priors
@@ -13,44 +13,12 @@ partners/     `Partners`, its counts and the ready-made model
 formulas/     a declared likelihood as something to evaluate
 compiled/     a declared model, checked and frozen for a sampler
 
-Names load on first use, because most of them import PyMC.
+The root package exports what is public here.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from connectotype.support.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from connectotype.models.choices import LIKELIHOODS
-    from connectotype.models.names import BLOCKS, TYPES
-    from connectotype.models.pairs.features import depth_profile, soma_depth
-    from connectotype.models.pairs.likelihoods import Feature, Wiring
-    from connectotype.models.pairs.ready_made import build_model
-    from connectotype.models.pairs.simulation import simulate
-    from connectotype.models.partners.likelihoods import Partners, Trait
-    from connectotype.models.partners.priors import Coarsening, Kinship, Resemblance, Within
-    from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
-
-__all__ = [
-    "BLOCKS",
-    "CRP",
-    "LIKELIHOODS",
-    "TYPES",
-    "AnimalNumber",
-    "CellFactor",
-    "Coarsening",
-    "Feature",
-    "Grid",
-    "Kinship",
-    "Partners",
-    "Resemblance",
-    "Trait",
-    "Wiring",
-    "Within",
-    "build_model",
-    "depth_profile",
-    "simulate",
-    "soma_depth",
-]
-
-__getattr__, __dir__ = lazy_names(__name__)
+# Users' programs also take these three from here. They load on first use, as two import PyMC.
+__getattr__, _, _ = lazy_loader.attach(
+    __name__, submod_attrs={"names": ["BLOCKS"], "priors": ["CRP"], "pairs.likelihoods": ["Wiring"]}
+)

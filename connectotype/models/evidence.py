@@ -9,12 +9,12 @@ from pytensor.tensor import TensorVariable
 
 from connectotype.models.declaration import whole_model
 from connectotype.models.names import safe_name
-from connectotype.models.signpost import add_signpost
+from connectotype.models.pymc_warnings import add_warning_variables
 from connectotype.support.errors import ModelError
 
 
 def add_to_model(name: str, log_likelihood: TensorVariable) -> TensorVariable:
-    add_signpost(whole_model())
+    add_warning_variables(whole_model())
     return pm.Potential(unused_name(f"{safe_name(name)}_likelihood"), log_likelihood)
 
 

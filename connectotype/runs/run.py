@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype import analysis
+from connectotype.analysis.exports.spreadsheet import to_csv
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.spec import ModelSpec
 from connectotype.runs import stored_tables
@@ -184,7 +185,7 @@ def save_run(run: Run, folder: Path, remedy: str = "", report: str | None = None
     from connectotype.support.compat import save_trace, trace_groups
 
     summary = json.dumps(run.summary, indent=2, allow_nan=False) + "\n"
-    details, types = analysis.to_csv(run.types), _types_text(run.types)
+    details, types = to_csv(run.types), _types_text(run.types)
     cells = b"" if run.cells is None else stored_tables.as_parquet(run.cells)
     spec, history, inputs = run._kept
     past = json.dumps({"spec": spec.to_json(), "history": history.to_json()})
@@ -218,7 +219,7 @@ def save_run(run: Run, folder: Path, remedy: str = "", report: str | None = None
 
 
 def _types_text(types: pd.DataFrame) -> str:
-    return analysis.to_csv(types[["type", "confidence"]])
+    return to_csv(types[["type", "confidence"]])
 
 
 def _digest(content: bytes) -> str:

@@ -103,7 +103,7 @@ def _at_best_resolution(
     selection: Selection, connectome: Connectome, engine: Engine, seed: int
 ) -> Selection:
     from connectotype.samplers.partners.resolution_sweep import LEAST_ITERATIONS
-    from connectotype.samplers.partners.scattering import max_stable_resolution
+    from connectotype.samplers.partners.stability import max_stable_resolution
     from connectotype.samplers.state import State
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.places import adjacency

@@ -92,8 +92,8 @@ def within_capacity(
     """
     dual, names = np.ones(len(n_labels)), candidates.names.clip(min=0)
     for _ in range(_SINKHORN_STEPS):
-        chances = candidates.odds * dual[names]
-        chances /= chances.sum(axis=1, keepdims=True).clip(min=1e-30)
-        taken = np.bincount(names.ravel(), (chances * weights[:, None]).ravel(), len(dual))
+        probabilities = candidates.odds * dual[names]
+        probabilities /= probabilities.sum(axis=1, keepdims=True).clip(min=1e-30)
+        taken = np.bincount(names.ravel(), (probabilities * weights[:, None]).ravel(), len(dual))
         dual = (dual * _CAPACITY * n_labels / taken.clip(min=1e-9)).clip(_LEAST_DUAL, 1)
-    return chances
+    return probabilities

@@ -18,7 +18,7 @@ _MOST_LABELS = 20_000
 _POWERS = np.geomspace(0.5, 6, 15)
 
 
-def class_chances(connectome: Connectome, known: np.ndarray) -> np.ndarray:
+def class_probabilities(connectome: Connectome, known: np.ndarray) -> np.ndarray:
     """(cell, class). `known` numbers the classes from 0, and is -1 elsewhere.
 
     A labelled cell's row is from the trees that did not see it.
@@ -35,20 +35,22 @@ def class_chances(connectome: Connectome, known: np.ndarray) -> np.ndarray:
     votes = (members.T @ given)[groups] - given
     votes = (votes + usual / 2) / (votes.sum(axis=1, keepdims=True) + 0.5)
     fixed = [degrees, *_position_features(connectome, views), votes]
-    chances = votes
+    probabilities = votes
     for _ in range(_ROUNDS):
         # Partners count by their guessed classes, so labelled and other cells have like totals.
-        totals = profiles(views, sparse.csr_array(chances * (chances > 0.05), dtype="f4")).toarray()
+        totals = profiles(
+            views, sparse.csr_array(probabilities * (probabilities > 0.05), dtype="f4")
+        ).toarray()
         evidence = np.hstack([*fixed, totals, (members.T @ totals)[groups] / sizes])
         # It sets the reported names, so it does not follow the sampler's seed.
         forest = RandomForestClassifier(
             _TREES, min_samples_leaf=_LEAF, oob_score=True, random_state=0
         )
         forest.fit(evidence[shown], known[shown])
-        chances = np.zeros((len(known), n_classes))
-        chances[:, forest.classes_] = forest.predict_proba(evidence)
-        chances[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
-    return _calibrate(chances, shown, known[shown])
+        probabilities = np.zeros((len(known), n_classes))
+        probabilities[:, forest.classes_] = forest.predict_proba(evidence)
+        probabilities[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
+    return _calibrate(probabilities, shown, known[shown])
 
 
 def _position_features(connectome: Connectome, views: list[sparse.csr_array]) -> list[np.ndarray]:
@@ -65,12 +67,14 @@ def _position_features(connectome: Connectome, views: list[sparse.csr_array]) ->
     return columns
 
 
-def _calibrate(chances: np.ndarray, cells: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _calibrate(probabilities: np.ndarray, cells: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Raised to the power at which the likeliest class is right as often as it says."""
 
     def raised(rows: np.ndarray, power: float) -> np.ndarray:
         return (weights := (rows + 1e-3) ** power) / weights.sum(axis=1, keepdims=True)
 
-    right = chances[cells].argmax(axis=1) == classes
-    errors = [((raised(chances[cells], each).max(axis=1) - right) ** 2).sum() for each in _POWERS]
-    return raised(chances, _POWERS[np.argmin(errors)])
+    right = probabilities[cells].argmax(axis=1) == classes
+    errors = [
+        ((raised(probabilities[cells], each).max(axis=1) - right) ** 2).sum() for each in _POWERS
+    ]
+    return raised(probabilities, _POWERS[np.argmin(errors)])

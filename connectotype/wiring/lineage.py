@@ -97,7 +97,7 @@ class Releases:
         carried = indicator(np.where(source >= 0, types[source], -1), n_types)
         old = unit_rows(profiles(self.before, indicator(types, n_types))[source[cells]])
         new = unit_rows(profiles(self.after, carried)[cells])
-        linked = max(np.count_nonzero(np.diff(old.indptr) * np.diff(new.indptr)), 1)
+        linked = int(np.count_nonzero(np.diff(old.indptr) * np.diff(new.indptr))) or 1
         by_chance = old.sum(axis=0) @ new.sum(axis=0) / linked**2
         return bool(old.multiply(new).sum() / linked - by_chance >= _SAME_TYPES * (1 - by_chance))
 

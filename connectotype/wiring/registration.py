@@ -41,13 +41,13 @@ class Registration(NamedTuple):
 
     Attributes
     ----------
-    chances : (cell, name) array
+    probabilities : (cell, name) array
         A row sums to less than 1 as far as the cell may be of a type that the reference lacks.
     similarity : (cell,) array
         The cosine between each cell and its likeliest name.
     """
 
-    chances: np.ndarray
+    probabilities: np.ndarray
     similarity: np.ndarray
 
 
@@ -82,14 +82,14 @@ def register(reference: Connectome, known: np.ndarray, animal: Connectome) -> Re
         )
     found = generations[-1]
     # A name that earlier generations did not find is less sure.
-    chances = 0.6 * found + 0.4 * np.mean(generations[:-1], axis=0)
+    probabilities = 0.6 * found + 0.4 * np.mean(generations[:-1], axis=0)
     names, similarity = found.argmax(axis=1), _evaluate(weightings, found).similarity
     novelty = np.min([each.novelty(found) for each in weightings], axis=0)
     fit = np.interp(novelty[names], _NOVEL_NAME, (1, 0)) * np.interp(
         similarity, _DISSIMILAR, (0, 1)
     )
     fit *= np.interp(np.median(novelty[names]), _NOVEL_ANIMAL, (1, 0))
-    return Registration(chances * fit[:, None], similarity)
+    return Registration(probabilities * fit[:, None], similarity)
 
 
 def _rank_links(graphs: list[tuple[Graph, Graph]], thinned: bool) -> tuple[Views, Views]:

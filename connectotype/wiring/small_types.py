@@ -29,7 +29,7 @@ class SmallTypes(NamedTuple):
     """By cell: its `group` or -1, and its similarity to the nearest other group over its twins'."""
 
     group: np.ndarray
-    rivalry: np.ndarray
+    nearest_similarity: np.ndarray
 
 
 def small_types(
@@ -45,9 +45,9 @@ def small_types(
     divisible &= (np.bincount(types, whole) == 0) & (apart < _DISTINCT)
     free = mutual & divisible[types]
     first = np.flatnonzero(free & free[twins.twin] & (cells < twins.twin))
-    group, rivalry = np.full(len(types), -1), np.ones(len(types))
+    group, nearest_similarity = np.full(len(types), -1), np.ones(len(types))
     if not len(first):
-        return SmallTypes(group, rivalry)
+        return SmallTypes(group, nearest_similarity)
 
     second = twins.twin[first]
     units = np.where(mutual, np.minimum(cells, twins.twin), cells)
@@ -66,5 +66,5 @@ def small_types(
     group[first] = group[second] = joined = connected_components(joins, directed=False)[1]
     nearest, outside = np.zeros(joined.max() + 1), joined[pair] != joined[candidate]
     np.maximum.at(nearest, joined[pair[outside]], ratio[outside])
-    rivalry[first] = rivalry[second] = nearest[joined]
-    return SmallTypes(group, rivalry)
+    nearest_similarity[first] = nearest_similarity[second] = nearest[joined]
+    return SmallTypes(group, nearest_similarity)

@@ -70,7 +70,7 @@ def test_cells_score_the_sum_of_their_observed_pairs_by_group_of_partners(run, f
 def test_labels_are_weighed_by_their_mean_score_whatever_the_batch(run, monkeypatch):
     monkeypatch.setattr(second_opinion, "_PAIRS_AT_ONCE", 2 * 48)
     labels = np.arange(48) % 4
-    candidates, fits = second_opinion.weigh_by_pairs(read_posterior(run.trace), labels, CELLS)
+    candidates, fits = second_opinion.score_by_pairs(read_posterior(run.trace), labels, CELLS)
     np.testing.assert_array_equal(candidates[:, 0], labels[CELLS])
     np.testing.assert_array_equal(np.isinf(fits), candidates < 0)
     for row, column in np.argwhere(candidates >= 0):

@@ -3,12 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tests.models.counts.test_places import LATTICE
+from tests.models.counts.test_places import TYPES as LATTICE_TYPES
 
 import connectotype as ct
 from connectotype.analysis.wording import refined_in_words
 from tests import wired
-from tests.models.counts.test_places import LATTICE
-from tests.models.counts.test_places import TYPES as LATTICE_TYPES
 from tests.tiny import contents
 from tests.wired import connectome_of, counts_of, fit, labelled, printed_by
 

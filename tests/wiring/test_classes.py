@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from connectotype.wiring import classes
-from connectotype.wiring.classes import class_chances
+from connectotype.wiring.classes import class_probabilities
 from tests.wired import connectome_of, counts_of
 from tests.wiring.planted import TYPES, first_of_each, ring
 
@@ -14,7 +14,7 @@ def small_forest(monkeypatch):
 
 def test_a_class_may_hold_types_that_wire_differently():
     known = first_of_each(TYPES, 10)
-    found = class_chances(ring(), np.where(known < 0, -1, known % 2))
+    found = class_probabilities(ring(), np.where(known < 0, -1, known % 2))
     np.testing.assert_array_equal(found.argmax(axis=1), TYPES % 2)
     np.testing.assert_allclose(found.sum(axis=1), 1)
 
@@ -22,7 +22,7 @@ def test_a_class_may_hold_types_that_wire_differently():
 def test_positions_tell_classes_that_wiring_does_not():
     positions = np.random.default_rng(0).random((80, 2)) + 2 * (TYPES % 2)[:, None]
     connectome = connectome_of(counts_of(0 * TYPES, np.array([[0.1]])), positions=positions)
-    found = class_chances(connectome, first_of_each(TYPES % 2, 20))
+    found = class_probabilities(connectome, first_of_each(TYPES % 2, 20))
     np.testing.assert_array_equal(found.argmax(axis=1), TYPES % 2)
 
 
@@ -30,7 +30,7 @@ def test_a_labelled_cell_is_judged_out_of_bag(monkeypatch):
     # With one cell to a cluster, no feature holds the cell's own label.
     monkeypatch.setattr(classes, "coarse_clusters", lambda *_: np.arange(200))
     labels = np.random.default_rng(0).integers(2, size=200)
-    found = class_chances(connectome_of(counts_of(0 * labels, np.array([[0.05]]))), labels)
+    found = class_probabilities(connectome_of(counts_of(0 * labels, np.array([[0.05]]))), labels)
     assert (found.argmax(axis=1) == labels).mean() < 0.8
 
 

@@ -30,24 +30,24 @@ def test_graphs_correspond_by_name_and_then_if_alone_of_their_kind():
 
 def test_another_animal_is_named_whatever_the_unit_of_its_links():
     found = register(REFERENCE, TYPES, connectome_of(OTHER))
-    np.testing.assert_array_equal(found.chances.argmax(axis=1), TYPES)
-    assert np.median(found.chances.max(axis=1)) > 0.9
+    np.testing.assert_array_equal(found.probabilities.argmax(axis=1), TYPES)
+    assert np.median(found.probabilities.max(axis=1)) > 0.9
     np.testing.assert_equal(register(REFERENCE, TYPES, connectome_of(OTHER**2 / 7)), found)
 
 
 def test_an_animal_that_lacks_a_type_is_still_named():
     found = register(REFERENCE, TYPES, connectome_of(OTHER[10:, 10:]))
-    np.testing.assert_array_equal(found.chances.argmax(axis=1), TYPES[10:])
+    np.testing.assert_array_equal(found.probabilities.argmax(axis=1), TYPES[10:])
 
 
 def test_an_unrelated_circuit_gets_no_names():
     unrelated = connectome_of(counts_of(TYPES, np.full((6, 6), 0.3)))
-    assert register(REFERENCE, TYPES, unrelated).chances.sum(axis=1).max() < 0.1
+    assert register(REFERENCE, TYPES, unrelated).probabilities.sum(axis=1).max() < 0.1
 
 
 def test_without_a_shared_graph_no_cell_is_named():
     found = register(REFERENCE, TYPES, with_graphs(gap=False))
-    np.testing.assert_array_equal(found.chances, np.zeros((60, 6)))
+    np.testing.assert_array_equal(found.probabilities, np.zeros((60, 6)))
 
 
 def test_no_name_takes_more_than_its_capacity():

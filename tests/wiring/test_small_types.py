@@ -23,7 +23,7 @@ def divided(types=ONE_TYPE, twin=TWIN, probability=1.0, whole=NONE):
 def test_pairs_as_similar_as_twins_merge_and_others_stay_apart():
     found = divided()
     np.testing.assert_array_equal(found.group, np.tile(SMALL, 2))
-    assert (found.rivalry <= 0.9).all()
+    assert (found.nearest_similarity <= 0.9).all()
 
 
 def test_a_pair_does_not_merge_with_its_nearest_if_that_is_dissimilar():

@@ -14,7 +14,7 @@ _DRAWS = 2
 _PAIRS_AT_ONCE = 2**20
 
 
-def weigh_by_pairs(
+def score_by_pairs(
     posterior: Posterior, labels: np.ndarray, cells: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's own label and a few candidates, padded with -1, and its log-likelihood in each.

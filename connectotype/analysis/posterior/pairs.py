@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from connectotype.analysis.posterior.base import BlockSampler, Posterior, ReportWords
 from connectotype.models.choices import PAIRS
 from connectotype.models.names import ANIMAL, BLOCKS, OF_CASES
-from connectotype.models.pairs.levels import level_rungs, pair_ends
+from connectotype.models.pairs.levels import level_steps, pair_ends
 
 _CHUNK = 32_768
 _LARGE_MISFIT = 0.15
@@ -112,7 +112,7 @@ class PairPosterior(Posterior):
         if record.levels_name is None:
             return np.ones((2, self.connectome.n_cells))
         ends = pair_ends(record.n_ends, self.connectome.graphs[graph].directed)
-        by_level = record.factors[level_rungs(len(record.factors), record.n_ends)[list(ends)]]
+        by_level = record.factors[level_steps(len(record.factors), record.n_ends)[list(ends)]]
         return by_level[:, self.array(record.levels_name)[chain, draw]]
 
     def _evaluate(self, graph: str, chain: int, draw: int, *arrays: ArrayLike) -> np.ndarray:

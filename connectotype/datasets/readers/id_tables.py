@@ -28,9 +28,9 @@ class IdTable:
     columns: dict[str, TextColumn]
     rows: np.ndarray
 
-    def refusal(self, at: int, column: str, problem: str) -> InputError:
+    def refusal(self, at: int | np.integer, column: str, problem: str) -> InputError:
         place = f"{self.source}, row {self.rows[at]}, column {self.heading(column)!r}"
-        return InputError(f"{place}: {self.columns[column][at]!r} {problem}.")
+        return InputError(f"{place}: {self.columns[column][int(at)]!r} {problem}.")
 
     def heading(self, column: str) -> str:
         return self.columns[column].name
@@ -97,7 +97,7 @@ def read_id_table(
             first = [row for _, row in filled_rows(table)[:1]]
             raise InputError(
                 f"{table.name} needs the columns {names.listed(wanted)}, and begins with "
-                f"{names.listed(*first or [()])}. Name them so in its first row."
+                f"{names.listed(*first or [[]])}. Name them so in its first row."
             )
         indices = positions(headings)
         found, rows = table.columns(Header(headings, at + 1), sorted(set(indices.values())))

@@ -38,7 +38,7 @@ from connectotype.models.partners.terms import (
     WithinTerm,
 )
 from connectotype.models.record import slots_record
-from connectotype.models.signpost import is_signpost
+from connectotype.models.pymc_warnings import is_warning_variable
 from connectotype.support.errors import ModelError
 from connectotype.wiring.binning import most_near_pairs
 
@@ -181,7 +181,7 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         )
     ours = [*declaration.potentials, *(each.potential for each in declaration.likelihoods)]
     factors = {hyper.name: hyper.log_prior for hyper in hypers}
-    for rv in filterfalse(is_signpost, model.observed_RVs):
+    for rv in filterfalse(is_warning_variable, model.observed_RVs):
         logp = pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False)
         factors[rv.name] = formula_of(logp, model)
     factors.update({p.name: formula_of(p, model) for p in model.potentials if p not in ours})

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Graph
-from connectotype.models.pairs.levels import Ends, level_rungs, pair_ends
+from connectotype.models.pairs.levels import Ends, level_steps, pair_ends
 from connectotype.support.jit import jit
 from connectotype.support.threads import even_parts, in_threads
 from connectotype.wiring.binning import Binning
@@ -196,7 +196,7 @@ class Tissue:
     @cached_property
     def steps(self) -> np.ndarray:
         """(end, level)"""
-        return level_rungs(len(self.factors), self.n_ends)
+        return level_steps(len(self.factors), self.n_ends)
 
     @property
     def n_levels(self) -> int:

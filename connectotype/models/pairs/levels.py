@@ -6,7 +6,7 @@ import numpy as np
 Ends = tuple[int, int]
 
 
-def level_rungs(n_factors: int, n_ends: int) -> np.ndarray:
+def level_steps(n_factors: int, n_ends: int) -> np.ndarray:
     """(end, level): every way to give each end one of the factors."""
     return np.indices((n_factors,) * n_ends).reshape(n_ends, -1)
 

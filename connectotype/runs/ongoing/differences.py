@@ -34,7 +34,7 @@ def diff(run: RunLike, other: RunLike) -> pd.DataFrame:
     before, after = first.types["type"], second.types["type"]
     n_shared = first.history.shared_with(second.history)
     rows = _counterparts(first, second, n_shared)
-    cells = pd.DataFrame({"before": np.append(before, None)[rows], "after": after})
+    cells = pd.DataFrame({"before": np.array([*before, None], object)[rows], "after": after})
     gone = before[~np.isin(np.arange(len(before)), rows)].to_frame("before")
     cells = pd.concat([cells, gone]).astype(object)
     pairs = cells.value_counts().reset_index()

@@ -1,4 +1,4 @@
-"""A person's edits and renames, from a file that they wrote or from one of ours that they changed."""
+"""A person's edits and renames, from a file of their own or a changed one of ours."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ def read_edits(
         written = _with_own_column(table, run, old, written, was, column)
     is_said = (written != was) | (not is_copy)
     meant = {each: spelling.read(each) for each in dict.fromkeys(written[is_said])}
-    types = np.where(is_said, [meant.get(each) for each in written], was)
+    types = np.where(is_said, np.array([meant.get(each) for each in written], object), was)
     _require_agreement(table, column, np.where(rows >= 0, rows, -1 - old), types)
     for at in np.flatnonzero([spelling.is_retired(each) for each in types]):
         raise table.refusal(at, column, "was the number of a type that is gone. Give it a name")
@@ -81,8 +81,8 @@ def read_edits(
 def _old_rows(table: IdTable, run: Run) -> np.ndarray:
     rows, later = table.find("cell_id", run.types.index), run.history.later_ids()
     if later and (rows < 0).any():
-        present = np.append(run.types.index.get_indexer(pd.Index(later.values())), -1)
-        rows = np.where(rows >= 0, rows, present[table.find("cell_id", pd.Index(later.keys()))])
+        present = np.append(run.types.index.get_indexer(list(later.values())), -1)
+        rows = np.where(rows >= 0, rows, present[table.find("cell_id", pd.Index(list(later)))])
     return rows
 
 

@@ -29,7 +29,7 @@ def place_cells(revision: Revision, free: np.ndarray, retyped: Retyped) -> pd.Da
         found[column].map(lambda group: type_of.get(name := cluster_of.get(group, ""), name))
         for column in ("type", "runner_up")
     )
-    # Two subtypes of one type are no rivals.
+    # Two subtypes of one type do not compete.
     is_within = (types == seconds).to_numpy()
     share = found["confidence"] + found["runner_up_confidence"] * is_within
     confidence = np.minimum(share, _ceilings(revision, types)).round(4)
@@ -67,7 +67,7 @@ def _ceilings(revision: Revision, types: pd.Series) -> np.ndarray:
 def _name_groups(
     groups: pd.Series, earlier: pd.Series, held: set[str], revision: Revision
 ) -> dict[str, str]:
-    """The name of each of the draws' groups. `earlier` are the clusters that their cells were in."""
+    """The name of each of the draws' groups. `earlier` are their cells' old clusters."""
     names, sizes = {name: name for name in held}, groups.value_counts()
     # A type whose cells have all changed lives on in the largest group that is mostly of them.
     for (group, was), count in pd.DataFrame({"now": groups, "was": earlier}).value_counts().items():

@@ -61,7 +61,12 @@ def refine(
         cells, the ``probability`` of a split (its share of the draws) and the ``log_odds`` of the
         parts against the whole, in nats.
     """
-    options = {"seed": seed, "cores": cores, "overwrite": overwrite, "report": report}
+    options: dict[str, Any] = {
+        "seed": seed,
+        "cores": cores,
+        "overwrite": overwrite,
+        "report": report,
+    }
     with later_step(run, out, model=model, quiet=quiet, **options) as stepping:
         release = Release.unchanged(stepping.parent.connectome, stepping.spec)
         revision = Revision(stepping.parent, release, Step(kind=REFINE))

@@ -60,7 +60,7 @@ def _successors(
     """For each of `names`, the labels that its cells have now."""
     found = defaultdict[str, list[str]](list, {name: [] for name in names if name})
     for cell, name in before.items():
-        if name in found and now[cell]:
+        if name and name in found and now[cell]:
             found[name].append(now[cell])
     return found
 

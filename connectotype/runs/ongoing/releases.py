@@ -124,7 +124,7 @@ def _table(older: Connectome) -> pd.DataFrame:
     ids, column = older.cell_ids, older.reading.keywords.get("animal_column")
     if older.reading.needs_table and column is not None:
         animals = older.cells[column_name(older, column)]
-        ids = [k.removeprefix(f"{animal}:") for k, animal in zip(ids, animals, strict=True)]
+        ids = np.array([k.removeprefix(f"{name}:") for k, name in zip(ids, animals, strict=True)])
     return older.cells.set_axis(pd.Index(ids, name="cell_id"))
 
 

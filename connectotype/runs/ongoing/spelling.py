@@ -57,7 +57,7 @@ class Spelling:
         return self._history.said.aliases.get(earlier) == name
 
     def read_new_name(self, written: str, of: str) -> str:
-        """A type may take another spelling of its own name, a mark of doubt, or its earlier name."""
+        """A type may take another spelling of its name, a mark of doubt, or its earlier name."""
         is_own = canonical(without_doubt(written)) == canonical(without_doubt(of))
         return written if is_own or self.was_called(of, written) else self.read(written)
 

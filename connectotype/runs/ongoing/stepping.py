@@ -171,7 +171,7 @@ class Stepping:
         display.notes(summary["warnings"], "Warning")
 
     def _store(self, run: Run) -> None:
-        """The report is drawn first, so that stopping at any time before the end replaces nothing."""
+        """The report is drawn first, so that stopping before the end replaces nothing."""
         if self.folder is None:
             return
         page = None

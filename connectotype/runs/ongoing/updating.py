@@ -1,4 +1,4 @@
-"""`update`: carry a run on to newer data or to corrections, and change no more than they call for."""
+"""`update`: carry a run on to newer data or corrections, and change only what they call for."""
 
 from __future__ import annotations
 
@@ -77,7 +77,12 @@ def update(
         Types keep their names and numbers, and no number is used twice. Its ``types`` has each
         cell's ``previous_id``, and its ``source``: "label", "edit" or "model".
     """
-    options = {"seed": seed, "cores": cores, "overwrite": overwrite, "report": report}
+    options: dict[str, Any] = {
+        "seed": seed,
+        "cores": cores,
+        "overwrite": overwrite,
+        "report": report,
+    }
     with later_step(
         run, out, model=model, quiet=quiet, note_edits=edits is None, **options
     ) as stepping:
@@ -178,7 +183,7 @@ def _priors(revision: Revision, free: np.ndarray) -> dict[str, float]:
 
 
 def _notes(revision: Revision) -> list[str]:
-    """On the words that this step could not keep, and on those that may have been meant more widely."""
+    """On the words that this step could not keep, or that may have been meant more widely."""
     step, earlier, notes = revision.step, revision.parent.history.said.words, []
     if lost := [cell for cell, new in step.successors.items() if not new and cell in earlier]:
         notes.append(
@@ -197,8 +202,8 @@ def _notes(revision: Revision) -> list[str]:
         )
     if revision.lapsed:
         notes.append(
-            f"No cell is labelled {listed(sorted(revision.lapsed))} any more, so the cells that had "
-            "such a name were typed again."
+            f"No cell is labelled {listed(sorted(revision.lapsed))} any more, so the cells that "
+            "had such a name were typed again."
         )
     was, types = revision.inherited["type"], set(revision.inherited["type"].dropna())
     for cell, name in step.edits.items():

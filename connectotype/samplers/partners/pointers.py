@@ -43,7 +43,7 @@ class _Model(models.PrimitiveModel):
 class _Members(AttributeTemplate):
     key = _Pointer
 
-    def generic_resolve(self, pointer: _Pointer, name: str) -> Any:
+    def generic_resolve(self, pointer: _Pointer, name: str) -> Any:  # type: ignore[override]
         return pointer.member(name) if name in pointer.target.fields else None
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
 
-def weigh_cells(
+def score_cells(
     model: CompiledModel, types: np.ndarray, hypers: Values, cells: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's own type and its candidates, padded with -1, and its log-likelihood in each.
