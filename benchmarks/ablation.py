@@ -26,9 +26,10 @@ from benchmarks.search_gap import PAIRS, measure_gap
 from benchmarks.specimens import Specimen
 from connectotype import analysis, build_model
 from connectotype.models.declared import DeclaredModels
-from connectotype.runs.plan import DEFAULT_CHAINS, make_plan
-from connectotype.runs.pooled_chains import PooledChains
+from connectotype.runs.plan import make_plan
+from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.progress import Display
+from connectotype.samplers.effort import DEFAULT_CHAINS
 from connectotype.samplers.settings import Settings
 
 DATA = ("retina", "worm")
@@ -91,7 +92,7 @@ def measure_change(
     plan = replace(plan, settings=replace(plan.settings, **change.switches))
     with stopwatch() as times:
         compiled = DeclaredModels(plan.spec, fold.hide(specimen.connectome)).compiled[0]
-        pooled = PooledChains([compiled], plan, 1, None, Display(quiet=True))
+        pooled = PooledChains([compiled], plan, Engine(1, None, Display(quiet=True)))
         outcome = pooled.run(seed)
         for failure in outcome.failures.values():
             raise failure.as_error("A chain failed")

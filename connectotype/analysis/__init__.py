@@ -1,5 +1,17 @@
 """Answers from a trace: types, their certainty, model comparison, prediction and the report.
 
+posterior/       a trace as an object that answers for its kind of model
+grouping/        the reported types, their certainty, their scores and their tree
+checks/          whether the chains agree, and whether the model fits
+prediction/      single pairs: predictions, proofreading, held-out scores and WAIC
+rules/           how the types wire
+explanations/    what a type is, and why a cell is in it
+exports/         the formats of other tools
+plots/           Matplotlib pictures
+report/          the HTML report
+model_selection  the rules that pick a resolution, and give a model of pairs a trial
+wording          numbers and names, as sentences show them
+
 The public names are in `__init__.pyi`. They load on first use, so that asking for the types never
 imports Matplotlib or NetworkX.
 """

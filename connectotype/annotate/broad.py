@@ -114,7 +114,7 @@ def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.n
 def _forest_probabilities(
     connectome: Connectome, known: np.ndarray, guesses: HeldOutGuesses | None
 ) -> np.ndarray | None:
-    """(cell, name) probabilities, if they name the held-out cells clearly better than the model did."""
+    """(cell, name) probabilities, if they name held-out cells clearly better than the model."""
     from connectotype.wiring.classes import class_probabilities
 
     if guesses is None or guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:

@@ -1,4 +1,13 @@
-"""The ``connectotype`` command. Its modules import the library late, so that help is instant."""
+"""The ``connectotype`` command. Its modules import the library late, so that help is instant.
+
+input_commands    the commands that read a connectome
+run_commands      those that read a run
+type_commands     those that look into a run's types, or hand them on
+ongoing_commands  `update`, `diff`, `suggest` and `methods`
+flags             the flags that several commands share
+output            results to standard output, and all else to standard error
+process           setting the process up, and ending it on a failure
+"""
 
 from __future__ import annotations
 

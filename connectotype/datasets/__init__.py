@@ -1,4 +1,19 @@
-"""Connectomes: the container, file readers, the published sets and simulators. No PyMC here."""
+"""Connectomes: the container, file readers, the published sets and simulators. No PyMC here.
+
+connectome     `Connectome` and `Graph`
+reading        `read_connectome`, over `readers/`
+origin         where and how the values were read
+description    what was understood of the input
+columns        cell columns as numbers, labels or categories
+sides          the two sides of one brain
+animals        several connectomes as one
+positions      stand-ins for missing positions, and the greatest distance
+thresholds     the least value that an export kept
+moving         a connectome's data on the cells of a newer release
+formula_guard  the apostrophe that keeps a spreadsheet from running text
+published      the three sets of Jonas and Kording (2015), with `downloads` and `celegans/`
+simulation     made-up connectomes whose types are known
+"""
 
 # ruff: noqa: F401 (other packages, and programs in the docs, import these names from here)
 from connectotype.datasets.animals import combine_animals

@@ -1,33 +1,34 @@
 """From a connectome to a stored run, and back.
 
-fit                the main job, from top to bottom
-sampling           its middle: trials, chains and summing up
-choosing           the resolution and the kind of model, by trial
-rungs              the rule that picks the resolution and the starts
-doubts             the rule that gives a model of pairs a trial
-cross_validation   a fit over folds of hidden pairs
-plan               every choice that can change a result
-model_choice       the part of a plan that declares the model
-model_file         a user's FILE.py
-truth              keeping the types that score a run away from the model
-naming/            from labels or a reference to names and their confidences
-twinning           twins in a fit, and `twins`
-auditing           `audit`: the given labels that the wiring contradicts
-refining           `refine`: typing some types' cells again
-local_model        the model of a few cells alone
-local_pairs        the same where the run took pairs
-retyping           traces for other cells than were sampled
-similarity         likeness from elsewhere, at the weight that it earns
-ongoing/           chosen cells, updates, differences, suggestions and methods
-pooled_chains      a plan's chains on the chosen cores or cluster
-compiling          compiling kernels beside the first fit's other work
-resources          this machine's cores and memory
-progress           the bar and the notes
-summary            from finished chains to reported types and summary.json
-run                `Run` and its files
-stored_tables      the tables of a run's folder, read back
-folder             who may write to a run's folder, and resuming in it
-questions          `predict`, `compare`, `match` and `report` on a stored run
-explaining         `explain`: a type, two types or a cell
-exporting          `export`: the types for other tools
+fit               the main job: prepare, sample, annotate, store
+preparing         from the input and the options to a checked task
+plan              a spec with the sampler's settings: every choice that can change a result
+trials            the resolution and the kind of model, by trial
+kinship           the priors that need types first: similarity from elsewhere, and twins
+sampling          from declared models to draws
+building          `build_run`: from draws and assignments to a run with its summary
+cross_validation  a fit over folds of hidden pairs
+
+retype            sampling some cells under a run's own spec, with the others held
+subset            which cells a step types, and what its model sees
+traces            traces for other cells than were sampled
+history           each step, and what a person said in it
+ongoing/          `update`, `refine`, `diff` and `methods`
+
+pooled_chains     a plan's chains on the chosen cores or cluster
+compiling         compiling kernels beside the first fit's other work
+resources         the machine's cores and memory
+progress          the bar and the notes
+
+run               `Run` and its files
+stored_tables     the tables of a run's folder, read back
+stored_input      the part of the input that the trace does not hold
+provenance        the command and the files that made a run
+migration         the spec and the history of a run of format 1 or 2
+folder            who may write to a run's folder, and resuming in it
+
+questions         `predict`, `compare`, `match`, `twins`, `suggest` and `report`
+auditing          `audit`: the given labels that the wiring contradicts
+explaining        `explain`: a type, two types or a cell
+exporting         `export`: the types for other tools
 """

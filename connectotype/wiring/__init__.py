@@ -11,6 +11,7 @@ candidates    the few names that a cell might have, given its partners' types
 classes       broad classes, from a random forest
 registration  one animal's names on another's cells, by annealed soft assignment
 twins         each cell's twin on the other side
+lineage       which cell of an earlier release each cell is, and whether its wiring changed
 linkage       average linkage of unlabelled cells, where all other cells have types
 small_types   the smallest groups that are found on both sides
 evidence      silhouettes and compression, which judge types without a model

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.analysis.posterior import read_posterior
 from tests import wired
 from tests.tiny import contents
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
@@ -80,9 +79,7 @@ def test_edits_change_their_cells_alone_and_stay_apart_from_guesses(first, tmp_p
     expected = first.types["type"].replace("type-03", "Tm1").to_dict() | edits
     assert run.types["type"].to_dict() == expected
     assert set(run.types.index[run.types["source"] == "edit"]) == set(edits)
-    assert set(run.types.index[pd.notna(read_posterior(run.trace).connectome.known_types)]) == set(
-        edits
-    )
+    assert ct.explain(run, cell=moved)["given"]
     assert contents(first.folder) == before
     wired.assert_answers_questions(run, tmp_path)
 
@@ -163,7 +160,8 @@ def test_a_wrong_row_is_named_and_nothing_is_written(first, tmp_path, option, te
 def test_two_fits_are_compared_whatever_their_numbers(first):
     names = np.array(["type-09", "type-01", "type-01", "type-02"], dtype=object)[TYPES]
     names[(TYPES == 0) & (np.arange(len(TYPES)) % 3 == 0)] = "type-04"
-    other = replace(first, types=first.types.assign(type=names).drop(index=cells_of(3, 1)))
+    types = first.types.assign(type=names).drop(index=cells_of(3, 1))
+    other = replace(fit(TISSUE, seed=2), types=types)
     changed = ct.diff(first, other)
     assert changed.attrs["types"] == {
         "kept": {"type-04": "type-02"},

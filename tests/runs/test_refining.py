@@ -3,14 +3,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.models.counts.test_places import LATTICE
-from tests.models.counts.test_places import TYPES as LATTICE_TYPES
 
 import connectotype as ct
 from connectotype.analysis.wording import refined_in_words
+from connectotype.runs.history import History
+from connectotype.runs.run import save_run
 from tests import wired
 from tests.tiny import contents
 from tests.wired import connectome_of, counts_of, fit, labelled, printed_by
+from tests.wiring.test_places import LATTICE
+from tests.wiring.test_places import TYPES as LATTICE_TYPES
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
 TYPES = wired.shuffled_types(35, 30, 30, 25, 40)
@@ -31,7 +33,7 @@ def test_the_command_divides_a_joined_type_and_no_uniform_one(coarse, tmp_path, 
     assert "granule divides into granule.1 (30), granule.2 (25)" in said
     assert "tufted stays whole" in said
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
-    assert "typed 95 cells of an earlier one again" in page
+    assert "typed 95 cells again among themselves" in page
     assert said.splitlines()[0] in page
     assert contents(coarse.folder) == before
 
@@ -42,7 +44,7 @@ def test_the_command_divides_a_joined_type_and_no_uniform_one(coarse, tmp_path, 
     assert (divided["probability"], whole["log_odds"]) == (1, 0)
     assert divided["log_odds"] > 20
     assert whole["probability"] < 0.2
-    assert not ct.explain(run, cell=run.types.index[TYPES == 0][0])["given"]
+    assert ct.explain(run, cell=run.types.index[TYPES == 0][0])["given"]
     assert (run.trace["posterior"]["n_types"] >= 5).all()
 
     again = ct.refine(run.folder, "granule.1", **QUIET)
@@ -83,7 +85,14 @@ def test_types_refined_together_swap_strays_or_join_and_neither_is_called_a_spli
     labels[np.flatnonzero(TYPES == 1)[:10]] = 3
     labels[TYPES == 3] = 2
     tissue = labelled(connectome_of(counts_of(np.where(TYPES == 3, 2, TYPES))), labels, True)
-    earlier = fit(tissue, tmp_path / "earlier", chains=1, tune=2, draws=2)
+    earlier = fit(tissue, chains=1, tune=2, draws=2)
+    together = ct.refine(earlier, "basket,tufted,granule,stellate", **QUIET).types["type"]
+    assert list(together.str.partition(".")[0]) == list(earlier.types["type"])
+
+    # The same types as the model's own guesses.
+    history = History((replace(earlier.history.steps[0], table={}, labels={}),))
+    earlier = replace(earlier, record=earlier.record._replace(history=history), folder=tmp_path)
+    save_run(earlier, earlier.folder)
     flags = ["--seed=1", "--cores=1", "--no-report", "--out", tmp_path / "run"]
     types = "--types=basket,tufted,granule,stellate"
     said = printed_by(capsys, "refine", earlier.folder, types, *flags)

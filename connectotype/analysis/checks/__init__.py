@@ -1,7 +1,10 @@
-"""Posterior predictive checks: whether data drawn from the fitted model look like those seen.
+"""Whether the chains agree, the types stand apart, and the model fits.
 
-tally       counts in a few ranges, which every check gives
-sizes       how large the links are
-links       how many links each cell has, and how far they reach
-verdict     the table of all checks, and the warnings
+diagnostics      the agreement of the chains, in figures and in words
+cluster_quality  whether the reported types stand apart in the data
+second_opinion   how well some cells would fit under other types
+tally            counts in a few ranges, which every posterior predictive check gives
+sizes            the check of how large the links are
+links            the checks of how many links each cell has, and how far they reach
+verdict          the table of those checks, and the warnings
 """

@@ -1,1 +1,6 @@
-"""How the types wire: the circuit, and each block's curve against distance."""
+"""How the types wire.
+
+curves    each block's link probability against distance
+blocks    each occupied block's parameters, as draws
+circuits  the circuit between types
+"""

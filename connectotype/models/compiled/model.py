@@ -37,8 +37,8 @@ from connectotype.models.partners.terms import (
     TraitTerm,
     WithinTerm,
 )
-from connectotype.models.record import slots_record
 from connectotype.models.pymc_warnings import is_warning_variable
+from connectotype.models.record import slots_record
 from connectotype.support.errors import ModelError
 from connectotype.wiring.binning import most_near_pairs
 

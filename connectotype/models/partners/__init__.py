@@ -2,6 +2,7 @@
 
 likelihoods  `Partners` for a graph, `Trait` for single cells
 priors       factors on the prior over types
+kinship      the pairs of cells that `Kinship` draws together
 counting     totals for the blocks that hold a link
 terms        the terms of the density, as functions of plain arrays
 size_laws    the scale on which links' sizes are normal

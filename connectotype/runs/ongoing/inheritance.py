@@ -117,7 +117,7 @@ def _in_spelling_of(older: Connectome, newer: Connectome) -> Connectome:
 def _with_cells_of(
     older: Connectome, newer: Connectome, followed: Followed, notes: list[str]
 ) -> tuple[Connectome, Lineage]:
-    """Edges alone do not say which cells to study. The run does, in its own order."""
+    """Edges alone do not say which cells to study. The run does, in the order of its table."""
     source, successor = followed.lineage
     is_kept = (source >= 0) | (not older.reading.selects)
     is_kept[followed.added] = True
@@ -132,7 +132,8 @@ def _with_cells_of(
     is_silent[followed.removed] = False
     kept, silent = np.flatnonzero(is_kept), np.flatnonzero(is_silent)
     sources = np.append(source[kept], silent)
-    order = np.argsort(np.where(sources < 0, older.n_cells, sources), kind="stable")
+    ranks = np.where(sources < 0, older.n_cells, sources) * older.reading.has_table
+    order = np.argsort(ranks, kind="stable")
     ids = pd.Index(np.append(newer.cell_ids[kept], older.cell_ids[silent])[order], name="cell_id")
     place = np.argsort(order)
     new_rows = np.full(newer.n_cells + 1, -1)

@@ -274,4 +274,4 @@ def _tidied(table: pd.DataFrame, moved: np.ndarray, retyped: Retyped | None) -> 
     if retyped and "twin" in retyped.assignments.table:
         table[list(TWIN_COLUMNS)] = retyped.assignments.table[list(TWIN_COLUMNS)]
     table = table.fillna(dict.fromkeys(NAMES, ""))
-    return table.astype({"confidence": float, "runner_up_confidence": float})
+    return table.astype({"confidence": float, "runner_up_confidence": float}).infer_objects()

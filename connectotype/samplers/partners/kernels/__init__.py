@@ -1,1 +1,5 @@
-"""Exact moves: each leaves the posterior unchanged, so kept draws may use it."""
+"""Exact moves: each leaves the posterior unchanged, so kept draws may use it.
+
+cell_types  a Gibbs sweep over the cells' types
+limits      bringing a state into line with `Within`
+"""
