@@ -22,7 +22,7 @@ OWN_MODEL = """
 import connectotype as ct
 
 def model(connectome):
-    return ct.build_partner_model(connectome)
+    return ct.partner_model(connectome)
 """
 
 
