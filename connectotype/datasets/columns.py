@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,18 +12,11 @@ from connectotype.datasets.connectome import Connectome
 from connectotype.datasets.origin import CellOrigin
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.ids import near_twins
+from connectotype.datasets.readers.labels import as_labels
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
-from connectotype.datasets.readers.text import TextColumn, encode_series, matching
+from connectotype.datasets.readers.text import TextColumn, encode_series
 from connectotype.support.errors import InputError
 
-# Short words count only as programs and people spell them, since Na or Nan may name a type.
-_NO_LABEL = (
-    r"^(NA|na|NaN|nan|\\N|-1|[-–—?._/ ]+|(?i:[(<\[]?("
-    r"#?n[/.]a\.?|n\.d\.?|#(name|ref|value)[?!]|none|null|missing|blank|tb[acd]|to.?do|unk|"
-    r"(un|not.?)(known|assigned|annotated|classified|defined|determined|identified|labell?ed|"
-    r"named|specified|typed)|no.?(type|label)|unclear|unsure"
-    r")[)>\]?]?)|<NA>)$"
-)
 _MOST_NUMBERED_CATEGORIES = 8
 _CONNECTOMES_OWN: Any = object()
 
@@ -83,22 +75,12 @@ def label_column(
     text = _text_column(connectome, column)
     if blank_labels is _CONNECTOMES_OWN:
         blank_labels = connectome.blank_labels
-    return _labels(text, blank_labels)
-
-
-def _labels(text: TextColumn, blank_labels: Sequence[str] | None) -> np.ndarray:
-    words = [unicodedata.normalize("NFC", word) for word in text.values.to_pylist()]
-    labels = np.array(words, dtype=object)
-    if blank_labels is None:
-        labels[matching(text.values, _NO_LABEL)] = None
-    blank = {"", *(unicodedata.normalize("NFC", word) for word in blank_labels or ())}
-    labels[[word in blank for word in words]] = None
-    return labels[text.codes]
+    return as_labels(text, blank_labels)
 
 
 def is_blank_label(word: str, blank_labels: Sequence[str] | None) -> bool:
     """Whether `label_column` would read this word as no label."""
-    return _labels(TextColumn.from_texts("", [word]), blank_labels)[0] is None
+    return as_labels(TextColumn.from_texts("", [word]), blank_labels)[0] is None
 
 
 def blank_label_notes(connectome: Connectome, column: str) -> list[str]:

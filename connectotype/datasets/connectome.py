@@ -200,6 +200,8 @@ class Connectome:
         The region in which each cell sends the most, and that in which it receives; or None.
     reading : Reading
         How it was read, which a later release of the data inherits.
+    files : tuple of (role, path)
+        The files that it was read from.
     """
 
     cells: pd.DataFrame
@@ -218,6 +220,7 @@ class Connectome:
     similarity: Graph | None = None
     neuropils: np.ndarray | None = None
     reading: Reading = field(default_factory=Reading, repr=False)
+    files: tuple[tuple[str, str], ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for name, numbers in (("side_names", self.sides), ("animal_names", self.animals)):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,3 +76,14 @@ class Reading:
     has_table: bool = False
     needs_table: bool = False
     selects: bool = False
+
+
+def files_among(sources: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The role and the path of each file among sources by role. Cells may be a list of ids."""
+    for role, given in sources.items():
+        several = given.values() if isinstance(given, Mapping) else given
+        for each in several if isinstance(given, Mapping | list | tuple) else [given]:
+            if isinstance(each, str | os.PathLike):
+                path = os.fspath(each)
+                if any(os.path.exists(os.path.expanduser(x)) for x in (path, path.split("#")[0])):
+                    yield role, path

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from connectotype.datasets.columns import cell_place, label_column, label_notes
 from connectotype.datasets.connectome import Connectome, Graph
-from connectotype.datasets.origin import Reading
+from connectotype.datasets.origin import Reading, files_among
 from connectotype.datasets.readers import limits, names
-from connectotype.datasets.readers.cell_tables import CellTable, possible_ids, read_cell_table
+from connectotype.datasets.readers.cell_tables import CellTable, read_cell_table
 from connectotype.datasets.readers.distances import read_distances
 from connectotype.datasets.readers.graphs import GraphBuilder
 from connectotype.datasets.readers.ids import (
@@ -40,15 +40,18 @@ from connectotype.datasets.readers.options import (
     parse_voxel_size,
 )
 from connectotype.datasets.readers.pairs import HiddenPairs, read_pair_list
+from connectotype.datasets.readers.parts import Part, named_graphs
+from connectotype.datasets.readers.sieve import listed_numbers
 from connectotype.datasets.readers.similarity import read_similarity
 from connectotype.datasets.readers.sources import Reader, graph_name
 from connectotype.datasets.readers.synapse_depths import read_synapse_depths
-from connectotype.datasets.readers.tables import FrameTable
+from connectotype.datasets.readers.tables import frame_table
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.datasets.sides import read_sides
 from connectotype.datasets.thresholds import with_thresholds
 from connectotype.support.errors import InputError, NotInFileError
 from connectotype.support.options import flag
+from connectotype.support.paths import without_folders
 
 
 @dataclass(frozen=True)
@@ -184,16 +187,18 @@ def read_connectome(
     )
     if depth_column is not None and synapse_depths is None:
         raise InputError("--depth-column names a column of --synapse-depths. Give that table too.")
+    given = {"edges": edges, "undirected": undirected, "cells": cells, "unobserved": unobserved}
+    given |= {"distances": distances, "similarity": similarity, "synapse_depths": synapse_depths}
+    files = tuple(files_among(given))
     notes: list[str] = []
     with ExitStack() as cleanup:
-        reader = Reader(options, notes, cleanup)
+        reader = Reader(options, notes, cleanup, parse_blank_labels(blank_labels))
         edges, sources = _neurons_apart(edges, cell_sources(cells), notes)
         roles = ["cells", *(f"cells[{number}]" for number in range(1, len(sources)))]
         tables = [reader.table(*each, ["cell_id"]) for each in zip(sources, roles, strict=False)]
         some_ids = {field for table in tables[:1] for row in table.head for field in row}
-        of_edges = replace(
-            options, listed_ids=partial(possible_ids, tables[0], reader) if tables else None
-        )
+        listed = cache(partial(listed_numbers, tables[0], options)) if tables else None
+        of_edges = replace(options, listed_ids=listed)
         inputs = _read_inputs(edges, undirected, replace(reader, options=of_edges), some_ids)
         edge_ids = _named_cells([each.listing for each in inputs], options)
         hidden_list = None
@@ -217,7 +222,7 @@ def read_connectome(
             {},
             table.positions,
             origin=table.origin,
-            blank_labels=parse_blank_labels(blank_labels),
+            blank_labels=reader.blank_labels,
         )
         if animal_column is not None:
             connectome = _with_animals(connectome, animal_column)
@@ -228,7 +233,7 @@ def read_connectome(
         labels = None if known_types is None else _known_types(connectome, known_types, notes)
         hidden = HiddenPairs.locate(hidden_list, index, notes)
         builder = GraphBuilder(index, hidden, animals, options, notes)
-        graphs = _build_graphs(inputs, builder)
+        graphs = named_graphs(_build_parts(inputs, builder), connectome.sides, notes)
         scores = None if similarity is None else read_similarity(similarity, reader, index)
         if not tables and hidden_list is not None:
             _note_unlinked(hidden, graphs, index, hidden_list.source, notes)
@@ -253,7 +258,8 @@ def read_connectome(
         synapses=synapses,
         similarity=scores,
         neuropils=next(iter(builder.neuropils), None),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(without_folders(list(dict.fromkeys(notes)), [path for _, path in files])),
+        files=files,
         reading=Reading(keywords, bool(tables), bool(tables) and needs_table, bool(builder.wider)),
     )
 
@@ -406,7 +412,7 @@ def _cells_of_edges(inputs: list[_Input], index: CellIndex, reader: Reader) -> C
     if not nodes or not ids:
         return CellTable(cells)
     cells = pd.concat([*nodes, cells]).groupby(level=0, sort=False).first().infer_objects()
-    table = FrameTable(index.source, cells, reader.marks)
+    table = frame_table(index.source, cells, reader.marks)
     return read_cell_table(
         table, replace(reader, options=replace(reader.options, id_column="cell_id")), index
     )
@@ -444,20 +450,10 @@ def _known_types(connectome: Connectome, column: str, notes: list[str]) -> np.nd
     return labels
 
 
-def _build_graphs(inputs: list[_Input], builder: GraphBuilder) -> dict[str, Graph]:
-    graphs: dict[str, Graph] = {}
-    several = len(inputs) > 1
+def _build_parts(inputs: list[_Input], builder: GraphBuilder) -> list[Part]:
+    parts = []
     while inputs:  # each listing is freed as soon as it is built
         each = inputs.pop(0)
         for kind, graph in builder.build(each.listing, directed=each.directed).items():
-            name = each.name
-            if kind is not None:
-                name = f"{name}_{kind}" if several or each.named else kind
-            free, number = name, 1
-            while free in graphs:
-                number += 1
-                free = f"{name}_{number}"
-            if free != name:
-                builder.notes.append(f"{each.listing.source} is the graph {free!r}.")
-            graphs[free] = graph
-    return graphs
+            parts.append(Part(each.name, each.named, each.listing.source, kind, graph))
+    return parts

@@ -19,10 +19,11 @@ from connectotype.datasets.columns import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.spec import ModelSpec
 from connectotype.runs.history import FIT, History
-from connectotype.runs.provenance import describe_data, step_record
+from connectotype.runs.provenance import anonymous, describe_data, step_record
 from connectotype.runs.run import FORMAT_VERSION, Run, RunRecord
 from connectotype.runs.stored_input import input_arrays
 from connectotype.samplers.running.dispatch import Outcome
+from connectotype.support.paths import without_folders
 
 if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
@@ -105,8 +106,11 @@ def build_run(
     *earlier, step = history.steps
     if earlier:
         summary["earlier"] = [each.about | {"kind": each.kind} for each in earlier]
+    summary = anonymous(summary)
     record = step_record(summary) | describe_data(connectome, posterior)
     record["types_sha256"] = hashlib.sha256(types["type"].to_csv().encode()).hexdigest()
+    paths = [each["path"] for each in about.get("inputs", ())]
+    step = replace(step, notes=without_folders(step.notes, paths))
     step = replace(step, about=record, types=sorted(set(types["type"]) - history.names))
     kept = RunRecord(
         spec, History((*earlier, step)), input_arrays(connectome, posterior.connectome)

@@ -14,6 +14,7 @@ from connectotype.analysis.exports import graphml, h5ad, neuroglancer
 from connectotype.analysis.exports import table as cell_table
 from connectotype.analysis.grouping.assignment import cell_index, read_typing
 from connectotype.analysis.posterior import read_posterior
+from connectotype.runs.provenance import require_no_input
 from connectotype.runs.run import (
     CELLS,
     RUN_FILES,
@@ -60,6 +61,7 @@ def export(
     run, path = as_run(run), out / "info" if format == "neuroglancer" else out
     with writing(path):
         _check_place(path, format, run.folder)
+        require_no_input(path, run.history.steps)
     draws = read_posterior(run.trace)
     table = run.types.reindex(cell_index(draws)).drop(columns="best_chain_type", errors="ignore")
     content: str | Writer

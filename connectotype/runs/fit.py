@@ -27,7 +27,7 @@ from connectotype.runs.plan import EFFORT_OPTIONS
 from connectotype.runs.pooled_chains import Engine, PooledChains, open_cluster
 from connectotype.runs.preparing import Task, prepare
 from connectotype.runs.progress import Display
-from connectotype.runs.provenance import provenance
+from connectotype.runs.provenance import input_files, provenance
 from connectotype.runs.resources import usable_cores
 from connectotype.runs.retype import retype
 from connectotype.runs.run import REPORT, Run, RunLike, open_run
@@ -166,7 +166,8 @@ def fit(
     if usable_cores(cores) > 1:
         is_local = model is None and scheduler is None
         compiling = compile_ahead(partners=is_local and task.spec.kind(connectome) == PARTNERS)
-    claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume)
+    inputs = [path for _, path in input_files(connectome, model=model)]
+    claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume, inputs)
     with claim as folder, one_blas_thread():
         display.notes(folder.notes if folder else ())
         identity = task.identity(seed)

@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 
 from connectotype.datasets.columns import column_name
 from connectotype.datasets.connectome import Connectome
+from connectotype.datasets.readers.sources import split_sheet
 from connectotype.runs.run import (
     RUN_FILES,
     SUMMARY,
@@ -36,6 +37,7 @@ from connectotype.support.errors import InputError, SamplingError
 
 # Long enough for the workers of a killed fit, which share its lock, to notice and end.
 LOCK_SECONDS = 5.0
+_TRIES = 5
 # What may differ under the same settings.
 _UNSEEN_CHANGES = {
     "declared_sha256": "the model differs in a likelihood, a prior or a value that they use, "
@@ -236,29 +238,49 @@ def _asked(identity: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def claim_folder(path: Path, overwrite: bool, resume: bool) -> Iterator[RunFolder]:
+def claim_folder(
+    path: Path, overwrite: bool, resume: bool, inputs: Sequence[str] = ()
+) -> Iterator[RunFolder]:
     """Make and lock the folder, or refuse. Folders made here go again if they stay empty."""
+    own = {(path / name).resolve() for name in RUN_FILES}
+    if lost := [each for each in inputs if split_sheet(each)[0].resolve() in own]:
+        raise InputError(f"The run would replace its input {lost[0]}. Choose another --out.")
     folder = RunFolder(path, overwrite, resume)
     with ExitStack() as undo:
         with writing(path):
             if path.exists() and not path.is_dir():
                 raise InputError(f"{path} is a file. Give --out a folder.")
-            for made in reversed([path, *path.parents]):
-                if not made.exists():
-                    made.mkdir(exist_ok=True)
-                    undo.callback(_remove_if_empty, made)
-            folder.checkpoints.mkdir(exist_ok=True)
-            undo.callback(_remove_if_empty, folder.checkpoints)
-            if _has_locks(folder.checkpoints):
-                undo.enter_context(_lock(folder))
-            else:
-                note = f"The disk of {path} has no file locks. Start no second fit in that folder."
-                folder = replace(folder, notes=(note,))
+            tries = (_take(folder, undo) for _ in range(_TRIES))
+            if (taken := next(filter(None, tries), None)) is None:
+                raise InputError(f"{path} cannot be made. Choose another --out.")
+            folder = taken
             folder.require_free()
             probe = path / ".writable"
             write_files({probe: "A full disk refuses this."})
             probe.unlink()
         yield folder
+
+
+def _take(folder: RunFolder, undo: ExitStack) -> RunFolder | None:
+    """None if a command that held the folder until now has removed it."""
+    with ExitStack() as held:
+        try:
+            for made in reversed([folder.checkpoints, folder.path, *folder.path.parents]):
+                if not made.exists():
+                    made.mkdir(exist_ok=True)
+                    undo.callback(_remove_if_empty, made)
+            if _has_locks(folder.checkpoints):
+                held.enter_context(_lock(folder))
+            else:
+                note = f"The disk of {folder.path} has no file locks. Start no second fit there."
+                folder = replace(folder, notes=(note,))
+            if folder.notes or (folder.checkpoints / "lock").exists():
+                undo.callback(_remove_if_empty, folder.checkpoints)
+                undo.enter_context(held.pop_all())
+                return folder
+        except FileNotFoundError:
+            pass
+    return None
 
 
 def _has_locks(folder: Path) -> bool:
@@ -288,9 +310,10 @@ def _lock(folder: RunFolder) -> Iterator[None]:
     try:
         yield
     finally:
-        lock.release()
+        # First, so that whoever waits on this file sees that it is gone, and makes a new one.
         with suppress(OSError):
             path.unlink()
+        lock.release()
 
 
 def _remove_if_empty(folder: Path) -> None:

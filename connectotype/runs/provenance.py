@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import hashlib
-import os
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome, label_column
-from connectotype.datasets.origin import Reading
+from connectotype.datasets.origin import Reading, files_among
 from connectotype.datasets.readers.sources import split_sheet
 from connectotype.support.errors import InputError
 from connectotype.support.options import flag
+from connectotype.support.paths import without_folders
 
 if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
+    from connectotype.runs.history import Step
 
 _FILES = (
     "edges",
@@ -34,6 +36,7 @@ _FILES = (
     "id_map",
     "edits",
 )
+_BEFORE_A_PATH = ("update", "refine", "--out", "--reference", *map(flag, _FILES))
 _COLUMNS = ("known_types", "truth", "side_column", "animal_column")
 _HANDED_ON = (
     "command",
@@ -75,14 +78,52 @@ def provenance(seed: int, connectome: Connectome | None, **keywords: Any) -> dic
     A call from Python has no command. Then `connectome` and its `keywords` tell what they can.
     """
     verb, flags = _COMMAND.get()
-    given = {**(_origins(connectome) if flags is None else flags), **keywords}
-    files = (_checked(role, each) for role in _FILES for each in _listed(given.get(role)))
+    files = (_checked(*each) for each in input_files(connectome, **keywords))
+    known = None if connectome is None else _column_of_labels(connectome)
+    given = {**({"known_types": known} if flags is None else flags), **keywords}
     return {
         "command": None if flags is None else _command(verb, {**flags, "seed": seed}),
         "dataset": given.get("dataset"),
-        "inputs": [each for each in files if each],
+        "inputs": list(files),
         "label_columns": {role: given[role] for role in _COLUMNS if given.get(role) is not None},
     }
+
+
+def input_files(connectome: Connectome | None, **keywords: Any) -> list[tuple[str, str]]:
+    """The role and the path of each file that the command, or else the call, was given."""
+    flags = _COMMAND.get()[1]
+    given = {**(flags or {}), **keywords}
+    read = () if connectome is None or flags is not None else connectome.files
+    return [*read, *files_among({role: given.get(role) for role in _FILES})]
+
+
+def anonymous(record: dict[str, Any]) -> dict[str, Any]:
+    """A summary, or a step's record, that names files and runs without their folders."""
+    paths, commands = [], {}
+    for step in (record, *record.get("earlier", ())):
+        paths += [each["path"] for each in step.get("inputs", ())]
+        commands[id(step)] = words = shlex.split(step.get("command") or "")
+        after = pairwise(words)
+        paths += [word for before, word in after if before in _BEFORE_A_PATH and word[:2] != "--"]
+
+    def cut(step: dict[str, Any]) -> dict[str, Any]:
+        command = shlex.join(without_folders(commands[id(step)], paths))
+        return without_folders(step, paths) | ({"command": command} if command else {})
+
+    earlier = {"earlier": list(map(cut, record["earlier"]))} if "earlier" in record else {}
+    return cut(record) | earlier
+
+
+def require_no_input(path: Path, steps: Sequence[Step]) -> None:
+    """Refuse to write over a file that a run was read from, wherever that lies now."""
+    found = _checked("", str(path))["sha256"]
+    for each in (each for step in steps for each in step.about.get("inputs", ())):
+        # By its name too, since it may have been added to.
+        if found and (found == each["sha256"] or path.name == split_sheet(each["path"])[0].name):
+            raise InputError(
+                f"{path} would be replaced, and the run was read from it ({flag(each['role'])}). "
+                "Give another --out."
+            )
 
 
 def _command(verb: Sequence[str], flags: Mapping[str, Any]) -> str:
@@ -101,12 +142,10 @@ def _listed(value: Any) -> Sequence[Any]:
     return () if value is None else value if isinstance(value, list | tuple) else (value,)
 
 
-def _checked(role: str, source: Any) -> dict[str, Any] | None:
+def _checked(role: str, source: str) -> dict[str, Any]:
     """A file with its checksum. A pipe, which was read once already, has none."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    entry = {"role": role, "path": os.fspath(source), "bytes": None, "sha256": None}
-    path = split_sheet(os.fspath(source))[0]
+    entry = {"role": role, "path": source, "bytes": None, "sha256": None}
+    path = split_sheet(source)[0]
     try:
         if not path.is_file():
             return entry
@@ -115,23 +154,6 @@ def _checked(role: str, source: Any) -> dict[str, Any] | None:
             return entry | {"bytes": file.tell(), "sha256": digest}
     except OSError:
         return entry
-
-
-def _origins(connectome: Connectome | None) -> dict[str, Any]:
-    if connectome is None:
-        return {}
-    sources: dict[str, list[str]] = {"edges": [], "undirected": [], "cells": []}
-    for graph in connectome.graphs.values():
-        if graph.origin:
-            sources["edges" if graph.directed else "undirected"].append(graph.origin.source)
-    if origin := connectome.origin:
-        sources["cells"] += [each.source for each in (origin, *origin.joined.values())]
-    # A table from memory is called after its role.
-    files = {
-        role: [name for name in dict.fromkeys(names) if Path(split_sheet(name)[0]).is_file()]
-        for role, names in sources.items()
-    }
-    return {**files, "known_types": _column_of_labels(connectome)}
 
 
 def reading_of(connectome: Connectome) -> Reading:

@@ -14,6 +14,7 @@ from connectotype import analysis
 from connectotype.datasets import read_pairs
 from connectotype.runs.history import MODEL
 from connectotype.runs.ongoing.methods import describe_later_steps
+from connectotype.runs.provenance import anonymous, require_no_input
 from connectotype.runs.resources import available_cores
 from connectotype.runs.run import REPORT, Run, RunLike, as_run, writing
 from connectotype.support.atomic import write_files
@@ -208,6 +209,7 @@ def report(
         path = run.folder / REPORT
     else:
         raise InputError("This run has no folder. Say where its report goes, with out=.")
+    require_no_input(path, run.history.steps)
     ending = path.suffix.lower().removeprefix(".")
     if ending in _FIGURES:
         figure = _figure(run, types, ending)
@@ -231,7 +233,8 @@ def report(
 def report_page(
     run: Run, *, viewer: str | None = None, segmentation: str | None = None, cores: int | None
 ) -> str:
-    steps, diagnostics = run.history.steps, run.summary.get("diagnostics")
+    summary = anonymous(run.summary)  # Earlier releases stored the folders.
+    steps, diagnostics = run.history.steps, summary.get("diagnostics")
     if diagnostics is not None:
         diagnostics = diagnostics | {"agreement": diagnostics["agreement"] | run.agreement}
     return analysis.render_report(
@@ -241,8 +244,8 @@ def report_page(
         depth=run.types.get("depth"),
         title=run.folder.resolve().name if run.folder else None,
         best_chain=run.spec.protocol == "paper" and len(steps) == 1,
-        notes=run.summary.get("notes", ()),
-        warnings=run.summary.get("warnings", ()),
+        notes=summary.get("notes", ()),
+        warnings=summary.get("warnings", ()),
         naming=run.summary.get("naming"),
         refined=run.summary.get("refined"),
         diagnostics=diagnostics,

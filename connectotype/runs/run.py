@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import io
 import json
@@ -23,6 +24,7 @@ from connectotype.datasets.connectome import Connectome
 from connectotype.models.spec import ModelSpec
 from connectotype.runs import stored_tables
 from connectotype.runs.history import History
+from connectotype.runs.provenance import anonymous
 from connectotype.runs.stored_input import Arrays, stored_connectome
 from connectotype.support.atomic import Writer, write_files
 from connectotype.support.errors import InputError, print_note
@@ -96,7 +98,7 @@ class Run:
             return self.record
         from connectotype.runs.migration import migrate
 
-        return RunRecord(*migrate(self._posterior, self.types, self.summary, self.cells))
+        return RunRecord(*migrate(self._posterior, self.types, anonymous(self.summary), self.cells))
 
     @cached_property
     def _posterior(self) -> Any:
@@ -175,7 +177,9 @@ def writing(path: Path, remedy: str = "") -> Iterator[None]:
         yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        remedy = remedy or "Free some space there, or choose a place that you may write to."
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Choose a place that you may write to."
+        remedy = remedy or "Free some space there, or choose another place."
         raise InputError(f"{path} cannot be written ({cause}). {remedy}") from None
 
 

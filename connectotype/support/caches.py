@@ -10,14 +10,20 @@ import os
 import shutil
 import sys
 import tempfile
+import uuid
 import warnings
 from contextlib import suppress
+from datetime import date
 from importlib import import_module
 from pathlib import Path
 
+from platformdirs import user_cache_dir
+
 
 def lend_caches() -> None:
-    """Call before any is imported. With a home that can be written, this does nothing."""
+    """Call before any is imported."""
+    with suppress(OSError):
+        _stamp_for_arviz()
     if sys.platform != "linux":
         return
     home = Path(os.path.expanduser("~"))
@@ -31,6 +37,18 @@ def lend_caches() -> None:
             _lend_to_matplotlib(config / "matplotlib" / "matplotlibrc")
         if "arviz" not in sys.modules and not _writable(cache / "arviz"):
             _lend_to_arviz()
+
+
+def _stamp_for_arviz() -> None:
+    """ArviZ 0.23 notes the day at import, by a rename that fails if two jobs start together."""
+    from connectotype.support.compat import ARVIZ_1
+
+    stamp, today = Path(user_cache_dir("arviz", "arviz"), "daily_warning"), str(date.today())
+    if not ARVIZ_1 and not (stamp.exists() and stamp.read_text() == today):
+        stamp.parent.mkdir(parents=True, exist_ok=True)
+        own = stamp.with_suffix(f".{uuid.uuid4().hex}")
+        own.write_text(today)
+        own.replace(stamp)
 
 
 def _writable(folder: Path) -> bool:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +15,8 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
 from typing import Any
+
+import psutil
 
 _JOBS: list[Callable[[], Any]] = []
 
@@ -37,13 +41,26 @@ def quiet_fork() -> Iterator[None]:
         yield
 
 
+def end_with(parent: int) -> None:
+    """In a worker: exit as soon as the process `parent` has gone, even if that was killed."""
+
+    def watch() -> None:
+        # An orphan gets a new parent on Unix, and keeps the dead one's number on Windows.
+        while psutil.pid_exists(parent) and (os.name == "nt" or os.getppid() == parent):
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def results_of(jobs: Sequence[Callable[[], Any]], workers: int) -> list[Any]:
     """What each job returns: from forked workers where they can be had, and else in turn."""
     if workers > 1 and can_fork() and not multiprocessing.current_process().daemon:
         _JOBS[:] = jobs
         try:
             context = multiprocessing.get_context("fork")
-            with quiet_fork(), ProcessPoolExecutor(min(workers, len(jobs)), context) as pool:
+            pool = ProcessPoolExecutor(min(workers, len(jobs)), context, end_with, (os.getpid(),))
+            with quiet_fork(), pool:
                 return list(pool.map(_run, range(len(jobs))))
         except (OSError, BrokenProcessPool):
             pass  # There is no room for workers, or for their locks.
@@ -56,7 +73,7 @@ def in_background(*jobs: Callable[[], Any]) -> list[BaseProcess]:
     """A worker that does the jobs in turn, if one can be had. It ends with this process."""
     if can_fork() and not multiprocessing.current_process().daemon:
         worker = multiprocessing.get_context("fork").Process(
-            target=_quietly, args=jobs, daemon=True
+            target=_quietly, args=(os.getpid(), *jobs), daemon=True
         )
         with quiet_fork(), suppress(OSError):
             worker.start()
@@ -64,7 +81,8 @@ def in_background(*jobs: Callable[[], Any]) -> list[BaseProcess]:
     return []
 
 
-def _quietly(*jobs: Callable[[], Any]) -> None:
+def _quietly(parent: int, *jobs: Callable[[], Any]) -> None:
+    end_with(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for job in jobs:

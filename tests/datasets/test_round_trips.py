@@ -93,6 +93,12 @@ def saved(frame, folder, stem, form):
     return path
 
 
+def named(content, ending):
+    stream = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    stream.name = f"edges.{ending}"
+    return stream
+
+
 def check(original, source, cells=None):
     role = "edges" if original.graphs["edges"].directed else "undirected"
     again = read_connectome(**{role: {"edges": source}}, cells=cells)
@@ -122,7 +128,7 @@ def test_arrays_and_networks(connectome):
     check(connectome, connectome.to_networkx())
     document = io.BytesIO()
     nx.write_graphml(connectome.to_networkx(), document)
-    check(connectome, io.BytesIO(document.getvalue()))
+    check(connectome, named(document.getvalue(), "graphml"))
 
 
 def by_region(connectome):
@@ -198,6 +204,8 @@ def dense(connectome):
     return connectome.graphs["edges"].to_sparse().toarray()
 
 
+ENDINGS = {"workbook": "xlsx", "GML": "gml", "GEXF": "gexf", "Market": "mtx", "MATLAB": "mat"}
+ENDINGS |= {"npy": "npy", "npz": "npz", "node-link": "json", "JSON": "json", "Cytoscape": "cyjs"}
 SHAPES = {
     "parts by region": lambda c: (
         by_region(c).drop(columns="weight").rename(columns={"part": "weight"})
@@ -246,7 +254,7 @@ SHAPES = {
 def test_shapes(shape, connectome):
     source = SHAPES[shape](connectome)
     if isinstance(source, str | bytes):
-        source = io.BytesIO(source.encode() if isinstance(source, str) else source)
+        source = named(source, next((end for word, end in ENDINGS.items() if word in shape), "csv"))
     check(connectome, source, cell_table(connectome))
 
 
@@ -255,7 +263,11 @@ def test_shapes(shape, connectome):
 @given(connectomes(kinds=ID_KINDS[1:]))
 def test_formats_for_plain_ids(write, connectome):
     bare = replace(connectome, positions=None).to_networkx()
-    check(connectome, io.BytesIO(written(write, bare)), cell_table(connectome))
+    check(
+        connectome,
+        named(written(write, bare), "net" if write is nx.write_pajek else "txt"),
+        cell_table(connectome),
+    )
 
 
 @pytest.mark.parametrize("form", ["tsv", "csv.gz", "parquet", "xlsx", "matrix", "graphml"])

@@ -31,7 +31,7 @@ def test_the_files_are_as_the_contract_says(tiny, tiny_run):
     assert dict(types.sizes) == {"chain": 2, "draw": SHORT["draws"], "cell": 36}
     summary = json.loads((folder / "summary.json").read_text())
     assert summary == tiny_run.summary
-    assert (summary["format_version"], summary["seed"], summary["complete"]) == (2, 1, True)
+    assert (summary["format_version"], summary["seed"], summary["complete"]) == (3, 1, True)
     assert (summary["n_types"], summary["scores"]["ari"]) == (3, 1)
     assert summary["versions"]["arviz"] == arviz.__version__
 

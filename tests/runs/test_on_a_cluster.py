@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
-from connectotype import build_model, cross_validate, fit
+from connectotype import InputError, __version__, build_model, cross_validate, fit
 from tests import wired
 from tests.tiny import MODEL_FILE, SHORT, log_scores
 
@@ -38,3 +39,9 @@ def test_folds_run_on_a_cluster_and_models_miss_their_hidden_pairs(tiny, dask_cl
     there = cross_validate(tiny, model=model, scheduler=dask_client, **options)
     pd.testing.assert_frame_equal(there, here, check_exact=True)
     assert hidden == list(here["pairs"])
+
+
+def test_a_worker_of_another_version_is_refused(tiny, dask_client, monkeypatch):
+    monkeypatch.setattr("connectotype.samplers.running.cluster.__version__", "9.9")
+    with pytest.raises(InputError, match=rf"has connectotype {__version__}, and this is 9.9"):
+        fit(tiny, scheduler=dask_client, quiet=True)

@@ -183,7 +183,7 @@ def test_suggestions_go_to_each_unnamed_type_and_to_no_labelled_cell(first):
     assert set(found.index) == set(TISSUE.cell_ids) - set(cells_of(0, 5))
 
 
-def test_the_command_in_the_methods_repeats_the_run(tmp_path, capsys):
+def test_the_command_in_the_methods_repeats_the_run(tmp_path, capsys, monkeypatch):
     flags = wired.write_tables(tmp_path, TISSUE, label=np.where(TYPES == 0, "Mi 1", ""))
     flags += ["--known-types", "label", "--chains=2", "--cores=1", "--no-report", "--no-places"]
     printed_by(capsys, "fit", *flags, "--tune=4", "--out", tmp_path / "a run")
@@ -192,6 +192,7 @@ def test_the_command_in_the_methods_repeats_the_run(tmp_path, capsys):
     assert run.summary["inputs"][0]["sha256"] == digest
     assert all(each in text for each in ("130 cells", digest[:12], "'label'", "Jonas and Kording"))
     shutil.rmtree(run.folder)
+    monkeypatch.chdir(tmp_path)
     printed_by(capsys, *shlex.split(text.splitlines()[-1])[1:])
     assert ct.open_run(run.folder).types.equals(run.types)
 

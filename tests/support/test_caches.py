@@ -44,3 +44,11 @@ def test_a_folder_of_the_users_own_is_kept(home, monkeypatch, choice):
     before = dict(os.environ)
     lend_caches()
     assert dict(os.environ) == before
+
+
+def test_arviz_finds_its_stamp_of_the_day_and_so_races_no_other_job(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    watch = "import sys; sys.addaudithook(lambda e, a: e == 'os.rename' and print(a[0]))"
+    command = [sys.executable, "-c", f"{watch}; import connectotype, arviz"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "daily_warning.tmp" not in done.stdout

@@ -20,9 +20,9 @@ from connectotype.support.errors import InputError
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
-# Gephi reads this in any case. NetworkX refuses a whole file for "false" among directed edges and
-# passes over "False", so for it such an edge also has the attribute `undirected`.
-_UNDIRECTED = ' directed="False"'
+# XML Schema's other word for false. NetworkX refuses a whole file for "false" among directed edges
+# and passes over this, so for it such an edge also has the attribute `undirected`.
+_UNDIRECTED = ' directed="0"'
 
 
 class Network(NamedTuple):

@@ -11,14 +11,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from connectotype.datasets.connectome import ID_COLUMN
 from connectotype.datasets.formula_guard import unguard
 from connectotype.datasets.origin import CellOrigin
 from connectotype.datasets.readers import ids, limits, names
 from connectotype.datasets.readers.coordinates import find_position_columns, read_positions
 from connectotype.datasets.readers.headers import find_header
+from connectotype.datasets.readers.labels import as_labels
 from connectotype.datasets.readers.numbers import is_number
+from connectotype.datasets.readers.options import parse_voxel_size
 from connectotype.datasets.readers.sources import Reader
-from connectotype.datasets.readers.tables import FrameTable, Header, Table, is_sentence
+from connectotype.datasets.readers.tables import Header, Table, is_sentence
 from connectotype.datasets.readers.text import TextColumn, matching
 from connectotype.support.errors import InputError
 
@@ -105,12 +108,12 @@ def read_cell_table(
         if i == id_column or not column.name:
             continue
         name = column.name if column.name not in data else f"{column.name} ({i + 1})"
-        chosen, conflict = _merge_rows(column, cell_of_row, first_rows)
+        chosen, conflict = _merge_rows(column, cell_of_row, first_rows, reader.blank_labels)
         if positions is not None and i in axes and len(axes) == positions.shape[1]:
             data[name] = pd.Series(positions[:, axes.index(i)]).groupby(cell_of_row).mean().array
             continue
-        if isinstance(table, FrameTable):
-            data[name] = table.series[i].iloc[kept[chosen]].array
+        if table.frame is not None:
+            data[name] = table.frame.iloc[kept[chosen], i].array
         else:
             data[name] = np.where(column.blank(), None, column.texts())[chosen]  # type: ignore[call-overload]
         if conflict is not None:
@@ -128,9 +131,12 @@ def read_cell_table(
             + ("." if positions is None else ", and averaged their positions.")
         )
     if positions is not None:
-        positions = _cell_positions(positions, cell_of_row, source, reader)
+        positions = _cell_positions(positions, cell_of_row, table, reader)
     origin = CellOrigin(source, pd.Series(rows[first_rows], index), conflicts, table.marks)
-    return CellTable(pd.DataFrame(data, index=index), positions, origin, by_animal)
+    cells, heading = pd.DataFrame(data, index=index), columns[id_column].name
+    if header.named and not (by_animal or names.is_invented(heading)):
+        cells.attrs[ID_COLUMN] = heading
+    return CellTable(cells, positions, origin, by_animal)
 
 
 def note_outside(
@@ -146,21 +152,6 @@ def note_outside(
             f"lacks, such as {outside[0]!r}. The first table lists the cells to study, so to keep "
             "them, give this one first."
         )
-
-
-def possible_ids(table: Table, reader: Reader) -> pa.Array:
-    """The whole numbers in every column that might hold the ids."""
-    header, wanted = find_header(table, reader.options, ()), reader.options.id_column
-    named = None if wanted is None else names.find_column(header.names, wanted, table.name)
-    indices = [
-        i for i, name in enumerate(header.names) if names.is_id(name) or names.is_invented(name)
-    ]
-    columns = table.columns(header, (indices or [0]) if named is None else [named])[0].values()
-    plain = (ids.plain_numbers(ids.restored(each), "", []).values for each in columns)
-    numbers = [
-        each.filter(pa.array(matching(each, "^[0-9]{1,18}$"))).cast("int64") for each in plain
-    ]
-    return pa.concat_arrays(numbers).unique()
 
 
 def _unguarded(
@@ -218,12 +209,12 @@ def _find_id_column(
     unfamiliar = [i for i in filled if not names.is_familiar(header.names[i])][:2]
     if unfamiliar:
         best = max(unfamiliar, key=shared)
-        if shared(best) or (best == first and not isinstance(table, FrameTable)):
+        if shared(best) or (best == first and table.frame is None):
             if header.names[best] and len(filled) > 1:
                 reader.notes.append(f"{table.name}: ids are from {header.names[best]!r}.")
             return best
     row_numbers = pa.array(np.arange(len(columns[first]))).cast(pa.large_string())
-    if isinstance(table, FrameTable) and pc.all(pc.is_in(edge_ids.ids, row_numbers)).as_py():
+    if table.frame is not None and pc.all(pc.is_in(edge_ids.ids, row_numbers)).as_py():
         return None  # the DataFrame's own index
     raise InputError(
         f"{table.name}: cannot tell which column holds the ids, among "
@@ -274,12 +265,15 @@ def _rows_of_cells(
 
 
 def _merge_rows(
-    column: TextColumn, cell_of_row: np.ndarray, first_rows: np.ndarray
+    column: TextColumn,
+    cell_of_row: np.ndarray,
+    first_rows: np.ndarray,
+    blank_labels: Sequence[str] | None,
 ) -> tuple[np.ndarray, int | None]:
-    """Each cell's first row that is not blank, and a row that disagrees with its cell's."""
+    """Each cell's first row that says something, and a row that disagrees with its cell's."""
     if len(first_rows) == len(cell_of_row):
         return first_rows, None
-    filled = np.flatnonzero(~column.blank())
+    filled = np.flatnonzero(pd.notna(as_labels(column, blank_labels)))
     cells, first = np.unique(cell_of_row[filled], return_index=True)
     chosen = first_rows.copy()
     chosen[cells] = filled[first]
@@ -288,9 +282,14 @@ def _merge_rows(
 
 
 def _cell_positions(
-    positions: np.ndarray, cell_of_row: np.ndarray, source: str, reader: Reader
+    positions: np.ndarray, cell_of_row: np.ndarray, table: Table, reader: Reader
 ) -> np.ndarray | None:
-    if (size := reader.options.voxel_size) is not None:
+    size, source = reader.options.voxel_size, table.name
+    stated = None if table.frame is None else table.frame.attrs.get("dataframe_resolution")
+    if size is None and stated is not None and np.size(stated) == positions.shape[1]:  # CAVE's
+        size = parse_voxel_size(list(stated))
+        reader.notes.append(f"{source}: positions were multiplied by its own resolution, {size}.")
+    if size is not None:
         if len(size) not in (1, positions.shape[1]):
             raise InputError(
                 f"--voxel-size has {len(size)} numbers, but the positions in {source} have "

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from connectotype.datasets.readers import ids, kinds, limits, names, partners, regions
-from connectotype.datasets.readers.columnar import ColumnarTable
 from connectotype.datasets.readers.headers import filled_rows, length
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.numbers import is_number
 from connectotype.datasets.readers.options import Options
+from connectotype.datasets.readers.repeats import without_copies
+from connectotype.datasets.readers.sieve import Sieve, identifying_columns
 from connectotype.datasets.readers.sources import Reader
 from connectotype.datasets.readers.tables import Header, Table
 from connectotype.datasets.readers.text import TextColumn
@@ -129,13 +130,11 @@ def read_edge_list(
     region = next((i for i in others if regions.is_region(header.names[i])), None)
     wanted = [pre, post, *values, *unexplained, kind, animal, direction, witness, region]
     indices = [i for i in wanted if i is not None]
-    if isinstance(table, ColumnarTable) and options.listed_ids is not None and not repeats:
-        columns, rows = table.columns_among(
-            header, indices, (pre, post), options.listed_ids, reader.notes
-        )
-    else:
-        columns, rows = table.columns(header, indices)
-        reader.notes.extend(limits.round_size_notes(table.name, len(rows)))
+    identifying = identifying_columns(header, [i for i in others if i not in indices])
+    sieve = Sieve(header, (pre, post), identifying, None if repeats else options.listed_ids)
+    columns, rows = table.columns(header, indices + identifying, sieve)
+    columns = {i: columns[i] for i in indices}
+    reader.notes.extend(limits.round_size_notes(table.name, sieve.n_rows))
     shares = [name for name in header.names if names.is_share(name)]
     listing = Listing(
         table.name,
@@ -149,6 +148,8 @@ def read_edge_list(
         kinds=None if kind is None else columns[kind],
         animals=None if animal is None else columns[animal],
         regions=None if region is None or shares else columns[region],
+        identities=sieve.identities(),
+        n_passed_over=sieve.n_passed_over,
         marks=table.marks,
     )
     filled = np.logical_or.reduce([~column.blank() for column in columns.values()])
@@ -176,7 +177,7 @@ def _as_pairs(listing: Listing, reader: Reader, *, repeats: bool) -> Listing:
         ids.check_ids(end, listing.source, listing.rows, exact=options.exact_ids, partner=other)
     if not options.exact_ids:
         listing = replace(listing, pre=ids.unformatted(*ends[0]), post=ids.unformatted(*ends[1]))
-    return partners.oriented(listing, notes)
+    return without_copies(partners.oriented(listing, notes), options, notes)
 
 
 def _value_columns(

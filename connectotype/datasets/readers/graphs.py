@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from connectotype.datasets.connectome import Graph
@@ -47,7 +48,7 @@ class GraphBuilder:
     animals: np.ndarray | None
     options: Options
     notes: list[str]
-    #: From the first directed graph that names regions: where each cell mostly sends and receives.
+    #: Where each cell mostly sends and receives, by the first directed graph that tells.
     neuropils: list[np.ndarray] = field(default_factory=list)
     #: The sources that name cells outside the cell table.
     wider: list[str] = field(default_factory=list)
@@ -100,7 +101,9 @@ class GraphBuilder:
         main = (
             regions.main_regions(named, pre, post, values * counted, n_cells) if directed else None
         )
-        if main is not None and not self.neuropils:
+        if main is not None and self.neuropils:
+            self.neuropils[0] = np.where(pd.isna(self.neuropils[0]), main, self.neuropils[0])
+        elif main is not None:
             self.neuropils.append(main)
             self.notes.append(
                 f"{listing.source}: rows were summed over {named.name!r}. Where each cell mostly "
@@ -151,15 +154,15 @@ class GraphBuilder:
     def _among_cells(self, listing: Listing, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
         """Which rows join two cells of the table that are in one animal."""
         kept = (pre >= 0) & (post >= 0)
-        if not kept.all():
+        if n_outside := int((~kept).sum()) + listing.n_passed_over:
             if (pre < 0).all() and (post < 0).all():
                 raise self.index.nothing_in_common(listing.source, listing.pre[0])
             row = (~kept).argmax()
             self.wider.append(listing.source)
+            example = (listing.pre if pre[row] < 0 else listing.post)[row]
             self.notes.append(
-                f"{listing.source}: left out {names.counted(int((~kept).sum()), 'edge')} naming a "
-                f"cell outside {self.index.source}, such as "
-                f"{(listing.pre if pre[row] < 0 else listing.post)[row]!r}."
+                f"{listing.source}: left out {names.counted(n_outside, 'edge')} naming a cell "
+                f"outside {self.index.source}" + ("." if kept[row] else f", such as {example!r}.")
             )
         if self.animals is not None:
             across = kept & (self.animals[pre] != self.animals[post])

@@ -44,9 +44,10 @@ class IdTable:
         return np.where(found >= 0, found, restored).astype(np.int64)
 
     def rows_in(self, column: str, cells: pd.Index, owner: str) -> np.ndarray:
-        """As `find`, but only a blank may be -1."""
+        """As `find`, but only a blank, or root id 0, may be -1."""
         found = self.find(column, cells)
-        self.require_found(column, (found >= 0) | self.columns[column].missing(), cells, owner)
+        absent = self.columns[column].missing() | self.columns[column].matches(r"^0(\.0)?$")
+        self.require_found(column, (found >= 0) | absent, cells, owner)
         return found
 
     def require_found(self, column: str, found: np.ndarray, cells: pd.Index, owner: str) -> None:

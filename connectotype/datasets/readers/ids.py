@@ -33,13 +33,17 @@ def restored(column: TextColumn, *, exact: bool = False) -> TextColumn:
     return column if exact else _expand_exponents(column)
 
 
+def dropped_digits(heading: str) -> str:
+    """The leading digits that Codex moves to the header: ``pre_root_id_720575940``."""
+    match = re.search(r"rootid(\d{9})$", names.key(heading))
+    return match[1] if match else ""
+
+
 def _expand_prefix(column: TextColumn) -> TextColumn:
-    """Restore the leading digits that Codex moves to the header: ``pre_root_id_720575940``."""
-    match = re.search(r"rootid(\d{9})$", names.key(column.name))
-    if not match:
+    if not (prefix := dropped_digits(column.name)):
         return column
     short = pa.array(matching(column.values, "^[0-9]{1,9}$") & ~matching(column.values, "^0$"))
-    padded = pc.utf8_replace_slice(pc.utf8_lpad(column.values, 9, "0"), 0, 0, match[1])
+    padded = pc.utf8_replace_slice(pc.utf8_lpad(column.values, 9, "0"), 0, 0, prefix)
     values = pc.if_else(short, padded, column.values)
     return TextColumn.from_chunks(column.name, [values]).take(column.codes)
 
@@ -61,12 +65,13 @@ def _expand_exponents(column: TextColumn) -> TextColumn:
 
 
 def words_for_none(values: pa.Array) -> list[str]:
-    """R's NA and its like, if they stand among ids that are otherwise numbers."""
+    """R's NA and its like, if they stand among ids that are numbers, but for a rare remark."""
     missing = matching(values, r"^(NA|<NA>|NaN|nan|None|NULL|null|#?N/A|n/a|#[A-Z/0]+[!?]|-|\\N)$")
     if not missing.any():
         return []
     numbers = matching(values, r"^(0|[^0\P{Nd}]\p{Nd}*)(\.0)?$")
-    numbered = numbers.sum() > 1 and (missing | numbers | matching(values, "^$")).all()
+    n_words = np.count_nonzero(~(missing | numbers | matching(values, "^$")))
+    numbered = numbers.sum() > max(1, 4 * n_words)
     return values.filter(pa.array(missing)).to_pylist() if numbered else []
 
 

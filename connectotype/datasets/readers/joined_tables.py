@@ -119,7 +119,9 @@ def _join(first: CellTable, other: CellTable, index: CellIndex, notes: list[str]
         conflicts=conflicts,
         joined={**first.origin.joined, **dict.fromkeys(new, other.origin)},
     )
-    return CellTable(pd.concat([table, added], axis=1), positions, origin, first.by_animal)
+    table = pd.concat([table, added], axis=1)
+    table.attrs = dict(first.cells.attrs)
+    return CellTable(table, positions, origin, first.by_animal)
 
 
 def _filled_in(own: np.ndarray, found: np.ndarray, source: str, notes: list[str]) -> np.ndarray:

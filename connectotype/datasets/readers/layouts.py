@@ -18,7 +18,7 @@ from connectotype.datasets.readers.matrices import read_array, read_matrix
 from connectotype.datasets.readers.matrix_labels import find_matrix
 from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.sources import Reader
-from connectotype.datasets.readers.tables import FrameTable, Header, Table
+from connectotype.datasets.readers.tables import Header, Table, frame_table
 from connectotype.support.errors import InputError
 
 
@@ -37,7 +37,7 @@ def read_listing(
         return _read_network(opened, name, reader)
     if isinstance(opened, np.ndarray) and _is_list(opened, options.layout):
         frame = pd.DataFrame(opened, columns=["pre", "post", "value"][: opened.shape[1]])
-        opened = FrameTable(name, frame, reader.marks)
+        opened = frame_table(name, frame, reader.marks)
     if isinstance(opened, LabelledArray):
         return read_array(opened.matrix, name, reader, opened.labels)
     if not isinstance(opened, Table):
@@ -77,11 +77,11 @@ def _is_list(array: np.ndarray, layout: str | None) -> bool:
 
 
 def _read_network(network: Any, name: str, reader: Reader) -> Listing:
-    table = FrameTable(name, networks.edge_frame(network), reader.marks)
+    table = frame_table(name, networks.edge_frame(network), reader.marks)
     # The ends are ours, whatever the flags say of other files and the edges' attributes are called.
     options = replace(reader.options, pre_column="1", post_column="2", matched=set())
     listing = read_edge_list(
-        table, Header(table.names, 1), replace(reader, options=options), directed=True
+        table, Header(table.head[0], 1), replace(reader, options=options), directed=True
     )
     reader.options.matched.update(options.matched - {"pre_column", "post_column"})
     nodes = networks.node_frame(network)

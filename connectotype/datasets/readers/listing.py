@@ -32,6 +32,10 @@ class Listing:
         The column that holds each region's part of the value, if there is one beside it.
     kinds, animals, directions, regions : TextColumn, optional
         Each row's graph, its animal, whether its partner sends or receives, and its neuropil.
+    identities : (row,) int array, optional
+        A hash of each synapse's id or site; 0 where it is blank.
+    n_passed_over : int
+        Rows that were not kept, as they name a cell outside the cell table.
     labels : tuple of str
         Cells that the source names whether or not they have an edge.
     nodes : DataFrame, optional
@@ -54,6 +58,8 @@ class Listing:
     animals: TextColumn | None = None
     directions: TextColumn | None = None
     regions: TextColumn | None = None
+    identities: np.ndarray | None = None
+    n_passed_over: int = 0
     marks: Marks = field(default_factory=Marks)
     labels: tuple[str, ...] = ()
     nodes: pd.DataFrame | None = None
@@ -82,6 +88,7 @@ class Listing:
             animals=None if self.animals is None else self.animals.take(rows),
             directions=None if self.directions is None else self.directions.take(rows),
             regions=None if self.regions is None else self.regions.take(rows),
+            identities=None if self.identities is None else self.identities[rows],
         )
 
     def by_animal(self) -> Listing:

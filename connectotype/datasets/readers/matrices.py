@@ -66,7 +66,7 @@ def read_matrix(
 
     exact, headings = reader.options.exact_ids, extent.labels
     if not exact:
-        headings = _like_row_labels(headings, row_labels, table.name, reader.notes)
+        headings = like_row_labels(headings, row_labels, table.name, reader.notes)
     down, across = (
         ids.restored(TextColumn.from_texts("", x), exact=exact) for x in (row_labels, headings)
     )
@@ -111,9 +111,7 @@ def _rows_receive(extent: Extent, source: str, reader: Reader) -> bool:
     return True in said
 
 
-def _like_row_labels(
-    across: list[str], down: list[str], source: str, notes: list[str]
-) -> list[str]:
+def like_row_labels(across: list[str], down: list[str], source: str, notes: list[str]) -> list[str]:
     """The column labels as the rows spell them, where R's ``read.csv`` or typing changed them."""
     restored = across
     if all(label == names.as_r_name(label) for label in across if label):

@@ -53,7 +53,7 @@ class Options:
     sheet: str | None = None
     # Pairs to predict are answered row for row, so none may be dropped.
     keep_all_rows: bool = False
-    # The ids that the cell table may hold, for a long edge list to be filtered as it is read.
+    # The numbers that the cell table holds, for an edge list to be thinned as it is read.
     listed_ids: Callable[[], pa.Array] | None = field(default=None, compare=False)
     # A column flag need only fit one of several edge lists; this records those that did.
     matched: set[str] = field(default_factory=set, compare=False)

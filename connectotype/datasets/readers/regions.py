@@ -10,10 +10,10 @@ from scipy import sparse
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.text import TextColumn
 
-_HEADING = re.compile("(primary|brain)?(roi|neuropile?|region)s?(name|pre|post)?")
+_HEADING = re.compile("(primary|brain)?(roi|neuropile?|region)s?(name|pre|post)?|primary(pre|post)")
 _SIDE = re.compile(r"(?i)(?:[ _-][lr]|\s*\([lr]\))$")
 _NO_REGION = r"(?i)^(unassigned|unasgd|not_?primary|<?unspecified>?|unknown)$"
-# So many pairs, all of which a larger region has too, are beyond chance. So are a few that add up.
+# Pairs in which one region equals another, and in which several add up to it, beyond chance.
 _BEYOND_CHANCE, _LEAST_PAIRS = 20, 3
 _MOST_REGIONS = 2000
 
@@ -25,36 +25,48 @@ def is_region(heading: str) -> bool:
 def repeated_rows(
     regions: TextColumn, keys: np.ndarray, values: np.ndarray, source: str, notes: list[str]
 ) -> np.ndarray:
-    """The rows of regions that lie within another listed one. `keys` tell the pairs apart."""
+    """The rows of regions that, in every pair, are the sum of others. `keys` tell pairs apart."""
     n_regions = len(regions.values)
     if not 1 < n_regions <= _MOST_REGIONS:
         return np.zeros(len(keys), bool)
     pair = np.unique(keys, return_inverse=True)[1]
     table = sparse.csc_array((values, (pair, regions.codes)), (pair.max() + 1, n_regions))
     table.eliminate_zeros()
-    shared, totals = (table.sign().T @ table.sign()).toarray(), table.sum(axis=0)
-    n_pairs, inside = shared.diagonal(), np.zeros((n_regions, n_regions), bool)
-    for part, whole in np.argwhere((shared == n_pairs[:, None]) & (n_pairs[:, None] > 0)):
-        if (totals[part], whole) < (totals[whole], part):
-            inside[part, whole] = (table[:, [whole]] - table[:, [part]]).min() >= 0
-    direct = inside & ~(inside @ inside)
-    adds_up = (
-        np.isclose(totals @ direct, totals) & (direct.sum(axis=0) > 1) & (n_pairs >= _LEAST_PAIRS)
-    )
-    is_whole = adds_up | ((n_pairs @ direct >= _BEYOND_CHANCE) & (n_pairs @ direct >= n_pairs / 10))
-    parts = (inside & is_whole).any(axis=1)
-    if parts.any():
-        wholes = np.flatnonzero(is_whole & ~parts)
-        listed = [
-            names.listed(regions.values.take(each).to_pylist())
-            for each in (np.flatnonzero(parts), wholes)
-        ]
-        notes.append(
-            f"{source}: the regions overlap. In every pair, the synapses of {listed[0]} are also "
-            f"among those of {listed[1]}, so they counted once. To add all rows, give "
-            "--repeated-pairs sum."
+    shared = (table.sign().T @ table.sign()).toarray()
+    n_pairs, order = shared.diagonal(), np.argsort(-table.sum(axis=0), kind="stable")
+    words, totals = regions.values.to_pylist(), np.zeros(n_regions, bool)
+    for at, whole in enumerate(order):
+        smaller = order[at + 1 :]
+        inside = smaller[(shared[whole, smaller] == n_pairs[smaller]) & (n_pairs[smaller] > 0)]
+        parts, adds_up = _parts(table, whole, inside)
+        listed = names.listed([words[part] for part in parts])
+        totals[whole] = adds_up and n_pairs[whole] >= (
+            _LEAST_PAIRS if len(parts) > 1 else _BEYOND_CHANCE
         )
-    return parts[regions.codes]
+        if totals[whole]:
+            notes.append(
+                f"{source}: the regions overlap. In every pair {words[whole]!r} is the sum of "
+                f"{listed}, so it was left out. To add all rows, give --repeated-pairs sum."
+            )
+        elif n_pairs[parts].sum() >= max(_BEYOND_CHANCE, n_pairs[whole] / 2):
+            notes.append(
+                f"{source}: {listed} never exceed {words[whole]!r}, but do not add up to it, so "
+                "all were counted. If they lie within it, export only the primary regions."
+            )
+    return totals[regions.codes]
+
+
+def _parts(table: sparse.csc_array, whole: int, candidates: np.ndarray) -> tuple[list[int], bool]:
+    """The `candidates`, from the largest, that fit in a region together, and if they fill it."""
+    if not len(candidates):
+        return [], False
+    rest, parts = table[:, [whole]].toarray().ravel(), []
+    for part in candidates:
+        column = table[:, [part]]
+        if (rest[column.indices] >= column.data * (1 - 1e-9)).all():
+            rest[column.indices] -= column.data
+            parts.append(int(part))
+    return parts, bool(np.allclose(rest, 0))
 
 
 def main_regions(

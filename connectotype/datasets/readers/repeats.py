@@ -1,16 +1,66 @@
-"""Rows that repeat a pair's total, as for each of its regions, and so must not be summed."""
+"""Rows that must not be summed: copies of other rows, and those that repeat a pair's total."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import Options
+from connectotype.datasets.readers.sieve import mixed
+from connectotype.datasets.readers.text import TextColumn
 from connectotype.support.errors import InputError
 
 _FIRST_LOOK = 100_000
 _BEYOND_CHANCE = 20  # pairs whose rows all agree
+
+
+def without_copies(listing: Listing, options: Options, notes: list[str]) -> Listing:
+    """Count a row once if it was fetched twice, as among both the inputs and the outputs of cells.
+
+    A copy shows by the synapse's id or site, or by its region and count.
+    """
+    identities, listing = listing.identities, replace(listing, identities=None)
+    if options.repeated_pairs == "sum" or listing.layout != "list":
+        return listing
+    values = [each.codes for each in listing.values if isinstance(each, TextColumn)]
+    counted = any(each.any() for each in values)
+    labels = (listing.pre, listing.post, listing.kinds, listing.animals, listing.regions)
+    place = [each.codes for each in labels if each is not None]
+    if identities is None:
+        if listing.regions is None or not counted or not _repeats(mixed(place)):
+            return listing
+        hashes = mixed([*place, *values])
+        if _repeats(hashes) != _repeats(mixed(place)):  # A pair has parts within one region.
+            return listing
+        copies, sign = pd.Series(hashes).duplicated().to_numpy(), "region and count"
+    else:
+        if not _repeats(identities):
+            return listing
+        hashes, known = mixed([identities, *place, *values]), identities != 0
+        copies, sign = pd.Series(hashes).duplicated().to_numpy() & known, "id or site"
+        # An id of an animal spans many pairs, and no pair has two ids of pairs.
+        n_ids, n_places = (
+            known.sum() - _repeats(each[known]) for each in (identities, mixed(place))
+        )
+        is_coarse = n_ids < 0.9 * np.count_nonzero(known & ~copies)
+        if is_coarse or (n_ids <= n_places and not counted):
+            return listing
+    if copies.any():
+        notes.append(
+            f"{listing.source}: {names.counted(int(copies.sum()), 'row')} (first at row "
+            f"{listing.rows[copies.argmax()]}) repeated an earlier one's cells and its {sign}, "
+            "and counted once. To add all rows, give --repeated-pairs sum."
+        )
+    return listing.keep(~copies)
+
+
+def _repeats(hashes: np.ndarray) -> int:
+    ordered = np.sort(hashes)
+    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
 
 
 def rows_that_count(

@@ -1,4 +1,4 @@
-"""Tell what a source is, by its content, and open it."""
+"""Open a source: a Python object, or a file of the format that its name says."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import tempfile
+import zipfile
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,31 +17,41 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from connectotype.datasets.readers import graph_files, limits
-from connectotype.datasets.readers.columnar import FEATHER, PARQUET, ColumnarTable
-from connectotype.datasets.readers.delimited import DelimitedTable
+from connectotype.datasets.readers import files, graph_files, limits
+from connectotype.datasets.readers.columnar import read_columnar
+from connectotype.datasets.readers.delimited import read_delimited
 from connectotype.datasets.readers.networks import is_network
 from connectotype.datasets.readers.numbers import Marks
 from connectotype.datasets.readers.options import Options
-from connectotype.datasets.readers.packing import ZIP, explained, unpacked
-from connectotype.datasets.readers.tables import FrameTable, Table
-from connectotype.datasets.readers.workbooks import WorkbookTable, is_workbook
+from connectotype.datasets.readers.tables import Table, frame_table
+from connectotype.datasets.readers.workbooks import read_workbook
 from connectotype.support.errors import InputError
 
-_EXTENSIONS = re.compile(r"(?i)(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?$")
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB": "a MATLAB file of version 7.3, or packed",
-    b"SQLite format": "a database",
-    b"%PDF": "a PDF",
-    b"\x80\x04\x95": "a pickle",
-    b"\x80\x05\x95": "a pickle",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
-    b"version https://git-lfs": "a Git LFS pointer, not the data",
-    b"{": "JSON",
-    b"[{": "JSON",
+_EXTENSIONS = re.compile(r"(?i)(?:\.([a-z][a-z0-9]{1,6}))??(\.(gz|bz2|xz|zip))?$")
+_KINDS = {
+    extension: kind
+    for kind, extensions in {
+        "Parquet": "parquet pq parq",
+        "Feather": "feather arrow ipc fea ftr",
+        "workbook": "xlsx xlsm",
+        "array": "npy npz mat",
+        "GraphML": "graphml xml",
+        "GEXF": "gexf",
+        "GML": "gml",
+        "Pajek": "net paj pajek",
+        "Matrix Market": "mtx mm",
+        "node-link JSON": "json cyjs",
+    }.items()
+    for extension in extensions.split()
 }
+# What would be misread as a table. NetworkX's own text files have no extension of their own.
+_NETWORKX = {
+    "NetworkX adjacency list": rb"#.*\n# GMT ",
+    "NetworkX edge list": rb"[^\s,;]+[ \t][^\s,;]+[ \t]\{('.*)?\}\r?\n",
+}
+_NO_TABLE = (
+    rb'\s*(<[?!a-zA-Z]\w*[\s>]|\[?\s*\{\s*"|%%Matrix|\*[vV]ertices|graph\s*\[|version https:)'
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,7 @@ class Reader:
     options: Options
     notes: list[str]
     cleanup: ExitStack
+    blank_labels: tuple[str, ...] | None = None
 
     @property
     def marks(self) -> Marks:
@@ -61,7 +73,7 @@ class Reader:
         if isinstance(source, str | os.PathLike):
             return self._open_path(source), os.fspath(source)
         if isinstance(source, io.IOBase):
-            return self._open_file(self._spool(source), role, None), role
+            return self._open_file(self._spool(source, role), role, None), role
         if isinstance(source, pd.Series | pd.Index):
             source = source.to_frame() if isinstance(source, pd.Series) else source.to_frame(False)
         if isinstance(source, pd.DataFrame):
@@ -70,7 +82,7 @@ class Reader:
             ):
                 # Mixed columns stay as they are, or whole-number ids would become floats.
                 return source.to_numpy(None if source.dtypes.nunique() == 1 else object), role
-            return FrameTable(role, source, self.marks), role
+            return frame_table(role, source, self.marks), role
         if isinstance(source, np.ndarray) or sparse.issparse(source) or is_network(source):
             return source, role
         raise InputError(
@@ -90,7 +102,7 @@ class Reader:
         if isinstance(opened, np.ndarray) and opened.ndim in (1, 2):
             frame = pd.DataFrame(opened)
             if frame.shape[1] == len(columns):
-                opened = FrameTable(name, frame.set_axis(columns, axis=1), self.marks)
+                opened = frame_table(name, frame.set_axis(columns, axis=1), self.marks)
         if not isinstance(opened, Table):
             raise InputError(
                 f"{name} is not a table. Give a file or a DataFrame with named columns, "
@@ -101,16 +113,22 @@ class Reader:
     def _open_path(self, source: str | os.PathLike[str]) -> Any:
         name = os.fspath(source)
         path, sheet = split_sheet(name)
-        with explained(name):
-            if path.is_fifo():  # can be read only once
-                with path.open("rb") as stream:
-                    path = self._spool(stream, name)
+        if not os.path.exists(path):
+            raise InputError(f"{name} does not exist. Check the path.")
+        if path.is_dir():
+            raise InputError(f"{name} is a folder. Name a file in it.")
+        if path.is_fifo():  # can be read only once
+            with path.open("rb") as stream:
+                path = self._spool(stream, name)
         return self._open_file(path, name, sheet)
 
-    def _spool(self, stream: Any, name: str = "The stream") -> Path:
+    def _spool(self, stream: Any, name: str) -> Path:
         folder = tempfile.mkdtemp(prefix="connectotype-")
         self.cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-        path = Path(folder, "input")
+        # What gzip.open gives is unpacked already, though it has the packed file's name.
+        is_plain = isinstance(stream, io.BufferedReader | io.BytesIO)
+        own = Path(str(getattr(stream, "name", ""))).name
+        path = Path(folder, f"_{own if is_plain else re.sub(r'[.](gz|bz2|xz)$', '', own)}")
         with path.open("wb") as copy:
             while data := stream.read(2**24):
                 copy.write(data.encode() if isinstance(data, str) else data)
@@ -118,29 +136,39 @@ class Reader:
         return path
 
     def _open_file(self, path: Path, name: str, sheet: str | None) -> Any:
-        with explained(name), path.open("rb") as raw:
-            start = raw.read(8)
-        if start.startswith((PARQUET, FEATHER)):
-            return ColumnarTable(path, name, self.marks, is_parquet=start.startswith(PARQUET))
-        if start.startswith(ZIP) and is_workbook(path, name):
-            return WorkbookTable(path, name, sheet or self.options.sheet, self.marks, self.notes)
-        if start.startswith((graph_files.NUMPY, graph_files.MATLAB)) or (
-            start.startswith(ZIP) and graph_files.holds_arrays(path, name)
-        ):
-            return graph_files.read_arrays(path, name, start, sheet)
-        with unpacked(path, name) as stream:
-            start = stream.read(4096)
-        if (document := graph_files.read_document(path, name, start)) is not None:
-            return document
-        for magic, kind in _UNREADABLE.items():
-            if start.startswith(magic):
-                raise InputError(f"{name} is {kind}. Save the table as CSV, xlsx or Parquet.")
-        markup = start.replace(b"\0", b"").lower()
-        if re.search(rb"<\?xml|<!doctype|<html", markup[:200]):
-            raise InputError(
-                f"{name} is a web page or XML, but not GraphML or GEXF. Download the table as CSV."
-            )
-        return DelimitedTable(path, name, self.options, self.notes)
+        extension = next(_EXTENSIONS.finditer(path.name))[1] or ""
+        kind = _KINDS.get(extension.lower(), "text")
+        with files.explained(name, kind):
+            if kind in ("Parquet", "Feather"):
+                return read_columnar(path, name, kind, self.marks)
+            if kind == "workbook":
+                sheet = sheet or self.options.sheet
+                return read_workbook(path, name, sheet, self.marks, self.notes)
+            if kind == "array":
+                return graph_files.read_arrays(path, name, sheet)
+            if path.suffix.lower() == ".zip":
+                _require_one_member(path, name)
+            if kind == "text":
+                sample, scale = files.sampled(path)
+                kind = next((k for k, start in _NETWORKX.items() if re.match(start, sample)), kind)
+            if kind != "text":
+                text = files.read_text(path, name, kind, self.options.encoding, self.notes)
+                return graph_files.PARSERS[kind](text)
+            if re.match(_NO_TABLE, sample):
+                raise InputError(
+                    f"{name} is no table: it begins {sample[:40].decode(errors='replace')!r}. If "
+                    "that is a web page or a Git LFS pointer, download the data itself. If it is a "
+                    "graph, end its name as its format does, such as .graphml or .json."
+                )
+            return read_delimited(path, name, sample, scale, self.options, self.notes)
+
+
+def _require_one_member(path: Path, name: str) -> None:
+    """Only the first would be read."""
+    with zipfile.ZipFile(path) as archive:
+        members = [each for each in archive.namelist() if not each.startswith("__MACOSX/")]
+    if len(members) != 1:
+        raise InputError(f"{name} is an archive of {len(members)} files. Unpack it and name one.")
 
 
 def split_sheet(name: str) -> tuple[Path, str | None]:

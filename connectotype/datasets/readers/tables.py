@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,14 +13,18 @@ import pyarrow as pa
 
 from connectotype.datasets.readers import limits
 from connectotype.datasets.readers.numbers import Marks
-from connectotype.datasets.readers.text import TextColumn, as_text, encode_series, trim
+from connectotype.datasets.readers.text import (
+    TextColumn,
+    as_text,
+    encode_array,
+    encode_series,
+    trim,
+)
 from connectotype.support.errors import InputError
 
-Columns = tuple[dict[int, TextColumn], np.ndarray]
-
 HEAD_ROWS = 200
+BATCH_ROWS = 2**21
 _HEAD_FIELDS = 200_000
-_FIELDS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -32,26 +36,38 @@ class Header:
     named: bool = True
 
 
-class Table(ABC):
-    """A grid of text.
+@dataclass(eq=False)
+class Table:
+    """A grid of text, whose header is yet to be found.
 
     Attributes
     ----------
     name : str
         What messages call it.
+    rows : callable
+        Gives every row from the first, untrimmed.
+    batches : callable
+        Gives chosen columns below a header, some rows at a time, as Arrow arrays.
+    typed : bool
+        Whether the first row is known to name the columns. It then has no number in messages.
+    rows_are_whole : bool
+        Whether a row's blank fields are written out, so that a short last row was cut off.
+    frame : DataFrame, optional
+        The columns as they were given in Python.
     head : list of list of str
         Its first rows, trimmed, blank ones included.
-    marks : Marks
     """
 
-    #: Whether the first row is known to name the columns. It then has no number in messages.
-    typed = False
-    #: Whether a row's blank fields are written out, so that a short last row was cut off.
-    rows_are_whole = True
+    name: str
+    marks: Marks
+    rows: Callable[[], Iterator[list[str]]]
+    batches: Callable[[Header, Sequence[int]], Iterator[list[pa.Array]]]
+    typed: bool = False
+    rows_are_whole: bool = True
+    frame: pd.DataFrame | None = None
+    head: list[list[str]] = field(default_factory=list)
 
-    def __init__(self, name: str, marks: Marks) -> None:
-        self.name, self.marks = name, marks
-        self.head: list[list[str]] = []
+    def __post_init__(self) -> None:
         n_fields = 0
         for row in islice(self.rows(), HEAD_ROWS):
             self.head.append(list(map(trim, row)))
@@ -59,32 +75,32 @@ class Table(ABC):
             if n_fields > _HEAD_FIELDS and len(self.head) >= 20:
                 break
         if not any(map(any, self.head)):
-            raise InputError(f"{name} is empty. Export it again.")
+            raise InputError(f"{self.name} is empty. Export it again.")
 
-    @abstractmethod
-    def rows(self) -> Iterator[list[str]]:
-        """Every row from the first, untrimmed."""
+    def columns(
+        self,
+        header: Header,
+        indices: Sequence[int],
+        sift: Callable[[dict[int, pa.Array]], np.ndarray | None] | None = None,
+    ) -> tuple[dict[int, TextColumn], np.ndarray]:
+        """The chosen columns by index, and each row's number as a spreadsheet shows it.
 
-    def chunks(self, header: Header, indices: Sequence[int]) -> Iterator[list[pa.Array]]:
-        """The chosen columns, some rows at a time."""
-        rows = islice(self.rows(), header.start, None)
-        while batch := list(islice(rows, max(1, _FIELDS_AT_ONCE // len(header.names)))):
-            yield transpose(batch, indices)
-
-    def columns(self, header: Header, indices: Sequence[int]) -> Columns:
-        """The chosen columns by index, and each row's number as a spreadsheet shows it."""
-        indices = sorted(set(indices))
+        `sift` sees each batch first. It may take columns out, and give a mask of rows to keep.
+        """
+        indices, first, n_kept = sorted(set(indices)), self.row_number(header.start), 0
         chunks: dict[int, list[pa.Array]] = {index: [] for index in indices}
-        n_rows = 0
-        for chunk in self.chunks(header, indices):
-            n_rows += len(chunk[0])
-            limits.check_rows(self.name, n_rows)
-            for index, array in zip(indices, chunk, strict=True):
-                chunks[index].append(array)
+        numbers = [np.empty(0, np.int32)]
+        for arrays in self.batches(header, indices):
+            batch = dict(zip(indices, arrays, strict=True))
+            rows = np.arange(first, first := first + len(arrays[0]), dtype=np.int32)
+            kept = None if sift is None else sift(batch)
+            numbers.append(rows if kept is None else rows[kept])
+            limits.check_rows(self.name, n_kept := n_kept + len(numbers[-1]), memory=self.typed)
+            for index, array in batch.items():
+                chunks[index].append(encode_array(array if kept is None else array.filter(kept)))
         columns = {i: TextColumn.from_chunks(header.names[i], chunks.pop(i)) for i in indices}
         pa.default_memory_pool().release_unused()
-        first = self.row_number(header.start)
-        return columns, np.arange(first, first + n_rows, dtype=np.int32)
+        return columns, np.concatenate(numbers)
 
     def first_fields(self, header: Header, index: int) -> list[str]:
         """What the head shows of a column, without blanks."""
@@ -99,46 +115,39 @@ class Table(ABC):
         return index if self.typed else index + 1
 
 
-class TypedTable(Table):
-    """A source with named columns of its own types."""
+def typed_table(
+    name: str,
+    marks: Marks,
+    names: list[str],
+    batches: Callable[[Sequence[int], int], Iterator[list[pa.Array]]],
+    frame: pd.DataFrame | None = None,
+) -> Table:
+    """A source with named columns, whose `batches` take some of them and a number of rows."""
 
-    typed = True
+    def rows() -> Iterator[list[str]]:
+        yield names
+        for batch in batches(range(len(names)), HEAD_ROWS):
+            texts = (encode_array(array).dictionary_decode().to_pylist() for array in batch)
+            yield from map(list, zip(*texts, strict=True))
 
-    def __init__(self, name: str, names: list[str], marks: Marks) -> None:
-        self.names = names
-        super().__init__(name, marks)
-
-    @abstractmethod
-    def batches(self, indices: Sequence[int], size: int) -> Iterator[list[pa.Array]]:
-        """The chosen columns as text, at most `size` rows at a time."""
-
-    def chunks(self, header: Header, indices: Sequence[int]) -> Iterator[list[pa.Array]]:
-        return self.batches(indices, 2 * _FIELDS_AT_ONCE)
-
-    def rows(self) -> Iterator[list[str]]:
-        yield self.names
-        for batch in self.batches(range(len(self.names)), 5 * HEAD_ROWS):
-            texts = [array.dictionary_decode().to_numpy(zero_copy_only=False) for array in batch]
-            yield from np.array(texts).T.tolist()
+    return Table(name, marks, rows, lambda _, at: batches(at, BATCH_ROWS), True, frame=frame)
 
 
-class FrameTable(TypedTable):
-    """A DataFrame. An index that is more than the row's number becomes the first column."""
+def frame_table(name: str, frame: pd.DataFrame, marks: Marks) -> Table:
+    """A DataFrame. An index that is more than the row's number becomes the first columns."""
+    names = [as_text(column) for column in frame.columns.get_level_values(-1)]
+    frame = frame.set_axis(range(len(names)), axis=1)
+    if not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None):
+        names = [as_text(level) for level in frame.index.names] + names
+        frame = frame.reset_index(allow_duplicates=True)
+    return typed_table(name, marks, names, partial(_frame_batches, frame), frame)
 
-    def __init__(self, name: str, frame: pd.DataFrame, marks: Marks) -> None:
-        names = [as_text(column) for column in frame.columns.get_level_values(-1)]
-        self.series = [frame.iloc[:, i] for i in range(frame.shape[1])]
-        index = frame.index
-        if not (isinstance(index, pd.RangeIndex) and index.name is None):
-            names = [as_text(level) for level in index.names] + names
-            levels = [pd.Series(index.get_level_values(i)) for i in range(index.nlevels)]
-            self.series = levels + self.series
-        self.n_rows = len(frame)
-        super().__init__(name, names, marks)
 
-    def batches(self, indices: Sequence[int], size: int) -> Iterator[list[pa.Array]]:
-        for start in range(0, self.n_rows if indices else 0, size):
-            yield [encode_series(self.series[i].iloc[start : start + size]) for i in indices]
+def _frame_batches(
+    frame: pd.DataFrame, indices: Sequence[int], size: int
+) -> Iterator[list[pa.Array]]:
+    for start in range(0, len(frame) if indices else 0, size):
+        yield [encode_series(frame.iloc[start : start + size, i]) for i in indices]
 
 
 def is_comment(row: Sequence[str]) -> bool:
@@ -157,4 +166,4 @@ def transpose(rows: Iterable[Sequence[str]], indices: Sequence[int]) -> list[pa.
     """The chosen columns of some rows. Short rows and comments are filled with blanks."""
     rows = [() if is_comment(row) else row for row in rows]
     columns = ([row[i] if i < len(row) else "" for row in rows] for i in indices)
-    return [pa.array(column, pa.large_string()).dictionary_encode() for column in columns]
+    return [pa.array(column, pa.large_string()) for column in columns]

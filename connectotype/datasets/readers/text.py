@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 # Quotes that outlive parsing: ="7205..." guards a long id, and Excel keeps those after a space.
-_QUOTED = '^=?"([^"]*)"$'
+_QUOTED = '^=?"((?:[^"]|"")*)"$'
 _MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|none|null|\\n|-|–|—)$"
 
 
@@ -32,8 +32,10 @@ class TextColumn:
         encoded = [pc.dictionary_encode(chunk) for chunk in chunks]
         words = [chunk.dictionary.cast(pa.large_string()) for chunk in encoded]
         joined = pc.utf8_trim(pa.concat_arrays([_strings([]), *words]), PADDING)
-        if pc.any(pc.ends_with(joined, '"')).as_py():
-            joined = pc.utf8_trim(pc.replace_substring_regex(joined, _QUOTED, r"\1"), PADDING)
+        if pc.any(quoted := pc.ends_with(joined, '"')).as_py():
+            joined = pc.replace_with_mask(
+                joined, quoted, _strings(map(trim, joined.filter(quoted).to_pylist()))
+            )
         unified = pc.dictionary_encode(joined)
         new_codes = unified.indices.to_numpy()
         codes = np.empty(sum(map(len, encoded)), dtype=np.int32)
@@ -98,7 +100,8 @@ class TextColumn:
 def trim(text: str) -> str:
     """One field, trimmed as a `TextColumn` trims its values."""
     text = text.strip(PADDING)
-    return re.sub(_QUOTED, r"\1", text).strip(PADDING) if text.endswith('"') else text
+    quoted = text.endswith('"') and re.match(_QUOTED, text)
+    return quoted[1].replace('""', '"').strip(PADDING) if quoted else text
 
 
 def matching(values: pa.Array, pattern: str) -> np.ndarray:
@@ -140,6 +143,10 @@ def encode_series(series: pd.Series) -> pa.Array:
 def encode_array(array: pa.Array) -> pa.Array:
     """An Arrow column as a dictionary-encoded string array; integers never meet a float."""
     if pa.types.is_dictionary(array.type):
+        if array.dictionary.type == pa.large_string() and not (
+            array.null_count or array.dictionary.null_count
+        ):
+            return array
         array = array.dictionary_decode()
     if pa.types.is_floating(array.type):
         return encode_series(array.to_pandas())

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from connectotype.datasets.readers import limits, names
 from connectotype.datasets.readers.numbers import Marks
-from connectotype.datasets.readers.packing import damaged, explained
-from connectotype.datasets.readers.tables import HEAD_ROWS, Table, is_sentence
+from connectotype.datasets.readers.tables import HEAD_ROWS, Header, Table, is_sentence, transpose
 from connectotype.datasets.readers.text import as_text
 from connectotype.support.errors import InputError
 
@@ -21,38 +21,23 @@ _PROSE_TITLE = re.compile("readme|about|notes?|info|description|(titleand)?legen
 _UNCOMPUTED = "a formula with no stored value"
 
 
-def is_workbook(path: Path, name: str) -> bool:
-    with explained(name), zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return False
+def read_workbook(
+    path: Path, name: str, sheet: str | None, marks: Marks, notes: list[str]
+) -> Table:
+    with zipfile.ZipFile(path) as archive:
         sizes = [part.file_size for part in archive.infolist()]
     limits.check_bytes(name, sum(sizes), document=True)
     limits.check_memory(name, max(sizes), 2, "bytes in a sheet", "Save it as CSV or Parquet.")
-    return True
+    rows = _read_sheet(path, name, sheet, notes)
 
+    def batches(header: Header, indices: Sequence[int]) -> Iterator[list[pa.Array]]:
+        yield transpose(rows[header.start :], indices)
 
-class WorkbookTable(Table):
-    rows_are_whole = False
-
-    def __init__(
-        self, path: Path, name: str, sheet: str | None, marks: Marks, notes: list[str]
-    ) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-                self._rows = _read_sheet(path, name, sheet, notes)
-        except InputError:
-            raise
-        except Exception as error:  # openpyxl lets through whatever its XML parser raises
-            raise damaged(name, error) from None
-        super().__init__(name, marks)
-
-    def rows(self) -> Iterator[list[str]]:
-        return iter(self._rows)
+    return Table(name, marks, rows.__iter__, batches, rows_are_whole=False)
 
 
 def _read_sheet(path: Path, name: str, wanted: str | None, notes: list[str]) -> list[list[str]]:
-    import openpyxl
+    import openpyxl  # pandas would turn #REF! and the like into blanks
 
     with path.open("rb") as first, path.open("rb") as second:
         book = openpyxl.load_workbook(first, read_only=True, data_only=True)

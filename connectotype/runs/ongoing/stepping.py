@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -197,6 +197,7 @@ def later_step(
     report: bool,
     quiet: bool,
     note_edits: bool = True,
+    inputs: Sequence[str] = (),
 ) -> Iterator[Stepping]:
     """Check the options that all later steps take, open the `run`, and hold the folder `out`."""
     require_whole_number("--seed", seed, 0)
@@ -209,7 +210,8 @@ def later_step(
             raise InputError("The run's model is a ready-made one, and stays. Leave out --model.")
         spec = replace(spec, model=model)
     seed = secrets.randbelow(2**31) if seed is None else int(seed)
-    with nullcontext() if out is None else claim_folder(Path(out), overwrite, False) as folder:
+    claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, False, inputs)
+    with claim as folder:
         display.notes(folder.notes if folder else ())
         yield Stepping(parent, spec, seed, Engine(cores, None, display), folder, report)
 

@@ -22,7 +22,7 @@ from connectotype.runs.ongoing.releases import COLUMNS, read_release
 from connectotype.runs.ongoing.revision import Revision
 from connectotype.runs.ongoing.spelling import Spelling
 from connectotype.runs.ongoing.stepping import Stepping, later_step, opening_notes
-from connectotype.runs.provenance import provenance
+from connectotype.runs.provenance import input_files, provenance
 from connectotype.runs.run import Run, RunLike
 from connectotype.support.errors import InputError
 
@@ -83,6 +83,8 @@ def update(
         "overwrite": overwrite,
         "report": report,
     }
+    files = {"id_map": id_map, "edits": edits, "model": model, **reading}
+    options["inputs"] = [path for _, path in input_files(connectome, **files)]
     with later_step(
         run, out, model=model, quiet=quiet, note_edits=edits is None, **options
     ) as stepping:
@@ -94,7 +96,6 @@ def update(
         if free.any() or release.differs:
             retyped = stepping.sample(revision, free, _priors(revision, free))
             table = place_cells(revision, free, retyped)
-        files = {"id_map": id_map, "edits": edits, "model": model, **reading}
         about = provenance(stepping.seed, connectome, **files)
         about["updated"] = _counts(revision, free)
         return stepping.finish(revision, table, free, retyped, about)

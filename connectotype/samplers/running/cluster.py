@@ -13,6 +13,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from connectotype import __version__
 from connectotype.samplers.running.segments import (
     Arrays,
     Failure,
@@ -102,11 +103,25 @@ def run_on_cluster(
     client, jobs_name = cluster.client, cluster.send(jobs)
     running: dict[Any, int] = {}
 
+    ours = __version__
+
+    # This is sent as code, so that it runs on a worker of any version.
+    def checked(*arguments: Any) -> Segment | Failure:
+        from connectotype import __version__ as theirs
+        from connectotype.samplers.running import cluster
+
+        if theirs != ours:
+            raise InputError(
+                f"A Dask worker has connectotype {theirs}, and this is {ours}. Install the same "
+                "version on every worker."
+            )
+        return cluster._run_task(*arguments)
+
     def submit(number: int, state: Arrays | None) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             future = client.submit(
-                _run_task, jobs_name, number, state, TASK_SECONDS, pure=False, priority=-number
+                checked, jobs_name, number, state, TASK_SECONDS, pure=False, priority=-number
             )
         running[future] = number
 
@@ -133,6 +148,8 @@ def run_on_cluster(
 def _collect(future: Any) -> Segment | Failure:
     try:
         return future.result()
+    except InputError:
+        raise
     except KilledWorker:
         return Failure("every worker that tried it died, as happens when memory runs out")
     except (CancelledError, OSError):

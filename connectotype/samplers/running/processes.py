@@ -6,8 +6,6 @@ import gc
 import multiprocessing
 import os
 import signal
-import threading
-import time
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +16,7 @@ import cloudpickle
 import psutil
 
 from connectotype.samplers.running.segments import Arrays, Failure, Job, Message, run_to_end
-from connectotype.support.forking import can_fork, quiet_fork
+from connectotype.support.forking import can_fork, end_with, quiet_fork
 from connectotype.support.threads import one_blas_thread
 
 
@@ -97,17 +95,10 @@ def _serve(pipe: Connection, payload: Sequence[Job] | bytes, threads: int, paren
     # Ctrl-C reaches the whole group. The parent decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    end_with(parent)
     jobs = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
     with one_blas_thread(), suppress(EOFError, OSError):
         while True:
             number, state = pipe.recv()
             for message in run_to_end(jobs[number], state, threads):
                 pipe.send(message)
-
-
-def _die_with(parent: int) -> None:
-    # An orphan gets a new parent on Unix, and keeps the dead one's number on Windows.
-    while psutil.pid_exists(parent) and (os.name == "nt" or os.getppid() == parent):
-        time.sleep(0.2)
-    os._exit(1)

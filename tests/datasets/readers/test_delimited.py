@@ -38,10 +38,8 @@ def zipped(text):
 FORMS = {
     "utf-8 mark": lambda t: t.encode("utf-8-sig"),
     "utf-16": lambda t: t.replace(",", "\t").encode("utf-16"),
-    "utf-16 unmarked": lambda t: t.encode("utf-16-be"),
     "utf-32": lambda t: t.encode("utf-32"),
     "cp1252 title": lambda t: ("Zählung\n" + t).encode("cp1252"),
-    "cp1251 title": lambda t: ("Синапсы\n" + t).encode("cp1251"),
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "doubled cr": lambda t: t.replace("\n", "\r\r\n"),
@@ -68,27 +66,28 @@ FORMS = {
     "indented": each_line(lambda i, x: ",," + x),
     "trailing separator": each_line(lambda i, x: x + "," if i else x),
     "remarks": each_line(lambda i, x: x + (',"two\nlines, ""quoted"""' if i else ",remark")),
-    "gzip": lambda t: gzip.compress(t.encode(), mtime=0),
-    "bzip2": lambda t: bz2.compress(t.encode()),
-    "xz": lambda t: lzma.compress(t.encode()),
-    "zip": zipped,
+    ".gz": lambda t: gzip.compress(t.encode(), mtime=0),
+    ".bz2": lambda t: bz2.compress(t.encode()),
+    ".xz": lambda t: lzma.compress(t.encode()),
+    ".zip": zipped,
 }
 
 
-@pytest.mark.parametrize("block", [delimited.BLOCK_CHARACTERS, 20])
+@pytest.mark.parametrize("block", [delimited.BLOCK_BYTES, 130])
 @pytest.mark.parametrize("form", FORMS)
 def test_form(form, block, write, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
-    edges, cells = (write(FORMS[form](path.read_text()), path.name) for path in (EDGES, CELLS))
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
+    ending = form * form.startswith(".")
+    edges, cells = (write(FORMS[form](x.read_text()), x.name + ending) for x in (EDGES, CELLS))
     connectome = read_connectome(edges, cells=cells)
     assert list(connectome.cell_ids) == IDS
     assert connectome.positions.tolist() == POSITIONS
     assert pairs(connectome) == PAIRS
 
 
-@pytest.mark.parametrize("block", [delimited.BLOCK_CHARACTERS, 7])
+@pytest.mark.parametrize("block", [delimited.BLOCK_BYTES, 20])
 def test_row_numbers_are_a_spreadsheets(block, write, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
     path = write("Title\n\npre,post,n\nA,B,1\n\n# note\nB,C,2\n\n\nC,A,lots\n")
     assert "row 10," in refusal(read_connectome, path)
 
@@ -121,19 +120,46 @@ def test_open_files():
         ("pre,post,n\nA,B,1\nB,C,2,5\n", ["row 3", "'B,C,2,5'", "4 fields"]),
         ("pre,post,n\nA,B,1,5\nB,C,2,5\n", ["row 2", "4 fields"]),
         ("pre,post,n\nA,B,1\n\0\0\0", ["damaged"]),
-        (gzip.compress(EDGES.read_bytes(), mtime=0)[:-12], ["cut off"]),
-        (zipped(EDGES.read_text())[:-30], ["cut off"]),
-        ("pre,post\nA,B".encode("utf-16")[:-1], ["cut off"]),
-        (b"PAR1 and no more", ["cut off"]),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", ["Excel", "xlsx"]),
+        ('pre,post,note\nA,B,"so\nB,C,\nC,A,\n', ["row 2", "never closed"]),
+        ("pre,post\nA,B".encode("utf-16")[:-1], ["damaged"]),
+        ("pre,post\nA,B".encode("utf-16-be"), ["--encoding"]),
+        (gzip.compress(EDGES.read_bytes(), mtime=0), [".csv.gz"]),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\0\0", ["xlsx"]),
         ("<!DOCTYPE html><html>Sign in</html>", ["web page"]),
         ("version https://git-lfs.github.com/spec/v1\n", ["LFS"]),
-        ("<graphml><graph><node id='a'/>", ["cut off"]),
-        ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', ["entities"]),
+        ("<graphml><graph><node id='a'/>", [".graphml"]),
+        ('{"nodes": [], "links": []}', [".json"]),
     ],
 )
 def test_unreadable_file(content, words, write):
     assert not lacking(refusal(read_connectome, write(content)), "edges.csv", *words)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "word"),
+    [
+        ("e.csv.gz", gzip.compress(EDGES.read_bytes(), mtime=0)[:-12], "cut off"),
+        ("e.csv.gz", EDGES.read_bytes(), "its name says"),
+        ("e.zip", zipped(EDGES.read_text())[:-30], "cut off"),
+        ("e.parquet", b"PAR1 and no more", "cut off"),
+        ("e.graphml", "<graphml><graph><node id='a'/>", "cut off"),
+        ("e.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities"),
+    ],
+)
+def test_a_file_that_is_not_what_its_name_says(name, content, word, write):
+    assert not lacking(refusal(read_connectome, write(content, name)), name, word)
+
+
+@pytest.mark.parametrize("name", ["e [1].csv", "a::b.csv", "e*.CSV", "edges"])
+def test_a_name_is_no_pattern(name, write):
+    assert pairs(read_connectome(write(EDGES.read_text(), name))) == PAIRS
+
+
+def test_open_files_that_are_packed(write):
+    path = write(gzip.compress(EDGES.read_bytes()), "e.csv.gz")
+    for opener, mode in ((open, "rb"), (gzip.open, "rb"), (gzip.open, "rt")):
+        with opener(path, mode) as stream:
+            assert pairs(read_connectome(stream)) == PAIRS
 
 
 def test_missing_file_and_folder(tmp_path):

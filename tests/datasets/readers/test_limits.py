@@ -44,8 +44,7 @@ def test_limits_of_other_sources(monkeypatch, tmp_path):
 
 def test_a_small_file_that_unpacks_hugely_is_refused_unread(write, monkeypatch):
     path = write(gzip.compress(b"pre,post\n") + gzip.compress(b"A,B\n" * 2**20) * 1000, "e.csv.gz")
-    monkeypatch.delattr(delimited.DelimitedTable, "chunks")
-    monkeypatch.setattr(delimited.DelimitedTable, "rows", None)
+    monkeypatch.delattr(delimited, "Table")
     assert "the limit is 300,000,000" in refusal(read_connectome, path)
 
 
