@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +24,7 @@ from connectotype.datasets.readers.options import Options
 from connectotype.datasets.readers.tables import HEAD_ROWS, Header, Table, is_comment, transpose
 from connectotype.support.errors import InputError
 
-BLOCK_BYTES = 2**25
+BLOCK_CHARACTERS = 2**25
 _SEPARATORS = "\t;|,"  # in order of preference: a comma may well be a decimal mark
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?$')  # Excel's first line
 # CATMAID's matrix begins so, and leaves the quotation marks in a neuron's name bare.
@@ -41,8 +42,7 @@ def read_delimited(
     lines = [line[: 2**14] for line in islice(io.StringIO(start, None), HEAD_ROWS // 4)]
     separator = _separator([line.strip("\n ") for line in lines])
     escape = "\\" if re.search(rf'\\"[^{separator}\r\n]', start) else None  # R's write.table
-    ends = scale == 1 and start.endswith(("\n", "\r"))
-    text = _Text(path, name, encoding, separator, escape, start.startswith(_CATMAID), ends)
+    text = _Text(path, name, encoding, separator, escape, start.startswith(_CATMAID))
     marks = Marks(None, None) if separator == ";" else Marks()
     if options.decimal is not None:
         comma = options.decimal == "comma"
@@ -58,68 +58,31 @@ class _Text:
     separator: str
     escape: str | None
     is_catmaid: bool
-    ends_with_line: bool
 
     def rows(self) -> Iterator[list[str]]:
-        with files.explained(self.name, "text"), files.unpacked(self.path) as stream:
-            rows = self._split(self._lines(stream))
+        with self._opened() as text:
+            rows = self._split(self._lines(text))
             if (first := next(rows, None)) is not None:
                 yield [] if _DECLARED.match(self.separator.join(first)) else first
             yield from rows
 
     def batches(self, header: Header, indices: Sequence[int]) -> Iterator[list[pa.Array]]:
-        width, ragged = len(header.names), deque[tuple[int, str]]()
         # The first column shows comments, and the last a quotation mark that is never closed.
+        width, number = len(header.names), header.start + 1
         read = sorted({0, *indices, width - 1})
-        chosen = [read.index(index) for index in indices]
+        with self._opened() as text:
+            list(islice(self._split(self._lines(text)), header.start))
+            while block := self._block(text):
+                columns = _without_comments(self._columns(block, number, width, read))
+                number += len(columns[0])
+                yield [columns[read.index(index)] for index in indices]
 
-        def set_aside(row: arrow_csv.InvalidRow) -> str:
-            ragged.append((row.number, row.text))
-            return "skip"
-
-        number, shortest, last = header.start + 1, width, ([""] * width, 0)
+    @contextmanager
+    def _opened(self) -> Iterator[TextIO]:
         with files.explained(self.name, "text"), files.unpacked(self.path) as stream:
-            n_lines = self._lines_above(header)
-            reader = arrow_csv.open_csv(
-                stream,
-                arrow_csv.ReadOptions(
-                    column_names=list(map(str, range(width))),
-                    skip_rows=n_lines,
-                    encoding=self.encoding.replace("utf_8", "utf8"),
-                    block_size=BLOCK_BYTES,
-                    use_threads=False,
-                ),
-                arrow_csv.ParseOptions(
-                    delimiter=self.separator,
-                    escape_char=self.escape or False,
-                    newlines_in_values=True,
-                    ignore_empty_lines=False,
-                    invalid_row_handler=set_aside,
-                ),
-                arrow_csv.ConvertOptions(
-                    include_columns=list(map(str, read)),
-                    column_types=dict.fromkeys(map(str, read), pa.large_string()),
-                ),
-            )
-            for batch in chain(reader, [pa.RecordBatch.from_pylist([], reader.schema)]):
-                places, rows, end = [], list[list[str]](), number + len(batch)
-                while ragged and ragged[0][0] - n_lines + header.start <= end + len(rows):
-                    line, text = ragged.popleft()
-                    at = line - n_lines + header.start
-                    shortest = min(shortest, len(last[0])) if any(last[0]) else shortest
-                    places.append(at - number)
-                    rows.append(self._ragged_row(text, at, width))
-                    last = ([] if is_comment(rows[-1]) else rows[-1], at)
-                columns = _without_comments(_inserted(batch.columns, places, transpose(rows, read)))
-                if len(columns[0]):
-                    number += len(columns[0])
-                    tail = columns[-1][-1].as_py()
-                    yield [columns[at] for at in chosen]
-        if number > header.start + 1:
-            self._check_end(tail, number - 1, last[0] if last[1] == number - 1 else [], shortest)
+            yield io.TextIOWrapper(stream, self.encoding)
 
-    def _lines(self, stream: IO[bytes]) -> Iterator[str]:
-        text = io.TextIOWrapper(stream, self.encoding)
+    def _lines(self, text: TextIO) -> Iterator[str]:
         while line := text.readline(limits.MAX_LINE_CHARACTERS):
             if len(line) == limits.MAX_LINE_CHARACTERS:
                 raise InputError(
@@ -128,10 +91,56 @@ class _Text:
                 )
             yield line
 
-    def _lines_above(self, header: Header) -> int:
-        """A title or a heading in quotes may take several lines."""
-        rows = islice(self.rows(), header.start)
-        return sum(1 + "".join(row).count("\n") for row in rows)
+    def _block(self, text: TextIO) -> str:
+        """Whole rows. Given the stream itself, Arrow's threads can abort Python as it exits."""
+        parts = [text.read(BLOCK_CHARACTERS)]
+        n_quotes = parts[0].count('"') if '"' in parts[0] else 0
+        for line in islice(self._lines(text), 1000):
+            parts.append(line)
+            if not (n_quotes := n_quotes + line.count('"')) % 2:
+                break
+        return "".join(parts)
+
+    def _columns(self, block: str, first: int, width: int, read: list[int]) -> list[pa.Array]:
+        """`first` is the number of the block's first row."""
+        texts, data = dict[int, str](), pa.BufferOutputStream()
+
+        def set_aside(row: arrow_csv.InvalidRow) -> str:
+            texts[row.number - 1] = row.text
+            return "skip"
+
+        data.write(block.encode())
+        table = arrow_csv.read_csv(
+            data.getvalue(),
+            arrow_csv.ReadOptions(
+                column_names=list(map(str, range(width))),
+                block_size=4 * len(block),
+                use_threads=False,
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=self.separator,
+                escape_char=self.escape or False,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(
+                include_columns=list(map(str, read)),
+                column_types=dict.fromkeys(map(str, read), pa.large_string()),
+            ),
+        )
+        ragged = {at: self._ragged_row(text, first + at, width) for at, text in texts.items()}
+        regular = [each.combine_chunks() for each in table.columns]
+        columns = _inserted(regular, list(ragged), transpose(ragged.values(), read))
+        last = len(columns[0]) - 1
+        swallowed = columns[-1][last].as_py().splitlines()[1:]
+        if any(line.count(self.separator) >= width - 1 > 0 for line in swallowed):
+            raise self._unclosed(first + last)
+        if last in ragged and not block.endswith("\n"):
+            row = ragged.pop(last)
+            lengths = (len(each) for each in ragged.values() if any(each) and not is_comment(each))
+            self._check_last_row(row, first + last, min([width, *lengths]))
+        return columns
 
     def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
         if self.is_catmaid:
@@ -155,17 +164,13 @@ class _Text:
             )
         return row
 
-    def _check_end(self, tail: str, number: int, ragged: list[str], shortest: int) -> None:
-        """`tail` is the file's last field. The rows above a `ragged` one have `shortest` fields."""
-        if any(line.count(self.separator) >= shortest - 1 > 0 for line in tail.splitlines()[1:]):
-            raise self._unclosed(number)
-        is_remark = len(ragged) == 1 and " " in ragged[0].strip()
-        is_short = "".join(ragged).strip() and len(ragged) < shortest
-        if is_short and not (is_remark or self.ends_with_line):
+    def _check_last_row(self, ragged: list[str], number: int, shortest: int) -> None:
+        is_remark = is_comment(ragged) or (len(ragged) == 1 and " " in ragged[0].strip())
+        if "".join(ragged).strip() and len(ragged) < shortest and not is_remark:
             raise InputError(
                 f"{self.name}, row {number}: {self.separator.join(ragged)[:80]!r} has "
-                f"{len(ragged)} of {shortest} fields, so the file may be cut off. Download or "
-                "export it again, or fill in that row."
+                f"{len(ragged)} of {shortest} fields, so the file is cut off. Download or "
+                "export it again."
             )
 
     def _unclosed(self, number: int) -> InputError:

@@ -132,7 +132,7 @@ def read_edge_list(
     indices = [i for i in wanted if i is not None]
     identifying = identifying_columns(header, [i for i in others if i not in indices])
     sieve = Sieve(header, (pre, post), identifying, None if repeats else options.listed_ids)
-    columns, rows = table.columns(header, indices + identifying, sieve)
+    columns, rows = table.columns(header, indices + identifying, sieve.sifted)
     columns = {i: columns[i] for i in indices}
     reader.notes.extend(limits.round_size_notes(table.name, sieve.n_rows))
     shares = [name for name in header.names if names.is_share(name)]
@@ -148,7 +148,8 @@ def read_edge_list(
         kinds=None if kind is None else columns[kind],
         animals=None if animal is None else columns[animal],
         regions=None if region is None or shares else columns[region],
-        identities=sieve.identities(),
+        identities=sieve.identities,
+        is_identified=bool(identifying),
         n_passed_over=sieve.n_passed_over,
         marks=table.marks,
     )

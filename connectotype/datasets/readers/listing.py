@@ -33,7 +33,9 @@ class Listing:
     kinds, animals, directions, regions : TextColumn, optional
         Each row's graph, its animal, whether its partner sends or receives, and its neuropil.
     identities : (row,) int array, optional
-        A hash of each synapse's id or site; 0 where it is blank.
+        A hash of each synapse's id or site; 0 where it is blank. None if no two are the same.
+    is_identified : bool
+        Whether the rows have an id or a site.
     n_passed_over : int
         Rows that were not kept, as they name a cell outside the cell table.
     labels : tuple of str
@@ -59,6 +61,7 @@ class Listing:
     directions: TextColumn | None = None
     regions: TextColumn | None = None
     identities: np.ndarray | None = None
+    is_identified: bool = False
     n_passed_over: int = 0
     marks: Marks = field(default_factory=Marks)
     labels: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ import pandas as pd
 from connectotype.datasets.readers import names
 from connectotype.datasets.readers.listing import Listing
 from connectotype.datasets.readers.options import Options
-from connectotype.datasets.readers.sieve import mixed
+from connectotype.datasets.readers.sieve import count_repeats, mixed
 from connectotype.datasets.readers.text import TextColumn
 from connectotype.support.errors import InputError
 
@@ -31,20 +31,22 @@ def without_copies(listing: Listing, options: Options, notes: list[str]) -> List
     labels = (listing.pre, listing.post, listing.kinds, listing.animals, listing.regions)
     place = [each.codes for each in labels if each is not None]
     if identities is None:
-        if listing.regions is None or not counted or not _repeats(mixed(place)):
+        if listing.is_identified or listing.regions is None or not counted:
+            return listing
+        if not count_repeats(mixed(place)):
             return listing
         hashes = mixed([*place, *values])
-        if _repeats(hashes) != _repeats(mixed(place)):  # A pair has parts within one region.
+        if count_repeats(hashes.copy()) != count_repeats(
+            mixed(place)
+        ):  # A pair has parts within one region.
             return listing
         copies, sign = pd.Series(hashes).duplicated().to_numpy(), "region and count"
     else:
-        if not _repeats(identities):
-            return listing
         hashes, known = mixed([identities, *place, *values]), identities != 0
         copies, sign = pd.Series(hashes).duplicated().to_numpy() & known, "id or site"
         # An id of an animal spans many pairs, and no pair has two ids of pairs.
         n_ids, n_places = (
-            known.sum() - _repeats(each[known]) for each in (identities, mixed(place))
+            known.sum() - count_repeats(each[known]) for each in (identities, mixed(place))
         )
         is_coarse = n_ids < 0.9 * np.count_nonzero(known & ~copies)
         if is_coarse or (n_ids <= n_places and not counted):
@@ -56,11 +58,6 @@ def without_copies(listing: Listing, options: Options, notes: list[str]) -> List
             "and counted once. To add all rows, give --repeated-pairs sum."
         )
     return listing.keep(~copies)
-
-
-def _repeats(hashes: np.ndarray) -> int:
-    ordered = np.sort(hashes)
-    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
 
 
 def rows_that_count(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 from connectotype.datasets.readers import ids, names
 from connectotype.datasets.readers.headers import find_header
 from connectotype.datasets.readers.options import Options
-from connectotype.datasets.readers.tables import Header, Table
+from connectotype.datasets.readers.tables import Batch, Header, Table
 from connectotype.datasets.readers.text import encode_array, matching
 
 _SYNAPSE_ID = re.compile("(syn|synapse|synaptic|link|edge)?id")
 # A sending site has several receivers, which may be of one cell. A receiving site is one synapse.
 _SITE = re.compile("(post|ctr)(pt)?(pos|position)?[xyz]?|[xyz]post")
+_FEW_ROWS = 10_000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -61,33 +62,50 @@ class Sieve:
     listed: Callable[[], pa.Array] | None
     n_rows: int = 0
     n_passed_over: int = 0
-    _hashes: list[np.ndarray] = field(default_factory=list)
+    #: A hash for each kept row, unless no two are the same.
+    identities: np.ndarray | None = None
 
-    def __call__(self, batch: dict[int, pa.Array]) -> np.ndarray | None:
-        kept = None
-        if self.listed is not None and all(pa.types.is_integer(batch[i].type) for i in self.ends):
-            kept = self._may_be_listed(batch, self.ends[0], self.listed())
-            kept &= self._may_be_listed(batch, self.ends[1], self.listed())
-            if not self.n_passed_over:  # A few go on, to be the example in a message.
-                kept[np.flatnonzero(~kept)[:10]] = True
-            self.n_passed_over += int(np.count_nonzero(~kept))
-        self.n_rows += len(batch[self.ends[0]])
-        if self.identifying:
-            columns = [batch.pop(i) for i in self.identifying]
-            parts = [_as_numbers(each if kept is None else each.filter(kept)) for each in columns]
-            self._hashes.append(mixed(parts))
+    def _kept(self, batch: Batch) -> np.ndarray | None:
+        pre, post = (batch[end] for end in self.ends)
+        self.n_rows += len(pre)
+        if self.listed is None or not all(pa.types.is_integer(each.type) for each in (pre, post)):
+            return None
+        # Receivers first, as most fragments are.
+        kept = _may_be_listed(self.header.names[self.ends[1]], post, self.listed())
+        kept[kept] = _may_be_listed(
+            self.header.names[self.ends[0]], pre.filter(kept), self.listed()
+        )
+        # A few go on as examples for a message, unless that would cost a copy of many rows.
+        if not self.n_passed_over and np.count_nonzero(kept) < _FEW_ROWS:
+            kept[np.flatnonzero(~kept)[:10]] = True
+        self.n_passed_over += int(np.count_nonzero(~kept))
         return kept
 
-    def identities(self) -> np.ndarray | None:
-        hashes, self._hashes = self._hashes, []
-        return np.concatenate(hashes) if hashes else None
+    def sifted(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, np.ndarray | None]]:
+        """Each batch without the identifying columns, and the rows of it to keep."""
+        hashes = []
+        for batch in batches:
+            kept = self._kept(batch)
+            if columns := [batch.pop(i) for i in self.identifying]:
+                parts = [_as_numbers(x if kept is None else x.filter(kept)) for x in columns]
+                # Copied to Arrow's memory, which can be given back.
+                hashes.append(pa.concat_arrays([pa.array(mixed(parts))]).to_numpy())
+            yield batch, kept
+        if hashes and count_repeats(np.concatenate(hashes)):
+            self.identities = np.concatenate(hashes)
 
-    def _may_be_listed(self, batch: dict[int, pa.Array], end: int, listed: pa.Array) -> np.ndarray:
-        numbers = batch[end].cast(pa.uint64(), safe=False)
-        if prefix := ids.dropped_digits(self.header.names[end]):
-            start = pa.scalar(int(prefix) * 10**9, pa.uint64())
-            numbers = pc.if_else(pc.less(numbers, 10**9), pc.add(numbers, start), numbers)
-        return np.array(pc.or_(pc.is_in(numbers, listed), pc.is_null(numbers)))
+
+def _may_be_listed(heading: str, column: pa.Array, listed: pa.Array) -> np.ndarray:
+    numbers = column.cast(pa.uint64(), safe=False)
+    if prefix := ids.dropped_digits(heading):
+        start = pa.scalar(int(prefix) * 10**9, pa.uint64())
+        numbers = pc.if_else(pc.less(numbers, 10**9), pc.add(numbers, start), numbers)
+    # Most fragments show by their last bits, in a tenth of the time that a search takes.
+    endings = np.zeros(2**22, bool)
+    endings[listed.to_numpy() & (2**22 - 1)] = True
+    found = endings[numbers.fill_null(0).to_numpy() & (2**22 - 1)]
+    found[found] = pc.is_in(numbers.filter(found), listed)
+    return found | np.array(numbers.is_null())
 
 
 def mixed(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -98,6 +116,12 @@ def mixed(columns: Sequence[np.ndarray]) -> np.ndarray:
         hashes *= _MIXER
         hashes ^= hashes >> np.uint64(29)
     return hashes
+
+
+def count_repeats(hashes: np.ndarray) -> int:
+    """Sorts them in place."""
+    hashes.sort()
+    return int(np.count_nonzero(hashes[1:] == hashes[:-1]))
 
 
 def _as_numbers(array: pa.Array) -> np.ndarray:

@@ -22,6 +22,8 @@ from connectotype.datasets.readers.text import (
 )
 from connectotype.support.errors import InputError
 
+Batch = dict[int, pa.Array]
+
 HEAD_ROWS = 200
 BATCH_ROWS = 2**21
 _HEAD_FIELDS = 200_000
@@ -81,7 +83,7 @@ class Table:
         self,
         header: Header,
         indices: Sequence[int],
-        sift: Callable[[dict[int, pa.Array]], np.ndarray | None] | None = None,
+        sift: Callable[[Iterator[Batch]], Iterator[tuple[Batch, np.ndarray | None]]] | None = None,
     ) -> tuple[dict[int, TextColumn], np.ndarray]:
         """The chosen columns by index, and each row's number as a spreadsheet shows it.
 
@@ -89,18 +91,22 @@ class Table:
         """
         indices, first, n_kept = sorted(set(indices)), self.row_number(header.start), 0
         chunks: dict[int, list[pa.Array]] = {index: [] for index in indices}
-        numbers = [np.empty(0, np.int32)]
-        for arrays in self.batches(header, indices):
-            batch = dict(zip(indices, arrays, strict=True))
-            rows = np.arange(first, first := first + len(arrays[0]), dtype=np.int32)
-            kept = None if sift is None else sift(batch)
-            numbers.append(rows if kept is None else rows[kept])
+        numbers = [pa.array([], pa.int32())]
+        batches = (dict(zip(indices, x, strict=True)) for x in self.batches(header, indices))
+        for batch, kept in sift(batches) if sift else ((each, None) for each in batches):
+            rows = np.arange(first, first := first + max(map(len, batch.values())), dtype=np.int32)
+            numbers.append(
+                pa.array(rows).filter(np.ones(len(rows), bool) if kept is None else kept)
+            )
             limits.check_rows(self.name, n_kept := n_kept + len(numbers[-1]), memory=self.typed)
             for index, array in batch.items():
                 chunks[index].append(encode_array(array if kept is None else array.filter(kept)))
-        columns = {i: TextColumn.from_chunks(header.names[i], chunks.pop(i)) for i in indices}
         pa.default_memory_pool().release_unused()
-        return columns, np.concatenate(numbers)
+        columns = {i: TextColumn.from_chunks(header.names[i], chunks.pop(i)) for i in indices}
+        rows = np.concatenate(numbers)
+        del numbers
+        pa.default_memory_pool().release_unused()
+        return columns, rows
 
     def first_fields(self, header: Header, index: int) -> list[str]:
         """What the head shows of a column, without blanks."""

@@ -267,7 +267,7 @@ def test_totals_that_may_be_repeated():
     ],
 )
 def test_quotes_in_a_name(field, name, block, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
     text = f'pre,post,note\nA,B,\nB,{field},\nB,A,"say ""no""\nand ""go"", then"\n'
     assert pairs(read(text)) == dict.fromkeys([("A", "B"), ("B", name), ("B", "A")], 1)
     assert pairs(read(f"pre,post\nB,{field}\n")) == {("B", name): 1}

@@ -73,10 +73,10 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("block", [delimited.BLOCK_BYTES, 130])
+@pytest.mark.parametrize("block", [delimited.BLOCK_CHARACTERS, 20])
 @pytest.mark.parametrize("form", FORMS)
 def test_form(form, block, write, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
     ending = form * form.startswith(".")
     edges, cells = (write(FORMS[form](x.read_text()), x.name + ending) for x in (EDGES, CELLS))
     connectome = read_connectome(edges, cells=cells)
@@ -85,9 +85,9 @@ def test_form(form, block, write, monkeypatch):
     assert pairs(connectome) == PAIRS
 
 
-@pytest.mark.parametrize("block", [delimited.BLOCK_BYTES, 20])
+@pytest.mark.parametrize("block", [delimited.BLOCK_CHARACTERS, 7])
 def test_row_numbers_are_a_spreadsheets(block, write, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
     path = write("Title\n\npre,post,n\nA,B,1\n\n# note\nB,C,2\n\n\nC,A,lots\n")
     assert "row 10," in refusal(read_connectome, path)
 
