@@ -18,7 +18,9 @@ from benchmarks.simulated import chosen_partners, fly_brain
 FLYWIRE = ("columns_patch", "columns", "optic_lobe", "hemisphere")
 SMALL = (
     *("celegans", "cook", "witvliet8", "pristionchus14", "platynereis", "ciona", "wasp"),
-    *("hemibrain_local", "flywire_local"),
+    *("hemibrain_local", "flywire_local", "witvliet1", "witvliet3", "witvliet5", "male_worm"),
+    *("pristionchus15", "hemibrain_compass", "hemibrain_fan", "hemibrain_antennal_undirected"),
+    *("flywire_receptors", "manc_haltere", "bee_compass"),
 )
 LARGE = ("retina", "larva", "h01", *FLYWIRE, "central_right", "central")
 BRAINS = {"brain-1400": (1400, 80), "brain-14000": (14_000, 800), "brain-140000": (140_000, 8000)}
@@ -73,10 +75,11 @@ def _data_folder(name: str) -> Path:
     return Path(data, name)
 
 
-def _from_tables(name: str, seed: int) -> ct.Connectome:
+def _from_tables(name: str, seed: int, **keywords: str) -> ct.Connectome:
     folder = _data_folder(name)
-    edges = [path for stem in ("chemical", "synapses") for path in folder.glob(f"{stem}.csv")]
-    return ct.read_connectome(edges, list(folder.glob("electrical.csv")), folder / "cells.csv")
+    edges = [path for stem in ("chemical", "synapses") for path in folder.glob(f"{stem}.csv*")]
+    undirected = [*folder.glob("electrical.csv"), *folder.glob("contacts.csv*")]
+    return ct.read_connectome(edges, undirected, folder / "cells.csv", **keywords)
 
 
 @cache
@@ -119,6 +122,8 @@ def _retina(seed: int) -> ct.Connectome:
 
 _SOURCES: dict[str, Callable[[int], ct.Connectome]] = {
     **{name: partial(_from_tables, name) for name in (*SMALL[1:], "larva", "h01")},
+    **{name: partial(_from_tables, name) for name in ("flywire_fan", "microns_typed")},
+    "compass-bare": partial(_from_tables, "hemibrain_compass", position_columns="none"),
     "retina": _retina,
     "worm": lambda seed: ct.load_dataset("celegans"),
     "celegans": lambda seed: ct.load_dataset("celegans"),

@@ -26,6 +26,7 @@ from .models.partners.priors import Resemblance as Resemblance
 from .models.partners.priors import Within as Within
 from .models.partners.ready_made import partner_model as partner_model
 from .models.partners.traits import degree_traits as degree_traits
+from .models.partners.type_sizes import TypeSizes as TypeSizes
 from .models.priors import CRP as CRP
 from .models.priors import AnimalNumber as AnimalNumber
 from .models.priors import CellFactor as CellFactor
@@ -47,6 +48,7 @@ from .runs.questions import suggest as suggest
 from .runs.questions import twins as twins
 from .runs.run import Run as Run
 from .runs.run import open_run as open_run
+from .runs.settling import settle as settle
 from .samplers.step import AnnealedStep as AnnealedStep
 from .support.errors import InputError as InputError
 from .support.errors import ModelError as ModelError

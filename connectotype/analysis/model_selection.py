@@ -1,35 +1,34 @@
-"""The rules that pick a resolution and the chains' starts, and give a model of pairs a trial."""
+"""The rules that pick a resolution, the chains' starts, and the kind of model."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from connectotype.datasets import Connectome, filled_positions
+from connectotype.models.choices import DENSE_RESOLUTIONS, RESOLUTIONS
 from connectotype.wiring.evidence import compression
-from connectotype.wiring.places import locality, relative_length
 
 T = TypeVar("T")
 
-# The silhouette leans to few types, so a finer resolution may fall this far short of the best.
-_SILHOUETTE_SLACK = 0.02
+# Silhouettes that differ by less are tied, and so are chains' agreements, which vary more.
+_TIE, _TIE_IN_AGREEMENT = 0.02, 0.15
 # A chain has gone astray if its score is under half of the best chain's, and this far below.
 _ASTRAY_BY = 0.1
-# Silhouettes under which pairs get a trial: where distances could matter, and anywhere.
-_WEAK, _NOTHING = 0.22, 0.05
-# The `locality` of types that are neighbourhoods, and of those that may be.
-_NEIGHBOURHOODS, _PERHAPS_NEIGHBOURHOODS = (0.75, 0.5), (0.55, 0.25)
-# A smaller type may be twins, which lie together without being a neighbourhood.
-_CELLS_IN_NEIGHBOURHOOD = 7
-# Compression leans to few types, so it is a fair judge wherever partners find no more than these.
-_FEW_TYPES = 16
-# Links' `relative_length` under which distance matters.
-_SHORTER = 0.8
-# In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
-_MARGIN = 0.03
+#: With a lower `share_beyond_distance`, types differ in reach, which partners cannot see.
+LEAST_BEYOND_DISTANCE = 2 / 3
+
+
+def resolutions_to_try(connectome: Connectome, asked: float | None) -> list[float]:
+    """From coarse to fine. Where blocks hold many links, any flaw in the model is worth a split."""
+    if asked is not None:
+        return [*(each for each in RESOLUTIONS if each < asked), asked]
+    links = connectome.n_links / connectome.n_cells
+    return [*(each for each, least in DENSE_RESOLUTIONS.items() if links >= least), *RESOLUTIONS]
 
 
 def sound_chains(scores: np.ndarray) -> np.ndarray:
@@ -44,57 +43,61 @@ def sound_starts(starts: Sequence[T], scores: np.ndarray, count: int) -> list[T]
     return [starts[sound[chain % len(sound)]] for chain in range(count)]
 
 
+class Choice(NamedTuple):
+    """A `step` of the trial, its `resolution`, those `tied` with it, and the least `rejected`."""
+
+    step: int
+    resolution: float
+    tied: list[float]
+    rejected: float | None
+
+
 def best_resolution(
     resolutions: Sequence[float],
     silhouettes: np.ndarray,
-    n_types: np.ndarray,
+    agreements: np.ndarray,
     max_stable: Callable[[int], float],
-) -> tuple[int, float, float | None]:
-    """The best step whose density holds cells together, its resolution, and the least rejected.
+) -> Choice:
+    """The best at which the density holds cells together. Failing any, a lower one that does.
 
-    If even the lowest would scatter them, its resolution is lowered until it does not.
+    Of those whose types stand apart equally well, it is the finest on which chains agree as well.
     """
-    count, barred = len(resolutions), None
+    count, rejected = len(resolutions), None
     while True:
-        best = _finest_good(silhouettes[:count], n_types[:count])
+        good = np.flatnonzero(silhouettes[:count] >= silhouettes[:count].max() - _TIE)
+        good = good[agreements[good] >= agreements[good].max() - _TIE_IN_AGREEMENT]
+        best, tied = int(good[-1]), [resolutions[each] for each in good[:-1]]
         if resolutions[best] <= (most := max_stable(best)):
-            return best, resolutions[best], barred
-        count, barred = best, resolutions[best]
+            return Choice(best, resolutions[best], tied, rejected)
+        count, rejected = best, resolutions[best]
         if not best:
-            return best, math.floor(most * 10) / 10, barred
+            return Choice(best, math.floor(most * 10) / 10, [], rejected)
 
 
-def _finest_good(silhouettes: np.ndarray, n_types: np.ndarray) -> int:
-    """The finest that is about as good as any, unless a lower one has as many types."""
-    good = silhouettes >= silhouettes.max() - _SILHOUETTE_SLACK
-    return int(np.flatnonzero(good & (n_types >= n_types[good].max()))[0])
+def share_beyond_distance(connectome: Connectome, types: np.ndarray) -> float | None:
+    """How much of what types explain of the links is left once distance has explained its part.
+
+    None without distances.
+    """
+    if connectome.distances is None and filled_positions(connectome) is None:
+        return None
+    blind = replace(connectome, positions=None, distances=None)
+    beyond, alone = (
+        -float(np.diff(compression(each, [types, 0 * types], 0))[0]) for each in (connectome, blind)
+    )
+    return max(beyond, 0.0) / max(alone, 0.01)
 
 
-class PairTrial(NamedTuple):
-    """Why pairs get a trial, and the nats a link by which they must then lead."""
+def about_distance(share: float) -> str:
+    return (
+        f"Only {share:.0%} of what these types explain is more than distance, so they may be "
+        "neighbourhoods. A model of pairs suits such tissue: give --likelihood pairs."
+    )
 
-    reason: str
-    lead: float
 
-
-def reason_to_try_pairs(
-    connectome: Connectome, types: np.ndarray, silhouette: float
-) -> PairTrial | None:
-    are_large = np.median(np.bincount(types)[types]) >= _CELLS_IN_NEIGHBOURHOOD
-    local = np.array(locality(connectome, types) if are_large else (0.0, 0.0))
-    links_are_short, types_lie_apart = local > _PERHAPS_NEIGHBOURHOODS
-    if (local > _NEIGHBOURHOODS).all():
-        return PairTrial("were neighbourhoods", -_MARGIN)
-    if types.max() < _FEW_TYPES and relative_length(connectome) < _SHORTER:
-        return PairTrial("were few, in a tissue where distance matters", -_MARGIN)
-    if links_are_short and types_lie_apart and silhouette > _NOTHING:
-        return PairTrial("lay apart in space", _MARGIN)
-    has_distances = connectome.distances is not None or filled_positions(connectome) is not None
-    if silhouette < (_WEAK if has_distances else max(_NOTHING, connectome.n_cells**-0.5)):
-        return PairTrial(
-            f"stood apart poorly (silhouette {silhouette:.2f})", -_MARGIN * has_distances
-        )
-    # A type made of several far-flung patches stands well apart, yet explains no position.
-    if links_are_short and compression(connectome, [types])[0] < 0:
-        return PairTrial("explained too little beyond distance to pay for themselves", _MARGIN)
-    return None
+def about_scattering(most: float, resolution: float) -> str:
+    return (
+        f"Above a resolution of {most:.2f} the model would rather have every cell alone than in "
+        f"types, so those at {resolution:g} may mean nothing. Lower the resolution, or leave it to "
+        "`fit` or `settle`."
+    )

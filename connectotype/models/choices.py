@@ -36,3 +36,5 @@ LIKELIHOODS = tuple(FAMILIES)
 PARTNERS, PAIRS = "partners", "pairs"
 #: The resolutions of the model of partners that `fit` tries, and the one taken without a trial.
 RESOLUTIONS, USUAL_RESOLUTION = (0.3, 0.6, 0.9, 1.2), 0.9
+#: Lower ones, and the mean links of a cell from which each is tried too.
+DENSE_RESOLUTIONS = {-7.0: 48, -3.0: 32, -1.0: 24}

@@ -24,6 +24,7 @@ from connectotype.models.partners.terms import (
     KinTerm,
     NameTerm,
     PartnerTerm,
+    SizeTerm,
     TraitTerm,
     WithinTerm,
 )
@@ -100,11 +101,14 @@ class Declaration:
     integrated: list[PartnerTerm | TraitTerm] = field(default_factory=list)
     potentials: list[TensorVariable] = field(default_factory=list)
     partner_graphs: list[str] = field(default_factory=list)
+    size_law: SizeTerm | None = None
     coarsening: CoarseningTerm | None = None
     name_prior: NameTerm | None = None
     kinships: list[KinTerm] = field(default_factory=list)
     limits: list[WithinTerm] = field(default_factory=list)
     learns_places: bool = True
+    #: The states in which the trials of `settle` ended, for chains to go on from.
+    starts: list[Arrays] = field(default_factory=list)
     _stored: list[DataWatch] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
-_MOST_RESOLUTION = 3
+_LEAST_RESOLUTION, _MOST_RESOLUTION = -30, 3
 _PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
 _OF_PARTNERS_ALONE = ("places", "resolution", "neuropils")
 _PARTNER_OPTIONS = (
@@ -127,10 +127,13 @@ class ModelSpec:
                 numeric_column(connectome, column)
 
     def _check_values(self) -> None:
-        if self.resolution is not None and not 0 <= self.resolution <= _MOST_RESOLUTION:
+        if (
+            self.resolution is not None
+            and not _LEAST_RESOLUTION <= self.resolution <= _MOST_RESOLUTION
+        ):
             raise InputError(
-                f"--resolution is {self.resolution}. Give a number from 0 to {_MOST_RESOLUTION}, "
-                "or leave it to be found by trial."
+                f"--resolution is {self.resolution}. Give a number from {_LEAST_RESOLUTION} to "
+                f"{_MOST_RESOLUTION}, or leave it to be found by trial."
             )
         if self.bins is not None:
             require_bins("--bins", self.bins, least=2)

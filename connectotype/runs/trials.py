@@ -1,22 +1,28 @@
 """Settle by trial what the user left open: the resolution, and the kind of model.
 
 Every chain of a model of partners first searches at rising resolutions. The silhouette of the
-types that they find picks one, and the chains go on from there. Where those types are poor, a
-model of pairs gets a short trial too, and the types that compress the links better decide.
+types that they find picks one, and the chains go on from there. If distance explains most of what
+those types do, a model of pairs is taken instead.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.analysis.model_selection import (
-    PairTrial,
+    LEAST_BEYOND_DISTANCE,
+    Choice,
+    about_distance,
+    about_scattering,
     best_resolution,
-    reason_to_try_pairs,
+    resolutions_to_try,
+    share_beyond_distance,
     sound_chains,
     sound_starts,
 )
@@ -35,13 +41,9 @@ if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
     from connectotype.wiring.twins import Twins
 
-_TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 # The first number of a trial's seeds, where a chain's has its fold.
-_SWEEP_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
-_SCATTERS = (
-    "Above a resolution of {most:.2f} the model would rather have every cell alone than in types, "
-    "so those at {asked:g} may mean nothing. Lower --resolution, or leave it out."
-)
+_SWEEP_SEEDS = 2**20
+_COMPARED_CHAINS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,21 +89,42 @@ def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int
     selection = Selection(plan, models, warnings, record={"model": models[0].kind})
     if not plan.searches_first(declared.connectome):
         return selection
-    selection = _at_best_resolution(selection, declared.connectome, engine, seed)
-    is_open = plan.spec.likelihood is plan.spec.resolution is plan.spec.model is None
-    is_open &= not (plan.spec.within or plan.spec.only or declared.connectome.similarity)
-    if is_open and (trial := _pair_trial(selection, declared.connectome)):
-        selection = _against_pairs(selection, trial, declared.connectome, engine, seed)
-    if selection.record["model"] == PAIRS:
-        return selection
-    kind = PARTNERS if plan.spec.model is None else None
+    selection, probe = _at_best_resolution(selection, declared.connectome, engine, seed)
+    spec, connectome = plan.spec, declared.connectome
+    share = share_beyond_distance(connectome, probe) if _could_be_pairs(declared) else None
+    if share is not None:
+        selection = replace(
+            selection, record=selection.record | {"beyond_distance": round(share, 3)}
+        )
+    if share is not None and share < LEAST_BEYOND_DISTANCE:
+        is_open = spec.likelihood is spec.resolution is spec.model is None
+        if is_open and not (spec.within or connectome.similarity):
+            return _of_pairs(plan, connectome, share)
+        selection = replace(selection, warnings=[*selection.warnings, about_distance(share)])
+    kind = PARTNERS if spec.model is None else None
     settled = plan.settled(likelihood=kind, resolution=selection.record["resolution"])
     return replace(selection, plan=settled)
 
 
+def _could_be_pairs(declared: DeclaredModels) -> bool:
+    return declared.held is None and declared.connectome.n_cells <= MOST_CELLS_FOR_PAIRS
+
+
+def _of_pairs(plan: Plan, connectome: Connectome, share: float) -> Selection:
+    plan = plan.settled(likelihood=PAIRS).with_effort(connectome, PAIRS)
+    models, warnings = DeclaredModels(plan.spec, connectome).compiled
+    reason = (
+        "The model is of pairs, which sees how far each type reaches. Of what the types of "
+        f"partners explained, only {share:.0%} was more than distance."
+    )
+    record = {"model": PAIRS, "beyond_distance": round(share, 3), "reason": reason}
+    return Selection(plan, models, warnings, None, record)
+
+
 def _at_best_resolution(
     selection: Selection, connectome: Connectome, engine: Engine, seed: int
-) -> Selection:
+) -> tuple[Selection, np.ndarray]:
+    """With some types by which to judge the kind of model."""
     from connectotype.samplers.partners.resolution_sweep import LEAST_ITERATIONS
     from connectotype.samplers.partners.stability import max_stable_resolution
     from connectotype.samplers.state import State
@@ -110,11 +133,14 @@ def _at_best_resolution(
 
     plan, (model,) = selection.plan, selection.models
     asked = plan.spec.resolution
-    resolutions = RESOLUTIONS if asked is None else [*(r for r in RESOLUTIONS if r < asked), asked]
+    resolutions = resolutions_to_try(connectome, asked)
     models = [model.with_bonus(each).for_chains for each in resolutions]
-    settings = Settings(tune=plan.given.get("tune", partner_effort(connectome).tune_per_resolution))
+    effort = partner_effort(connectome)
+    settings = Settings(tune=plan.given.get("tune", effort.tune_per_resolution))
     jobs = [
-        partial(_build_sweep, models, settings, seed, (_SWEEP_SEEDS, chain))
+        partial(
+            _build_sweep, models, settings, effort.exact_per_resolution, seed, (_SWEEP_SEEDS, chain)
+        )
         for chain in range(plan.chains)
     ]
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(resolutions), model)
@@ -128,7 +154,8 @@ def _at_best_resolution(
     # A chain that was lost from the first says nothing of the resolutions.
     sound = sound_chains(silhouettes[:, 0])
     scores = silhouettes[sound].mean(axis=0)
-    counts = np.mean([[each["types"].max() + 1 for each in sweeps[at]] for at in sound], axis=0)
+    steps = zip(*(sweeps[at] for at in sound), strict=True)
+    agreements = np.array([_agreement([each["types"] for each in step]) for step in steps])
 
     def max_stable(step: int) -> float:
         tried, found = model.on_trial(), sweeps[silhouettes[:, step].argmax()][step]
@@ -136,69 +163,50 @@ def _at_best_resolution(
 
     warnings = selection.warnings
     if asked is None:
-        best, resolution, rejected = best_resolution(resolutions, scores, counts, max_stable)
-        listed = ", ".join(
-            f"{r:g}: {score:.2f}" for r, score in zip(resolutions, scores, strict=True)
-        )
-        listed += f"; from {rejected:g} the model would scatter the cells" if rejected else ""
-        why = f"where types stand apart best (silhouettes by resolution: {listed})"
+        choice = best_resolution(resolutions, scores, agreements, max_stable)
+        why = _why(choice, resolutions, scores, agreements)
     else:
-        best, resolution, why = -1, asked, "as asked"
+        choice, why = Choice(len(resolutions) - 1, asked, [], None), "as asked"
         if asked > (most := max_stable(int(scores.argmax()))):
-            warnings = [*warnings, _SCATTERS.format(most=most, asked=asked)]
+            warnings = [*warnings, about_scattering(most, asked)]
+    best, resolution = choice[:2]
     record = {
         "model": PARTNERS,
         "resolution": resolution,
+        "tied": choice.tied,
         "silhouette": round(float(scores[best]), 3),
         "reason": f"The model is of partners, at the resolution {resolution:g}, {why}.",
     }
     starts = sound_starts([each[best] for each in sweeps], silhouettes[:, best], plan.chains)
-    return Selection(plan, [model.with_bonus(resolution)], warnings, starts, record)
+    # At one resolution, so that the kind of model does not hang on which was best.
+    probe = sweeps[sound[0]][int(np.abs(np.subtract(resolutions, RESOLUTIONS[0])).argmin())]
+    selection = Selection(plan, [model.with_bonus(resolution)], warnings, starts, record)
+    return selection, probe["types"]
 
 
-def _pair_trial(selection: Selection, connectome: Connectome) -> PairTrial | None:
-    assert selection.starts is not None
-    if connectome.n_cells > MOST_CELLS_FOR_PAIRS:
-        return None
-    return reason_to_try_pairs(
-        connectome, selection.starts[0]["types"], selection.record["silhouette"]
-    )
+def _agreement(typings: list[np.ndarray]) -> float:
+    pairs = list(combinations(typings[:_COMPARED_CHAINS], 2))
+    return float(np.mean([adjusted_rand(*pair) for pair in pairs])) if pairs else 1.0
 
 
-def _against_pairs(
-    selection: Selection, trial: PairTrial, connectome: Connectome, engine: Engine, seed: int
-) -> Selection:
-    from connectotype.runs.pooled_chains import build_chain
-    from connectotype.wiring.evidence import compression
-
-    assert selection.starts is not None
-    plan = selection.plan.settled(likelihood=PAIRS).with_effort(connectome, PAIRS)
-    (model,), warnings = DeclaredModels(plan.spec, connectome).compiled
-    settings = Settings(tune=min(_TRIAL_TUNE, plan.settings.tune), draws=1)
-    jobs = [
-        partial(build_chain, model.for_chains, settings, seed, (_PAIR_SEEDS, chain), None)
-        for chain in range(_TRIAL_CHAINS)
-    ]
-    trials = engine.run(jobs, "Trying pairs", settings.tune + 1, model).draws_of_trial()
-    typings = [each[0][model.types_name] for each in trials]
-    saved = compression(connectome, [*typings, *(each["types"] for each in selection.starts)])
-    # Means, since the types would pool every chain and not only the best.
-    pairs, partners = float(saved[: len(typings)].mean()), float(saved[len(typings) :].mean())
-    figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
-    against = f"{pairs:.2f} nats a link against {partners:.2f}"
-    if pairs <= partners + trial.lead:
-        reason = f"{selection.record['reason']} Pairs were not clearly better: {against}."
-        return replace(selection, record=selection.record | figures | {"reason": reason})
-    reason = (
-        "The model is of pairs, a stochastic block model, which fits these data as well or "
-        f"better ({against}). The types of partners {trial.reason}."
-    )
-    return Selection(plan, [model], warnings, None, {"model": PAIRS, **figures, "reason": reason})
+def _why(
+    choice: Choice, resolutions: list[float], silhouettes: np.ndarray, agreements: np.ndarray
+) -> str:
+    figures = zip(resolutions, silhouettes, agreements, strict=True)
+    listed = "; ".join(f"{each:g}: {apart:.2f}, {agree:.2f}" for each, apart, agree in figures)
+    why = f"by how well types stand apart and chains agree (silhouette and ARI at {listed})"
+    if choice.rejected is not None:
+        why += f". From {choice.rejected:g} it would scatter the cells"
+    if choice.tied:
+        others = " and ".join(f"{each:g}" for each in choice.tied)
+        why += f". It is a toss-up with {others}: for coarser types, give that as --resolution"
+    return why
 
 
 def _build_sweep(
     models: list[CompiledModel],
     settings: Settings,
+    n_exact: int,
     seed: int,
     place: tuple[int, ...],
     *,
@@ -206,4 +214,6 @@ def _build_sweep(
 ) -> Any:
     from connectotype.samplers.partners.resolution_sweep import ResolutionSweep
 
-    return ResolutionSweep(models, settings, np.random.SeedSequence(seed, spawn_key=place), threads)
+    return ResolutionSweep(
+        models, settings, np.random.SeedSequence(seed, spawn_key=place), threads, n_exact
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS
-from connectotype.samplers.schedule import Schedule, lingering, steady
+from connectotype.samplers.schedule import Schedule, lingering, mild, steady
 from connectotype.samplers.settings import Settings
 
 DEFAULT_CHAINS = 8
@@ -33,14 +34,17 @@ class Effort(NamedTuple):
     tune_from_search: int
     draws: int
     tune_per_resolution: int
+    exact_per_resolution: int
+    search_share: float
+    schedule: Schedule
 
 
 _PARTNER_EFFORTS = (
-    Effort(30_000, 8, 20, 20, 6, 8, 10),
-    Effort(300_000, 4, 16, 12, 6, 8, 6),
-    Effort(np.inf, 2, 18, 5, 3, 5, 3),
+    Effort(30_000, 4, 40, 40, 24, 100, 3, 6, 0.4, mild),
+    Effort(300_000, 4, 24, 20, 10, 12, 3, 0, 0.5, mild),
+    Effort(np.inf, 2, 18, 5, 3, 5, 3, 0, 0.9, steady),
 )
-SCHEDULES: dict[str, Schedule] = {PAIRS: lingering, PARTNERS: steady}
+SCHEDULES: dict[str, Schedule] = {PAIRS: lingering, PARTNERS: mild}
 
 
 def count_names(connectome: Connectome) -> int:
@@ -62,7 +66,13 @@ def _choose_partner_effort(connectome: Connectome, searched: bool) -> tuple[Sett
     # Labels are tried out during tuning, which takes its full length.
     tune = effort.tune_from_search if searched and not n_names else effort.tune
     tune = effort.tune_from_names if n_names >= MANY_NAMES else tune
-    return Settings(tune=tune, draws=effort.draws, schedule=SCHEDULES[PARTNERS]), effort.chains
+    settings = Settings(tune=tune, draws=effort.draws, schedule=effort.schedule)
+    # Types that a search has just left, with nothing added since, need no other.
+    is_plain = (
+        not n_names and connectome.sides is connectome.animals is connectome.similarity is None
+    )
+    share = 0.0 if searched and is_plain and effort.schedule is mild else effort.search_share
+    return replace(settings, search_share=share), effort.chains
 
 
 #: By kind of model: the settings and the number of chains, given whether a search comes first.

@@ -7,14 +7,16 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import xlogy
 
 from connectotype.models.compiled.terms import Values, Variable
 from connectotype.samplers.kernel import Conditions, Effect
-from connectotype.samplers.slicing import slice_one
+from connectotype.samplers.slicing import slice_one, slice_sample
 from connectotype.samplers.state import State, cell_prior
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
+    from connectotype.models.partners.terms import SizeTerm
 
 Conditional = Callable[[Values], float]
 
@@ -74,6 +76,12 @@ def likelihood_hypers(model: CompiledModel) -> set[str]:
     return {hyper.name for hyper in model.hypers if hyper.name in used}
 
 
+def hypers_in_turn(model: CompiledModel, iteration: int) -> set[str]:
+    """In a model of partners, those of the likelihoods that wait in this iteration."""
+    names = sorted(likelihood_hypers(model))
+    return {name for turn, name in enumerate(names) if (turn - iteration) % _LONGEST_WAIT}
+
+
 def hypers_to_skip(model: CompiledModel, iteration: int) -> set[str]:
     """Continuous hyperparameters of a likelihood take turns, as each costs several passes."""
     names: set[str] = set()
@@ -90,11 +98,26 @@ def update_hypers(state: State, conditions: Conditions) -> Effect:
     """Update every hyperparameter that is neither held nor skipped."""
     model, rng = conditions.model, conditions.rng
     for hyper in model.hypers:
-        if hyper.name not in conditions.held | conditions.skipped:
+        if hyper.name in conditions.held | conditions.skipped:
+            continue
+        if (law := model.size_law) is not None and hyper.name == law.name:
+            value = _expected_types(law, state, rng)
+        else:
             density = conditional(model, state, hyper.name, conditions.temperature)
             value = update_hyper(hyper, state.hypers, density, model.widths[hyper.name], rng)
-            state.hypers = {**state.hypers, hyper.name: value}
+        state.hypers = {**state.hypers, hyper.name: value}
     return Effect()
+
+
+def _expected_types(law: SizeTerm, state: State, rng: np.random.Generator) -> np.ndarray:
+    """Given the types, the classes of sizes are independent, so they are all sampled at once."""
+    counts = law.count(state.types)
+
+    def log_density(share: np.ndarray, at: np.ndarray) -> np.ndarray:
+        inside = (share > 0) & (share < 1)
+        return np.where(inside, xlogy(counts[at], np.abs(share)) - share * law.most[at], -np.inf)
+
+    return law.most * slice_sample(state.hypers[law.name] / law.most, log_density, 2.0, rng)
 
 
 def update_hyper(

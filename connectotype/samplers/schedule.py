@@ -17,6 +17,11 @@ def lingering(progress: float) -> float:
     return float(HOTTEST ** (max(0.0, 1 - 3 * progress) ** 3))
 
 
+def mild(progress: float) -> float:
+    """From 1.5 to 1 within three quarters. Hotter, a model of partners would lose its start."""
+    return float(1.5 ** max(0.0, 1 - progress / 0.75))
+
+
 def steady(progress: float) -> float:
-    """No tempering. In a model of partners it would only undo the start."""
+    """No tempering, for a graph too large to afford the iterations."""
     return 1.0

@@ -22,6 +22,8 @@ class Settings:
         The temperature, given the share of tuning done (0 to 1).
     search : bool
         Split, merge and move cells with the blocks integrated out, during tuning.
+    search_share : float
+        In a model of partners, the share of tuning that searches. Exact moves anneal the rest.
     split_merge : bool
         The exact split-merge move.
     presence_first : bool
@@ -33,6 +35,7 @@ class Settings:
     auxiliary: int = 3
     schedule: Schedule = lingering
     search: bool = True
+    search_share: float = 0.5
     split_merge: bool = True
     presence_first: bool = True
 

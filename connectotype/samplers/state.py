@@ -202,6 +202,8 @@ def log_likelihood(model: CompiledModel, state: State) -> float:
 def log_prior(model: CompiledModel, state: State) -> float:
     """With `log_likelihood`, the model's `logp` less the priors of idle slots."""
     total = cell_prior(model, state)(state.hypers)
+    if (law := model.size_law) is not None:
+        total += law.total(state.types, state.hypers[law.name])
     if model.coarsening is not None:
         total += model.coarsening.total(state.types, model.known)
     if model.name_prior is not None:

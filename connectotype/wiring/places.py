@@ -13,7 +13,6 @@ from connectotype.wiring.embedding import (
     LEAST_CELLS,
     SMOOTH,
     find_embeddings,
-    residuals,
     smoothness,
 )
 from connectotype.wiring.profiles import both_ends, k_means
@@ -97,30 +96,6 @@ def find_places(connectome: Connectome, learn: bool = True) -> Places:
     regions = np.unique(regions, return_inverse=True)[1]
     has_embedding = not np.isnan(learned).all()
     return Places(regions, learned if has_embedding else None, any(precise) and not has_embedding)
-
-
-def locality(connectome: Connectome, types: np.ndarray) -> tuple[float, float]:
-    """How well the positions of links' ends correlate, and the share of them that types explain."""
-    positions = filled_positions(connectome)
-    if positions is None:
-        return 0.0, 0.0
-    positions = residuals(positions, parts_of(connectome))
-    if not (spread := positions.var(axis=0).sum()):
-        return 0.0, 0.0
-    within = (residuals(positions, types) ** 2).sum() / max(len(types) - types.max() - 1, 1)
-    ends = smoothness(_nearness(adjacency(connectome), len(types)), positions)
-    return float(ends), float(1 - within / spread)
-
-
-def relative_length(connectome: Connectome) -> float:
-    """The mean square of links' lengths over that of all pairs' distances; 1 without positions."""
-    positions = filled_positions(connectome)
-    if positions is None:
-        return 1.0
-    positions = residuals(positions, connectome.animal_numbers)
-    offsets = [positions[each.pre] - positions[each.post] for each in connectome.graphs.values()]
-    by_chance = 2 * positions.var(axis=0).sum()
-    return float((np.vstack(offsets) ** 2).sum(axis=1).mean() / by_chance) if by_chance else 1.0
 
 
 def _nearness(views: list[sparse.csr_array], n_cells: int) -> sparse.csr_array:

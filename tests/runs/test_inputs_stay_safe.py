@@ -43,7 +43,7 @@ def test_no_export_replaces_a_file_of_any_step(private, name, tmp_path):
     before = (private / name).read_bytes()
     renamed = shutil.copy(private / name, tmp_path / f"other-{name}")
     for path in (private / name, renamed):
-        for write in (ct.export, lambda run, _, out: ct.report(run, out)):
+        for write in (ct.export, lambda run, _, out: ct.report(run, out=out)):
             with pytest.raises(ct.InputError, match="read from it"):
                 write(private / "next", "table", path)
         assert path.read_bytes() == before

@@ -34,6 +34,7 @@ from connectotype.models.partners.terms import (
     KinTerm,
     NameTerm,
     PartnerTerm,
+    SizeTerm,
     TraitTerm,
     WithinTerm,
 )
@@ -87,6 +88,7 @@ class CompiledModel:
     coords: Mapping[str, Any]
     data: Mapping[str, np.ndarray]
     integrated: tuple[PartnerTerm | TraitTerm, ...] = ()
+    size_law: SizeTerm | None = None
     coarsening: CoarseningTerm | None = None
     name_prior: NameTerm | None = None
     kinships: tuple[KinTerm, ...] = ()
@@ -229,6 +231,7 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         coords={dim: values for dim, values in model.coords.items() if dim not in SLOT_DIMS},
         data=declaration.data | slots_record(slots),
         integrated=tuple(declaration.integrated),
+        size_law=declaration.size_law,
         coarsening=declaration.coarsening,
         name_prior=declaration.name_prior,
         kinships=tuple(declaration.kinships),

@@ -9,7 +9,6 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from connectotype.datasets import Connectome, label_column
-from connectotype.models.choices import USUAL_RESOLUTION
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
 from connectotype.models.partners.likelihoods import Partners
@@ -21,7 +20,8 @@ from connectotype.models.partners.marks import (
 )
 from connectotype.models.partners.priors import Coarsening, Resemblance, Within
 from connectotype.models.partners.traits import degree_traits, feature_trait, neuropil_traits
-from connectotype.models.priors import CRP, Grid
+from connectotype.models.partners.type_sizes import TypeSizes
+from connectotype.models.priors import CRP
 
 # `Resemblance` sets in between these numbers of names. With fewer it costs accuracy.
 _NAMES_FOR_RESEMBLANCE = 200, 1000
@@ -38,7 +38,7 @@ def partner_model(
     coarsening: float = 1.0,
     new_type_cost: float = NEW_TYPE_COST,
     resemblance: float = 25.0,
-    resolution: float = USUAL_RESOLUTION,
+    resolution: float | None = None,
     within: Sequence[str] = (),
     neuropils: bool = True,
 ) -> pm.Model:
@@ -60,8 +60,8 @@ def partner_model(
     resemblance : float
         With 1,000 known names: the strength of `Resemblance`, over the root of a cell's links.
         It falls to 0 at 200 names.
-    resolution : float
-        The `bonus` of `Partners`. Higher values give finer types. `fit` finds it by trial.
+    resolution : float, optional
+        The `bonus` of `Partners`. Higher values give finer types. `settle` and `fit` find it.
     within : sequence of str
         Columns of the cell table, such as hemilineage. No type spans two values of one.
     neuropils : bool
@@ -70,8 +70,8 @@ def partner_model(
     n_cells, graphs, links = connectome.n_cells, connectome.graphs, connectome.degrees
     prefixes = distinct_names([*graphs, *features])
     with pm.Model() as model:
-        alpha = Grid("alpha", np.geomspace(0.1, max(300, n_cells / 10), 40))
-        types = CRP("types", alpha, connectome, slots=n_cells, places=places)
+        types = CRP("types", 1, connectome, slots=n_cells, places=places)
+        TypeSizes("alpha", types=types)
         strength = coarsening * usual_coarsening(links)
         n_names = declaration_of(types).known.max() + 1
         unnamed = new_type_cost * links * (n_names > 0)
@@ -91,7 +91,7 @@ def partner_model(
 
 
 def _wiring(
-    connectome: Connectome, name: str, prefix: str, types: TensorVariable, bonus: float
+    connectome: Connectome, name: str, prefix: str, types: TensorVariable, bonus: float | None
 ) -> None:
     marks = link_marks(name, types=types, prefix=prefix)
     # Unbounded, these two would make new blocks free, and scattered cells keep every bonus.

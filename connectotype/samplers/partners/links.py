@@ -244,6 +244,8 @@ class PartnerLinks:
         steps = np.round(np.concatenate(traits or [np.zeros((0, 0))]) / _TRAIT_STEP)
         sizes = np.arange(1, self.model.n_cells + 1)
         size_prior = np.append(0, np.log(float(self.model.alpha(hypers))) + gammaln(sizes))
+        if (law := self.model.size_law) is not None:
+            size_prior[1:] += law.by_size(hypers[law.name])
         return LogTables(
             concentration,
             discount,

@@ -15,6 +15,7 @@ from connectotype.samplers.partners.block_counts import (
     fill,
 )
 from connectotype.samplers.partners.kernels.cell_types import move
+from connectotype.samplers.partners.kernels.split_merge import split_or_merge
 from connectotype.samplers.partners.search.splitting import split_runs
 
 _NONE = np.empty(0, np.int64)
@@ -38,6 +39,7 @@ def empty_sweep_state() -> SweepState:
 def compile_moves() -> None:
     fill(empty_sweep_state(), _NONE, _NONE)
     move(empty_sweep_state(), _NONE, _NONE[:, None], 0)
+    split_or_merge(empty_sweep_state(), np.empty((0, 2), np.int64), 1.0, np.random.default_rng(0))
 
 
 def compile_splits() -> None:

@@ -13,8 +13,13 @@ import numpy as np
 from connectotype.models.choices import RESOLUTIONS
 from connectotype.models.names import ACCEPTED, N_TYPES
 from connectotype.models.partners.terms import PartnerTerm
-from connectotype.samplers.hypers import likelihood_hypers, typical_hypers, update_hypers
-from connectotype.samplers.kernel import Conditions
+from connectotype.samplers.hypers import (
+    hypers_in_turn,
+    likelihood_hypers,
+    typical_hypers,
+    update_hypers,
+)
+from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.known_types import impose_known_types
 from connectotype.samplers.partners.kernels.cell_types import update_partner_types
 from connectotype.samplers.partners.kernels.limits import impose_limits
@@ -35,8 +40,15 @@ from connectotype.samplers.state import State, log_likelihood, log_prior
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
 
+
+def _update_some_hypers(state: State, conditions: Conditions) -> Effect:
+    """Each costs about as much as a sweep, and they change little from one to the next."""
+    waiting = hypers_in_turn(conditions.model, conditions.iteration)
+    return update_hypers(state, replace(conditions, skipped=conditions.skipped | waiting))
+
+
 _IMPOSE = (impose_known_types, impose_limits)
-_EXACT = (*_IMPOSE, update_partner_types, fix_anchors, count_blocks, update_hypers)
+_EXACT = (*_IMPOSE, fix_anchors, update_partner_types, count_blocks, _update_some_hypers)
 _MERGE = (move_names, impose_limits, merge_types, count_blocks, except_every(2, update_hypers))
 
 # While types are coarse, many a cell fits none, and would open one of its own. And spreads that
@@ -53,13 +65,15 @@ COARSE: Stage[State] = Stage(
     holds_likelihoods=True,
 )
 SEARCHING: Stage[State] = Stage(
-    0.3, (*_IMPOSE, except_every(2, regroup_types), split_types, move_cells, *_MERGE)
+    1 / 3, (*_IMPOSE, except_every(2, regroup_types), split_types, move_cells, *_MERGE)
 )
+EXACT: Stage[State] = Stage(1.0, _EXACT, settled=True)
+#: Their starts are shares of the search.
 STAGES: Sequence[Stage[State]] = (
     COARSE,
     SEARCHING,
-    replace(SEARCHING, start=0.75, settled=True),
-    Stage(0.9, _EXACT, settled=True),
+    replace(SEARCHING, start=5 / 6, settled=True),
+    EXACT,
 )
 
 
@@ -69,7 +83,10 @@ class PartnerRecipe:
     def __init__(self, model: CompiledModel, settings: Settings) -> None:
         self.model, self.links = model, PartnerLinks(model)
         self.searches = settings.search and settings.tune > 0
-        self.stages = STAGES if self.searches else [replace(STAGES[-1], start=0.0)]
+        share = settings.search_share
+        self.stages = [replace(each, start=each.start * share) for each in STAGES]
+        if not self.searches:
+            self.stages = [replace(STAGES[-1], start=0.0)]
 
     def start(self, rng: np.random.Generator, known: np.ndarray) -> State:
         labels = np.unique(starting_types(self.links, known, rng), return_inverse=True)[1]

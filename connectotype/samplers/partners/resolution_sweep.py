@@ -15,7 +15,7 @@ import numpy as np
 
 from connectotype.models.names import N_TYPES
 from connectotype.samplers.kernel import Conditions, run_kernels, useful_threads
-from connectotype.samplers.partners.recipe import COARSE, SEARCHING, PartnerRecipe
+from connectotype.samplers.partners.recipe import COARSE, EXACT, SEARCHING, PartnerRecipe
 from connectotype.samplers.partners.search.regrowing import has_large_types, merge_and_regrow
 from connectotype.samplers.partners.search.screening import is_screened
 from connectotype.samplers.settings import Settings
@@ -36,7 +36,8 @@ _MOST_REGROWTHS = 3
 class ResolutionSweep:
     """`models` differ in their bonuses alone, and go from coarse to fine.
 
-    Each gets at most `settings.tune` iterations, and the last twice as many.
+    Each gets at most `settings.tune` iterations, and the last twice as many. Then come `n_exact`
+    of exact moves.
     """
 
     def __init__(
@@ -45,7 +46,9 @@ class ResolutionSweep:
         settings: Settings,
         seed: np.random.SeedSequence,
         threads: int = 1,
+        n_exact: int = 0,
     ) -> None:
+        self.n_exact = n_exact
         self.threads = useful_threads(models[0].n_cells, threads)
         self.models = [each.on_trial() for each in models]
         self.settings, self.rng = settings, np.random.default_rng(seed)
@@ -79,13 +82,14 @@ class ResolutionSweep:
         model = self.models[self.step]
         if self.current is None:
             self.current = self.recipe.start(self.rng, model.known)
-        if not self.tuning:
-            self.step, self.scores = self.step + 1, []
-            return {N_TYPES: self.current.n_types}
         links = self.recipe.links.of(model)
         whole = Conditions(
             model, links, self.rng, 1.0, self.settings, self.iteration, threads=self.threads
         )
+        if not self.tuning:
+            self._relax(self.current, whole)
+            self.step, self.scores = self.step + 1, []
+            return {N_TYPES: self.current.n_types}
         stage = COARSE if self.iteration < _COARSE_ITERATIONS else SEARCHING
         if stage is SEARCHING and not self.scores:
             self.scores = [self._score(self.current, whole)]
@@ -100,6 +104,15 @@ class ResolutionSweep:
             if self.step == 0 and not self.tuning:
                 self.current = self._regrow(self.current, self.scores[-1], whole)
         return {N_TYPES: self.current.n_types}
+
+    def _relax(self, state: State, conditions: Conditions) -> None:
+        """Exact moves, so that a resolution is judged by types like those that it would give."""
+        settings = replace(self.settings, tune=self.n_exact)
+        for iteration in range(self.n_exact):
+            run_kernels(
+                EXACT.kernels, state, replace(conditions, iteration=iteration, settings=settings)
+            )
+        state.anchors = None
 
     def _regrow(self, state: State, score: float, conditions: Conditions) -> State:
         for _ in range(_MOST_REGROWTHS * has_large_types(state)):

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from connectotype.models.names import ACCEPTED
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.partners.block_counts import (
     Adjacency,
@@ -21,6 +22,7 @@ from connectotype.samplers.partners.block_counts import (
     next_idle,
     remove_cells,
 )
+from connectotype.samplers.partners.kernels.split_merge import split_or_merge
 from connectotype.samplers.partners.links import build_sweep_state
 from connectotype.samplers.partners.pointers import address_of
 from connectotype.samplers.state import State
@@ -29,10 +31,11 @@ from connectotype.support.jit import outer
 #: What `move` offers besides the anchors' types. With `SCORE_ONLY` nothing moves, and with `WHOLE`
 #: only whole types do. With `FIT` the prior is left out.
 OWN, NEW, SCORE_ONLY, WHOLE, FIT = 1, 2, 4, 8, 16
+_PAIRS_FOR_CELL, _MOST_PAIRS = 2, 2000
 
 
 def update_partner_types(state: State, conditions: Conditions) -> Effect:
-    """One sweep over the cells of unknown type."""
+    """A sweep over the cells of unknown type, and then splits and mergers among their types."""
     model, rng = conditions.model, conditions.rng
     cells = rng.permutation(np.flatnonzero(model.known < 0))
     if not len(cells):
@@ -43,8 +46,16 @@ def update_partner_types(state: State, conditions: Conditions) -> Effect:
         anchors = np.hstack([state.anchors[cells], anchors])
     noise = rng.gumbel(size=(len(cells), anchors.shape[1] + 2))
     move(sweep, cells, anchors, NEW, conditions.temperature, noise)
+    n_accepted = 0
+    if conditions.settings.split_merge:
+        rows = rng.integers(len(cells), size=min(_PAIRS_FOR_CELL * len(cells), _MOST_PAIRS))
+        pairs = np.column_stack(
+            [cells[rows], anchors[rows, rng.integers(len(anchors.T), size=len(rows))]]
+        )
+        pairs = pairs[(pairs[:, 1] >= 0) & (pairs[:, 0] != pairs[:, 1])]
+        n_accepted = split_or_merge(sweep, pairs, float(conditions.temperature), rng)
     state.retype(model, sweep.counts.types, [])
-    return Effect()
+    return Effect({ACCEPTED: n_accepted > 0})
 
 
 def _random_anchors(

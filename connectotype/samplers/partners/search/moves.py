@@ -17,6 +17,8 @@ from connectotype.samplers.partners.search.screening import is_screened, score_m
 from connectotype.samplers.state import State
 
 _SWEEPS = 2
+# The iterations of tuning for which the exact sweep keeps its anchors.
+_ANCHORS_LAST = 4
 # In a large graph: how often a cell without a candidate is tried in a type of its own.
 _SHARE_WITHOUT_CANDIDATES = 0.25
 # A rough score this many nats behind that of a cell's own type is not worth working out.
@@ -158,7 +160,8 @@ def fix_anchors(state: State, conditions: Conditions) -> Effect:
     A cell that all of those suit far worse gets none, and is scored only when chance offers it
     its own type. This does nothing once tuning has ended, so kept draws all use the same anchors.
     """
-    if conditions.iteration + 1 == conditions.settings.tune:
+    remaining = conditions.settings.tune - conditions.iteration - 1
+    if remaining >= 0 and (state.anchors is None or not remaining % _ANCHORS_LAST):
         sweep, cells = build_sweep_state(state, conditions), sort_by_type(state.types)[0]
         mates = sample_members(
             state.types, np.repeat(state.types[:, None], 3, axis=1), conditions.rng

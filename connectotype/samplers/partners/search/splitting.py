@@ -10,12 +10,11 @@ from connectotype.samplers.partners.block_counts import (
     NAMED,
     SweepState,
     add_cells,
-    delta_log_likelihood,
-    delta_log_prior,
     next_idle,
     remove_cells,
 )
 from connectotype.samplers.partners.kernels.cell_types import NEW, OWN, move
+from connectotype.samplers.partners.kernels.split_merge import preference
 from connectotype.samplers.partners.links import build_sweep_state, sort_by_type
 from connectotype.samplers.partners.pointers import address_of
 from connectotype.samplers.partners.search.directions import (
@@ -24,7 +23,7 @@ from connectotype.samplers.partners.search.directions import (
 )
 from connectotype.samplers.partners.search.screening import is_screened, map_over_copies, run_costs
 from connectotype.samplers.state import State
-from connectotype.support.jit import inner, outer
+from connectotype.support.jit import outer
 
 _REFINEMENTS = 4
 _FAIR_CELLS, _FAIR_LINKS = 4, 1200
@@ -85,15 +84,6 @@ def _project(types: np.ndarray, conditions: Conditions) -> np.ndarray:
     return projections
 
 
-@inner
-def _prefer(sweep: SweepState, slot: int, other: int, temperature: float) -> float:
-    """How much higher the removed cells score in `other` than in `slot`."""
-    fit = delta_log_likelihood(sweep, other)
-    fit -= delta_log_likelihood(sweep, slot)
-    prior = delta_log_prior(sweep, other) - delta_log_prior(sweep, slot)
-    return fit / temperature + prior
-
-
 @outer
 def split_runs(
     given: SweepState,
@@ -118,7 +108,7 @@ def split_runs(
         if new < 0 or middle == first or middle - first == counts.sizes[kept]:
             continue
         remove_cells(sweep, order[first:middle])
-        total = _prefer(sweep, kept, new, temperature)
+        total = preference(sweep, kept, new, temperature)
         add_cells(sweep, order[first:middle], new)
         for done in range(_REFINEMENTS):
             before, seen = total, 0
@@ -129,7 +119,7 @@ def split_runs(
                 if counts.sizes[counts.types[cell[0]]] > 1:
                     slot = remove_cells(sweep, cell)
                     other = kept + new - slot
-                    margin = _prefer(sweep, slot, other, temperature)
+                    margin = preference(sweep, slot, other, temperature)
                     total += max(margin, 0.0)
                     add_cells(sweep, cell, other if margin > 0 else slot)
                 seen += sweep.adjacency.start[cell[0] + 1] - sweep.adjacency.start[cell[0]]

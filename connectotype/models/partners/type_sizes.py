@@ -1,0 +1,52 @@
+"""An inferred law of the sizes of types, after Betancourt, Zanella and Steorts (2022)."""
+
+from __future__ import annotations
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from connectotype.models.declaration import claim, declaration_of, whole_model
+from connectotype.models.evidence import unused_name
+from connectotype.models.partners.terms import SizeTerm
+from connectotype.models.priors import type_sizes
+from connectotype.support.errors import ModelError
+
+# The least size of each class. Symmetry gives types of two, four and six cells.
+_SMALLEST = np.array([1, 2, 3, 4, 5, 7, *(2 ** np.arange(3, 20) + 1)])
+_SIZE = "type_size"
+
+
+def TypeSizes(name: str, *, types: TensorVariable, alone: float = 0.2) -> TensorVariable:
+    """Infer how many types there are of each size, in a model of `Partners`.
+
+    A restaurant process expects ``alpha / n`` types of n cells, and so always most of one cell.
+    This gives each class of sizes an expectation of its own, with a flat prior. Give `CRP` an
+    `alpha` of 1.
+
+    Parameters
+    ----------
+    name : str
+        Of the variable of expected numbers. Its dimension ``type_size`` gives each class's least.
+    types : variable
+        What `CRP` returned.
+    alone : float
+        The greatest share of the cells that are expected to be alone in their types.
+    """
+    declaration = declaration_of(types)
+    if declaration.size_law or not 0 < alone <= 1:
+        raise ModelError("A model takes one TypeSizes, with `alone` above 0 and at most 1.")
+    n_cells = len(declaration.known)
+    smallest, sizes = _SMALLEST[n_cells >= _SMALLEST], np.arange(1, n_cells + 1)
+    classes = np.append(0, np.searchsorted(smallest, sizes, "right") - 1)
+    spans = np.bincount(classes[1:], 1 / sizes)
+    most = 1 + np.where(smallest == 1, alone * n_cells, n_cells / smallest)
+    whole_model().add_coord(_SIZE, smallest.tolist())
+    expected = pm.Uniform(name, 0, most, dims=_SIZE)
+    claim(expected)
+    declaration.size_law = SizeTerm(expected.name, classes, spans, most)
+    found = type_sizes(types, declaration.slots)
+    total = ((found > 0) * pt.log(expected / spans)[pt.as_tensor(classes)[found]]).sum()
+    declaration.potentials.append(pm.Potential(unused_name("type_sizes"), total - expected.sum()))
+    return declaration.potentials[-1]
