@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from connectotype.datasets import Connectome, filled_positions
+from connectotype.datasets import Connectome
 from connectotype.models.choices import DENSE_RESOLUTIONS, RESOLUTIONS
-from connectotype.wiring.evidence import compression
 
 T = TypeVar("T")
 
@@ -19,8 +17,8 @@ T = TypeVar("T")
 _TIE, _TIE_IN_AGREEMENT = 0.02, 0.15
 # A chain has gone astray if its score is under half of the best chain's, and this far below.
 _ASTRAY_BY = 0.1
-#: With a lower `share_beyond_distance`, types differ in reach, which partners cannot see.
-LEAST_BEYOND_DISTANCE = 2 / 3
+# A resolution at which the bonuses hold no chance types together.
+_WITHOUT_TYPES = -1.0
 
 
 def resolutions_to_try(connectome: Connectome, asked: float | None) -> list[float]:
@@ -29,6 +27,11 @@ def resolutions_to_try(connectome: Connectome, asked: float | None) -> list[floa
         return [*(each for each in RESOLUTIONS if each < asked), asked]
     links = connectome.n_links / connectome.n_cells
     return [*(each for each, least in DENSE_RESOLUTIONS.items() if links >= least), *RESOLUTIONS]
+
+
+def stand_apart(silhouette: float, n_cells: int) -> bool:
+    """Whether types do so better than those that search finds in a random graph."""
+    return silhouette > max(0.03, 0.4 / math.sqrt(n_cells))
 
 
 def sound_chains(scores: np.ndarray) -> np.ndarray:
@@ -57,11 +60,14 @@ def best_resolution(
     silhouettes: np.ndarray,
     agreements: np.ndarray,
     max_stable: Callable[[int], float],
+    n_cells: int,
 ) -> Choice:
     """The best at which the density holds cells together. Failing any, a lower one that does.
 
     Of those whose types stand apart equally well, it is the finest on which chains agree as well.
     """
+    if not stand_apart(silhouettes.max(), n_cells):
+        return Choice(0, min(_WITHOUT_TYPES, resolutions[0]), [], None)
     count, rejected = len(resolutions), None
     while True:
         good = np.flatnonzero(silhouettes[:count] >= silhouettes[:count].max() - _TIE)
@@ -72,32 +78,3 @@ def best_resolution(
         count, rejected = best, resolutions[best]
         if not best:
             return Choice(best, math.floor(most * 10) / 10, [], rejected)
-
-
-def share_beyond_distance(connectome: Connectome, types: np.ndarray) -> float | None:
-    """How much of what types explain of the links is left once distance has explained its part.
-
-    None without distances.
-    """
-    if connectome.distances is None and filled_positions(connectome) is None:
-        return None
-    blind = replace(connectome, positions=None, distances=None)
-    beyond, alone = (
-        -float(np.diff(compression(each, [types, 0 * types], 0))[0]) for each in (connectome, blind)
-    )
-    return max(beyond, 0.0) / max(alone, 0.01)
-
-
-def about_distance(share: float) -> str:
-    return (
-        f"Only {share:.0%} of what these types explain is more than distance, so they may be "
-        "neighbourhoods. A model of pairs suits such tissue: give --likelihood pairs."
-    )
-
-
-def about_scattering(most: float, resolution: float) -> str:
-    return (
-        f"Above a resolution of {most:.2f} the model would rather have every cell alone than in "
-        f"types, so those at {resolution:g} may mean nothing. Lower the resolution, or leave it to "
-        "`fit` or `settle`."
-    )

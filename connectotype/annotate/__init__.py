@@ -9,6 +9,7 @@ calibration  confidences, from held-out labels and from nearest centroids
 broad        names that cover several types of wiring
 transfer     names from another animal, side or run
 twins        twins as columns of the results
+untyped      cells that have no type
 audit        the labels that the wiring contradicts
 suggestions  the cells to label next
 """

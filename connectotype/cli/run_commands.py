@@ -136,11 +136,11 @@ def tree(
         raise InputError(
             f"--cut is {cut!r}. Give a number of groups, or truth for a run fitted with --truth."
         )
-    type_tree = connectotype.analysis.type_tree(run.trace, types=run.types["type"])
+    type_tree = connectotype.analysis.type_tree(run.typed.trace, types=run.typed.types["type"])
     if cut is None:
         print(type_tree.newick())
         return
     groups = type_tree.cut(scores["n_true_types"] if scores and cut == "truth" else int(cut))
-    print_csv(run.types[["type"]].assign(group=groups), index=True)
+    print_csv(run.types[["type"]].assign(group=groups.astype(object)), index=True)
     if scores and "truth" in run.types:
         tell(score_line(connectotype.analysis.score_types(groups, run.types["truth"])))

@@ -226,14 +226,16 @@ def read_connectome(
         )
         if animal_column is not None:
             connectome = _with_animals(connectome, animal_column)
-        if side_column is not None:
-            sides, side_names = read_sides(connectome, side_column, notes)
-            connectome = replace(connectome, sides=sides, side_names=side_names)
+        sides = None if side_column is None else read_sides(connectome, side_column, [])[0]
         animals = connectome.animals
         labels = None if known_types is None else _known_types(connectome, known_types, notes)
         hidden = HiddenPairs.locate(hidden_list, index, notes)
         builder = GraphBuilder(index, hidden, animals, options, notes)
-        graphs = named_graphs(_build_parts(inputs, builder), connectome.sides, notes)
+        graphs = named_graphs(_build_parts(inputs, builder), sides, notes)
+        connectome = replace(connectome, graphs=graphs)
+        if side_column is not None:
+            sides, side_names = read_sides(connectome, side_column, notes)
+            connectome = replace(connectome, sides=sides, side_names=side_names)
         scores = None if similarity is None else read_similarity(similarity, reader, index)
         if not tables and hidden_list is not None:
             _note_unlinked(hidden, graphs, index, hidden_list.source, notes)
@@ -252,7 +254,7 @@ def read_connectome(
     if connectome.blank_labels is not None:
         keywords["blank_labels"] = list(connectome.blank_labels)
     return replace(
-        with_thresholds(replace(connectome, graphs=graphs), min_count, min_synapses, notes),
+        with_thresholds(connectome, min_count, min_synapses, notes),
         distances=matrix,
         known_types=labels,
         synapses=synapses,

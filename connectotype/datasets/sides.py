@@ -15,6 +15,7 @@ from connectotype.support.errors import InputError
 
 _LEFT = re.compile("l|lhs|lh|left(side|hemisphere)?|links|gauche")
 _RIGHT = re.compile("r|rhs|rh|right(side|hemisphere)?|rechts|droite?")
+_ROUNDS = 3
 _NO_SIDE = re.compile(
     "[mcu]|mid(dle|line)?|media[nl]|cent(er|re|ral)|unpaired|both|bilateral|na|mitte"
 )
@@ -23,7 +24,10 @@ _NO_SIDE = re.compile(
 def read_sides(
     connectome: Connectome, column: str, notes: list[str]
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each cell's side or -1, and the sides' names as the column most often spells them."""
+    """Each cell's side or -1, and the sides' names as the column most often spells them.
+
+    If the connectome has its graphs, a cell whose side is unknown takes that of its partners.
+    """
     labels = label_column(connectome, column, blank_labels=None)
     sides, side_names = number_sides(labels)
     if not side_names:
@@ -40,6 +44,14 @@ def read_sides(
         )
     if len(side_names) == 1:
         notes.append(f"Column {column!r} names only one side, {side_names[0]!r}.")
+    is_unknown = np.array([not each or names.key(each) == "na" for each in labels]) & (sides < 0)
+    if len(side_names) == 2 and is_unknown.any() and connectome.graphs:
+        sides = _sides_of_partners(connectome, sides, is_unknown)
+        if count := np.count_nonzero(is_unknown & (sides >= 0)):
+            notes.append(
+                f"Column {column!r} is blank for {names.counted(count, 'cell')}. Each took the "
+                "side of most of its partners. To keep one on neither side, write midline."
+            )
     if (sides < 0).any():
         words = sorted(set(label_column(connectome, column, blank_labels=())[sides < 0]) - {None})
         notes.append(
@@ -47,6 +59,15 @@ def read_sides(
             + (f", marked {names.listed(words)}." if words else ", left blank.")
         )
     return sides, side_names
+
+
+def _sides_of_partners(connectome: Connectome, sides: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Left on the midline, a cell that wires with one side would set the sides' types apart."""
+    links = sum(graph.to_sparse().sqrt() for graph in connectome.graphs.values())
+    for _ in range(_ROUNDS):
+        lean = (links + links.T) @ np.where(sides < 0, 0, 2 * sides - 1)
+        sides = np.where(cells & (sides < 0) & (np.abs(lean) > 1e-9), lean > 0, sides)
+    return sides
 
 
 def number_sides(labels: Sequence[str | None] | np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -13,6 +13,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
+from scipy import sparse
 
 from connectotype.datasets import Connectome
 from connectotype.models.formulas.formula import Formula
@@ -32,7 +33,8 @@ from connectotype.models.record import Arrays, places_record
 from connectotype.support.compat import offer_step
 from connectotype.support.errors import ModelError
 from connectotype.wiring.binning import bin_distances
-from connectotype.wiring.places import Places, find_places
+from connectotype.wiring.neighbours import nearest_neighbours
+from connectotype.wiring.places import Places, adjacency, find_places
 
 
 class DataWatch:
@@ -121,6 +123,12 @@ class Declaration:
     @property
     def n_graphs(self) -> int:
         return len(self.wirings) + len(self.partner_graphs)
+
+    @cached_property
+    def neighbours(self) -> sparse.csr_array:
+        """(cell, cell): those that share the most partners."""
+        views = adjacency(self.connectome)
+        return nearest_neighbours(views) if views else sparse.csr_array((len(self.known),) * 2)
 
     @cached_property
     def places(self) -> Places:

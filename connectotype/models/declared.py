@@ -76,6 +76,10 @@ class DeclaredModels:
             return [self._compile(each) for each in declared], [*texts, *later]
 
     @property
+    def models(self) -> list[pm.Model]:
+        return self._declared[0]
+
+    @property
     def tiled(self) -> np.ndarray:
         """(cell,): whether it lies in a sheet, by the places of the one model of partners."""
         from connectotype.models.declaration import find_declaration

@@ -8,6 +8,7 @@ BLOCKS = ("pre_type", "post_type")
 #: The `dims` of a variable that has a value for each type.
 TYPES = ("type",)
 SLOT_DIMS = (*BLOCKS, *TYPES)
+TYPE_SIZE = "type_size"
 CELL = "cell"
 N_TYPES = "n_types"
 ACCEPTED = "split_merge_accepted"

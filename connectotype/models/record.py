@@ -18,6 +18,7 @@ from connectotype.support.errors import InputError
 from connectotype.wiring.binning import Binning
 
 Arrays = dict[str, np.ndarray]
+_BY_CELL = ("positions", "placed", "known", "animal", "side", "site", "regions", "min_counts")
 
 
 def _stored(part: str, description: Mapping[str, Any], **arrays: np.ndarray | None) -> Arrays:
@@ -55,6 +56,22 @@ def with_known_types(data: Arrays, known: np.ndarray, names: Sequence[str]) -> t
     cells["known_names"] = list(names)
     rest = {key: array for key, array in data.items() if key != "ct_cells_known"}
     return cells["types"], rest | _stored("cells", cells, known=known if len(names) else None)
+
+
+def without_cells(data: Mapping[Any, Any], kept: np.ndarray) -> Arrays:
+    """The record of the `kept` cells. The others have no link."""
+    rows, part = np.where(kept, np.cumsum(kept) - 1, -1), {}
+    for key, array in _by_own_name(data).items():
+        array, field = np.asarray(array), key.split("_", 2)[-1]
+        if field in ("pairs", "unobserved"):
+            pairs = rows[array.astype(np.int64)]
+            array = pairs[(pairs >= 0).all(axis=1)]
+        elif field == "matrix":
+            array = array[np.ix_(kept, kept)]
+        elif field in _BY_CELL:
+            array = array[kept]
+        part |= {key: array} if array.size else {}
+    return part
 
 
 def places_record(places: np.ndarray, binning: Binning) -> Arrays:

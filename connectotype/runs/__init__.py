@@ -3,6 +3,7 @@
 fit               the main job: prepare, sample, annotate, store
 preparing         from the input and the options to a checked task
 plan              a spec with the sampler's settings: every choice that can change a result
+settling          `settle`, the trials alone
 trials            the resolution and the kind of model, by trial
 kinship           the priors that need types first: similarity from elsewhere, and twins
 sampling          from declared models to draws

@@ -15,6 +15,7 @@ import pandas as pd
 from connectotype import analysis
 from connectotype.annotate.assignments import Assignments
 from connectotype.annotate.truth import score_against
+from connectotype.annotate.untyped import are_untyped
 from connectotype.datasets.columns import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.spec import ModelSpec
@@ -66,9 +67,11 @@ def build_run(
     posterior, types = read_posterior(trace), assignments.table
     outcome = outcome or Outcome([], {}, False, [])
     diagnostics = dict(analysis.diagnose(posterior, types=types))
+    n_types = diagnostics["n_types"]["reported"] = types["type"][~are_untyped(types)].nunique()
     scores, notes = None, list[str]()
     if truth is not None:
-        scores, notes = score_against(types["type"], truth, connectome, spec.reference is not None)
+        typed = types["type"][~are_untyped(types)]
+        scores, notes = score_against(typed, truth, connectome, spec.reference is not None)
     warnings = [*assignments.warnings, *outcome.warnings, *diagnostics.pop("warnings")]
     warnings = list(dict.fromkeys([*warnings, *misfit_warnings(posterior)]))
     finished, started = len(outcome.finished), len(outcome.chains)
@@ -84,7 +87,7 @@ def build_run(
         "complete": finished == started,
         "interrupted": outcome.interrupted,
         "n_cells": len(types),
-        "n_types": int(types["type"].nunique()),
+        "n_types": n_types,
         "scores": scores,
         "naming": assignments.naming,
         "warnings": warnings,

@@ -57,6 +57,11 @@ def explain(
         raise InputError("Say what to explain: one type, two types, or a cell with --cell ID.")
     require_whole_number("--top", top, 1)
     shown_in, run = Viewer.of(viewer, segmentation), as_run(run)
+    if str(cell) in run.types.index and str(cell) not in run.typed.types.index:
+        raise InputError(
+            f"The cell {str(cell)!r} has no link, and so is untyped. Ask about another."
+        )
+    run = run.typed
     draws = read_posterior(run.trace)
     ids, typing = cell_index(draws), read_typing(draws, run.types)
     table = run.results.reindex(ids)

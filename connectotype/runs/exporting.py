@@ -62,6 +62,7 @@ def export(
     with writing(path):
         _check_place(path, format, run.folder)
         require_no_input(path, run.history.steps)
+    run = run.typed if nodes == "types" else run
     draws = read_posterior(run.trace)
     table = run.types.reindex(cell_index(draws)).drop(columns="best_chain_type", errors="ignore")
     content: str | Writer

@@ -15,6 +15,7 @@ from connectotype.annotate.assignments import Assignments
 from connectotype.annotate.calibration import HeldOutGuesses
 from connectotype.annotate.labels import restore_labels
 from connectotype.annotate.naming import Naming, name_cells
+from connectotype.annotate.untyped import leave_untyped
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.choices import PARTNERS
 from connectotype.models.spec import OPTIONS
@@ -221,6 +222,7 @@ def _make_run(
         if folder:
             folder.discard_if_idle()
         raise
+    assignments = leave_untyped(assignments, connectome, task.spec)
     table = restore_labels(assignments.table, task.labels.aside)
     selection = sampled.selection
     assignments = replace(

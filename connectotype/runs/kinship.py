@@ -23,6 +23,18 @@ _APART = (
 )
 
 
+def add_priors(
+    selection: Selection,
+    declared: DeclaredModels,
+    threads: int,
+    pairs_twins: bool = True,
+    twins: Twins | None = None,
+) -> Selection:
+    """Both are added to the `declared` model."""
+    selection = add_similarity_prior(selection, declared)
+    return add_twin_prior(selection, declared, threads, twins) if pairs_twins else selection
+
+
 def add_similarity_prior(selection: Selection, declared: DeclaredModels) -> Selection:
     """Draw similar cells together, as far as they share the types that the wiring alone gave."""
     from connectotype.models.partners.kinship import similarity_strengths

@@ -17,8 +17,8 @@ from connectotype.samplers.settings import LEAST, PAPER_SETTINGS, Settings
 from connectotype.support.options import flag, require_whole_number
 
 PAPER_CHAINS = 20
-#: Among more cells a model of pairs is too slow to be tried unasked.
-MOST_CELLS_FOR_PAIRS = 10_000
+# Among more cells, many names give the start, and no resolution is tried.
+_MOST_CELLS_FOR_TRIAL = 10_000
 
 # Held cells leave little to search for.
 _TUNE_AMONG_HELD = {PARTNERS: 8, PAIRS: 16}
@@ -52,7 +52,9 @@ class Plan:
         has_links = any(len(graph.pre) for graph in connectome.graphs.values())
         is_ours = self.spec.model is None and self.spec.kind(connectome) == PARTNERS
         is_ours |= self.asks_for_trial
-        is_open = count_names(connectome) < MANY_NAMES or connectome.n_cells <= MOST_CELLS_FOR_PAIRS
+        is_open = (
+            count_names(connectome) < MANY_NAMES or connectome.n_cells <= _MOST_CELLS_FOR_TRIAL
+        )
         is_open = is_open or bool(self.spec.only)
         return has_links and is_ours and is_open and self.given.get("tune") != 0
 

@@ -104,7 +104,7 @@ def prepare(
     if reference is not None:
         if options["only"] is not None:
             raise InputError("--only types cells within one connectome. Leave out --reference.")
-        earlier = as_run(reference)
+        earlier = as_run(reference).typed
         source = Reference.of(earlier.trace, earlier.types, connectome)
         options["likelihood"] = source.likelihood(options["likelihood"], options["model"])
         name = Path(earlier.folder or "an earlier run").resolve().name

@@ -113,7 +113,7 @@ def match(run: RunLike) -> pd.DataFrame:
     from connectotype.analysis.grouping.matching import match_table
     from connectotype.analysis.posterior import read_posterior
 
-    run = as_run(run)
+    run = as_run(run).typed
     draws = read_posterior(run.trace)
     return match_table(draws.connectome, read_typing(draws, run.types))
 
@@ -212,7 +212,7 @@ def report(
     require_no_input(path, run.history.steps)
     ending = path.suffix.lower().removeprefix(".")
     if ending in _FIGURES:
-        figure = _figure(run, types, ending)
+        figure = _figure(run.typed, types, ending)
         with writing(path):
             write_files({path: lambda partial: partial.write_bytes(figure)})
         return path
@@ -233,6 +233,7 @@ def report(
 def report_page(
     run: Run, *, viewer: str | None = None, segmentation: str | None = None, cores: int | None
 ) -> str:
+    run = run.typed
     summary = anonymous(run.summary)  # Earlier releases stored the folders.
     steps, diagnostics = run.history.steps, summary.get("diagnostics")
     if diagnostics is not None:

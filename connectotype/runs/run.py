@@ -10,7 +10,7 @@ import os
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -133,6 +133,19 @@ class Run:
     def results(self) -> pd.DataFrame:
         """`types`, always with the column ``source``."""
         return self.types.assign(source=self.history.said.sources(self.types.index))
+
+    @cached_property
+    def typed(self) -> Run:
+        """For showing types: the run without the untyped cells that have no link."""
+        from connectotype.annotate.untyped import are_untyped
+        from connectotype.runs.traces import part_of
+
+        kept = ~are_untyped(self.types) | (self._posterior.connectome.degrees > 0)
+        if kept.all():
+            return self
+        return replace(
+            self, trace=part_of(self.trace, kept), types=self.types[kept], record=self._kept
+        )
 
     def _repr_html_(self) -> str:
         from connectotype.analysis.report.notebook import summary_card

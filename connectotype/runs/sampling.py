@@ -10,7 +10,7 @@ import numpy as np
 
 from connectotype.annotate.assignments import Assignments, assign_cells
 from connectotype.models.declared import DeclaredModels
-from connectotype.runs.kinship import add_similarity_prior, add_twin_prior
+from connectotype.runs.kinship import add_priors
 from connectotype.runs.pooled_chains import Engine, PooledChains
 from connectotype.runs.trials import Selection
 from connectotype.samplers.running.dispatch import Outcome
@@ -61,10 +61,8 @@ def sample(
     twins: Twins | None = None,
 ) -> Sampled:
     """Nothing but checkpoints is written. `twins` are those that are known already."""
-    selection = add_similarity_prior(selection, declared)
+    selection = add_priors(selection, declared, engine.usable_cores, pairs_twins, twins)
     engine.display.notes(selection.notes)
-    if pairs_twins:
-        selection = add_twin_prior(selection, declared, engine.usable_cores, twins)
     pooled = PooledChains([selection.models], selection.plan, engine)
     outcome = pooled.run(seed, [selection.starts])
     outcome.require_a_chain()

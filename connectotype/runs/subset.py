@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import pandas as pd
 
 from connectotype.analysis.wording import counted, nearest_names
 from connectotype.annotate.assignments import Assignments, renumbered
+from connectotype.annotate.untyped import untyped_name
 from connectotype.datasets import Connectome, label_column
 from connectotype.models.declared import DeclaredModels, Held
 from connectotype.models.spec import ModelSpec
@@ -60,14 +61,6 @@ def touching(connectome: Connectome, cells: np.ndarray) -> Connectome:
         for name, graph in connectome.graphs.items()
     }
     return replace(connectome, graphs=graphs)
-
-
-def untyped_name(names: Iterable[Any]) -> str:
-    """The type of the cells that are neither chosen nor labelled."""
-    name, taken = "untyped", {str(each).casefold() for each in names}
-    while any(each.startswith(name) for each in taken):
-        name = f"still-{name}"
-    return name
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,6 +59,18 @@ def own_part(trace: Any, connectome: Connectome) -> Any:
     return retyped(draws, connectome, draws.types[..., own], draws.known_names, places)
 
 
+def part_of(trace: Any, kept: np.ndarray) -> Any:
+    """The trace without some cells that have no link."""
+    from connectotype.models.record import without_cells
+    from connectotype.samplers.trace import constant_data
+
+    groups = trace_groups(trace)
+    data = constant_data(without_cells(groups["constant_data"], kept))
+    return make_trace(
+        {**groups, "posterior": groups["posterior"].isel({CELL: kept}), "constant_data": data}
+    )
+
+
 def revised_trace(
     earlier: Any,
     sampled: Any,

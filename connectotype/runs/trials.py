@@ -1,8 +1,8 @@
 """Settle by trial what the user left open: the resolution, and the kind of model.
 
 Every chain of a model of partners first searches at rising resolutions. The silhouette of the
-types that they find picks one, and the chains go on from there. If distance explains most of what
-those types do, a model of pairs is taken instead.
+types that they find picks one, and the chains go on from there. Where those types explain little but
+distance, a model of pairs gets a short trial too, and the types that compress the links decide.
 """
 
 from __future__ import annotations
@@ -16,20 +16,17 @@ import numpy as np
 
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.analysis.model_selection import (
-    LEAST_BEYOND_DISTANCE,
     Choice,
-    about_distance,
-    about_scattering,
     best_resolution,
     resolutions_to_try,
-    share_beyond_distance,
     sound_chains,
     sound_starts,
+    stand_apart,
 )
 from connectotype.datasets import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
 from connectotype.models.declared import DeclaredModels
-from connectotype.runs.plan import MOST_CELLS_FOR_PAIRS, Plan
+from connectotype.runs.plan import Plan
 from connectotype.runs.pooled_chains import Engine
 from connectotype.samplers.effort import partner_effort
 from connectotype.samplers.kernel import useful_threads
@@ -42,7 +39,10 @@ if TYPE_CHECKING:
     from connectotype.wiring.twins import Twins
 
 # The first number of a trial's seeds, where a chain's has its fold.
-_SWEEP_SEEDS = 2**20
+_SWEEP_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
+_TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
+# In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
+_MARGIN = 0.03
 _COMPARED_CHAINS = 6
 
 
@@ -81,6 +81,9 @@ class Selection:
 
 def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int) -> Selection:
     """Run whatever trials the plan leaves room for."""
+    from connectotype.samplers.partners import checks
+    from connectotype.wiring.evidence import share_beyond_distance
+
     models, warnings = declared.compiled
     if declared.held is not None:
         from connectotype.wiring.linkage import first_groups
@@ -91,42 +94,60 @@ def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int
         return selection
     selection, probe = _at_best_resolution(selection, declared.connectome, engine, seed)
     spec, connectome = plan.spec, declared.connectome
-    share = share_beyond_distance(connectome, probe) if _could_be_pairs(declared) else None
-    if share is not None:
-        selection = replace(
-            selection, record=selection.record | {"beyond_distance": round(share, 3)}
-        )
-    if share is not None and share < LEAST_BEYOND_DISTANCE:
+    if declared.held is None and connectome.n_cells <= checks.MOST_CELLS_FOR_PAIRS:
+        share = share_beyond_distance(connectome, probe)
+        is_spatial = share is not None and share < checks.LEAST_BEYOND_DISTANCE
         is_open = spec.likelihood is spec.resolution is spec.model is None
-        if is_open and not (spec.within or connectome.similarity):
-            return _of_pairs(plan, connectome, share)
-        selection = replace(selection, warnings=[*selection.warnings, about_distance(share)])
+        is_open &= not (spec.within or connectome.similarity)
+        if is_open and (is_spatial or not stand_apart(selection.record["silhouette"], len(probe))):
+            selection = _against_pairs(selection, connectome, engine, seed)
+        elif is_spatial and share is not None:
+            warnings = [*selection.warnings, checks.about_distance(share)]
+            selection = replace(selection, warnings=warnings)
+    if selection.record["model"] == PAIRS:
+        return selection
     kind = PARTNERS if spec.model is None else None
     settled = plan.settled(likelihood=kind, resolution=selection.record["resolution"])
     return replace(selection, plan=settled)
 
 
-def _could_be_pairs(declared: DeclaredModels) -> bool:
-    return declared.held is None and declared.connectome.n_cells <= MOST_CELLS_FOR_PAIRS
+def _against_pairs(
+    selection: Selection, connectome: Connectome, engine: Engine, seed: int
+) -> Selection:
+    """Pairs are taken unless the types of partners compress the links clearly better."""
+    from connectotype.runs.pooled_chains import build_chain
+    from connectotype.wiring.evidence import compression
 
-
-def _of_pairs(plan: Plan, connectome: Connectome, share: float) -> Selection:
-    plan = plan.settled(likelihood=PAIRS).with_effort(connectome, PAIRS)
-    models, warnings = DeclaredModels(plan.spec, connectome).compiled
+    assert selection.starts is not None
+    plan = selection.plan.settled(likelihood=PAIRS).with_effort(connectome, PAIRS)
+    (model,), warnings = DeclaredModels(plan.spec, connectome).compiled
+    settings = Settings(tune=min(_TRIAL_TUNE, plan.settings.tune), draws=1)
+    jobs = [
+        partial(build_chain, model.for_chains, settings, seed, (_PAIR_SEEDS, chain), None)
+        for chain in range(_TRIAL_CHAINS)
+    ]
+    trials = engine.run(jobs, "Trying pairs", settings.tune + 1, model).draws_of_trial()
+    typings = [each[0][model.types_name] for each in trials]
+    saved = compression(connectome, [*typings, *(each["types"] for each in selection.starts)])
+    # Means, since the types would pool every chain and not only the best.
+    pairs, partners = float(saved[: len(typings)].mean()), float(saved[len(typings) :].mean())
+    figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
+    against = f"their types save {pairs:.2f} nats a link, against {partners:.2f}"
+    if pairs < partners - _MARGIN:
+        reason = f"{selection.record['reason']} Pairs did worse: {against}."
+        return replace(selection, record=selection.record | figures | {"reason": reason})
     reason = (
-        "The model is of pairs, which sees how far each type reaches. Of what the types of "
-        f"partners explained, only {share:.0%} was more than distance."
+        f"The model is of pairs, which fits these data as well as partners or better: {against}."
     )
-    record = {"model": PAIRS, "beyond_distance": round(share, 3), "reason": reason}
-    return Selection(plan, models, warnings, None, record)
+    return Selection(plan, [model], warnings, None, {"model": PAIRS, **figures, "reason": reason})
 
 
 def _at_best_resolution(
     selection: Selection, connectome: Connectome, engine: Engine, seed: int
 ) -> tuple[Selection, np.ndarray]:
     """With some types by which to judge the kind of model."""
+    from connectotype.samplers.partners import checks
     from connectotype.samplers.partners.resolution_sweep import LEAST_ITERATIONS
-    from connectotype.samplers.partners.stability import max_stable_resolution
     from connectotype.samplers.state import State
     from connectotype.wiring.evidence import silhouette
     from connectotype.wiring.places import adjacency
@@ -159,16 +180,16 @@ def _at_best_resolution(
 
     def max_stable(step: int) -> float:
         tried, found = model.on_trial(), sweeps[silhouettes[:, step].argmax()][step]
-        return max_stable_resolution(tried, State.from_arrays(tried, found))
+        return checks.max_stable_resolution(tried, State.from_arrays(tried, found))
 
     warnings = selection.warnings
     if asked is None:
-        choice = best_resolution(resolutions, scores, agreements, max_stable)
+        choice = best_resolution(resolutions, scores, agreements, max_stable, connectome.n_cells)
         why = _why(choice, resolutions, scores, agreements)
     else:
         choice, why = Choice(len(resolutions) - 1, asked, [], None), "as asked"
         if asked > (most := max_stable(int(scores.argmax()))):
-            warnings = [*warnings, about_scattering(most, asked)]
+            warnings = [*warnings, checks.about_scattering(most, asked)]
     best, resolution = choice[:2]
     record = {
         "model": PARTNERS,
@@ -195,6 +216,8 @@ def _why(
     figures = zip(resolutions, silhouettes, agreements, strict=True)
     listed = "; ".join(f"{each:g}: {apart:.2f}, {agree:.2f}" for each, apart, agree in figures)
     why = f"by how well types stand apart and chains agree (silhouette and ARI at {listed})"
+    if choice.resolution < resolutions[0] and choice.rejected is None:
+        why += ". No types stood apart at those"
     if choice.rejected is not None:
         why += f". From {choice.rejected:g} it would scatter the cells"
     if choice.tied:

@@ -108,9 +108,18 @@ class Chain:
     def done(self) -> bool:
         return self.iteration >= self.settings.tune + self.settings.draws
 
+    @property
+    def has_just_left_coarse_stage(self) -> bool:
+        shares = (self._progress(at) for at in (self.iteration - 1, self.iteration))
+        last, coming = (stage_at(self.recipe.stages, each).holds_likelihoods for each in shares)
+        return last and not coming
+
+    def _progress(self, iteration: int) -> float:
+        return iteration / max(self.settings.tune - 1, 1) if iteration < self.settings.tune else 1.0
+
     def advance(self) -> dict[str, float]:
         """Run one iteration and return its statistics."""
-        progress = self.iteration / max(self.settings.tune - 1, 1) if self.tuning else 1.0
+        progress = self._progress(self.iteration)
         stage = stage_at(self.recipe.stages, progress)
         whole = Conditions(
             self._trial if progress < _GUESSING[1] else self.model,

@@ -14,11 +14,12 @@ from pymc.util import get_value_vars_from_user_vars
 
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.compiled.terms import Term, Values, Variable
-from connectotype.models.declaration import DataWatch
+from connectotype.models.declaration import DataWatch, find_declaration
 from connectotype.models.names import SLOT_DIMS, TOTAL_LOG_LIKELIHOOD
 from connectotype.samplers.chain import Chain
 from connectotype.samplers.effort import SCHEDULES
 from connectotype.samplers.pairs.recipe import STATISTICS
+from connectotype.samplers.partners.checks import unsettled_warnings
 from connectotype.samplers.schedule import Schedule
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -26,6 +27,8 @@ from connectotype.support.compat import StartsChains
 from connectotype.support.errors import ModelError
 
 Point = dict[str, np.ndarray]
+# Of 24 iterations, few would be left for search from a rough start.
+_SEARCH_SHARE = 0.7
 
 
 def _bounds(variable: Variable) -> frozenset[str]:
@@ -52,7 +55,7 @@ class AnnealedStep(StartsChains, BlockedStep):
         Algorithm 8's auxiliary classes.
     schedule : callable, optional
         The temperature, given the share of annealing done (0 to 1). By default a model of pairs
-        starts hot, and a model of partners stays at 1.
+        starts at 64, and a model of partners at 1.5.
     anneal : int, optional
         Iterations of annealing. By default all of tuning on PyMC 6, and 24 on PyMC 5, which
         does not tell a step how long tuning is.
@@ -95,7 +98,9 @@ class AnnealedStep(StartsChains, BlockedStep):
         self._keys = {rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs}
         self._held = {rv.name for rv in model.free_RVs if model.rvs_to_values[rv] not in self.vars}
         self._anneal = anneal
+        model_is_plain = self._model.known.max() < 0 and not self._model.kinships
         self._settings = Settings(
+            search_share=0.0 if self._starts and model_is_plain else _SEARCH_SHARE,
             auxiliary=auxiliary,
             schedule=SCHEDULES[self._model.kind] if schedule is None else schedule,
             search=search,
@@ -109,6 +114,8 @@ class AnnealedStep(StartsChains, BlockedStep):
         self._model = compile_model(model, every_slot_stored=True)
         observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
         parts = model.basic_RVs, model.potentials, model.deterministics, model.data_vars, observed
+        declaration = find_declaration(model)
+        self._starts, self._connectome = declaration.starts, declaration.connectome
         self._data = DataWatch(each for part in parts for each in part)
 
     @staticmethod
@@ -141,7 +148,9 @@ class AnnealedStep(StartsChains, BlockedStep):
         if self._chain is None:
             self._chain = Chain(self._model, self._settings, self.rng)
             self._chain.held, self._chain.current = frozenset(self._held), self._read(point)
-            if self._model.integrated and self._has_default_types(point):
+            if self._starts and self._has_default_types(point):
+                self._chain.begin_at(self._starts[self.rng.integers(len(self._starts))])
+            elif self._model.integrated and self._has_default_types(point):
                 # Groups dealt at random would merge, and one type has no partners to split it by.
                 start = self._chain.recipe.start(self.rng, self._model.known)
                 self._chain.current.retype(self._model, start.types, [])
@@ -151,6 +160,8 @@ class AnnealedStep(StartsChains, BlockedStep):
             chain.iteration = max(chain.iteration, self._settings.tune)
         warned = list(chain.warnings)
         stats = chain.advance()
+        if chain.has_just_left_coarse_stage:
+            chain.warnings += unsettled_warnings(self._model, self._connectome, chain.current)
         for message in set(chain.warnings) - set(warned):
             warnings.warn(message, stacklevel=2)
         return {**point, **self._write(chain)}, [_marked(stats)]

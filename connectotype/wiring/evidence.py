@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -114,3 +115,22 @@ def _evidence(observed: np.ndarray, expected: np.ndarray) -> float:
     terms = gammaln(_SHAPES + observed) - gammaln(_SHAPES) + _SHAPES * np.log(_SHAPES)
     terms += expected - (_SHAPES + observed) * np.log(_SHAPES + expected)
     return float(terms.sum(axis=1).max())
+
+
+def share_beyond_distance(connectome: Connectome, types: np.ndarray) -> float | None:
+    """How much of what types explain of the links is left once distance has explained its part.
+
+    None unless most cells have distances. Those placed among their partners would flatter it.
+    """
+    if connectome.distances is None:
+        if connectome.positions is None:
+            return None
+        placed = ~np.isnan(connectome.positions[:, 0])
+        if placed.mean() <= 0.5:
+            return None
+        connectome, types = connectome.subset(placed), types[placed]
+    blind = replace(connectome, positions=None, distances=None)
+    beyond, alone = (
+        -float(np.diff(compression(each, [types, 0 * types], 0))[0]) for each in (connectome, blind)
+    )
+    return max(beyond, 0.0) / max(alone, 0.01)

@@ -16,10 +16,8 @@ _LEAST_SHARE = 1 / 3
 _WORK_FOR_ENTRY = 100
 
 
-def neighbour_groups(
-    views: Sequence[sparse.csr_array], rng: np.random.Generator, threads: int = 1
-) -> np.ndarray:
-    """Labels without gaps, by label propagation among each cell's nearest neighbours."""
+def nearest_neighbours(views: Sequence[sparse.csr_array], threads: int = 1) -> sparse.csr_array:
+    """(cell, cell), symmetric: the squared similarity of those that share the most partners."""
     rows = unit_rows(sparse.hstack(views, format="csr").sqrt())
     table, n_cells = rows.T.tocsr(), rows.shape[0]
     lengths = np.diff(table.indptr).astype(np.int64)
@@ -35,7 +33,15 @@ def neighbour_groups(
         similarity > _LEAST_SHARE * np.maximum(best[:, None], best[others]).clip(0)
     )
     near = sparse.csr_array((similarity[cell, at] ** 2, (cell, others[cell, at])), (n_cells,) * 2)
-    near, labels = (near + near.T).tocsr(), np.arange(n_cells)
+    return (near + near.T).tocsr()
+
+
+def neighbour_groups(
+    views: Sequence[sparse.csr_array], rng: np.random.Generator, threads: int = 1
+) -> np.ndarray:
+    """Labels without gaps, by label propagation among each cell's nearest neighbours."""
+    near = nearest_neighbours(views, threads)
+    labels = np.arange(n_cells := near.shape[0])
     # Half of the cells at a time, or two neighbours would trade their labels for ever.
     for _ in range(2 * _ROUNDS):
         best = largest_products(near, indicator(labels, n_cells), 1, threads)[0][:, 0]

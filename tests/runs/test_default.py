@@ -14,7 +14,7 @@ from connectotype.analysis.posterior import PairPosterior, read_posterior
 from connectotype.models.compiled.model import compile_model
 from connectotype.models.partners import ready_made
 from connectotype.samplers.hypers import typical_hypers
-from connectotype.samplers.partners import stability
+from connectotype.samplers.partners import checks
 from connectotype.samplers.state import State, log_likelihood, log_prior
 from tests import wired
 
@@ -105,14 +105,14 @@ def test_past_its_tipping_point_the_density_prefers_scattered_cells(worm):
         tried = model.with_bonus(resolution)
         return np.diff([log_likelihood(tried, x) + log_prior(tried, x) for x in (alone, found)])
 
-    most = stability.max_stable_resolution(model, found)
+    most = checks.max_stable_resolution(model, found)
     assert most > worm.summary["choice"]["resolution"]
     assert lead(most) > 0 > lead(2 * most)
 
 
 @pytest.mark.parametrize(("most", "taken", "barred"), [(0.8, 0.6, 0.9), (0.27, 0.2, 0.3)])
 def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch, most, taken, barred):
-    monkeypatch.setattr(stability, "max_stable_resolution", lambda *_: most)
+    monkeypatch.setattr(checks, "max_stable_resolution", lambda *_: most)
     choice = wired.fit(WORM).summary["choice"]
     assert choice["resolution"] == taken
     assert f"from {barred} the model would scatter the cells" in choice["reason"]

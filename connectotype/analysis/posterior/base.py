@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from connectotype.analysis.prediction.pairs import Pairs, is_observed
+from connectotype.models.names import TYPE_SIZE
 from connectotype.models.record import Record
 from connectotype.support.errors import InputError
 
@@ -43,7 +44,7 @@ class Posterior(ABC):
     known_names : tuple of str
         The names of the labels 0, 1, ... that were given as known types.
     label_free : list of str
-        The scalar posterior variables, which do not depend on how types are labelled.
+        The posterior variables that do not depend on how types are labelled.
     places_learned : bool
         Whether the connectome's positions were learned from the wiring, and not given.
     """
@@ -70,7 +71,11 @@ class Posterior(ABC):
         self.types = self.array(record.types_name)
         self.connectome = record.connectome
         self.known_names = record.known_names
-        self.label_free = [str(name) for name, each in variables.items() if each.ndim == 2]
+        self.label_free = [
+            str(name)
+            for name, each in variables.items()
+            if each.ndim == 2 + (TYPE_SIZE in each.dims)
+        ]
         self.binning = record.binning
         self.bin_distances, self.bin_edges = record.binning.distances, record.binning.edges
         self.has_distance = record.binning.n_bins > 1

@@ -9,13 +9,13 @@ from pytensor.tensor import TensorVariable
 
 from connectotype.models.declaration import claim, declaration_of, whole_model
 from connectotype.models.evidence import unused_name
+from connectotype.models.names import TYPE_SIZE
 from connectotype.models.partners.terms import SizeTerm
 from connectotype.models.priors import type_sizes
 from connectotype.support.errors import ModelError
 
 # The least size of each class. Symmetry gives types of two, four and six cells.
 _SMALLEST = np.array([1, 2, 3, 4, 5, 7, *(2 ** np.arange(3, 20) + 1)])
-_SIZE = "type_size"
 
 
 def TypeSizes(name: str, *, types: TensorVariable, alone: float = 0.2) -> TensorVariable:
@@ -42,8 +42,8 @@ def TypeSizes(name: str, *, types: TensorVariable, alone: float = 0.2) -> Tensor
     classes = np.append(0, np.searchsorted(smallest, sizes, "right") - 1)
     spans = np.bincount(classes[1:], 1 / sizes)
     most = 1 + np.where(smallest == 1, alone * n_cells, n_cells / smallest)
-    whole_model().add_coord(_SIZE, smallest.tolist())
-    expected = pm.Uniform(name, 0, most, dims=_SIZE)
+    whole_model().add_coord(TYPE_SIZE, smallest.tolist())
+    expected = pm.Uniform(name, 0, most, dims=TYPE_SIZE)
     claim(expected)
     declaration.size_law = SizeTerm(expected.name, classes, spans, most)
     found = type_sizes(types, declaration.slots)

@@ -8,7 +8,9 @@ from pathlib import PurePath
 from typing import Any
 
 from connectotype.analysis.wording import counted
+from connectotype.annotate.untyped import are_untyped
 from connectotype.models.choices import PARTNERS
+from connectotype.models.names import TYPE_SIZE
 from connectotype.runs.history import MODEL, History, Step
 from connectotype.runs.run import Run, RunLike, as_run
 
@@ -126,7 +128,12 @@ def _model(run: Run, about: Mapping[str, Any]) -> list[str]:
         has_distance = about.get("has_distance", run.connectome.positions is not None)
         model += "curve of connection against distance" if has_distance else "chance of a link"
     sentences = [
-        f"The model was {model}. A Chinese restaurant process inferred the number of types."
+        f"The model was {model}. A Chinese restaurant process inferred the number of types"
+        + (
+            ", with an inferred law of their sizes."
+            if TYPE_SIZE in run.trace["posterior"].dims
+            else "."
+        )
     ]
     for key, sentence in _OPTIONS.items():
         if value := settings.get(key):
@@ -150,7 +157,7 @@ def _model(run: Run, about: Mapping[str, Any]) -> list[str]:
 
 def _outcome(run: Run) -> list[str]:
     results = run.results
-    typed = results[(results["source"] != MODEL) | results.get("chosen", True)]
+    typed = results[~are_untyped(results)]
     confidence = typed["confidence"][typed["source"] == MODEL]
     sentences = [
         f"{'In the end there were' if run.history.steps[1:] else 'This gave'} "

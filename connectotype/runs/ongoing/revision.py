@@ -13,10 +13,11 @@ from connectotype.analysis.wording import is_numbered
 from connectotype.annotate.assignments import add_subtypes
 from connectotype.annotate.audit import AUDIT_COLUMNS
 from connectotype.annotate.twins import TWIN_COLUMNS
+from connectotype.annotate.untyped import are_untyped, lack_evidence, untyped_name
 from connectotype.runs.history import History, Step
 from connectotype.runs.ongoing.inheritance import Release
 from connectotype.runs.run import Run
-from connectotype.runs.subset import chosen_by, untyped_name
+from connectotype.runs.subset import chosen_by
 
 #: The columns that hold a type's name.
 NAMES = ("type", "runner_up", "known_type", "given", "suggested")
@@ -55,7 +56,10 @@ class Revision:
 
     @cached_property
     def is_untyped(self) -> np.ndarray:
-        return ~self.is_said & (False if self.chosen is None else ~self.chosen)
+        release = self.release
+        is_open = release.changed | self.lost_word | self.inherited["type"].isna().to_numpy()
+        lacking = is_open & lack_evidence(release.connectome, release.spec)
+        return ~self.is_said & (lacking if self.chosen is None else lacking | ~self.chosen)
 
     def renamed(self, name: str) -> str:
         """What one of the parent's types is called now."""
@@ -76,7 +80,7 @@ class Revision:
         if self.release.differs:
             old = old.drop(columns=list(TWIN_COLUMNS), errors="ignore")
         was_said = self.parent.history.said.on(old.index)["name"].notna()
-        was_untyped = ~was_said & ~old.get("chosen", pd.Series(True, old.index)).astype(bool)
+        was_untyped = ~was_said & are_untyped(self.parent.types)
         old = old.assign(type=old["type"].mask(was_untyped), was_said=was_said)
         return old.reset_index(drop=True).reindex(self.release.lineage.source).set_axis(self.cells)
 
@@ -103,9 +107,10 @@ class Revision:
         moves = is_new & (table["type"] != self.words["name"]).to_numpy()
         set_types(table, moves, self.words["name"][moves].to_numpy(object), 1.0)
         set_confidence(table, is_new, 1.0)
-        if self.chosen is not None:
+        if self.is_untyped.any():
             name = untyped_name(table["type"][~self.is_untyped].dropna().unique())
             set_types(table, self.is_untyped, name, 0.0)
+        if self.chosen is not None:
             table["chosen"] = self.chosen
         stale = is_new | ~self.is_said | self.release.changed
         for column in (each for each in AUDIT_COLUMNS if each in table):

@@ -2,7 +2,7 @@
 
 recipe            its table of stages, its start, statistics and draws
 resolution_sweep  search at rising resolutions
-stability         the resolution above which one type per cell scores higher than the types found
+checks            whether the resolution scatters cells, and whether distance explains the types
 layout            the links as the compiled loops read them, shared by all chains
 links             `PartnerLinks`, which builds one chain's `SweepState` from that layout
 block_counts      the compiled loops: the running totals, and a move's change in log density
