@@ -37,8 +37,8 @@ class Constant(NamedTuple):
 _MARKS, _TRAITS = "models.partners.marks", "models.partners.traits"
 _SWEEP, _SEARCH = "samplers.partners.resolution_sweep", "samplers.partners.search"
 CONSTANTS = {
-    "resolutions": Constant("runs.trials", "RESOLUTIONS"),
-    "silhouette-slack": Constant("analysis.model_selection", "_SILHOUETTE_SLACK", off=0),
+    "resolutions": Constant("analysis.model_selection", "RESOLUTIONS"),
+    "tie": Constant("analysis.model_selection", "_TIE", off=0),
     "repeat-bonus": Constant("models.partners.ready_made", "REPEAT_BONUS", off=0),
     "most-discount": Constant("models.partners.ready_made", "_MOST_DISCOUNT"),
     "between-blocks": Constant(_MARKS, "_BETWEEN_BLOCKS"),
@@ -50,23 +50,13 @@ CONSTANTS = {
     "size-power": Constant("models.partners.counting", "_SIZE_POWER", off=0),
     "cells-in-region": Constant("wiring.places", "_CELLS_IN_REGION", _TILED),
     "cells-in-slab": Constant("wiring.places", "_CELLS_IN_SLAB", _PLACED[:4], off=10**9),
-    "weak-silhouette": Constant("analysis.model_selection", "_WEAK", _PLACED, off=0),
-    "margin-of-pairs": Constant("analysis.model_selection", "_MARGIN", _FEW, off=0),
     "least-bound": Constant("models.partners.ready_made", "_LEAST_BOUND"),
     "cut-shape": Constant(_TRAITS, "_CUT_SHAPE"),
     "most-coarsening": Constant(_MARKS, "_MOST_COARSENING", _TILED),
     "embedding-smoothness": Constant("wiring.embedding", "SMOOTH", _MAPPED),
     "embedding-regularisation": Constant("wiring.embedding", "_REGULARISATION", _MAPPED, off=0),
     "position-smoothness": Constant("wiring.places", "_FAIRLY_SMOOTH", _PLACED),
-    "neighbourhoods": Constant("analysis.model_selection", "_NEIGHBOURHOODS", _PLACED),
-    "perhaps-neighbourhoods": Constant(
-        "analysis.model_selection", "_PERHAPS_NEIGHBOURHOODS", _PLACED
-    ),
-    "cells-in-neighbourhood": Constant(
-        "analysis.model_selection", "_CELLS_IN_NEIGHBOURHOOD", _PLACED, off=0
-    ),
-    "few-types": Constant("analysis.model_selection", "_FEW_TYPES", _FEW, off=0),
-    "shorter-links": Constant("analysis.model_selection", "_SHORTER", _FEW),
+    "beyond-distance": Constant("samplers.partners.checks", "LEAST_BEYOND_DISTANCE", _PLACED),
     "trial-tune": Constant("runs.trials", "_TRIAL_TUNE", _FEW),
     "outlier-chain-gap": Constant("analysis.model_selection", "_ASTRAY_BY", off=9),
     "cells-in-cluster": Constant(f"{_SEARCH}.start", "_CELLS_IN_CLUSTER", off=10**9),

@@ -1,4 +1,4 @@
-"""The default model, written out. Change a prior or the law of sizes, or add a feature."""
+"""The default model, written out. Change a prior or the law of links' sizes, or add a feature."""
 
 import numpy as np
 import pymc as pm
@@ -8,8 +8,8 @@ import connectotype as ct
 
 def model(connectome, law=np.log, features=()):
     with pm.Model() as model:
-        alpha = ct.Grid("alpha", np.geomspace(0.1, max(300, connectome.n_cells / 10), 40))
-        types = ct.CRP("types", alpha, connectome, slots=connectome.n_cells)
+        types = ct.CRP("types", 1, connectome, slots=connectome.n_cells)
+        ct.TypeSizes("alpha", types=types)
         ct.Coarsening(types=types)
         for name, graph in connectome.graphs.items():
             marks = ct.link_marks(name, types=types, law=law)

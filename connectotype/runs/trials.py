@@ -1,8 +1,8 @@
 """Settle by trial what the user left open: the resolution, and the kind of model.
 
 Every chain of a model of partners first searches at rising resolutions. The silhouette of the
-types that they find picks one, and the chains go on from there. Where those types explain little but
-distance, a model of pairs gets a short trial too, and the types that compress the links decide.
+types that they find picks one, and the chains go on from there. Where those types explain little
+but distance, a model of pairs gets a short trial too, and the types that compress the links decide.
 """
 
 from __future__ import annotations
@@ -41,8 +41,6 @@ if TYPE_CHECKING:
 # The first number of a trial's seeds, where a chain's has its fold.
 _SWEEP_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
-# In nats a link. Distance is seen only roughly, and neighbourhoods take credit for the rest.
-_MARGIN = 0.03
 _COMPARED_CHAINS = 6
 
 
@@ -114,7 +112,7 @@ def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int
 def _against_pairs(
     selection: Selection, connectome: Connectome, engine: Engine, seed: int
 ) -> Selection:
-    """Pairs are taken unless the types of partners compress the links clearly better."""
+    """Pairs are taken unless the types of partners compress the links better."""
     from connectotype.runs.pooled_chains import build_chain
     from connectotype.wiring.evidence import compression
 
@@ -133,7 +131,7 @@ def _against_pairs(
     pairs, partners = float(saved[: len(typings)].mean()), float(saved[len(typings) :].mean())
     figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
     against = f"their types save {pairs:.2f} nats a link, against {partners:.2f}"
-    if pairs < partners - _MARGIN:
+    if round(pairs, 2) < round(partners, 2):
         reason = f"{selection.record['reason']} Pairs did worse: {against}."
         return replace(selection, record=selection.record | figures | {"reason": reason})
     reason = (

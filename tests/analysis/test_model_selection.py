@@ -1,19 +1,18 @@
-"""Which types of partners earn a trial of pairs, in a sheet whose links are short."""
+"""The choice of a resolution, and which types of partners earn a trial of pairs."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import connectotype as ct
-from connectotype.analysis.model_selection import reason_to_try_pairs
-from connectotype.wiring.places import locality
+from connectotype.analysis.model_selection import best_resolution, resolutions_to_try
+from connectotype.samplers.partners.checks import LEAST_BEYOND_DISTANCE
+from connectotype.wiring.evidence import share_beyond_distance
 from tests import wired
 
 CELLS = np.arange(600)
 KINDS = np.random.default_rng(1).permutation(CELLS % 20)
-WELL_APART = 0.4
 
 
 @pytest.fixture(scope="module")
@@ -26,26 +25,35 @@ def sheet():
     return replace(wired.connectome_of(counts), positions=CELLS[:, None].astype(float))
 
 
-def test_the_true_types_get_no_trial(sheet):
-    assert reason_to_try_pairs(sheet, KINDS, WELL_APART) is None
+def test_the_true_types_outlast_distance(sheet):
+    assert share_beyond_distance(sheet, KINDS) > 0.9
+    assert share_beyond_distance(replace(sheet, positions=None), KINDS) is None
 
 
-@pytest.mark.parametrize("size", [10, 30, 100])
-def test_neighbourhoods_get_one(sheet, size):
-    assert reason_to_try_pairs(sheet, CELLS // size, WELL_APART).reason == "were neighbourhoods"
+@pytest.mark.parametrize("types", [CELLS // 10, CELLS // 30, CELLS // 100, 0 * CELLS])
+def test_neighbourhoods_do_not(sheet, types):
+    assert share_beyond_distance(sheet, types) < LEAST_BEYOND_DISTANCE
 
 
-@pytest.mark.parametrize("silhouette", [0.1, 0.21, 0.23, 0.5])
-def test_types_of_scattered_patches_get_one_whatever_their_silhouette(sheet, silhouette):
-    patches = CELLS // 5 % 20
-    assert locality(sheet, patches)[1] < 0.25
-    assert reason_to_try_pairs(sheet, patches, silhouette) is not None
+@pytest.mark.parametrize(
+    ("silhouettes", "agreements", "taken", "tied"),
+    [
+        ([0.3, 0.5, 0.4], [0.9, 0.7, 0.9], 0.6, []),
+        ([0.3, 0.5, 0.49], [0.9, 0.8, 0.8], 0.9, [0.6]),
+        ([0.3, 0.5, 0.49], [0.9, 0.8, 0.5], 0.6, []),
+        ([0.01, 0.02, 0.0], [0.1, 0.1, 0.1], -1, []),
+    ],
+)
+def test_a_tie_goes_to_agreement_and_is_otherwise_a_toss_up(silhouettes, agreements, taken, tied):
+    figures = np.array(silhouettes), np.array(agreements)
+    choice = best_resolution([0.3, 0.6, 0.9], *figures, lambda _: 3.0, 300)
+    assert (choice.resolution, choice.tied) == (taken, tied)
 
 
-@pytest.mark.parametrize("size", [2, 3, 4])
-def test_twins_that_lie_together_get_none(sheet, size):
-    assert min(locality(sheet, CELLS // size)) > 0.9
-    assert reason_to_try_pairs(sheet, CELLS // size, WELL_APART) is None
+def test_only_a_dense_graph_is_tried_at_negative_resolutions(sheet):
+    assert min(resolutions_to_try(sheet, None)) > 0
+    assert min(resolutions_to_try(wired.connectome_of(np.ones((60, 60), int)), None)) == -7
+    assert resolutions_to_try(sheet, -2.0) == [-2.0]
 
 
 def test_a_worm_with_shorter_links_keeps_its_small_types():
@@ -54,7 +62,6 @@ def test_a_worm_with_shorter_links_keeps_its_small_types():
     near = near + near.T
     drawn_in = (worm.positions + near @ worm.positions / near.sum(axis=1)[:, None]) / 2
     worm = replace(worm, positions=drawn_in)
-    assert locality(worm, pd.factorize(worm.cells["type"])[0])[0] > 0.55
     summary = wired.fit(worm, truth="type").summary
     assert summary["choice"]["model"] == "partners"
     assert summary["scores"]["ari"] > 0.4

@@ -52,7 +52,7 @@ def test_a_users_variant_is_fitted_as_a_model_of_partners(tmp_path):
     wired.assert_planted(run, TYPES)
     drawn = run.trace["posterior"]
     np.testing.assert_allclose(drawn["concentration"], 1 + drawn["spread"])
-    assert run.summary["settings"]["schedule"] == "steady"
+    assert run.summary["settings"]["schedule"] == "mild"
     wired.assert_answers_questions(run, tmp_path)
 
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import connectotype as ct
@@ -20,6 +21,7 @@ from tests import wired
 
 WORM = ct.load_dataset("celegans").shuffled(1)
 FLOOR = 0.48
+BARE = {"cores": 1, "random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +37,36 @@ def test_the_worm_is_typed_well_and_without_a_warning(worm):
     assert ari(worm) >= FLOOR
     assert worm.summary["warnings"] == []
     assert "resolution" in worm.summary["notes"][0]
+
+
+def test_fifty_times_the_tuning_loses_little(worm):
+    tune = 50 * worm.summary["settings"]["tune"]
+    longer = ct.fit(WORM, seed=1, truth="type", cores=1, quiet=True, tune=tune, chains=2, draws=40)
+    assert ari(longer) > ari(worm) - 0.1
+
+
+def test_the_default_anneals_and_learns_that_a_worm_has_pairs(worm):
+    assert (worm.trace["warmup_sample_stats"]["temperature"][:, 0] > 1).all()
+    expected = worm.trace["posterior"]["alpha"].mean(["chain", "draw"])
+    assert expected.sel(type_size=2) > 3 * expected.sel(type_size=[1, 3]).max()
+
+
+def test_a_settled_model_gives_what_fit_gives(worm):
+    with ct.settle(WORM, seed=1, cores=1, quiet=True):
+        trace = pm.sample(tune=24, draws=40, chains=3, **BARE)
+    types = ct.analysis.assign_types(trace)["type"]
+    assert ct.analysis.score_types(types, worm.types["type"])["ari"] > 0.75
+
+
+def test_a_settled_model_may_be_of_pairs_and_one_that_is_not_settled_warns():
+    graph = ct.synthetic_graph(2, 0)
+    assert ct.BLOCKS[0] in ct.settle(graph, seed=1, cores=1, quiet=True).named_vars_to_dims.get(
+        "synapses_reach", ()
+    )
+    with ct.partner_model(graph, resolution=0.3), pytest.warns(UserWarning, match="model of pairs"):
+        pm.sample(tune=24, draws=2, chains=1, **BARE)
+    with ct.partner_model(WORM, resolution=2.5), pytest.warns(UserWarning, match="cell alone"):
+        pm.sample(tune=24, draws=2, chains=1, **BARE)
 
 
 def test_the_worm_needs_a_finer_resolution_than_the_lowest(worm):
@@ -115,7 +147,7 @@ def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch, most, 
     monkeypatch.setattr(checks, "max_stable_resolution", lambda *_: most)
     choice = wired.fit(WORM).summary["choice"]
     assert choice["resolution"] == taken
-    assert f"from {barred} the model would scatter the cells" in choice["reason"]
+    assert f"From {barred} it would scatter the cells" in choice["reason"]
 
 
 def test_a_resolution_that_is_asked_for_past_the_tipping_point_gets_a_warning():

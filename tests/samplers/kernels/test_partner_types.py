@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import cloudpickle
 import numpy as np
+import pymc as pm
 import pytest
-from scipy.special import softmax
+from scipy.special import gammaln, logit, logsumexp, softmax
 
 import connectotype as ct
 from connectotype.models.compiled.model import compile_model
@@ -170,6 +171,39 @@ def assert_enumerated(case, tune):
 )
 def test_kept_draws_follow_the_enumerated_posterior(name, tune):
     assert_enumerated(SMALL[name], tune)
+
+
+@pytest.mark.parametrize("name", ["undirected, in three slots", "kin, within limits"])
+def test_splits_and_mergers_alone_follow_it_too(name, monkeypatch):
+    monkeypatch.setattr(partner_types, "move", lambda *_: None)
+    assert_enumerated(SMALL[name], 0)
+
+
+def test_the_law_of_sizes_is_sampled_as_it_is_declared():
+    """The oracle is `logp`, with each expected number integrated out on a grid."""
+    connectome = wired.connectome_of(np.triu(np.ones((5, 5), int), 2))
+    with pm.Model() as model:
+        types = ct.CRP("types", 1, connectome, slots=5)
+        ct.TypeSizes("alpha", types=types, alone=0.3)
+        ct.Partners("links", 2.0, 0.2, types=types, observed=connectome.graphs["edges"])
+    compiled, logp = compile_model(model), model.compile_logp(jacobian=False)
+    middle, shares = np.zeros(5), (np.arange(20) + 0.5) / 20
+
+    def log_density(types, _):
+        def at(free):
+            return float(logp({"types": np.array(types), "alpha_interval__": free}))
+
+        # The classes are independent, so each is integrated with the others at their middle.
+        by_class = [[at(logit(share) * row) for share in shares] for row in np.eye(5)]
+        labellings = gammaln(6) - gammaln(6 - len(set(types)))
+        return logsumexp(by_class, axis=1).sum() - 4 * at(middle) + labellings
+
+    chain, states = Chain(compiled, Settings(tune=0, draws=N_DRAWS), 0), []
+    while not chain.done:
+        chain.advance()
+        states.append((enumeration.canonical(chain.current.types), (0,) * 5))
+    exact = enumeration.posterior(5, log_density)
+    assert_means(enumeration.series_of(states), *enumeration.moments(exact, N_DRAWS))
 
 
 def test_the_enumeration_would_catch_a_cell_that_leaves_a_type_it_was_not_offered(monkeypatch):
