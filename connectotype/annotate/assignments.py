@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
 
 _PROBABILITIES = ("confidence", "runner_up_confidence", "known_type_probability")
-# A small type is less sure the nearer its neighbour. The draws cannot show that, as the prior holds
-# it. The factors on confidence at these overlaps.
-_OVERLAPS, _FACTORS = (0.5, 0.7, 0.9, 0.95), (0.98, 0.9, 0.65, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +31,13 @@ class Assignments:
         return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))
 
 
-def assign_cells(
-    posterior: Posterior, *, has_features: bool, overlap: np.ndarray | None = None, threads: int = 1
-) -> Assignments:
-    """`overlap` is how like its nearest other each cell's small type is, or NaN for none."""
+def assign_cells(posterior: Posterior, *, has_features: bool, threads: int = 1) -> Assignments:
     from connectotype.analysis.checks.cluster_quality import cluster_quality
 
     table = analysis.assign_types(posterior)
     types = pd.factorize(table["type"])[0]
     quality = cluster_quality(posterior, types, has_features=has_features, threads=threads)
-    factor = quality.confidence_factor
-    if overlap is not None:
-        factor = np.where(np.isnan(overlap), factor, np.interp(overlap, _OVERLAPS, _FACTORS))
-    return Assignments(scaled(table, factor), quality.silhouette, warnings=tuple(quality.warnings))
+    return Assignments(table, quality.silhouette, warnings=tuple(quality.warnings))
 
 
 def scaled(table: pd.DataFrame, factor: float | np.ndarray) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from connectotype.annotate.assignments import (
     set_names,
 )
 from connectotype.annotate.audit import LabelScores
-from connectotype.annotate.calibration import HeldOutGuesses
+from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.datasets import Connectome
 from connectotype.datasets.readers.names import listed
 
@@ -41,11 +41,13 @@ def name_broad_classes(
     names: tuple[str, ...],
     guesses: HeldOutGuesses | None,
     scores: LabelScores,
-) -> tuple[Assignments, LabelScores]:
-    """Also returns `scores` less the candidates that are finer groups of a cell's own name."""
+) -> tuple[Assignments, LabelScores, HeldOutGuesses | None]:
+    """Also returns `scores` less the candidates that are finer groups of a cell's own name,
+    and the held-out cells as this names them.
+    """
     table, known = assignments.table, pd.Index(names).get_indexer(connectome.known_types)
     if not len(scores.cells):
-        return assignments, scores
+        return assignments, scores, guesses
     groups, best = table["type"].to_numpy(object).copy(), scores.lead.argmax(axis=1)
     moves = np.flatnonzero(scores.lead.max(axis=1) > 0)
     groups[scores.cells[moves]] = scores.candidates[moves, best[moves]]
@@ -61,12 +63,9 @@ def name_broad_classes(
         cells = np.flatnonzero(known < 0)
         named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
         two, shares = best_two(probabilities[cells])
-        table = set_names(
-            table, cells, names, two, shares * np.where(named, 1, 0.5)[:, None], named
-        )
-        right = (probabilities.argmax(axis=1) == known)[known >= 0]
-        naming = {"expected_accuracy": float(right.mean()), "held_out": len(right)}
-        assignments = replace(assignments, naming={**(assignments.naming or {}), **naming})
+        table = set_names(table, cells, names, two, shares, named)
+        tried = probabilities[guesses.held_out]
+        guesses = guesses.renamed(tried.argmax(axis=1), tried.max(axis=1), known)
         broad, scores = list(names), _forest_label_scores(probabilities, known, names, scores.cells)
     else:
         top = votes.groupby(level=0).head(1)
@@ -79,10 +78,17 @@ def name_broad_classes(
         two, shares = np.full((len(cells), 2), -1), np.zeros((len(cells), 2))
         two[:, 0], shares[:, 0] = owner[numbers[cells]], share[numbers[cells]]
         table = set_names(table, cells, names, two, shares, np.ones(len(cells), bool))
+        if guesses:
+            group = numbers[guesses.held_out]
+            is_claimed = (guesses.chosen < 0) & (owner[group] >= 0)
+            chosen = np.where(is_claimed, owner[group], guesses.chosen)
+            guesses = guesses.renamed(
+                chosen, np.where(is_claimed, share[group], guesses.stated), known
+            )
         scattered = _scattered(known, numbers, groups != table["type"].to_numpy(object))
         broad = [names[each] for each in np.union1d(owner[owner >= 0], scattered)]
         if not broad:
-            return assignments, scores
+            return assignments, scores, guesses
         is_own = np.isin(known, scattered)[scores.cells] | (owner[numbers] == known)[scores.cells]
         scores = scores._replace(lead=np.where(is_own[:, None], -np.inf, scores.lead))
 
@@ -96,7 +102,7 @@ def name_broad_classes(
         f"({listed(broad)}), so each is taken for a broad class. Its finer groups are under "
         "subtype in cell_details.csv."
     )
-    return replace(assignments, table=table).add_messages([note]), scores
+    return replace(assignments, table=table).add_messages([note]), scores, guesses
 
 
 def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.ndarray:
@@ -119,7 +125,7 @@ def _forest_probabilities(
 
     if guesses is None or guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
         return None
-    probabilities = class_probabilities(connectome, known)
+    probabilities = class_probabilities(connectome, known, guesses.held_out)
     right = probabilities[guesses.held_out].argmax(axis=1) == known[guesses.held_out]
     luck = 1 / np.sqrt(len(right))
     return (

@@ -11,13 +11,15 @@ import pandas as pd
 from connectotype.annotate import audit, transfer
 from connectotype.annotate.assignments import Assignments, in_broad_names, renumbered
 from connectotype.annotate.broad import name_broad_classes
-from connectotype.annotate.calibration import HeldOutGuesses, calibrate
+from connectotype.annotate.calibration import Labelled, calibrate
+from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.annotate.labels import Labels
-from connectotype.annotate.references import Reference, discount_by_reference
+from connectotype.annotate.references import Reference, discount_by_reference, join
 from connectotype.annotate.twins import twin_columns
 
 if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
+    from connectotype.datasets import Connectome
     from connectotype.models.compiled.model import CompiledModel
     from connectotype.wiring.twins import Twins
 
@@ -37,31 +39,29 @@ class Naming:
 def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) -> Assignments:
     """The types of the given cells alone, with their names, audit and twins."""
     connectome, reference, posterior = naming.labels.connectome, naming.reference, naming.posterior
+    labelled = Labelled(posterior.connectome, naming.guesses)
     if posterior.known_names:
-        assignments, twins = _after_labels(assignments, naming, twins)
-    assignments = replace(assignments, table=assignments.table.iloc[: connectome.n_cells])
-    assignments = replace(
-        assignments, table=assignments.table.set_axis(connectome.cells.index.rename("cell_id"))
-    )
-    if reference is not None:
+        assignments, labelled, twins = _after_labels(assignments, naming, twins)
+    table = assignments.table.iloc[: connectome.n_cells]
+    table = table.set_axis(connectome.cells.index.rename("cell_id"))
+    if reference is not None and reference.joins:
+        new = ~table["type"].isin(posterior.known_names).to_numpy()
+        table = renumbered(table, posterior.known_names, new)
+    assignments = replace(assignments, table=table)
+    if reference is not None and not reference.joins:
         cells = np.arange(connectome.n_cells)
-        if reference.joins:
-            new = ~assignments.table["type"].isin(posterior.known_names).to_numpy()
-            assignments = replace(
-                assignments, table=renumbered(assignments.table, posterior.known_names, new)
-            )
-        else:
-            assignments = transfer.name_by_registration(
-                assignments, reference.connectome, connectome, cells
-            )
-        assignments = replace(
-            assignments, table=discount_by_reference(reference, assignments.table, connectome)
+        assignments = transfer.name_by_registration(
+            assignments, reference.connectome, connectome, cells
         )
-        free = pd.Series(connectome.known_types, cells, dtype=object).isna().to_numpy()
-        assignments = transfer.estimate_accuracy(
-            assignments, cells[free], {*reference.names, *posterior.known_names}
-        )
-        assignments = assignments.add_messages(reference.notes)
+        labelled = Labelled(join(connectome, reference))
+    assignments = calibrate(assignments, posterior, labelled, naming.threads)
+    if reference is not None:
+        table = discount_by_reference(reference, assignments.table, connectome)
+        assignments = replace(assignments, table=table).add_messages(reference.notes)
+    if reference is not None or _is_transfer(labelled.connectome):
+        labels = pd.Series(labelled.connectome.known_types, dtype=object)
+        free = np.flatnonzero(labels[: connectome.n_cells].isna())
+        assignments = transfer.estimate_accuracy(assignments, free, set(labels.dropna()))
     if twins is None:
         return assignments
     return replace(assignments, table=assignments.table.join(twin_columns(connectome, twins)))
@@ -69,8 +69,7 @@ def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) ->
 
 def _after_labels(
     assignments: Assignments, naming: Naming, twins: Twins | None
-) -> tuple[Assignments, Twins | None]:
-    from connectotype.wiring.labels import is_transfer
+) -> tuple[Assignments, Labelled, Twins | None]:
     from connectotype.wiring.twins import find_twins, halves_of
 
     posterior, names = naming.posterior, naming.posterior.known_names
@@ -80,13 +79,13 @@ def _after_labels(
         naming.model.integrated or audit.is_affordable(len(checked), len(known))
     ):
         scores = audit.weigh_labels(assignments.table, posterior, naming.model, checked)
-    assignments = calibrate(assignments, connectome, names, naming.guesses)
+    guesses = naming.guesses
     is_whole = connectome.n_cells == naming.labels.connectome.n_cells
     if is_whole and scores is not None:
-        assignments, scores = name_broad_classes(
-            assignments, connectome, names, naming.guesses, scores
+        assignments, scores, guesses = name_broad_classes(
+            assignments, connectome, names, guesses, scores
         )
-    if is_whole and known.min() < 0 and is_transfer(connectome, known):
+    if is_whole and _is_transfer(connectome):
         labelled = np.isin(connectome.animal_numbers, connectome.animal_numbers[known >= 0])
         source = connectome.subset(labelled)
         broad = in_broad_names(assignments.table)
@@ -100,7 +99,12 @@ def _after_labels(
         ):
             cells = np.flatnonzero(~labelled)
             assignments = transfer.name_by_registration(assignments, source, connectome, cells)
-        assignments = transfer.estimate_accuracy(assignments, np.flatnonzero(known < 0), set(names))
-    return replace(
-        assignments, table=audit.add_audit_columns(assignments.table, known >= 0, scores)
-    ), twins
+    table = audit.add_audit_columns(assignments.table, known >= 0, scores)
+    return replace(assignments, table=table), Labelled(connectome, guesses), twins
+
+
+def _is_transfer(connectome: Connectome) -> bool:
+    from connectotype.wiring.labels import is_transfer
+
+    known = pd.factorize(pd.Series(connectome.known_types, connectome.cells.index, object))[0]
+    return known.min() < 0 <= known.max() and is_transfer(connectome, known)

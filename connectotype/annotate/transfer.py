@@ -27,8 +27,6 @@ _SIZES, _LENT = (5, 20), (0.0, 0.5)
 _HARDLY_ANY = 0.05
 # The odds that the draws add to a name, beside the similarity to labelled cells.
 _FOR_THE_DRAWS = 2.0
-# All three witnesses read the same links, so a cell with few is less sure than they agree.
-_CHANCE_LINKS = 0.3
 # A cell takes a whole place under a name from this similarity on.
 _ALIKE = 0.5
 
@@ -79,7 +77,7 @@ def name_by_registration(
     new[free[~kept]] = ~named[~kept]
     every = {*names, *given.dropna()}
     table = add_subtypes(renumbered(table, every, new), groups, ())
-    return replace(assignments, table=table, naming=None)
+    return replace(assignments, table=table)
 
 
 def name_by_twins(
@@ -110,12 +108,7 @@ def name_by_twins(
     two, shares = best_two(
         within_capacity(candidates, np.bincount(known[known >= 0]), weights), candidates.names
     )
-    # Three witnesses: similarity, the draws and the twin. A name is sure only where they agree.
-    by_draws = np.where(two[:, 0] == drawn[cells], table["confidence"].to_numpy()[cells], 0)
     by_twin = np.where(two[:, 0] == twins_name, paired, 0)
-    doubt = (1 - by_draws) * (1 - by_twin / 2)
-    links = connectome.degrees[cells]
-    shares *= ((1 - doubt / 2) * links / (links + _CHANCE_LINKS))[:, None]
     named = (two[:, 0] >= 0) & ((drawn[cells] >= 0) | (by_twin > 0))
     table = set_names(table, cells, names, two, shares, named)
     table = renumbered(table, names, ~table["type"].isin(names).to_numpy())
@@ -128,7 +121,7 @@ def estimate_accuracy(assignments: Assignments, cells: np.ndarray, names: set[st
     """Expect what the confidences of the named among `cells` say, or warn that nothing matched."""
     table = assignments.table.iloc[cells]
     sure = table["confidence"][table["type"].isin(names)]
-    naming = {"held_out": 0, "calibrated": True, "transfer": True, **(assignments.naming or {})}
+    naming = {"held_out": 0, "calibrated": False, "transfer": True}
     if not len(cells):
         return replace(assignments, naming=None)
     if len(sure) >= _HARDLY_ANY * len(cells):

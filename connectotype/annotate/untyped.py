@@ -53,8 +53,10 @@ def leave_untyped(assignments: Assignments, connectome: Connectome, spec: ModelS
     if not cells.any():
         return assignments
     name = untyped_name(table["type"][~are_untyped(table)].unique())
-    blanks = {"type": name, "subtype": name, "runner_up": "", "known_type": ""}
-    blanks |= dict.fromkeys(("confidence", "runner_up_confidence", "known_type_probability"), 0.0)
+    blanks: dict[str, Any] = {"type": name, "subtype": name, "runner_up": "", "known_type": ""}
+    blanks |= dict.fromkeys(
+        ("confidence", "support", "runner_up_confidence", "known_type_probability"), 0.0
+    )
     for column in blanks.keys() & set(table):
         table.loc[cells, column] = blanks[column]
     names = {*labels.dropna(), *(each for each in table["type"].unique() if not is_numbered(each))}

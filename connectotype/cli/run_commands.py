@@ -52,6 +52,7 @@ def compare(
         print_records(ranking)
     else:
         print(ranking.reset_index().to_string(index=False, float_format="{:.1f}".format))
+    tell(ranking.attrs["verdict"])
     for warning in ranking.attrs["warnings"]:
         tell(f"Warning: {warning}")
 

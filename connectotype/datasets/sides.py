@@ -47,7 +47,7 @@ def read_sides(
     is_unknown = np.array([not each or names.key(each) == "na" for each in labels]) & (sides < 0)
     if len(side_names) == 2 and is_unknown.any() and connectome.graphs:
         sides = _sides_of_partners(connectome, sides, is_unknown)
-        if count := np.count_nonzero(is_unknown & (sides >= 0)):
+        if count := int(np.count_nonzero(is_unknown & (sides >= 0))):
             notes.append(
                 f"Column {column!r} is blank for {names.counted(count, 'cell')}. Each took the "
                 "side of most of its partners. To keep one on neither side, write midline."
@@ -63,7 +63,7 @@ def read_sides(
 
 def _sides_of_partners(connectome: Connectome, sides: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Left on the midline, a cell that wires with one side would set the sides' types apart."""
-    links = sum(graph.to_sparse().sqrt() for graph in connectome.graphs.values())
+    links = np.sum([graph.to_sparse().sqrt() for graph in connectome.graphs.values()])
     for _ in range(_ROUNDS):
         lean = (links + links.T) @ np.where(sides < 0, 0, 2 * sides - 1)
         sides = np.where(cells & (sides < 0) & (np.abs(lean) > 1e-9), lean > 0, sides)

@@ -38,11 +38,14 @@ class Held:
         The free cells, and the held ones whose types they may join. None closes no type.
     priors : mapping
         Keywords of `partner_model` that suit this step.
+    are_labels : bool or (cell,) bool array
+        Which held types are labels, some of which a fit may hold out to test its naming.
     """
 
     types: np.ndarray
     open: np.ndarray | None = None
     priors: Mapping[str, float] = field(default_factory=dict)
+    are_labels: np.ndarray | bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +105,10 @@ class DeclaredModels:
         compiled = compile_model(model)
         if self.spec.model is not None and self.spec.resolution is not None:
             compiled = compiled.with_bonus(self.spec.resolution)
+        labels = compiled.known
         if self.held is not None:
-            return compiled
-        return replace(compiled, held_out=cells_to_hold_out(compiled.known))
+            labels = np.where(self.held.are_labels, labels, -1)
+        return replace(compiled, held_out=cells_to_hold_out(labels))
 
     @property
     def kind(self) -> str:

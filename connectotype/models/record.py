@@ -60,7 +60,7 @@ def with_known_types(data: Arrays, known: np.ndarray, names: Sequence[str]) -> t
 
 def without_cells(data: Mapping[Any, Any], kept: np.ndarray) -> Arrays:
     """The record of the `kept` cells. The others have no link."""
-    rows, part = np.where(kept, np.cumsum(kept) - 1, -1), {}
+    rows, part = np.where(kept, np.cumsum(kept) - 1, -1), dict[str, np.ndarray]()
     for key, array in _by_own_name(data).items():
         array, field = np.asarray(array), key.split("_", 2)[-1]
         if field in ("pairs", "unobserved"):

@@ -72,6 +72,7 @@ def build_run(
     if truth is not None:
         typed = types["type"][~are_untyped(types)]
         scores, notes = score_against(typed, truth, connectome, spec.reference is not None)
+    notes += about_mixing(diagnostics)
     warnings = [*assignments.warnings, *outcome.warnings, *diagnostics.pop("warnings")]
     warnings = list(dict.fromkeys([*warnings, *misfit_warnings(posterior)]))
     finished, started = len(outcome.finished), len(outcome.chains)
@@ -79,7 +80,6 @@ def build_run(
         can_resume = bool(folder) and history.steps[-1].kind == FIT
         remedy = " Repeat the fit with --resume to run the rest." * can_resume
         warnings.insert(0, f"Only {finished} of {started} chains finished.{remedy}")
-    notes += [each for each in about_mixing(diagnostics) if each not in warnings]
     types = _with_data(types, posterior, connectome, spec, truth)
     versions = {"connectotype": about["version"], "python": platform.python_version()}
     summary = {

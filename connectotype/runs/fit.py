@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from connectotype.annotate.assignments import Assignments
-from connectotype.annotate.calibration import HeldOutGuesses
 from connectotype.annotate.labels import restore_labels
 from connectotype.annotate.naming import Naming, name_cells
 from connectotype.annotate.untyped import leave_untyped
@@ -257,7 +256,7 @@ def _type_cells(task: Task, engine: Engine, seed: int) -> tuple[Sampled, Any, As
     is_joined = task.declared.connectome.n_cells > connectome.n_cells
     selection = select_model(task.plan, task.declared, engine, seed)
     sampled = sample(selection, task.declared, engine, seed, pairs_twins=not is_joined)
-    guesses = HeldOutGuesses.of(sampled.model, sampled.guesses)
+    guesses = sampled.held_out
     naming = Naming(task.labels, task.reference, sampled.posterior, sampled.model, guesses, threads)
     assignments = name_cells(sampled.assignments(threads), naming, sampled.selection.twins)
     return sampled, own_part(sampled.trace, connectome) if is_joined else sampled.trace, assignments

@@ -80,8 +80,14 @@ def add_twin_prior(
     types = starts[0]["types"]
     twins = twins or find_twins(connectome, types, threads)
     # In a sheet every cell has a mirror image, and no type is small for that.
-    whole = (model.known >= 0) | declared.tiled | (model.name_prior is not None)
-    group, overlap = small_types(connectome, types, twins, whole)
+    # At a negative resolution, columns would pass for types in the same way.
+    whole = (
+        ((selection.plan.spec.resolution or 0) < 0)
+        | (model.known >= 0)
+        | declared.tiled
+        | (model.name_prior is not None)
+    )
+    group = small_types(connectome, types, twins, whole)
     for limit in model.limits:
         group[limit.broken(group + 1)[group + 1]] = -1
     kinship = twin_kinship(twins, group, connectome.degrees)
@@ -96,5 +102,4 @@ def add_twin_prior(
         warnings=selection.warnings + [_APART] * bool(paired.max() < _LEAST_PAIRED),
         starts=list(map(regrouped, starts)),
         twins=twins,
-        overlap=np.where(group < 0, np.nan, overlap),
     )

@@ -52,7 +52,7 @@ class Task:
             return None
         whole = self.labels.connectome
         held = np.full(whole.n_cells, None) if whole.known_types is None else whole.known_types
-        return CellSubset(self.spec, whole, Held(held), self.chosen)
+        return CellSubset(self.spec, whole, Held(held, are_labels=True), self.chosen)
 
     @cached_property
     def declared(self) -> DeclaredModels:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.annotate.assignments import Assignments
+from connectotype.annotate.calibration import Labelled, calibrate
 from connectotype.annotate.twins import twin_columns
 from connectotype.runs.plan import Plan
 from connectotype.runs.pooled_chains import Engine
@@ -58,7 +59,8 @@ def retype(
         selection = _begun_at(start[cells.rows], plan, cells)
     pairs_twins = start is None or plan.spec.twins
     sampled = sample(selection, declared, engine, seed, pairs_twins=pairs_twins, twins=twins)
-    assignments = sampled.assignments(engine.usable_cores)
+    labelled, threads = Labelled(declared.connectome, sampled.held_out), engine.usable_cores
+    assignments = calibrate(sampled.assignments(threads), sampled.posterior, labelled, threads)
     if (twins := sampled.selection.twins) is not None:
         table = assignments.table.join(twin_columns(declared.connectome, twins))
         assignments = replace(assignments, table=table)

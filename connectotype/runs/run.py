@@ -75,7 +75,8 @@ class Run:
     trace : arviz.InferenceData or xarray.DataTree
         The draws, for ArviZ and for everything in `connectotype.analysis`.
     types : DataFrame
-        A row for each cell, indexed by id: ``type``, ``confidence``, ``runner_up``,
+        A row for each cell, indexed by id: ``type``, ``confidence``, ``support``, ``runner_up``,
+
         ``runner_up_confidence`` and ``best_chain_type``; ``truth`` and ``depth`` if it had them.
     summary : dict
         The contents of summary.json.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from connectotype.annotate.assignments import Assignments, assign_cells
+from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.models.declared import DeclaredModels
 from connectotype.runs.kinship import add_priors
 from connectotype.runs.pooled_chains import Engine, PooledChains
@@ -34,6 +35,10 @@ class Sampled:
     def model(self) -> CompiledModel:
         return self.selection.models[0]
 
+    @property
+    def held_out(self) -> HeldOutGuesses | None:
+        return HeldOutGuesses.of(self.model, self.guesses)
+
     @cached_property
     def posterior(self) -> Posterior:
         from connectotype.analysis.posterior import read_posterior
@@ -46,7 +51,6 @@ class Sampled:
         return assign_cells(
             self.posterior,
             has_features=bool(spec.features or spec.profile),
-            overlap=self.selection.overlap,
             threads=threads,
         )
 

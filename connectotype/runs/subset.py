@@ -104,7 +104,9 @@ class CellSubset:
         if (guessed := blank.to_numpy() & ~self.chosen)[self.rows].any():
             groups[guessed] = self._guessed_groups()[guessed]
         is_open = self._inside if self.held.open is None else self.held.open
-        held = Held(groups[self.rows], is_open[self.rows], {**self.held.priors, **PRIORS_OF_CHOSEN})
+        tested = (self.chosen & ~blank.to_numpy() & self.held.are_labels)[self.rows]
+        priors = {**self.held.priors, **PRIORS_OF_CHOSEN}
+        held = Held(groups[self.rows], is_open[self.rows], priors, tested)
         return DeclaredModels(self.spec, touching(self.whole, self._inside).subset(self.rows), held)
 
     def _guessed_groups(self) -> np.ndarray:
@@ -151,6 +153,7 @@ class CellSubset:
         table = table.assign(
             type=np.where(others, held, table["type"]),
             confidence=np.where(others, known >= 0, table["confidence"]),
+            support=np.where(others, known >= 0, table["support"]),
             runner_up=table["runner_up"].fillna(""),
             runner_up_confidence=table["runner_up_confidence"].fillna(0.0),
             best_chain_type=np.where(

@@ -46,10 +46,7 @@ _COMPARED_CHAINS = 6
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """What to sample. `starts` has a state for each chain, and `record` goes into summary.json.
-
-    With `twins`, `overlap` says how like its nearest other each cell's small type is, or is NaN.
-    """
+    """What to sample. `starts` has a state for each chain, and `record` goes into summary.json."""
 
     plan: Plan
     models: list[CompiledModel]
@@ -57,7 +54,6 @@ class Selection:
     starts: list[Arrays] | None = None
     record: dict[str, Any] = field(default_factory=dict)
     twins: Twins | None = None
-    overlap: np.ndarray | None = None
 
     @property
     def notes(self) -> list[str]:

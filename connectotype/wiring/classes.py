@@ -15,19 +15,23 @@ from connectotype.wiring.profiles import coarse_clusters, indicator, log_degrees
 
 _ROUNDS, _TREES, _LEAF = 3, 200, 2
 _MOST_LABELS = 20_000
-_POWERS = np.geomspace(0.5, 6, 15)
 
 
-def class_probabilities(connectome: Connectome, known: np.ndarray) -> np.ndarray:
+def class_probabilities(
+    connectome: Connectome, known: np.ndarray, held_out: np.ndarray | None = None
+) -> np.ndarray:
     """(cell, class). `known` numbers the classes from 0, and is -1 elsewhere.
 
-    A labelled cell's row is from the trees that did not see it.
+    A labelled cell's row is from the trees that did not see it. Its label still counts in its
+    cluster's votes, so only a cell that is `held_out` gives a fair test.
     """
     from sklearn.ensemble import RandomForestClassifier
 
     views, n_classes = adjacency(connectome), int(known.max()) + 1
     degrees = log_degrees(views, connectome.animal_numbers)
     groups = coarse_clusters(views, degrees, np.random.default_rng(0))
+    known = known.copy()
+    known[[] if held_out is None else held_out] = -1
     labelled = np.flatnonzero(known >= 0)
     shown = labelled[:: -(-len(labelled) // _MOST_LABELS)]
     given, members = indicator(known, n_classes).toarray(), indicator(groups, groups.max() + 1)
@@ -50,7 +54,7 @@ def class_probabilities(connectome: Connectome, known: np.ndarray) -> np.ndarray
         probabilities = np.zeros((len(known), n_classes))
         probabilities[:, forest.classes_] = forest.predict_proba(evidence)
         probabilities[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
-    return _calibrate(probabilities, shown, known[shown])
+    return probabilities
 
 
 def _position_features(connectome: Connectome, views: list[sparse.csr_array]) -> list[np.ndarray]:
@@ -65,16 +69,3 @@ def _position_features(connectome: Connectome, views: list[sparse.csr_array]) ->
         links = view.sum(axis=1)[:, None]
         columns.append((view @ centred - links * centred) / links.clip(min=1))
     return columns
-
-
-def _calibrate(probabilities: np.ndarray, cells: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """Raised to the power at which the likeliest class is right as often as it says."""
-
-    def raised(rows: np.ndarray, power: float) -> np.ndarray:
-        return (weights := (rows + 1e-3) ** power) / weights.sum(axis=1, keepdims=True)
-
-    right = probabilities[cells].argmax(axis=1) == classes
-    errors = [
-        ((raised(probabilities[cells], each).max(axis=1) - right) ** 2).sum() for each in _POWERS
-    ]
-    return raised(probabilities, _POWERS[np.argmin(errors)])

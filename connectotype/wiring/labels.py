@@ -19,10 +19,10 @@ def exemplars(known: np.ndarray) -> np.ndarray:
     return first[names >= 0]
 
 
-def is_transfer(connectome: Connectome, known: np.ndarray) -> bool:
-    """Whether most unlabelled cells are in an animal or a side that has no label."""
+def is_transfer(connectome: Connectome, known: np.ndarray, among: int | None = None) -> bool:
+    """Whether most unlabelled cells, `among` the first, are in an animal or side with no label."""
     part = parts_of(connectome)
-    return bool(np.isin(part[known < 0], part[known >= 0]).mean() < 0.5)
+    return bool(np.isin(part[:among][known[:among] < 0], part[known >= 0]).mean() < 0.5)
 
 
 def cells_to_hold_out(known: np.ndarray) -> np.ndarray | None:

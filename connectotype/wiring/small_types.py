@@ -5,8 +5,6 @@ Each left-right pair merges with its nearest, if their similarity reaches 90% of
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -25,17 +23,10 @@ _BORROWED_CELLS = 6
 _DISTINCT = 0.6
 
 
-class SmallTypes(NamedTuple):
-    """By cell: its `group` or -1, and its similarity to the nearest other group over its twins'."""
-
-    group: np.ndarray
-    nearest_similarity: np.ndarray
-
-
 def small_types(
     connectome: Connectome, types: np.ndarray, twins: Twins, whole: np.ndarray
-) -> SmallTypes:
-    """Divide `types` by their twins. Those of the cells marked `whole` are left as they are."""
+) -> np.ndarray:
+    """Each cell's group within its type, or -1. The types of cells marked `whole` have none."""
     cells, sizes = np.arange(len(types)), np.bincount(types)
     mutual, borrowed = twins.mutual, _BORROWED_CELLS * twins.probability.mean()
     paired = (np.bincount(types, twins.probability) + borrowed) / (sizes + _BORROWED_CELLS)
@@ -45,9 +36,9 @@ def small_types(
     divisible &= (np.bincount(types, whole) == 0) & (apart < _DISTINCT)
     free = mutual & divisible[types]
     first = np.flatnonzero(free & free[twins.twin] & (cells < twins.twin))
-    group, nearest_similarity = np.full(len(types), -1), np.ones(len(types))
+    group = np.full(len(types), -1)
     if not len(first):
-        return SmallTypes(group, nearest_similarity)
+        return group
 
     second = twins.twin[first]
     units = np.where(mutual, np.minimum(cells, twins.twin), cells)
@@ -63,8 +54,5 @@ def small_types(
     ratio = similarity[pair, at] / np.sqrt(own[pair] * own[candidate])
     near = ratio > _NEARLY
     joins = sparse.csr_array((ratio[near], (pair[near], candidate[near])), (len(first),) * 2)
-    group[first] = group[second] = joined = connected_components(joins, directed=False)[1]
-    nearest, outside = np.zeros(joined.max() + 1), joined[pair] != joined[candidate]
-    np.maximum.at(nearest, joined[pair[outside]], ratio[outside])
-    nearest_similarity[first] = nearest_similarity[second] = nearest[joined]
-    return SmallTypes(group, nearest_similarity)
+    group[first] = group[second] = connected_components(joins, directed=False)[1]
+    return group

@@ -13,14 +13,10 @@ from connectotype.wiring.places import adjacency
 # A silhouette, and nats a link, that chance would give.
 _APART_BY_CHANCE, _SAVED_BY_CHANCE = 0.02, 0.01
 _MOST_TYPES_TO_COMPRESS = 1000
-_FACTOR_AT_CHANCE = 0.5
 
 
 class ClusterQuality(NamedTuple):
-    """`confidence_factor` scales the draws' confidences: one for all cells, or one for each."""
-
     silhouette: float
-    confidence_factor: float | np.ndarray
     warnings: list[str]
 
 
@@ -33,7 +29,7 @@ def cluster_quality(
     apart = silhouette(views, types, threads=threads)
     # Labels are a better test, and a broad one need not stand apart.
     if n_types == 1 or draws.known_names or has_features or not connectome.degrees.any():
-        return ClusterQuality(apart, 1.0, [])
+        return ClusterQuality(apart, [])
     # Where partners are near cells of any type, only the curves against distance tell types apart.
     if apart <= _APART_BY_CHANCE and (
         n_types > _MOST_TYPES_TO_COMPRESS
@@ -42,8 +38,8 @@ def cluster_quality(
         warning = (
             f"The cells of a type wire no more alike than chance (silhouette {apart:.2f}), so "
             f"these {n_types:,} types may only sort the cells by their numbers of links. "
-            "Confidences are halved. Keep weaker links, leave out partly traced cells, or add "
+            "Keep weaker links, leave out partly traced cells, or add "
             "evidence with --known-types or --feature."
         )
-        return ClusterQuality(apart, _FACTOR_AT_CHANCE, [warning])
-    return ClusterQuality(apart, draws.confidence_factor(views, types, apart, threads), [])
+        return ClusterQuality(apart, [warning])
+    return ClusterQuality(apart, [])

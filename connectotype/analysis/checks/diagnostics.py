@@ -27,8 +27,6 @@ _ESS_PER_CHAIN = 10
 _MIN_DRAWS = 4  # ArviZ computes nothing on fewer
 # With fewer draws a chain, R-hat's limit rises as its chance excess does, and there is no ESS.
 _AMPLE_DRAWS = 50
-# On so few, a variable must also vary by this share of its mean. A large tissue pins each chain.
-_WIDE = 0.25
 # The disagreement between chains (1 - ARI) that each pooled chain is taken to make up for.
 _DISAGREEMENT_PER_CHAIN = 0.06
 # A chain has changed its answer if its first and last draws agree by less than this share of what
@@ -199,14 +197,18 @@ def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
                 f"open and the number of types as rough. More chains steady the result: run "
                 f"{wanted} or more."
             )
-    elif n_draws >= _AMPLE_DRAWS:
-        warnings += about_mixing(result)
+    n_unmixed, n_variables = len(result["unmixed"]), len(result["variables"].keys() - _OF_GROUPING)
+    if not warnings and 2 * n_unmixed > n_variables:
+        warnings.append(
+            f"The chains have not converged in {n_unmixed} of {n_variables} variables, so tune for "
+            "longer and keep more draws before you rely on their intervals."
+        )
     return warnings
 
 
 def about_mixing(result: dict[str, Any]) -> list[str]:
-    """A warning on ample draws. On few it is a note, as nobody chose those for their intervals."""
-    if not (unmixed := result["unmixed"]):
+    """A note on the few variables that lag. Where most do, `diagnose` warns."""
+    if not (unmixed := result["unmixed"]) or any("not converged" in w for w in result["warnings"]):
         return []
     limit = _r_hat_limit(result["chains"], result["draws"])
     return [
@@ -230,8 +232,6 @@ def _r_hat_limit(n_chains: int, n_draws: int) -> float:
 
 def _unmixed(variables: dict[str, dict[str, Any]], n_chains: int, n_draws: int) -> list[str]:
     def mixed(mean: float, sd: float, r_hat: float | None, ess_bulk: float | None) -> bool:
-        if n_draws < _AMPLE_DRAWS and (r_hat is None or sd <= _WIDE * abs(mean)):
-            return True
         is_ample = ess_bulk is None or ess_bulk >= _ESS_PER_CHAIN * n_chains
         return (r_hat or 1) <= _r_hat_limit(n_chains, n_draws) and is_ample
 

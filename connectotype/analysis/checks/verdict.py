@@ -132,6 +132,7 @@ def _span(start: float, end: float, whole: bool) -> str:
 
 def _warning(table: pd.DataFrame, graph: str, check: str, draws: Posterior) -> str:
     (subject, finding), directed = _WORDS[check], draws.connectome.graphs[graph].directed
+    table = table.assign(expected=table["expected"] / max(table["expected"].sum(), 1))
     worst = table.loc[(table["observed"] - table["expected"]).abs().idxmax()]
     finding = finding.format(observed=f"{worst['observed']:.0%}", range=worst["range"])
     finding = finding if directed else finding.removesuffix(" in one direction")

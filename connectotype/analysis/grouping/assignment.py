@@ -115,8 +115,9 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Indexed by ``cell_id``. ``confidence`` is the share of draws that put the cell in its
-        ``type``, and ``runner_up_confidence`` the same for its ``runner_up`` (blank if none).
+        Indexed by ``cell_id``. ``support`` is the share of draws that put the cell in its
+        ``type``. Here ``confidence`` is that share too, and a run's is calibrated.
+        ``runner_up_confidence`` is the share for its ``runner_up`` (blank if none).
         ``best_chain_type`` numbers the types of the draw with the highest likelihood. A run with
         known types also has ``known_type`` and ``known_type_probability``: the likeliest known
         name, for cells in new types too.
@@ -153,6 +154,7 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     columns = {
         "type": names[labels],
         "confidence": confidence.round(4),
+        "support": shares[cells, labels].round(4),
         "runner_up": names[runner_up],
         "runner_up_confidence": runner_up_share.round(4),
         "best_chain_type": _size_ranks(best := compact(_best_draw(draws)))[best],

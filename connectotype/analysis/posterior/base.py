@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-    from scipy import sparse
 
 #: From (chain, draw, pre types, post types) to the parameters of those blocks, by name.
 BlockSampler = Callable[[int, int, np.ndarray, np.ndarray], dict[str, np.ndarray]]
@@ -218,12 +217,6 @@ class Posterior(ABC):
     ) -> np.ndarray:
         """The estimate for a block at a distance, from its mean `curve` and its counts there."""
         return curve
-
-    def confidence_factor(
-        self, views: Sequence[sparse.csr_array], types: np.ndarray, silhouette: float, threads: int
-    ) -> float | np.ndarray:
-        """What makes up for the model's overconfidence in `types`: for all cells, or for each."""
-        return 1.0
 
     @abstractmethod
     def curve(

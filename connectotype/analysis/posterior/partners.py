@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -19,8 +19,6 @@ from connectotype.support.errors import InputError
 
 # These load Numba, which reading types does without, so the methods import them when first needed.
 if TYPE_CHECKING:
-    from scipy import sparse
-
     from connectotype.analysis.posterior.derived_pairs import DerivedPairs
     from connectotype.analysis.posterior.link_model import LinkModel
 
@@ -29,10 +27,6 @@ _LINKS_TO_COUNT, _LEAST_DRAWS = 50_000_000, 2
 _LARGE_MISFIT = 0.25
 # The model has no curves. A derived one is a prior that counts for so many pairs beside the data.
 _PSEUDO_PAIRS = 4
-# A composite likelihood is too sure of faint types. The confidence factor at these silhouettes.
-_SILHOUETTES, _FACTORS = (0.0, 0.25), (0.7, 1.0)
-# Two chains often agree by luck. The factor at these silhouettes of a cell, which eight do without.
-_CELL_SILHOUETTES, _CELL_FACTORS, _ENOUGH_CHAINS = (0.0, 0.3, 0.6), (0.55, 0.8, 1.0), 8
 
 
 class PartnerPosterior(Posterior):
@@ -127,18 +121,6 @@ class PartnerPosterior(Posterior):
         self, curve: np.ndarray, links: np.ndarray, pairs: np.ndarray
     ) -> np.ndarray:
         return (links + _PSEUDO_PAIRS * curve) / (pairs + _PSEUDO_PAIRS)
-
-    def confidence_factor(
-        self, views: Sequence[sparse.csr_array], types: np.ndarray, silhouette: float, threads: int
-    ) -> np.ndarray:
-        from connectotype.wiring.evidence import silhouettes
-
-        factor = np.full(len(types), np.interp(silhouette, _SILHOUETTES, _FACTORS))
-        if lacking := np.interp(1 / len(self.types), (1 / _ENOUGH_CHAINS, 1 / 2), (0, 1)):
-            cells = np.flatnonzero(np.bincount(types)[types] > 1)
-            own = silhouettes(views, types, cells, threads)
-            factor[cells] *= 1 - lacking * (1 - np.interp(own, _CELL_SILHOUETTES, _CELL_FACTORS))
-        return factor
 
     def _score_pairs(
         self,

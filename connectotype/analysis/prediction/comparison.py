@@ -23,10 +23,13 @@ from connectotype.support.errors import InputError
 from connectotype.support.options import require_choice
 
 _MAX_ABSENT = 1_000_000  # in each graph
-_MAX_EVALUATIONS = 100_000_000  # pairs x draws, before draws are thinned
-_MIN_DRAWS = 200
+_MAX_EVALUATIONS = 25_000_000  # pairs x a chain's draws, before those are thinned
+_MIN_DRAWS = 50
 _MAX_STORED = 50_000_000  # entries of a log_likelihood group: 400 MB
 _VARIANCE_LIMIT = 0.4
+# Among thousands of pairs some always pass that limit. They matter from this share of the score.
+_LARGE_PENALTY = 0.05
+_DECISIVE = 2
 
 
 class _Pointwise(NamedTuple):
@@ -36,6 +39,8 @@ class _Pointwise(NamedTuple):
     graphs: np.ndarray
     over: str
     approximate: bool
+    #: The standard deviation of the chains' totals. NaN for one chain.
+    between: float
 
     def total(self, values: np.ndarray) -> tuple[float, float]:
         """The sum of `values` over all pairs, and its standard error."""
@@ -50,14 +55,15 @@ class _Pointwise(NamedTuple):
 
     def summary(self) -> dict[str, Any]:
         elpd, se = self.total(self.elpd)
-        unsteady = round(self.weights[self.variance > _VARIANCE_LIMIT].sum())
+        is_unsteady = self.variance > _VARIANCE_LIMIT
+        unsteady = round(self.weights[is_unsteady].sum())
         return {
             "elpd_waic": elpd,
-            "se": se,
+            "se": float(np.hypot(se, np.nan_to_num(self.between))),
             "p_waic": float(self.weights @ self.variance),
             "n_pairs": round(self.weights.sum()),
             "n_high_variance": unsteady,
-            "warning": unsteady > 0,
+            "warning": bool(self.weights @ (self.variance * is_unsteady) > _LARGE_PENALTY * -elpd),
             "over": self.over,
             "approximate": self.approximate,
         }
@@ -65,6 +71,8 @@ class _Pointwise(NamedTuple):
 
 def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
     """The widely applicable information criterion of the model that was fitted.
+
+    It is the mean of the chains' own, and ``se`` includes their spread.
 
     A model of pairs is scored over the observed pairs of all graphs. Past a million absent pairs
     in a graph, a fixed weighted sample stands for them, and its error is part of ``se``. A model
@@ -81,7 +89,8 @@ def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
     Series
         ``elpd_waic`` (nats; higher is better), its ``se``, the effective number of parameters
         ``p_waic``, ``n_pairs``, ``n_high_variance`` (pairs whose log likelihood has a posterior
-        variance above 0.4) and ``warning`` (whether there are any). ``over`` is "pairs" or
+        variance above 0.4) and ``warning`` (whether their penalty is over 5% of the
+        score). ``over`` is "pairs" or
         "links". ``approximate`` is true where a model of partners had to be scored over pairs.
     """
     draws = read_posterior(trace)
@@ -104,7 +113,8 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
     -------
     DataFrame
         By ``run``: the figures of `waic`, ``elpd_diff`` (nats behind the best) and its standard
-        error ``dse``. ``attrs["warnings"]`` lists warnings in words.
+        error ``dse``. That error includes the spread between chains. ``attrs["verdict"]`` says
+        whether anything is decided, and ``attrs["warnings"]`` lists warnings, in words.
 
     Raises
     ------
@@ -131,7 +141,12 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
     best = points[table.index[0]]
     differences = np.array([best.total(best.elpd - points[name].elpd) for name in table.index])
     table.insert(3, "elpd_diff", differences[:, 0])
-    table.insert(4, "dse", differences[:, 1])
+    # A run of one chain is taken to vary as much as the others do.
+    spreads = pd.Series({name: points[name].between for name in table.index})
+    spreads = spreads.fillna(spreads.max()).fillna(0).to_numpy()
+    dse = np.sqrt(differences[:, 1] ** 2 + spreads**2 + spreads[0] ** 2)
+    table.insert(4, "dse", np.where(np.arange(len(table)), dse, 0))
+    table.attrs["verdict"] = _verdict(table, all(np.isnan(x.between) for x in points.values()))
     table.attrs["warnings"] = [
         f"In {row.Index!r}, the log likelihood of {row.n_high_variance:,} of {row.n_pairs:,} "
         f"{row.over} varies by more than {_VARIANCE_LIMIT} over the draws, so WAIC may flatter it. "
@@ -147,6 +162,17 @@ def compare(traces: Mapping[str, Any], *, presence_only: bool = False) -> pd.Dat
             "that record it. For a valid comparison, run `cross-validate` on each with one seed."
         )
     return table
+
+
+def _verdict(table: pd.DataFrame, has_single_chains: bool) -> str:
+    best, *others = map(repr, table.index)
+    is_close = table["elpd_diff"] <= _DECISIVE * table["dse"]
+    close = [name for name, near in zip(others, is_close.iloc[1:], strict=True) if near]
+    verdict = f"{best} is the best: it leads by more than twice the error."
+    if close or not others:
+        tied = " and ".join([best, *close])
+        verdict = f"Nothing is decided between {tied}: the lead is within twice its error."
+    return verdict + " With one chain each, that error is too small." * has_single_chains
 
 
 def with_log_likelihood(trace: Any, *, presence_only: bool = False, over: str = "pairs") -> Any:
@@ -225,23 +251,32 @@ def _pointwise(
     draws: Posterior, pairs: dict[str, Pairs], presence_only: bool, by_link: bool
 ) -> _Pointwise:
     weights = np.concatenate([each.weights for each in pairs.values()])
-    limit = max(_MIN_DRAWS, _MAX_EVALUATIONS // len(weights))
-    used = spaced_draws(draws.types.shape[0], draws.types.shape[1], limit)
-    parts = []
+    n_chains, n_draws, _ = draws.types.shape
+    spaced = spaced_draws(1, n_draws, max(_MIN_DRAWS, _MAX_EVALUATIONS // len(weights)))
     score = draws.link_log_likelihoods if by_link else partial(_pair_log_likelihoods, draws)
-    for name, each in pairs.items():
-        log_sum = np.full(len(each.pre), -np.inf)
-        mean, squares = np.zeros((2, len(each.pre)))
-        for count, values in enumerate(score(name, each, used, presence_only), 1):
-            np.logaddexp(log_sum, values, out=log_sum)
-            step = values - mean
-            mean += step / count
-            squares += step * (values - mean)
-        parts.append((log_sum - np.log(len(used)), squares / len(used)))
-    log_mean, variance = map(np.concatenate, zip(*parts, strict=True))
+    elpd, variance, totals = np.zeros(len(weights)), np.zeros(len(weights)), []
+    # Chain by chain: pooled, the gaps between modes would count as parameters.
+    for chain in range(n_chains):
+        used = [(chain, draw) for _, draw in spaced]
+        parts = [_moments(score(name, each, used, presence_only)) for name, each in pairs.items()]
+        log_mean, spread = map(np.concatenate, zip(*parts, strict=True))
+        elpd, variance = elpd + (log_mean - spread) / n_chains, variance + spread / n_chains
+        totals.append(weights @ (log_mean - spread))
+    between = float(np.std(totals, ddof=1)) if n_chains > 1 else np.nan
     graphs = np.repeat(np.arange(len(pairs)), [len(each.pre) for each in pairs.values()])
     over, approximate = "links" if by_link else "pairs", draws.approximates_pairs and not by_link
-    return _Pointwise(log_mean - variance, variance, weights, graphs, over, approximate)
+    return _Pointwise(elpd, variance, weights, graphs, over, approximate, between)
+
+
+def _moments(draws: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Of log likelihoods: the log of the mean likelihood, and their variance."""
+    log_sum = mean = next(draws)
+    squares, count = np.zeros_like(mean), 1
+    for count, values in enumerate(draws, 2):
+        log_sum, step = np.logaddexp(log_sum, values), values - mean
+        mean = mean + step / count
+        squares += step * (values - mean)
+    return log_sum - np.log(count), squares / count
 
 
 class _Different(Exception):

@@ -49,6 +49,7 @@ def Wiring(
     types: TensorVariable,
     observed: Graph,
     rounding: Callable[[np.ndarray], np.ndarray] | None = None,
+    unscaled: tuple[Distribution, Graph] | None = None,
 ) -> TensorVariable:
     """The likelihood of one graph: each pair's value depends on its block and its distance.
 
@@ -70,6 +71,9 @@ def Wiring(
     rounding : callable, optional
         For a likelihood that is constant over ranges of values: maps the links' values to one
         from each range, which keeps its tables small. The trace holds the values as given.
+    unscaled : (callable, Graph), optional
+        If `observed` was rescaled: a likelihood of the same parameters on the data's own scale,
+        and those data. The trace holds these, and so comparisons and checks use them.
 
     Returns
     -------
@@ -111,7 +115,12 @@ def Wiring(
     total = (count * log_density(name, flat, pt.as_tensor(cases.values)[case])).sum()
 
     potential = add_to_model(name, total)
-    declaration.store(wiring_record(declaration.n_graphs, name, observed, formula))
+    stored, data = formula, observed
+    if unscaled is not None:
+        given = _of_pairs(parameters, declaration, factor, pt.lmatrix(ANIMAL))
+        law, data = _call(name, unscaled[0], [distance, *given]), unscaled[1]
+        stored = formula_of(log_density(name, law, value), model, *OF_CASES)
+    declaration.store(wiring_record(declaration.n_graphs, name, data, stored))
     declaration.likelihoods.append(
         Likelihood(name, potential, distribution, value, formula, cases=cases)
     )

@@ -10,6 +10,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -93,15 +94,17 @@ def _scaled_logistic_bernoulli(prefix: str, setting: _Setting) -> _Parts:
 
 
 def _logistic_poisson(prefix: str, setting: _Setting) -> _Parts:
-    def count(distance: Any, width: Any, reach: Any, height: Any) -> Any:
-        return pm.Poisson.dist(_logistic(distance, reach, width, 0.01, height))
+    def count(distance: Any, width: Any, reach: Any, height: Any, scale: float = 1) -> Any:
+        return pm.Poisson.dist(scale * _logistic(distance, reach, width, 0.01, height))
 
     return count, Grid(f"{prefix}_width", _WORM_REACHES), *_worm_blocks(prefix)
 
 
 def _exponential_poisson(prefix: str, setting: _Setting) -> _Parts:
-    def count(distance: Any, reach: Any, height: Any) -> Any:
-        return pm.Poisson.dist(pm.math.maximum(1e-6, height * pm.math.exp(-distance / reach)))
+    def count(distance: Any, reach: Any, height: Any, scale: float = 1) -> Any:
+        return pm.Poisson.dist(
+            scale * pm.math.maximum(1e-6, height * pm.math.exp(-distance / reach))
+        )
 
     # No study used this family, so it borrows the grids of the one study of counts.
     return count, *_worm_blocks(prefix)
@@ -205,7 +208,11 @@ def _model(
         types = CRP("types", Grid("alpha", np.geomspace(1, 100, 40)), connectome)
         for (name, family), prefix in zip(families.items(), prefixes, strict=False):
             parts = _PUBLISHED[family][0](prefix, setting)
-            Wiring(name, *parts, types=types, observed=_observed(connectome, name, family))
+            graph, unscaled = observed_by(family, connectome, name), None
+            if FAMILIES[family].reads != "presence":
+                unscaled = partial(parts[0], scale=1 / _COUNT_FACTOR), graph
+                graph = replace(graph, values=graph.values * _COUNT_FACTOR)
+            Wiring(name, *parts, types=types, observed=graph, unscaled=unscaled)
         for column, prefix in zip(features, prefixes[len(families) :], strict=True):
             depths = numeric_column(connectome, column)
             soma_depth(prefix, depths, types=types, mean=50, kappa=1e-4, variance=0.1, nu=15)
@@ -213,10 +220,3 @@ def _model(
             scale = Grid("profile_scale", setting.profile_scale)
             depth_profile(connectome, types=types, modes=setting.profile_modes, scale=scale)
     return model
-
-
-def _observed(connectome: Connectome, name: str, family: str) -> Graph:
-    graph = observed_by(family, connectome, name)
-    if FAMILIES[family].reads == "presence":
-        return graph
-    return replace(graph, values=graph.values * _COUNT_FACTOR)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from connectotype.analysis.grouping.assignment import new_prefix
 from connectotype.analysis.wording import NUMBERED
-from connectotype.annotate.calibration import calibrate
 from connectotype.runs.ongoing.revision import Revision, clusters_of, set_types
 from connectotype.runs.retype import Retyped
 
@@ -20,7 +18,7 @@ def place_cells(revision: Revision, free: np.ndarray, retyped: Retyped) -> pd.Da
     table = revision.table.copy()
     if not free.any():
         return table
-    clusters, found = clusters_of(table), _second_opinion(revision, free, retyped)[free]
+    clusters, found = clusters_of(table), retyped.assignments.table[free]
     earlier = clusters.mask(table["type"].isin(revision.lapsed))[free]
     cluster_of = _name_groups(found["type"], earlier, set(clusters[~free]), revision)
     pairs = pd.DataFrame({"cluster": clusters, "type": table["type"]}).value_counts().reset_index()
@@ -34,22 +32,12 @@ def place_cells(revision: Revision, free: np.ndarray, retyped: Retyped) -> pd.Da
     share = found["confidence"] + found["runner_up_confidence"] * is_within
     confidence = np.minimum(share, _ceilings(revision, types)).round(4)
     set_types(table, free, types, confidence)
-    table.loc[free, "runner_up"] = seconds
+    table.loc[free, "runner_up"], table.loc[free, "support"] = seconds, found["support"]
     second = (found["runner_up_confidence"] * ~is_within).clip(upper=confidence)
     table.loc[free, "runner_up_confidence"] = second
     if "subtype" in table:
         table.loc[free, "subtype"] = found["type"].map(cluster_of)
     return table
-
-
-def _second_opinion(revision: Revision, free: np.ndarray, retyped: Retyped) -> pd.DataFrame:
-    """Draws in which most cells are held agree too easily, as those with labels do in a fit."""
-    held = clusters_of(revision.table).mask(free).to_numpy(object, na_value=None)
-    if free.all() or revision.chosen is not None:
-        return retyped.assignments.table
-    connectome = replace(revision.release.connectome, known_types=held)
-    names = retyped.sampled.posterior.known_names
-    return calibrate(retyped.assignments, connectome, names, None).table
 
 
 def _ceilings(revision: Revision, types: pd.Series) -> np.ndarray:

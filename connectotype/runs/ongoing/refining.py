@@ -123,7 +123,9 @@ def _divided(revision: Revision, free: np.ndarray, found: pd.DataFrame) -> pd.Da
     # A part is right only if the whole was.
     confidence = (found["confidence"] * table["confidence"])[moved].round(4)
     second = (found["runner_up_confidence"] * table["confidence"])[moved].round(4)
+    support = (found["support"] * table.get("support", 1.0))[moved].round(4)
     set_types(table, moved, types[moved], confidence)
+    table.loc[moved, "support"] = support
     runner_up = {part: names.get((whole, part), "") for part, whole in main.items()}
     table.loc[moved, "runner_up"] = [runner_up.get(each, "") for each in found["runner_up"][moved]]
     table.loc[moved, "runner_up_confidence"] = second * table["runner_up"][moved].ne("")

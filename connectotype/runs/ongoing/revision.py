@@ -165,6 +165,8 @@ def set_types(table: pd.DataFrame, cells: np.ndarray, types: object, confidence:
 def set_confidence(table: pd.DataFrame, cells: np.ndarray, confidence: object) -> None:
     """Set it for the marked `cells`, and clear what went with their earlier one."""
     table.loc[cells, "confidence"] = confidence
+    if "support" in table:
+        table.loc[cells, "support"] = confidence
     table.loc[cells, ["runner_up", "runner_up_confidence"]] = "", 0.0
     if "known_type" in table:
         names = table["type"][cells]

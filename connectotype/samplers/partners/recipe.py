@@ -84,7 +84,9 @@ class PartnerRecipe:
         self.model, self.links = model, PartnerLinks(model)
         self.searches = settings.search and settings.tune > 0
         share = settings.search_share
-        self.stages = [replace(each, start=each.start * share) for each in STAGES]
+        self.stages: Sequence[Stage[State]] = [
+            replace(each, start=each.start * share) for each in STAGES
+        ]
         if not self.searches:
             self.stages = [replace(STAGES[-1], start=0.0)]
 
