@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
+import sys
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
@@ -57,10 +59,11 @@ def _evidence(job: tuple[str, str, int]) -> pd.DataFrame:
     truth = specimen.truth.dropna()
     right = scores.rightly_named(truth, types) if rule == "types" else types[truth.index] == truth
     if source:  # In a joined connectome an id begins with its animal.
-        evidence.index = [each.partition(":")[2] for each in evidence.index]
+        evidence.index = [each.rpartition(":")[2] for each in evidence.index]
     species = next((k for k, starts in _SPECIES.items() if target.startswith(starts)), target)
     table = evidence.join(right[types != "untyped"].rename("right").astype(float), how="inner")
-    table = table.sample(_CELLS_A_TABLE, replace=True, random_state=0)
+    print(f"{row}: {len(table)} cells", file=sys.stderr)
+    table = table.sample(_CELLS_A_TABLE * bool(len(table)), replace=True, random_state=0)
     return table.assign(rule=rule, row=row, species=species)
 
 
@@ -117,6 +120,7 @@ def main() -> None:
         every = pd.read_parquet(arguments.cells)
     else:
         jobs = [("types", row) for row in _TYPED[::-1]] + [("names", row) for row in _NAMED]
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
         with get_context("spawn").Pool() as pool:
             every = pd.concat(pool.map(_evidence, [(*job, arguments.seed) for job in jobs], 1))
         if arguments.cells:

@@ -10,6 +10,7 @@ import numpy as np
 
 from connectotype.datasets import Connectome
 from connectotype.models.choices import DENSE_RESOLUTIONS, RESOLUTIONS
+from connectotype.samplers.effort import MANY_NAMES, count_names
 
 T = TypeVar("T")
 
@@ -29,9 +30,11 @@ def resolutions_to_try(connectome: Connectome, asked: float | None) -> list[floa
     return [*(each for each, least in DENSE_RESOLUTIONS.items() if links >= least), *RESOLUTIONS]
 
 
-def stand_apart(silhouette: float, n_cells: int) -> bool:
-    """Whether types do so better than those that search finds in a random graph."""
-    return silhouette > max(0.03, 0.4 / math.sqrt(n_cells))
+def chance_silhouette(connectome: Connectome) -> float:
+    """That of the types which search finds in a random graph. Many names rule out chance."""
+    if count_names(connectome) >= MANY_NAMES:
+        return -1.0
+    return max(0.03, 0.4 / math.sqrt(connectome.n_cells))
 
 
 def sound_chains(scores: np.ndarray) -> np.ndarray:
@@ -60,13 +63,13 @@ def best_resolution(
     silhouettes: np.ndarray,
     agreements: np.ndarray,
     max_stable: Callable[[int], float],
-    n_cells: int,
+    by_chance: float,
 ) -> Choice:
     """The best at which the density holds cells together. Failing any, a lower one that does.
 
     Of those whose types stand apart equally well, it is the finest on which chains agree as well.
     """
-    if not stand_apart(silhouettes.max(), n_cells):
+    if silhouettes.max() <= by_chance:
         return Choice(0, min(_WITHOUT_TYPES, resolutions[0]), [], None)
     count, rejected = len(resolutions), None
     while True:

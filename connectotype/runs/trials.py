@@ -18,10 +18,10 @@ from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.analysis.model_selection import (
     Choice,
     best_resolution,
+    chance_silhouette,
     resolutions_to_try,
     sound_chains,
     sound_starts,
-    stand_apart,
 )
 from connectotype.datasets import Connectome
 from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
@@ -93,7 +93,9 @@ def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int
         is_spatial = share is not None and share < checks.LEAST_BEYOND_DISTANCE
         is_open = spec.likelihood is spec.resolution is spec.model is None
         is_open &= not (spec.within or connectome.similarity)
-        if is_open and (is_spatial or not stand_apart(selection.record["silhouette"], len(probe))):
+        if is_open and (
+            is_spatial or selection.record["silhouette"] <= chance_silhouette(connectome)
+        ):
             selection = _against_pairs(selection, connectome, engine, seed)
         elif is_spatial and share is not None:
             warnings = [*selection.warnings, checks.about_distance(share)]
@@ -178,7 +180,9 @@ def _at_best_resolution(
 
     warnings = selection.warnings
     if asked is None:
-        choice = best_resolution(resolutions, scores, agreements, max_stable, connectome.n_cells)
+        choice = best_resolution(
+            resolutions, scores, agreements, max_stable, chance_silhouette(connectome)
+        )
         why = _why(choice, resolutions, scores, agreements)
     else:
         choice, why = Choice(len(resolutions) - 1, asked, [], None), "as asked"

@@ -46,7 +46,7 @@ def test_neighbourhoods_do_not(sheet, types):
 )
 def test_a_tie_goes_to_agreement_and_is_otherwise_a_toss_up(silhouettes, agreements, taken, tied):
     figures = np.array(silhouettes), np.array(agreements)
-    choice = best_resolution([0.3, 0.6, 0.9], *figures, lambda _: 3.0, 300)
+    choice = best_resolution([0.3, 0.6, 0.9], *figures, lambda _: 3.0, 0.03)
     assert (choice.resolution, choice.tied) == (taken, tied)
 
 
