@@ -1,13 +1,16 @@
 """Made-up tissue with planted types, and a short fit of it."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logsumexp
 
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
+from connectotype.annotate.calibration import Labelled, calibrate
 from connectotype.cli import run_command
 
 NAMES = np.array(["basket", "granule", "mitral", "stellate", "tufted"], dtype=object)
@@ -103,3 +106,19 @@ def assert_answers_questions(run, folder):
     assert graphml.count("<node ") == len(run.types)
     page = ct.report(opened, out=folder / "page.html").read_text(encoding="utf-8")
     assert all(name in page for name in run.types["type"])
+
+
+def calibrated(assignments, connectome, guesses):
+    """As if every draw had the reported types."""
+    names = tuple(sorted(set(pd.Series(connectome.known_types).dropna())))
+    types = pd.factorize(np.append(names, assignments.table["type"]))[0][len(names) :]
+    posterior = SimpleNamespace(types=types[None, None], known_names=names)
+    return calibrate(assignments, posterior, Labelled(connectome, guesses))
+
+
+def pooled_waic(run):
+    """Over the draws of all chains at once, as earlier releases recorded it."""
+    over = ct.analysis.waic(run.trace)["over"]
+    scores = ct.analysis.with_log_likelihood(run.trace, over=over)["log_likelihood"]["pairs"]
+    scores = scores.to_numpy().reshape(-1, scores.shape[-1])
+    return (logsumexp(scores, axis=0, b=1 / len(scores)) - scores.var(axis=0)).sum()

@@ -10,7 +10,6 @@ import numpy as np
 
 from connectotype.datasets import Connectome
 from connectotype.models.choices import DENSE_RESOLUTIONS, RESOLUTIONS
-from connectotype.samplers.effort import MANY_NAMES, count_names
 
 T = TypeVar("T")
 
@@ -28,13 +27,6 @@ def resolutions_to_try(connectome: Connectome, asked: float | None) -> list[floa
         return [*(each for each in RESOLUTIONS if each < asked), asked]
     links = connectome.n_links / connectome.n_cells
     return [*(each for each, least in DENSE_RESOLUTIONS.items() if links >= least), *RESOLUTIONS]
-
-
-def chance_silhouette(connectome: Connectome) -> float:
-    """That of the types which search finds in a random graph. Many names rule out chance."""
-    if count_names(connectome) >= MANY_NAMES:
-        return -1.0
-    return max(0.03, 0.4 / math.sqrt(connectome.n_cells))
 
 
 def sound_chains(scores: np.ndarray) -> np.ndarray:

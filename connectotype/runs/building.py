@@ -72,7 +72,7 @@ def build_run(
     if truth is not None:
         typed = types["type"][~are_untyped(types)]
         scores, notes = score_against(typed, truth, connectome, spec.reference is not None)
-    notes += about_mixing(diagnostics)
+    notes += [each for each in about_mixing(diagnostics) if each not in diagnostics["warnings"]]
     warnings = [*assignments.warnings, *outcome.warnings, *diagnostics.pop("warnings")]
     warnings = list(dict.fromkeys([*warnings, *misfit_warnings(posterior)]))
     finished, started = len(outcome.finished), len(outcome.chains)

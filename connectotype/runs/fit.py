@@ -221,7 +221,8 @@ def _make_run(
         if folder:
             folder.discard_if_idle()
         raise
-    assignments = leave_untyped(assignments, connectome, task.spec)
+    heeded = connectome if sampled.model.kinships else replace(connectome, similarity=None)
+    assignments = leave_untyped(assignments, heeded, task.spec)
     table = restore_labels(assignments.table, task.labels.aside)
     selection = sampled.selection
     assignments = replace(

@@ -18,7 +18,6 @@ from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.analysis.model_selection import (
     Choice,
     best_resolution,
-    chance_silhouette,
     resolutions_to_try,
     sound_chains,
     sound_starts,
@@ -28,7 +27,7 @@ from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
 from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import Plan
 from connectotype.runs.pooled_chains import Engine
-from connectotype.samplers.effort import partner_effort
+from connectotype.samplers.effort import MANY_NAMES, count_names, partner_effort
 from connectotype.samplers.kernel import useful_threads
 from connectotype.samplers.running.segments import Arrays
 from connectotype.samplers.settings import Settings
@@ -42,6 +41,8 @@ if TYPE_CHECKING:
 _SWEEP_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 _COMPARED_CHAINS = 6
+# With few types a trial of pairs costs little, so a faint sign of reach is enough.
+_FEW_TYPES, _FEW_TYPES_SHARE = 16, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +91,13 @@ def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int
     spec, connectome = plan.spec, declared.connectome
     if declared.held is None and connectome.n_cells <= checks.MOST_CELLS_FOR_PAIRS:
         share = share_beyond_distance(connectome, probe)
-        is_spatial = share is not None and share < checks.LEAST_BEYOND_DISTANCE
         is_open = spec.likelihood is spec.resolution is spec.model is None
         is_open &= not (spec.within or connectome.similarity)
-        if is_open and (
-            is_spatial or selection.record["silhouette"] <= chance_silhouette(connectome)
-        ):
+        least = _FEW_TYPES_SHARE if probe.max() < _FEW_TYPES else checks.LEAST_BEYOND_DISTANCE
+        is_faint = selection.record["silhouette"] <= _chance_silhouette(connectome)
+        if is_open and (is_faint or (share is not None and share < least)):
             selection = _against_pairs(selection, connectome, engine, seed)
-        elif is_spatial and share is not None:
+        elif share is not None and share < checks.LEAST_BEYOND_DISTANCE:
             warnings = [*selection.warnings, checks.about_distance(share)]
             selection = replace(selection, warnings=warnings)
     if selection.record["model"] == PAIRS:
@@ -158,7 +158,8 @@ def _at_best_resolution(
         partial(
             _build_sweep, models, settings, effort.exact_per_resolution, seed, (_SWEEP_SEEDS, chain)
         )
-        for chain in range(plan.chains)
+        # Two chains may share a start, as annealing sets them apart.
+        for chain in range(max(min(plan.chains, 4), plan.chains // 2))
     ]
     outcome = engine.run(jobs, "Searching", 2 * (LEAST_ITERATIONS + 1) * len(resolutions), model)
     sweeps, views = outcome.draws_of_trial(), adjacency(connectome)
@@ -181,7 +182,7 @@ def _at_best_resolution(
     warnings = selection.warnings
     if asked is None:
         choice = best_resolution(
-            resolutions, scores, agreements, max_stable, chance_silhouette(connectome)
+            resolutions, scores, agreements, max_stable, _chance_silhouette(connectome)
         )
         why = _why(choice, resolutions, scores, agreements)
     else:
@@ -201,6 +202,13 @@ def _at_best_resolution(
     probe = sweeps[sound[0]][int(np.abs(np.subtract(resolutions, RESOLUTIONS[0])).argmin())]
     selection = Selection(plan, [model.with_bonus(resolution)], warnings, starts, record)
     return selection, probe["types"]
+
+
+def _chance_silhouette(connectome: Connectome) -> float:
+    """That of the types which search finds in a random graph. Many names rule out chance."""
+    return (
+        -1.0 if count_names(connectome) >= MANY_NAMES else max(0.03, 0.4 * connectome.n_cells**-0.5)
+    )
 
 
 def _agreement(typings: list[np.ndarray]) -> float:

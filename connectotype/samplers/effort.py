@@ -40,7 +40,7 @@ class Effort(NamedTuple):
 
 
 _PARTNER_EFFORTS = (
-    Effort(4_000, 4, 40, 40, 16, 100, 3, 6, 0.4, mild),
+    Effort(4_000, 8, 40, 40, 12, 50, 3, 6, 0.4, mild),
     Effort(30_000, 4, 32, 32, 12, 50, 3, 3, 0.5, mild),
     Effort(300_000, 4, 24, 20, 10, 12, 3, 0, 0.5, mild),
     Effort(np.inf, 2, 18, 5, 3, 10, 3, 0, 0.9, steady),

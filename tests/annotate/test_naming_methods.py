@@ -9,7 +9,7 @@ import pytest
 from connectotype.annotate import audit, references, transfer
 from connectotype.annotate.assignments import Assignments
 from connectotype.annotate.broad import name_broad_classes
-from connectotype.annotate.calibration import HeldOutGuesses, calibrate
+from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.annotate.suggestions import suggest_cells
 from connectotype.annotate.twins import paired_share, twin_columns, twins_in
 from connectotype.wiring.twins import Twins
@@ -48,8 +48,8 @@ def test_a_label_is_doubted_only_where_the_lead_beats_the_prior():
 def test_confidence_follows_how_often_held_out_labels_were_guessed(share_right):
     held = ROWS[:40]
     right = held % 2 < 2 * share_right
-    guesses = HeldOutGuesses(held, TYPES[held], np.ones(40), right)
-    found = calibrate(assigned(NAMES[TYPES]), labelled(TISSUE, TYPES, ROWS < 80), KNOWN, guesses)
+    guesses = HeldOutGuesses(held, TYPES[held], np.ones(40), np.ones(40), right)
+    found = wired.calibrated(assigned(NAMES[TYPES]), labelled(TISSUE, TYPES, ROWS < 80), guesses)
     assert found.table["confidence"][80:].mean() == pytest.approx(share_right, abs=0.2)
     assert (found.table["confidence"][:80] == 1).all()
     assert found.naming["expected_accuracy"] <= share_right
@@ -57,7 +57,7 @@ def test_confidence_follows_how_often_held_out_labels_were_guessed(share_right):
 
 def test_a_cell_that_is_unlike_its_name_is_less_sure_and_gets_a_runner_up():
     types = np.where(ROWS == 100, (TYPES + 1) % 4, TYPES)
-    table = calibrate(assigned(NAMES[types]), labelled(TISSUE, TYPES, ROWS < 80), KNOWN, None).table
+    table = wired.calibrated(assigned(NAMES[types]), labelled(TISSUE, TYPES, ROWS < 80), None).table
     assert table["confidence"].idxmin() == 100
     assert table["runner_up"][100] == NAMES[TYPES[100]]
 
@@ -70,7 +70,7 @@ def test_a_name_whose_labels_would_join_a_new_type_takes_that_type():
     lead = np.where(TYPES[cells] == 1, 5.0, -5.0)[:, None]
     scores = audit.LabelScores(cells, np.full(lead.shape, "new-01", object), lead)
     names = tuple(NAMES[[0, 2, 3]])
-    found, scores = name_broad_classes(
+    found, scores, _ = name_broad_classes(
         assigned(types), labelled(TISSUE, classes, is_given), names, None, scores
     )
     assert list(found.table["type"]) == list(NAMES[classes])

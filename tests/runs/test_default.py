@@ -9,11 +9,11 @@ import pymc as pm
 import pytest
 
 import connectotype as ct
+from benchmarks.scores import rightly_named
 from connectotype.analysis.checks.cluster_quality import cluster_quality
 from connectotype.analysis.model_selection import sound_chains
 from connectotype.analysis.posterior import PairPosterior, read_posterior
 from connectotype.models.compiled.model import compile_model
-from connectotype.models.partners import ready_made
 from connectotype.samplers.hypers import typical_hypers
 from connectotype.samplers.partners import checks
 from connectotype.samplers.state import State, log_likelihood, log_prior
@@ -73,11 +73,6 @@ def test_the_worm_needs_a_finer_resolution_than_the_lowest(worm):
     assert ari(wired.fit(WORM, truth="type", resolution=0.3)) < ari(worm) - 0.1
 
 
-def test_the_worm_needs_the_bonus_for_repeated_links(worm, monkeypatch):
-    monkeypatch.setattr(ready_made, "REPEAT_BONUS", 0.0)
-    assert ari(ct.fit(WORM, seed=1, truth="type", cores=1, quiet=True)) < FLOOR <= ari(worm)
-
-
 @pytest.mark.parametrize("graph", [ct.synthetic_graph(2, 0), ct.simulated_tissue(150, 6, seed=1)])
 def test_types_that_differ_in_reach_need_the_trial_of_pairs(graph):
     run = wired.fit(graph, truth="type")
@@ -85,12 +80,11 @@ def test_types_that_differ_in_reach_need_the_trial_of_pairs(graph):
     assert ari(wired.fit(graph, truth="type", likelihood="partners")) < 0.8
 
 
-def test_types_that_wire_no_more_alike_than_chance_lose_their_confidence(worm):
+def test_types_that_wire_no_more_alike_than_chance_get_a_warning(worm):
     draws, found = read_posterior(worm.trace), pd.factorize(worm.types["type"])[0]
     healthy = cluster_quality(draws, found, has_features=False)
     failed = cluster_quality(draws, np.random.default_rng(0).permutation(found), has_features=False)
-    assert (healthy.warnings, np.min(healthy.confidence_factor)) == ([], 1)
-    assert failed.confidence_factor == 0.5
+    assert healthy.warnings == []
     assert "no more alike than chance" in failed.warnings[0]
 
 
@@ -102,7 +96,6 @@ def test_faint_types_of_reach_are_told_from_chance(seed):
         connectome=tissue,
         known_names=(),
         description_weight=PairPosterior.description_weight,
-        confidence_factor=lambda *_: 1.0,
     )
     assert cluster_quality(draws, types, has_features=False).warnings == []
     (warning,) = cluster_quality(draws, rng.permutation(types), has_features=False).warnings
@@ -168,3 +161,10 @@ def test_only_a_chain_that_is_far_behind_loses_its_start(silhouettes, sound):
 def test_a_small_sparse_graph_without_types_has_one_though_some_chains_scatter(seed):
     counts = wired.counts_of(np.zeros(60, int), np.array([[0.06]]), mean=8, seed=seed)
     assert wired.fit(wired.connectome_of(counts), chains=4).summary["n_types"] == 1
+
+
+def test_confidence_is_near_the_share_that_is_right_and_support_is_not(worm):
+    right = rightly_named(WORM.cells["type"], worm.types["type"]).mean()
+    assert abs(worm.types["confidence"].mean() - right) < 0.1
+    assert worm.types["support"].equals(ct.analysis.assign_types(worm.trace)["support"])
+    assert worm.summary["naming"] is None

@@ -7,7 +7,7 @@ import pytest
 
 import connectotype as ct
 from tests.tiny import AWKWARD_IDS
-from tests.wired import assert_answers_questions
+from tests.wired import assert_answers_questions, pooled_waic
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -31,6 +31,6 @@ def test_a_run_of_format_2_opens_whole(name, tmp_path, monkeypatch):
     predictions = pd.DataFrame(expected["predictions"])
     found = ct.predict(folder, predictions[["pre", "post"]])
     np.testing.assert_allclose(found["probability"], predictions["probability"], rtol=1e-4)
-    ranking = ct.compare({"one": folder, "other": run})
-    np.testing.assert_allclose(ranking["elpd_waic"], expected["elpd_waic"], rtol=1e-4)
+    assert not ct.compare({"one": folder, "other": run})["elpd_diff"].any()
+    np.testing.assert_allclose(pooled_waic(run), expected["elpd_waic"], rtol=1e-4)
     assert_answers_questions(run, tmp_path)

@@ -10,7 +10,7 @@ import pytest
 
 import connectotype as ct
 from connectotype.annotate.assignments import Assignments
-from connectotype.annotate.calibration import HeldOutGuesses, calibrate
+from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.wiring.labels import cells_to_hold_out
 from tests import wired
 from tests.wired import NAMES, connectome_of, counts_of, fit, labelled, printed_by
@@ -132,11 +132,31 @@ def test_confidences_differ_and_follow_the_held_out_cells():
     reported = Assignments(table.assign(runner_up_confidence=0.0), 0.0)
     held, found = np.flatnonzero(GIVEN)[:30], {}
     for n_right in (15, 30):
-        trial = HeldOutGuesses(held, TYPES[held], np.ones(30), np.arange(30) < n_right)
-        result = calibrate(reported, tissue, tuple(NAMES[:3]), trial)
+        trial = HeldOutGuesses(held, TYPES[held], np.ones(30), np.ones(30), np.arange(30) < n_right)
+        result = wired.calibrated(reported, tissue, trial)
         found[n_right] = result.table[~GIVEN & (TYPES < 3)]
         assert (result.table["confidence"][GIVEN] == 1).all()
     assert 0.35 < found[15]["confidence"].mean() < 0.65 < 0.9 < found[30]["confidence"].mean() < 1
     assert found[15]["confidence"].nunique() > len(found[15]) / 2
     assert (found[15]["runner_up"] != "").all()
     assert (found[15]["runner_up"] != found[15]["type"]).all()
+
+
+def test_names_that_no_wiring_tells_apart_are_unsure_on_every_path():
+    types, rows = np.arange(240) % 3, np.arange(240)
+    names = np.array([f"T{t}{'ab'[i // 3 % 2] * (t < 2)}" for i, t in enumerate(types)], object)
+    given, quiet = (
+        np.random.default_rng(0).random(240) < 0.4,
+        {"seed": 1, "quiet": True, "cores": 1},
+    )
+    tissue = connectome_of(
+        counts_of(types), {"class": types < 2}, known_types=np.where(given, names, None)
+    )
+    first, free = ct.fit(tissue, chains=2, **quiet), rows[~given & (types < 2)]
+    chosen = ct.fit(tissue, only="class=True", chains=2, **quiet)
+    updated = ct.update(first, edits=dict.fromkeys(tissue.cell_ids[free], ""), **quiet)
+    for run in (first, chosen, updated):
+        found = run.types.iloc[free]
+        assert run.summary["naming"]["calibrated"]
+        assert ((found["confidence"] >= 0.9) & (found["type"] != names[free])).mean() < 0.08
+        assert found["support"].mean() > found["confidence"].mean()

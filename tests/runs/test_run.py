@@ -10,6 +10,7 @@ import pytest
 from connectotype import InputError, compare, open_run, predict, report
 from connectotype.runs.run import save_run
 from tests.tiny import AWKWARD_IDS, type_draws
+from tests.wired import pooled_waic
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
 
@@ -59,8 +60,8 @@ def test_a_run_of_format_1_opens_whole(tmp_path):
     predictions = pd.DataFrame(expected["predictions"])
     found = predict(FORMAT_1, predictions[["pre", "post"]])
     np.testing.assert_allclose(found["probability"], predictions["probability"], rtol=1e-6)
-    ranking = compare({"one": FORMAT_1, "other": run})
-    np.testing.assert_allclose(ranking["elpd_waic"], expected["elpd_waic"], rtol=1e-6)
+    assert not compare({"one": FORMAT_1, "other": run})["elpd_diff"].any()
+    np.testing.assert_allclose(pooled_waic(run), expected["elpd_waic"], rtol=1e-6)
     page = report(run, out=tmp_path / "report.html").read_text(encoding="utf-8")
     assert "720575940621039145" in page
 

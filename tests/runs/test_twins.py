@@ -10,7 +10,7 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.annotate import naming
-from connectotype.runs import sampling
+from connectotype.runs import kinship
 from tests import wired
 
 # On each side: 80 cells that are a type each, 12 that cannot be told apart, and one with no twin.
@@ -68,11 +68,11 @@ def test_cells_are_paired_between_two_animals():
 
 
 def test_one_broad_name_does_not_keep_twins_from_naming_the_other_side(monkeypatch):
-    def with_one_broad_name(reported, connectome, names, trial, weighed):
+    def with_one_broad_name(reported, connectome, names, guesses, weighed):
         table = reported.table
         finer = table["type"] + np.where(np.arange(len(table)) % 2, "/1", "/2")
         subtype = finer.where(table["type"] == f"t{SINGLE}", table["type"])
-        return replace(reported, table=table.assign(subtype=subtype)), weighed
+        return replace(reported, table=table.assign(subtype=subtype)), weighed, guesses
 
     monkeypatch.setattr(naming, "name_broad_classes", with_one_broad_name)
     monkeypatch.setattr(
@@ -95,7 +95,7 @@ def test_without_twins_the_small_types_of_most_less_traced_brains_are_lost(monke
         return (types.loc[LEFT].to_numpy() == types.loc[RIGHT].to_numpy()).mean() * types.nunique()
 
     assert min(map(n_shared, range(3))) > 0.75 * SINGLE
-    monkeypatch.setattr(sampling, "add_twin_prior", lambda selection, *_: selection)
+    monkeypatch.setattr(kinship, "add_twin_prior", lambda selection, *_: selection)
     assert np.median([*map(n_shared, range(3))]) < 0.25 * SINGLE
 
 
@@ -120,8 +120,8 @@ def test_sides_that_search_kept_apart_are_mended_or_told_of(monkeypatch, n_astra
         starts = [chosen.starts[0] | {"types": apart}] * n_astray + chosen.starts[n_astray:]
         return add_twin_prior(replace(chosen, starts=starts), *others)
 
-    add_twin_prior = sampling.add_twin_prior
-    monkeypatch.setattr(sampling, "add_twin_prior", with_some_astray)
+    add_twin_prior = kinship.add_twin_prior
+    monkeypatch.setattr(kinship, "add_twin_prior", with_some_astray)
     run = wired.fit(wired.connectome_of(COUNTS, sides=SIDES))
     is_told = any("Hardly any type spans" in each for each in run.summary["warnings"])
     assert is_told == (n_astray == 2)

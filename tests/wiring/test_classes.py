@@ -34,8 +34,9 @@ def test_a_labelled_cell_is_judged_out_of_bag(monkeypatch):
     assert (found.argmax(axis=1) == labels).mean() < 0.8
 
 
-@pytest.mark.parametrize("n_right", [6, 9])
-def test_the_likeliest_class_is_right_as_often_as_it_says(n_right):
-    truth = 1 * (np.arange(10) >= n_right)
-    found = classes._calibrate(np.tile([0.7, 0.3], (10, 1)), np.arange(10), truth)
-    assert found[0, 0] == pytest.approx(n_right / 10, abs=0.02)
+def test_a_held_out_label_is_not_seen():
+    labels, held_out = np.random.default_rng(0).integers(2, size=200), np.arange(50)
+    tissue, flipped = connectome_of(counts_of(0 * labels, np.array([[0.05]]))), labels.copy()
+    flipped[held_out] ^= 1
+    first, second = (class_probabilities(tissue, each, held_out) for each in (labels, flipped))
+    np.testing.assert_array_equal(first, second)

@@ -22,35 +22,34 @@ def divided(types=ONE_TYPE, twin=TWIN, probability=1.0, whole=NONE):
 
 def test_pairs_as_similar_as_twins_merge_and_others_stay_apart():
     found = divided()
-    np.testing.assert_array_equal(found.group, np.tile(SMALL, 2))
-    assert (found.nearest_similarity <= 0.9).all()
+    np.testing.assert_array_equal(found, np.tile(SMALL, 2))
 
 
 def test_a_pair_does_not_merge_with_its_nearest_if_that_is_dissimilar():
     twins = Twins(np.roll(np.arange(20), 10), np.ones(20), np.full(20, -1))
     found = small_types(two_sides(CHANCE, CHANCE), ONE_TYPE[:20], twins, NONE[:20])
-    np.testing.assert_array_equal(found.group, np.tile(np.arange(10), 2))
+    np.testing.assert_array_equal(found, np.tile(np.arange(10), 2))
 
 
 def test_a_cell_whose_twin_chose_another_is_in_no_group():
     twin = np.append(21, TWIN[1:])
-    assert np.flatnonzero(divided(twin=twin).group < 0).tolist() == [0, 20]
+    assert np.flatnonzero(divided(twin=twin) < 0).tolist() == [0, 20]
 
 
 def test_a_type_stays_whole_if_one_of_its_cells_is_marked():
     types = np.tile(SMALL % 2, 2)
-    np.testing.assert_array_equal(divided(types, whole=np.arange(40) == 0).group < 0, types == 0)
+    np.testing.assert_array_equal(divided(types, whole=np.arange(40) == 0) < 0, types == 0)
 
 
 def test_a_type_with_unsure_twins_stays_whole():
-    assert (divided(probability=0.1).group == -1).all()
+    assert (divided(probability=0.1) == -1).all()
 
 
 def test_a_type_that_stands_apart_already_stays_whole():
-    assert (divided(np.tile(SMALL, 2)).group == -1).all()
+    assert (divided(np.tile(SMALL, 2)) == -1).all()
 
 
 @pytest.mark.parametrize(("most", "is_whole"), [(39, True), (40, False)])
 def test_a_large_type_stays_whole(most, is_whole, monkeypatch):
     monkeypatch.setattr(module, "_MOST_CELLS", most)
-    assert (divided().group == -1).all() == is_whole
+    assert (divided() == -1).all() == is_whole

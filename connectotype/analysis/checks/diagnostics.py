@@ -22,7 +22,7 @@ from connectotype.models.names import N_TYPES
 from connectotype.models.record import full_slots_warning, stored_slots
 from connectotype.support.compat import arviz_without_numba
 
-_R_HAT_LIMIT = 1.1
+_R_HAT_LIMIT, _FAR_APART = 1.1, 1.5
 _ESS_PER_CHAIN = 10
 _MIN_DRAWS = 4  # ArviZ computes nothing on fewer
 # With fewer draws a chain, R-hat's limit rises as its chance excess does, and there is no ESS.
@@ -198,7 +198,10 @@ def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
                 f"{wanted} or more."
             )
     n_unmixed, n_variables = len(result["unmixed"]), len(result["variables"].keys() - _OF_GROUPING)
-    if not warnings and 2 * n_unmixed > n_variables:
+    worst = max((result["variables"][name]["r_hat"] or 1 for name in result["unmixed"]), default=1)
+    if not warnings and n_draws >= _AMPLE_DRAWS and worst > _FAR_APART:
+        warnings += about_mixing(result | {"warnings": []})
+    elif not warnings and 2 * n_unmixed > n_variables:
         warnings.append(
             f"The chains have not converged in {n_unmixed} of {n_variables} variables, so tune for "
             "longer and keep more draws before you rely on their intervals."

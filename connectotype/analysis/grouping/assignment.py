@@ -154,9 +154,9 @@ def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     columns = {
         "type": names[labels],
         "confidence": confidence.round(4),
-        "support": shares[cells, labels].round(4),
         "runner_up": names[runner_up],
         "runner_up_confidence": runner_up_share.round(4),
+        "support": shares[cells, labels].round(4),
         "best_chain_type": _size_ranks(best := compact(_best_draw(draws)))[best],
     }
     if n_known:

@@ -25,7 +25,9 @@ _VALUES = 20
 _CUT_SHARE, _CUT_SHAPE = 1 / 3, 0.5
 _CROSSING_SHARES = (0.003, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98)
 _CROSSING_FIRMNESS = 80.0
-_PURITY, _UNRELATED, _PAIRS_OF_PRIOR = 0.9, 0.5, 10
+_PURITY, _PAIRS_OF_PRIOR = 0.95, 10
+# In nats for a type, and so the most that dividing it by a category alone can gain.
+_COST_OF_MIXING = 25.0
 
 
 def _ends(graph: Graph, pre: np.ndarray, post: np.ndarray) -> dict[str, np.ndarray]:
@@ -155,8 +157,8 @@ def neuropil_traits(neuropils: np.ndarray, types: TensorVariable) -> None:
 def _category_trait(prefix: str, observed: np.ndarray, types: TensorVariable) -> None:
     """A type has mostly one category, or those that go with one among cells that wire alike.
 
-    So a category counts as far as the wiring bears it out, and lineages that wire as one type, as
-    those of Kenyon cells do, gain nothing by dividing it.
+    So categories can divide a small type, but not a large one whose lineages all wire alike, as
+    those of Kenyon cells do.
     """
     codes = np.nan_to_num(observed, nan=-1).astype(int)
     shares = np.bincount(codes[codes >= 0]) / np.count_nonzero(codes >= 0)
@@ -166,10 +168,8 @@ def _category_trait(prefix: str, observed: np.ndarray, types: TensorVariable) ->
         together, (cell[np.minimum(cell, other) >= 0], other[np.minimum(cell, other) >= 0]), 1
     )
     together /= together.sum(axis=1, keepdims=True)
-    chances = np.vstack(
-        [shares, together, _PURITY * np.eye(len(shares)) + (1 - _PURITY) * together]
-    )
-    weights = np.concatenate([[_UNRELATED], shares, shares])
+    chances = np.vstack([shares, together, _PURITY * np.eye(len(shares)) + (1 - _PURITY) * shares])
+    weights = np.concatenate([[1.0], shares * np.exp(-_COST_OF_MIXING), shares])
     Trait(prefix, pm.Categorical.dist, chances, types=types, observed=observed, weights=weights)
 
 

@@ -97,8 +97,7 @@ def test_a_cell_is_shown_beside_its_type_its_rival_and_its_twin(page, run):
     )
     assert sentence in page.inner_text("#cell-twin")
     assert sentence in in_words(found)
-    visit(page, f"#cell={BARE}")
-    assert "It has no links" in page.inner_text("#chosen-cell")
+    assert run.types["type"][BARE] == "untyped"
 
 
 def test_two_types_can_be_compared(page, run):

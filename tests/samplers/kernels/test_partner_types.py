@@ -215,8 +215,8 @@ def test_the_enumeration_would_catch_a_cell_that_leaves_a_type_it_was_not_offere
 def test_hyperparameters_follow_their_posterior_by_quadrature():
     """With every type known, so that the density is a sum of a term for each."""
     case = replace(EVERYTHING, graphs=((True, 1),), known=tuple("aabbbcccc"), resemblance=0)
-    chain, types = Chain(case.compiled, Settings(tune=0, draws=500), 0), case.compiled.known
-    draws = [chain.advance() and chain.draw() for _ in range(500)]
+    chain, types = Chain(case.compiled, Settings(tune=0, draws=1500), 0), case.compiled.known
+    draws = [chain.advance() and chain.draw() for _ in range(1500)]
     means = {}
     for names in (["alpha"], ["concentration", "discount"], ["within"], ["spread"]):
         priors = [PRIORS[name][1] for name in names]
