@@ -18,8 +18,6 @@ _PLACED = ("celegans", "cook", "witvliet8", "ciona", "wasp", "columns_patch")
 _TILED = ("wasp", "columns_patch")
 _MAPPED = ("platynereis", "columns_patch")
 _FEW = ("ciona", "wasp")
-# Only this table has types of hundreds of cells, and it takes a minute a fit.
-_LARGE = ("columns",)
 _DEFAULTS = "defaults"
 # The defaults with other random numbers, which shows what a change must exceed to mean anything.
 _CHANCE = "chance"
@@ -74,8 +72,6 @@ CONSTANTS = {
     "splits-by-measure": Constant(f"{_SEARCH}.splitting", "_BY_MEASURE", off=0),
     "entropy-weight": Constant("samplers.assignment_entropy", "_CREDIT", _FEW, off=0),
     "groups-of-pairs": Constant("samplers.pairs.search.regrouping", "_GROUPS", ("wasp",)),
-    "large-type": Constant(f"{_SEARCH}.regrowing", "_LARGE", _LARGE, off=10**9),
-    "merging-slack": Constant(f"{_SEARCH}.regrowing", "_SLACK", _LARGE),
 }
 
 
@@ -114,11 +110,11 @@ def tabulate(records: list[Record]) -> None:
 def main() -> None:
     parser = parser_with_records(__doc__)
     add_choices(parser, "--constants", CONSTANTS)
-    add_choices(parser, "--rows", (*_ROWS, *_LARGE))
+    add_choices(parser, "--rows", _ROWS)
     parser.add_argument("--seeds", nargs="+", type=int, default=[1], metavar="N")
     parser.add_argument("--chains", type=int, metavar="N")
     asked = parser.parse_args()
-    changes = [(_DEFAULTS, each, (*_ROWS, *_LARGE)) for each in ("", _CHANCE)] + [
+    changes = [(_DEFAULTS, each, _ROWS) for each in ("", _CHANCE)] + [
         (name, change, CONSTANTS[name].rows)
         for name in asked.constants
         for change, factor in _FACTORS.items()

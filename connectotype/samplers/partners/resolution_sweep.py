@@ -16,7 +16,6 @@ import numpy as np
 from connectotype.models.names import N_TYPES
 from connectotype.samplers.kernel import Conditions, run_kernels, useful_threads
 from connectotype.samplers.partners.recipe import COARSE, EXACT, SEARCHING, PartnerRecipe
-from connectotype.samplers.partners.search.regrowing import has_large_types, merge_and_regrow
 from connectotype.samplers.partners.search.screening import is_screened
 from connectotype.samplers.settings import Settings
 from connectotype.samplers.state import State
@@ -30,7 +29,6 @@ _COARSE_ITERATIONS = 4
 # In a large graph chance hardly moves the score, so one iteration tells as much.
 LEAST_ITERATIONS = 2
 _TOLERANCE = 0.005
-_MOST_REGROWTHS = 3
 
 
 class ResolutionSweep:
@@ -101,8 +99,6 @@ class ResolutionSweep:
         self.iteration += 1
         if stage is SEARCHING:
             self.scores.append(self._score(self.current, whole))
-            if self.step == 0 and not self.tuning:
-                self.current = self._regrow(self.current, self.scores[-1], whole)
         return {N_TYPES: self.current.n_types}
 
     def _relax(self, state: State, conditions: Conditions) -> None:
@@ -113,16 +109,6 @@ class ResolutionSweep:
                 EXACT.kernels, state, replace(conditions, iteration=iteration, settings=settings)
             )
         state.anchors = None
-
-    def _regrow(self, state: State, score: float, conditions: Conditions) -> State:
-        for _ in range(_MOST_REGROWTHS * has_large_types(state)):
-            trial = merge_and_regrow(state, conditions, SEARCHING.kernels)
-            improvement = self._score(trial, conditions) - score
-            if improvement > 0:
-                state, score = trial, score + improvement
-            if improvement < self._tolerance:
-                break
-        return state
 
     def _score(self, state: State, conditions: Conditions) -> float:
         return self.recipe.statistics(state, conditions)["log_score"]

@@ -4,7 +4,6 @@ start          the first types, from degrees or from known names
 splitting      dividing every type in two
 directions     the principal axis of each type's cells
 regrouping     dividing all types at once, and matching animals
-regrowing      merging large types at a loss, and splitting them again
 moves          moving cells and names, and merging types
 candidates     the few types that a cell or a type is scored in
 screening      scoring a large graph's moves in threads, before they are made

@@ -77,11 +77,8 @@ def move_cells(state: State, conditions: Conditions, *, opens_types: bool = True
     return Effect()
 
 
-def merge_types(state: State, conditions: Conditions, *, slack: float = 0.0) -> Effect:
-    """Join each unnamed type to a candidate, where that raises the density. Small types go first.
-
-    Among many types, a merger may lose `slack` nats for each link of the one that goes.
-    """
+def merge_types(state: State, conditions: Conditions) -> Effect:
+    """Join each unnamed type to a candidate, if that raises the density. Small types go first."""
     if state.n_types <= FEW_TYPES:
         return merge_few_types(state, conditions)
     types, rng = state.types, conditions.rng
@@ -100,7 +97,6 @@ def merge_types(state: State, conditions: Conditions, *, slack: float = 0.0) -> 
     order, bounds = sort_by_type(turn[types])
     anchors = sample_members(types, candidates[free], rng)
     against_staying = np.zeros((len(free), anchors.shape[1] + 2))
-    against_staying[:, 0] = -slack * links[free]
     runs = bounds[: len(free) + 1]
     search_move(sweep, order, anchors, OWN | WHOLE, conditions, against_staying, runs)
     state.retype(conditions.model, sweep.counts.types, [])
