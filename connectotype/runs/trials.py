@@ -41,8 +41,8 @@ if TYPE_CHECKING:
 _SWEEP_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 _COMPARED_CHAINS = 6
-# With few types a trial of pairs costs little, so a faint sign of reach is enough.
-_FEW_TYPES, _FEW_TYPES_SHARE = 16, 0.9
+# With few types a trial of pairs costs little, so it is made wherever there are distances.
+_FEW_TYPES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ def select_model(plan: Plan, declared: DeclaredModels, engine: Engine, seed: int
         share = share_beyond_distance(connectome, probe)
         is_open = spec.likelihood is spec.resolution is spec.model is None
         is_open &= not (spec.within or connectome.similarity)
-        least = _FEW_TYPES_SHARE if probe.max() < _FEW_TYPES else checks.LEAST_BEYOND_DISTANCE
+        least = np.inf if probe.max() < _FEW_TYPES else checks.LEAST_BEYOND_DISTANCE
         is_faint = selection.record["silhouette"] <= _chance_silhouette(connectome)
         if is_open and (is_faint or (share is not None and share < least)):
             selection = _against_pairs(selection, connectome, engine, seed)

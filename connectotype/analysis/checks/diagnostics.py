@@ -32,6 +32,8 @@ _DISAGREEMENT_PER_CHAIN = 0.06
 # A chain has changed its answer if its first and last draws agree by less than this share of what
 # its last two do. Cells in doubt set any two draws apart.
 _SAME_ANSWER = 0.9
+# Where chains agree so well on the types, variables that lag get only a note.
+_SETTLED = 0.95
 # These follow the grouping, which is judged by agreement. One stray cell sets chains apart in them.
 _OF_GROUPING = (N_TYPES, "log_score", "log_likelihood")
 
@@ -201,7 +203,7 @@ def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
     worst = max((result["variables"][name]["r_hat"] or 1 for name in result["unmixed"]), default=1)
     if not warnings and n_draws >= _AMPLE_DRAWS and worst > _FAR_APART:
         warnings += about_mixing(result | {"warnings": []})
-    elif not warnings and 2 * n_unmixed > n_variables:
+    elif not warnings and 2 * n_unmixed > n_variables and (between or 0) < _SETTLED:
         warnings.append(
             f"The chains have not converged in {n_unmixed} of {n_variables} variables, so tune for "
             "longer and keep more draws before you rely on their intervals."
