@@ -31,7 +31,8 @@ def _collapsed_score(chain: Chain, rng: np.random.Generator) -> float:
     """
     model, state = chain.model, chain.current
     search = collapse(model, chain.recipe.links, state, 1.0, rng)
-    seating = gammaln(search.alpha) - gammaln(search.alpha + model.n_cells)
+    alpha = float(model.partition.alpha(state.hypers))
+    seating = gammaln(alpha) - gammaln(alpha + model.n_cells)
     levels = log_level_weights(model, state.hypers)[state.levels].sum()
     return float(search.score() + seating + levels)
 

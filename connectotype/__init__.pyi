@@ -11,6 +11,11 @@ from .datasets.simulation import synthetic_graph as synthetic_graph
 from .models.features import column_feature as column_feature
 from .models.names import BLOCKS as BLOCKS
 from .models.names import TYPES as TYPES
+from .models.pairs.covariates import Offset as Offset
+from .models.pairs.covariates import PairCovariate as PairCovariate
+from .models.pairs.covariates import Reciprocal as Reciprocal
+from .models.pairs.factors import AnimalNumber as AnimalNumber
+from .models.pairs.factors import CellFactor as CellFactor
 from .models.pairs.features import depth_profile as depth_profile
 from .models.pairs.features import soma_depth as soma_depth
 from .models.pairs.likelihoods import Feature as Feature
@@ -26,11 +31,11 @@ from .models.partners.priors import Resemblance as Resemblance
 from .models.partners.priors import Within as Within
 from .models.partners.ready_made import partner_model as partner_model
 from .models.partners.traits import degree_traits as degree_traits
-from .models.partners.type_sizes import TypeSizes as TypeSizes
 from .models.priors import CRP as CRP
-from .models.priors import AnimalNumber as AnimalNumber
-from .models.priors import CellFactor as CellFactor
+from .models.priors import FiniteMixture as FiniteMixture
 from .models.priors import Grid as Grid
+from .models.type_priors import TypePrior as TypePrior
+from .models.type_priors import TypeSizes as TypeSizes
 from .runs.auditing import audit as audit
 from .runs.cross_validation import cross_validate as cross_validate
 from .runs.explaining import explain as explain

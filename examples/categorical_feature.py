@@ -1,4 +1,4 @@
-"""The default model, and each type's own mix of the cell table's `transmitter` column."""
+"""The default model, with each cell's transmitter as evidence. A type has mostly one."""
 
 import numpy as np
 import pymc as pm
@@ -6,12 +6,11 @@ import pymc as pm
 import connectotype as ct
 
 
-def model(connectome):
+def model(connectome, base=ct.partner_model):
     codes, names = connectome.cells["transmitter"].factorize(sort=True)
     observed = np.where(codes < 0, np.nan, codes)  # A blank is no evidence.
+    mixes = 0.9 * np.eye(len(names)) + 0.1 / len(names)
 
-    with ct.build_model(connectome) as model:
-        model.add_coord("transmitter", list(names))
-        mix = pm.Dirichlet("mix", np.full(len(names), 0.3), dims=(*ct.TYPES, "transmitter"))
-        ct.Feature("released", pm.Categorical.dist, mix, types=model["types"], observed=observed)
+    with base(connectome) as model:
+        ct.Trait("released", pm.Categorical.dist, mixes, types=model["types"], observed=observed)
     return model

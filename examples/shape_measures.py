@@ -1,17 +1,19 @@
-"""The default model, and a vector of measures: the cell table's columns named `shape_...`."""
+"""The default model, with a vector of shape measures for each cell as evidence."""
 
+import numpy as np
 import pymc as pm
 
 import connectotype as ct
 
 
-def model(connectome):
-    measures = connectome.cells.filter(regex="^shape_")
-    scores = (measures - measures.mean()) / measures.std()
+def model(connectome, base=ct.partner_model):
+    shapes = connectome.cells.filter(regex="^shape_").astype(float)
+    shapes = (shapes - shapes.mean()) / shapes.std()
+    # A type's mean is the shape of one of some cells.
+    means = shapes.dropna().sample(frac=1, random_state=0).head(200).to_numpy()
 
-    with ct.build_model(connectome) as model:
-        model.add_coord("measure", list(measures))
-        mean = pm.Normal("shape_mean", 0, 1, dims=(*ct.TYPES, "measure"))
-        spread = pm.Uniform("shape_spread", 0.05, 1.5, dims="measure")
-        ct.Feature("shape", pm.Normal.dist, mean, spread, types=model["types"], observed=scores)
+    with base(connectome) as model:
+        spread = pm.Uniform("shape_spread", 0.1, 1.5)
+        observed = np.asarray(shapes)
+        ct.Trait("shape", pm.Normal.dist, means, spread, types=model["types"], observed=observed)
     return model

@@ -3,7 +3,9 @@
 spec          `ModelSpec`: all that a fit was told or settled, stored with its run
 declared      a spec's models for one connectome, with any cells held
 model_file    a user's FILE.py
-priors        `CRP`, `Grid`, `CellFactor` and `AnimalNumber`
+priors        `CRP`, `FiniteMixture` and `Grid`
+type_priors   `TypeSizes` and `TypePrior`
+partitions    the prior over types, as the kernels use it
 choices       the ready-made models and their options by name, without PyMC
 evidence      what every kind of likelihood does as it is declared
 features      a column of the cell table as evidence, in any model

@@ -15,17 +15,17 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from scipy import sparse
 
-from connectotype.datasets import Connectome
+from connectotype.datasets import Connectome, Graph
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.formulas.translate import translate
 from connectotype.models.names import OF_CASES, SLOT_DIMS
 from connectotype.models.pairs.counting import GraphCases, Tissue
+from connectotype.models.partitions import SizeTerm
 from connectotype.models.partners.terms import (
     CoarseningTerm,
     KinTerm,
     NameTerm,
     PartnerTerm,
-    SizeTerm,
     TraitTerm,
     WithinTerm,
 )
@@ -93,6 +93,15 @@ class Declaration:
     slots: int
     slots_given: bool
     known: np.ndarray
+    discount: TensorVariable | None = None
+    is_finite: bool = False
+    size_law: SizeTerm | None = None
+    by_size: list[Formula] = field(default_factory=list)
+    by_count: list[Formula] = field(default_factory=list)
+    partition_factors: list[TensorVariable] = field(default_factory=list)
+    #: What stands for each covariate of pairs, and by its number the graph of each `Reciprocal`.
+    covariates: list[TensorVariable] = field(default_factory=list)
+    reciprocals: dict[int, Graph] = field(default_factory=dict)
     levels: TensorVariable | None = None
     level_weights: TensorVariable | None = None
     factor: TensorVariable | None = None
@@ -103,7 +112,6 @@ class Declaration:
     integrated: list[PartnerTerm | TraitTerm] = field(default_factory=list)
     potentials: list[TensorVariable] = field(default_factory=list)
     partner_graphs: list[str] = field(default_factory=list)
-    size_law: SizeTerm | None = None
     coarsening: CoarseningTerm | None = None
     name_prior: NameTerm | None = None
     kinships: list[KinTerm] = field(default_factory=list)
@@ -173,7 +181,10 @@ def whole_model() -> pm.Model:
 def declaration_of(types: Any) -> Declaration:
     declaration = getattr(getattr(types, "tag", None), "declaration", None)
     if declaration is None:
-        raise ModelError(f"`types` is {types}. Pass the variable that CRP returned.")
+        raise ModelError(
+            f"`types` is {types}. Pass the variable that CRP returned, or FiniteMixture for a "
+            "fixed number of types. TypePrior and CRP's discount give other priors over them."
+        )
     return declaration
 
 

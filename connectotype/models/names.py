@@ -19,7 +19,8 @@ TOTAL_LOG_LIKELIHOOD = "total_log_likelihood"
 
 # Inputs of a likelihood's formula that describe the case.
 VALUE, DISTANCE, FACTOR, ANIMAL = "@value", "@distance", "@factor", "@animal"
-OF_CASES = (VALUE, DISTANCE, FACTOR, ANIMAL)
+COVARIATES = tuple(f"@covariate {number}" for number in range(12))
+OF_CASES = (VALUE, DISTANCE, FACTOR, ANIMAL, *COVARIATES)
 
 
 def safe_name(text: str) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 from connectotype.datasets import Connectome, Graph
 from connectotype.models.choices import PAIRS, PARTNERS
 from connectotype.models.formulas.formula import Formula
+from connectotype.models.pairs.classes import PairClasses
 from connectotype.models.partners.size_laws import SizeLaw
 from connectotype.support.errors import InputError
 from connectotype.wiring.binning import Binning
@@ -125,6 +126,11 @@ def factor_record(levels: str, factors: np.ndarray, n_ends: int) -> Arrays:
     return _stored("factor", {"levels": levels, "ends": n_ends}, values=factors)
 
 
+def classes_record(classes: PairClasses) -> Arrays:
+    arrays = {"matrix": classes.matrix, "bins": classes.bins, "values": classes.values}
+    return _stored("classes", {"names": classes.names}, **arrays)
+
+
 def wiring_record(index: int, name: str, graph: Graph, likelihood: Formula | None) -> Arrays:
     """`likelihood` is None for a graph that `Partners` observes."""
     formula = None if likelihood is None else likelihood.to_json()
@@ -176,6 +182,7 @@ class Record:
     kind: str
     names_its_kind: bool
     partners: Mapping[str, PartnerRecord]
+    classes: PairClasses | None
 
 
 def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
@@ -245,6 +252,10 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         side_names=tuple(cells.get("side_names", ())),
         animal_names=tuple(cells.get("animal_names", ())),
     )
+    classes = None
+    if about := description("classes"):
+        numbers = array("classes_matrix", np.int32), array("classes_bins", np.int64)
+        classes = PairClasses(*numbers, array("classes_values", float), tuple(about["names"]))
     return Record(
         cells["types"],
         tuple(cells["known_names"]),
@@ -258,4 +269,5 @@ def read_record(data: Mapping[Any, Any], cell_ids: Sequence[str]) -> Record:
         kind,
         "kind" in (description("graph0") or ()),
         partners,
+        classes,
     )

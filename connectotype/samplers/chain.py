@@ -152,8 +152,8 @@ class Chain:
         warning = None
         if not stage.settled:
             self._settled_types = n_types
-        elif n_types >= self.model.slots and self.model.slots < self.model.n_cells:
-            warning = full_slots_warning(self.model.slots)
+        elif self.model.slots <= min(n_types, self.model.n_cells - 1):
+            warning = None if self.model.partition.is_finite else full_slots_warning(n_types)
         elif self.recipe.searches and self.tuning and n_types > 1.15 * self._settled_types + 10:
             warning = (
                 "The number of types was still rising when search ended, so the data support "

@@ -16,7 +16,7 @@ from connectotype.samplers.state import State, cell_prior
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
-    from connectotype.models.partners.terms import SizeTerm
+    from connectotype.models.partitions import SizeTerm
 
 Conditional = Callable[[Values], float]
 
@@ -28,7 +28,7 @@ _LONGEST_WAIT = 3
 def conditional(model: CompiledModel, state: State, name: str, temperature: float) -> Conditional:
     """The terms of the log score that involve one hyperparameter."""
     factors = [factor.varying(name) for factor in model.factors if name in factor.inputs]
-    of_cells = any(each and name in each.inputs for each in (model.alpha, model.level_weights))
+    of_cells = any(each and name in each.inputs for each in (model.partition, model.level_weights))
     terms = list(zip(model.terms, state.values, state.counts(model), strict=True))
     priors = [
         (term, values, term.n_units(state.n_types))
@@ -100,7 +100,7 @@ def update_hypers(state: State, conditions: Conditions) -> Effect:
     for hyper in model.hypers:
         if hyper.name in conditions.held | conditions.skipped:
             continue
-        if (law := model.size_law) is not None and hyper.name == law.name:
+        if (law := model.partition.size_law) is not None and hyper.name == law.name:
             value = _expected_types(law, state, rng)
         else:
             density = conditional(model, state, hyper.name, conditions.temperature)

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from math import lgamma, log
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from connectotype.models.compiled.terms import FeatureTerm, Term, Values, WiringTerm
 from connectotype.models.names import N_TYPES, SLOT_DIMS
@@ -160,12 +158,6 @@ def add_idle_slots(
     return extended
 
 
-def log_partition(sizes: np.ndarray) -> Callable[[float], float]:
-    """The restaurant process's log-probability of a partition, as a function of an alpha over 0."""
-    n_types, n_cells, orders = len(sizes), int(sizes.sum()), float(gammaln(sizes).sum())
-    return lambda alpha: n_types * log(alpha) + orders + lgamma(alpha) - lgamma(alpha + n_cells)
-
-
 def log_level_weights(model: CompiledModel, hypers: Values) -> np.ndarray:
     if model.level_weights is None:
         return np.zeros(1)
@@ -177,15 +169,10 @@ def cell_prior(model: CompiledModel, state: State) -> Callable[[Values], float]:
     """The log prior of the cells' types and levels, as a function of the hyperparameters."""
     in_level = np.bincount(state.levels)
     used = np.flatnonzero(in_level)
-    of_all, of_named = (
-        log_partition(np.bincount(each)) for each in (state.types, model.known[model.known >= 0])
-    )
+    sizes, named = (np.bincount(each) for each in (state.types, model.known[model.known >= 0]))
 
     def log_density(hypers: Values) -> float:
-        alpha = float(model.alpha(hypers))
-        if not 0 < alpha < 1e300:
-            return -np.inf
-        total = of_all(alpha) - of_named(alpha)
+        total = model.partition.log_density(hypers, sizes, named)
         if model.level_weights is not None:
             total += float(in_level[used] @ log_level_weights(model, hypers)[used])
         return total
@@ -202,8 +189,6 @@ def log_likelihood(model: CompiledModel, state: State) -> float:
 def log_prior(model: CompiledModel, state: State) -> float:
     """With `log_likelihood`, the model's `logp` less the priors of idle slots."""
     total = cell_prior(model, state)(state.hypers)
-    if (law := model.size_law) is not None:
-        total += law.total(state.types, state.hypers[law.name])
     if model.coarsening is not None:
         total += model.coarsening.total(state.types, model.known)
     if model.name_prior is not None:

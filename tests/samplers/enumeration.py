@@ -23,12 +23,15 @@ def canonical(types):
     return tuple(seen.setdefault(label, len(seen)) for label in types)
 
 
-def log_restaurant(types, alpha):
+def log_restaurant(types, alpha, discount=0.0):
     """Seat the cells one by one."""
-    return sum(
-        np.log((list(types[:cell]).count(label) or alpha) / (cell + alpha))
-        for cell, label in enumerate(types)
-    )
+    total = 0.0
+    for cell, label in enumerate(types):
+        seated = list(types[:cell])
+        count = seated.count(label)
+        weight = count - discount if count else alpha + discount * len(set(seated))
+        total += np.log(weight / (cell + alpha))
+    return total
 
 
 def quadrature(*priors, points=96):

@@ -15,7 +15,12 @@ from connectotype import (
     CRP,
     AnimalNumber,
     CellFactor,
+    FiniteMixture,
     Grid,
+    Offset,
+    PairCovariate,
+    Trait,
+    TypePrior,
     Wiring,
     depth_profile,
     soma_depth,
@@ -30,6 +35,7 @@ ALPHA = 1.3
 POSITIONS = np.array([[0.0, 0], [1, 0.5], [0.2, 2], [2.5, 1], [3, 3], [1.5, 1.7]])
 FACTORS, FACTOR_WEIGHTS = np.array([0.4, 1.0]), np.array([0.35, 0.65])
 PAIR_WEIGHTS = np.array([0.1, 0.3, 0.2, 0.4])
+MEANS = np.array([[0.0, 0], [2, 0], [1, 2]])
 # For each animal.
 SCALES, SIZES, THRESHOLDS = np.array([0.6, 1.5]), np.array([0.0, 1.0]), np.array([1.0, 3.0])
 
@@ -108,6 +114,33 @@ class Hurdle(Counts):
 
 
 @dataclass(frozen=True, eq=False)
+class Covaried(Counts):
+    """Poisson counts that follow a covariate of the pair and, along a line, the offset."""
+
+    def declare(self, name, types, graph, about):
+        def likelihood(distance, height, covariate, offset):
+            return pm.Poisson.dist(height * self._rate(covariate, offset))
+
+        height = pm.Gamma(f"{name}_height", 1, 0.5, dims=BLOCKS)
+        Wiring(name, likelihood, height, *about, types=types, observed=graph)
+
+    def _rate(self, covariate, offset):
+        return np.exp(covariate - offset / 2) if self.directed else 1 / (1 + offset**2)
+
+    def on_nodes(self, values, covariates, offsets):
+        (height,), log_weights = quadrature(stats.gamma(1, scale=2))
+        return stats.poisson.logpmf(values, height * self._rate(covariates, offsets)), log_weights
+
+
+def by_size(cells):
+    return 0.8 * (cells > 1) - 0.3 * cells**2 / 4
+
+
+def by_count(count):
+    return -0.4 * (count - 3) ** 2
+
+
+@dataclass(frozen=True, eq=False)
 class Scenario:
     n_cells: int
     graphs: tuple = ()
@@ -119,6 +152,11 @@ class Scenario:
     sent_and_received: bool = False
     depths: list | None = None
     synapses: list | None = None  # (cell, synapse) depths in 0..1, on the model's grid of 1/200
+    discount: float = 0.0  # Below 0 it is a finite mixture of as many types as slots.
+    type_prior: bool = False
+    covariate: list | None = None
+    factor_spreads: tuple | None = None
+    shapes: list | None = None
 
     def declare(self):
         graphs = {
@@ -129,21 +167,33 @@ class Scenario:
         connectome = connectome_of(
             self.n_cells,
             graphs,
-            positions=POSITIONS[: self.n_cells],
+            positions=POSITIONS[: self.n_cells, : 1 if self.covariate else 2],
             animals=self.animals and np.array(self.animals),
             known_types=self.known and np.array(self.known, dtype=object),
             synapses=pd.DataFrame(rows, columns=["cell", "depth"]),
         )
         with pm.Model() as model:
-            types = CRP("types", ALPHA, connectome, slots=self.slots, bins="exact")
+            if self.discount < 0:
+                types = FiniteMixture("types", self.slots, -self.discount, connectome, bins="exact")
+            else:
+                options = {"discount": self.discount, "slots": self.slots, "bins": "exact"}
+                types = CRP("types", ALPHA, connectome, **options)
+            if self.type_prior:
+                TypePrior(types=types, by_size=by_size, by_count=by_count)
             factor = 1.0
+            if self.covariate:
+                factor = PairCovariate("x", self.covariate, types=types), *Offset(types=types)
             if self.degree_correction:
                 options = {"weights": self._weights, "directed": self.sent_and_received}
+                if self.factor_spreads:
+                    options = {"prior": [pm.LogNormal.dist(0, x) for x in self.factor_spreads]}
                 factor = CellFactor("factor", FACTORS, types=types, **options)
             for each, (name, graph) in zip(self.graphs, graphs.items(), strict=True):
                 each.declare(name, types, graph, factor)
             if self.depths:
                 soma_depth("depth", self.depths, types=types, mean=1, kappa=0.3, variance=0.4, nu=5)
+            if self.shapes:
+                Trait("shape", pm.Normal.dist, MEANS, 1.0, types=types, observed=self.shapes)
             if self.synapses:
                 depth_profile(connectome, types=types, modes=2, scale=0.05)
         return model
@@ -152,6 +202,9 @@ class Scenario:
     def _weights(self):
         if not self.degree_correction:
             return np.ones(1)
+        if self.factor_spreads:
+            masses = np.outer(*(stats.norm.pdf(np.log(FACTORS), 0, x) for x in self.factor_spreads))
+            return masses.ravel() / masses.sum()
         return PAIR_WEIGHTS if self.sent_and_received else FACTOR_WEIGHTS
 
     @cached_property
@@ -174,7 +227,11 @@ class Scenario:
         one_each = all(len(set(side)) == len(named) for side in zip(*named, strict=True))
         if not one_each or types.max() >= (self.slots or self.n_cells):
             return -np.inf
-        return log_restaurant(types, ALPHA) + np.log(self._weights[levels]).sum()
+        alpha = -self.discount * self.slots if self.discount < 0 else ALPHA
+        total = log_restaurant(types, alpha, self.discount) + np.log(self._weights[levels]).sum()
+        return total + self.type_prior * (
+            by_size(np.bincount(types)).sum() + by_count(types.max() + 1)
+        )
 
     def _log_marginal(self, types, levels):
         received = FACTORS[levels % 2] if self.degree_correction else np.ones(self.n_cells)
@@ -187,6 +244,8 @@ class Scenario:
             )
             factors = np.outer(sent if graph.directed else received, received)
             about = np.array(graph.matrix), distances, factors, animals
+            if self.covariate:
+                about = about[0], np.array(self.covariate), POSITIONS[:, 0] - POSITIONS[:, :1]
             ends = np.stack([types[pre], types[post]])
             blocks = [self.n_cells, 1] @ (ends if graph.directed else np.sort(ends, axis=0))
             on_nodes = graph.on_nodes(*(each[pre, post, None] for each in about))
@@ -205,6 +264,9 @@ class Scenario:
             centre = 1 + normal * np.sqrt(variance / 0.3)
             fits = stats.norm.logpdf(np.array(self.depths)[:, None], centre, np.sqrt(variance))
             features.append((np.nan_to_num(fits), log_weights))
+        if self.shapes:
+            fits = stats.norm.logpdf(np.array(self.shapes)[:, None], MEANS).sum(axis=2)
+            features.append((np.nan_to_num(fits), -np.log(len(MEANS))))
         if self.synapses:
             # Five dimensions, so by quasi-Monte Carlo.
             cube = stats.qmc.Sobol(5, seed=0).random_base2(16).T
@@ -242,6 +304,22 @@ SCENARIOS = {
     ),
     "three slots": Scenario(4, (Counts(FOUR),), slots=3),
     "discrete blocks": Scenario(4, (Stepped(FOUR),)),
+    "pitman-yor": Scenario(5, (Counts(FIVE),), discount=0.6, known=["a", None, "a", None, None]),
+    "finite mixture": Scenario(4, (Counts(FOUR),), discount=-2.0, slots=3),
+    "type prior": Scenario(5, (Counts(FIVE, directed=False),), type_prior=True),
+    "covariates": Scenario(
+        4,
+        (Covaried(FOUR, hidden=((1, 3),)), Covaried(np.multiply(LINKS, 2), directed=False)),
+        covariate=[[0, -1, 1, 1], [1, 0, 0, -1], [0, 1, 0, 0], [-1, 0, 0, 0]],
+    ),
+    "random effects": Scenario(
+        3,
+        (Counts([[0, 6, 4], [0, 0, 0], [1, 5, 0]]),),
+        degree_correction=True,
+        sent_and_received=True,
+        factor_spreads=(2.0, 0.7),
+    ),
+    "vector trait": Scenario(4, (Counts(FOUR),), shapes=[[0, 0], [2, 0], [np.nan, 1], [0.2, 0.3]]),
     "soma depth": Scenario(5, depths=[0, 0.3, 2.4, np.nan, 1.6]),
     "depth profile": Scenario(4, synapses=[[0, 0.15], [0.1, 0.2], [0.8, 1], [0.25, 0.85]]),
 }

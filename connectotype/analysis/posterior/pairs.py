@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +46,8 @@ class PairPosterior(Posterior):
     ) -> np.ndarray:
         """Under degree correction it holds for cells with their type's mean factor.
 
-        Where animals differ, it holds for the one with the most cells.
+        Where animals differ, it holds for the one with the most cells. It is the mean over the
+        covariates of the pairs at that distance.
         """
         types = self.types[chain, draw]
         sent, received = (
@@ -54,7 +56,17 @@ class PairPosterior(Posterior):
         )
         factor = sent[pre_type] * received[post_type]  # type: ignore[index]
         about = 0.0, distance, factor, np.bincount(self.binning.animal).argmax()
-        return -np.expm1(self._evaluate(graph, chain, draw, pre_type, post_type, *about))
+        arrays: list[Any] = [pre_type, post_type, *about]
+        if (classes := self._record.classes) is None:
+            return -np.expm1(self._evaluate(graph, chain, draw, *arrays))
+        usual = self._usual_classes[np.searchsorted(self.bin_edges, distance)]
+        arrays = [*(np.expand_dims(each, -1) for each in arrays), *classes.values[:, usual]]
+        return -np.expm1(self._evaluate(graph, chain, draw, *arrays)).mean(axis=-1)
+
+    @cached_property
+    def _usual_classes(self) -> np.ndarray:
+        assert self._record.classes is not None
+        return self._record.classes.representatives(self.binning.n_bins)
 
     def block_sampler(self, graph: str, rng: np.random.Generator) -> BlockSampler:
         """It reads the block variables that the model declared."""
@@ -91,7 +103,9 @@ class PairPosterior(Posterior):
     ) -> np.ndarray:
         (sent, received), animal = self._factors(graph, chain, draw), self.binning.animal
         about = values, self.bin_distances[bins], sent[pre] * received[post], animal[pre]
-        return self._evaluate(graph, chain, draw, pre_type, post_type, *about)
+        classes = self._record.classes
+        covariates = () if classes is None else classes.values[:, classes.matrix[pre, post]]
+        return self._evaluate(graph, chain, draw, pre_type, post_type, *about, *covariates)
 
     def _block_values(
         self, graph: str, chain: int, draw: int, pre_type: np.ndarray, post_type: np.ndarray
@@ -116,7 +130,7 @@ class PairPosterior(Posterior):
         return by_level[:, self.array(record.levels_name)[chain, draw]]
 
     def _evaluate(self, graph: str, chain: int, draw: int, *arrays: ArrayLike) -> np.ndarray:
-        """`arrays` are the two types, the value, distance, product of factors and animal."""
+        """`arrays` are the two types, and then those of `OF_CASES`."""
         formula = self._record.likelihoods[graph]
         assert formula is not None
         broadcast = np.broadcast_arrays(*arrays)
@@ -131,7 +145,7 @@ class PairPosterior(Posterior):
             part = slice(start, start + _CHUNK)
             inputs = {**drawn, **dict(zip(BLOCKS, np.array(pre[part].shape), strict=True))}
             inputs |= {name: drawn[name][pre[part], post[part]] for name in of_blocks}
-            for name, array in zip(OF_CASES, about, strict=True):
+            for name, array in zip(OF_CASES, about, strict=False):
                 inputs[name] = array[part].astype(int if name == ANIMAL else float)
             result[part] = formula(inputs)
         return result.reshape(broadcast[0].shape)

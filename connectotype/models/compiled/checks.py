@@ -12,7 +12,7 @@ import numpy as np
 
 from connectotype.models.compiled.terms import Term, Values, Variable, WiringTerm, sum_by_unit
 from connectotype.models.formulas.formula import RNG, Formula
-from connectotype.models.names import BLOCKS, SLOT_DIMS, TYPES, VALUE
+from connectotype.models.names import BLOCKS, COVARIATES, SLOT_DIMS, TYPES, VALUE
 from connectotype.support.errors import ModelError
 
 _PROBE_UNITS = 7
@@ -22,16 +22,17 @@ _SHAPE_ERRORS = (ValueError, IndexError, TypeError)
 
 def check_structure(
     terms: Sequence[Term],
-    shared: Mapping[str, Formula],
+    shared: Mapping[str, frozenset[str]],
     in_slots: Sequence[str],
     of_cells: Sequence[str],
 ) -> None:
-    """Check who depends on whom. `shared` holds what may involve hyperparameters alone."""
-    for name, formula in shared.items():
-        for parent in sorted(formula.inputs & {*in_slots, *of_cells, *SLOT_DIMS}):
+    """Check who depends on whom. `shared` has the inputs of what takes hyperparameters alone."""
+    for name, inputs in shared.items():
+        for parent in sorted(inputs & {*in_slots, *of_cells, *SLOT_DIMS}):
             raise ModelError(
                 f"{name!r} depends on {parent!r} outside any Wiring or Feature, where the sampler "
-                "would not see it. Declare evidence about types with one of those."
+                "would not see it. Declare evidence about types with one of those, and a prior on "
+                "their sizes or number with TypePrior."
             )
     for name in in_slots:
         users = [term.name for term in terms if name in (each.name for each in term.variables)]
@@ -92,7 +93,30 @@ def checked_term(term: Term, hyper_draws: Sequence[Values], rng: np.random.Gener
     ):
         term = flat
     _check_support(term, hyper_draws, rng)
+    if isinstance(term, WiringTerm) and not term.directed:
+        _check_both_ways(term, values, hypers)
     return term
+
+
+def _check_both_ways(term: WiringTerm, values: Values, hypers: Values) -> None:
+    """A pair without direction must be as likely from one end as from the other."""
+    tissue = term.graph.tissue
+    if tissue.classes is None:
+        return
+    zeros = np.arange(tissue.n_bins * len(tissue.products))
+    table = term.table(values, hypers, _PROBE_UNITS, zeros).reshape(_PROBE_UNITS, tissue.n_bins, -1)
+    if not np.allclose(table, table[:, tissue.mirror]):
+        covariates = zip(COVARIATES, tissue.classes.names, tissue.classes.values, strict=False)
+        names = [
+            repr(name)
+            for key, name, each in covariates
+            if key in term.likelihood.inputs and not np.allclose(each, each[tissue.mirror])
+        ]
+        raise ModelError(
+            f"{term.name!r} has no direction, but its likelihood changes with the end from which "
+            f"{' or '.join(names)} is taken. Use what is the same both ways, such as the sum of "
+            "the two cells' values or the square of an offset."
+        )
 
 
 def check_chance_of_zero(term: Term, sampler: Formula, hyper_draws: Sequence[Values]) -> None:

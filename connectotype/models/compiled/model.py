@@ -29,12 +29,12 @@ from connectotype.models.declaration import Declaration, Likelihood, find_declar
 from connectotype.models.formulas.formula import Formula
 from connectotype.models.names import N_TYPES, SLOT_DIMS
 from connectotype.models.pairs.counting import Tissue
+from connectotype.models.partitions import PartitionPrior
 from connectotype.models.partners.terms import (
     CoarseningTerm,
     KinTerm,
     NameTerm,
     PartnerTerm,
-    SizeTerm,
     TraitTerm,
     WithinTerm,
 )
@@ -77,7 +77,7 @@ class CompiledModel:
     tissue: Tissue
     slots: int
     known: np.ndarray
-    alpha: Formula
+    partition: PartitionPrior
     level_weights: Formula | None
     terms: tuple[Term, ...]
     hypers: tuple[Variable, ...]
@@ -88,7 +88,6 @@ class CompiledModel:
     coords: Mapping[str, Any]
     data: Mapping[str, np.ndarray]
     integrated: tuple[PartnerTerm | TraitTerm, ...] = ()
-    size_law: SizeTerm | None = None
     coarsening: CoarseningTerm | None = None
     name_prior: NameTerm | None = None
     kinships: tuple[KinTerm, ...] = ()
@@ -161,7 +160,7 @@ class CompiledModel:
         # Rows of the sweep's table: those of absent pairs, and those that some link needs.
         cases = sum(term.n_cases for term in self.terms)
         products = len(self.tissue.products)
-        zeros = len(self.wirings) * self.tissue.n_ends * self.tissue.binning.n_bins * products
+        zeros = len(self.wirings) * self.tissue.n_ends * self.tissue.n_bins * products
         tables = n_types * min(n_types * cases, n_types * zeros + links * products)
         return 400_000_000 + 150 * links + 12 * near + 32 * tables
 
@@ -176,25 +175,30 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
     in_slots = [name for name in variables if set(dims.get(name, ())) & set(SLOT_DIMS)]
     hypers = tuple(variable for name, variable in variables.items() if name not in in_slots)
 
-    if declaration.potentials and (declaration.likelihoods or declaration.levels is not None):
-        raise ModelError(
-            f"{declaration.potentials[0].name!r} belongs to a model of partners, which cannot also "
-            "have a Wiring, a Feature or a CellFactor. Use Partners and Trait throughout, or not."
-        )
-    ours = [*declaration.potentials, *(each.potential for each in declaration.likelihoods)]
+    _require_one_kind(declaration)
+    ours = [*declaration.potentials, *declaration.partition_factors]
+    ours += [each.potential for each in declaration.likelihoods]
     factors = {hyper.name: hyper.log_prior for hyper in hypers}
     for rv in filterfalse(is_warning_variable, model.observed_RVs):
         logp = pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False)
         factors[rv.name] = formula_of(logp, model)
     factors.update({p.name: formula_of(p, model) for p in model.potentials if p not in ours})
-    alpha = formula_of(declaration.alpha, model)
+    partition = PartitionPrior(
+        formula_of(declaration.alpha, model),
+        formula_of(declaration.discount, model),
+        declaration.is_finite,
+        tuple(declaration.by_size),
+        tuple(declaration.by_count),
+        declaration.size_law,
+    )
     weights = declaration.level_weights
     level_weights = None if weights is None else formula_of(weights, model)
 
     terms = [_term(each, variables, in_slots, declaration) for each in declaration.likelihoods]
-    shared = {**factors, declaration.types.name: alpha}
+    shared = {name: each.inputs for name, each in factors.items()}
+    shared[declaration.types.name] = partition.inputs
     if declaration.levels is not None and level_weights is not None:
-        shared[declaration.levels.name] = level_weights
+        shared[declaration.levels.name] = level_weights.inputs
     check_structure(terms, shared, in_slots, [rv.name for rv in cell_variables])
 
     rng = np.random.default_rng(0)
@@ -213,7 +217,7 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         tissue=declaration.tissue,
         slots=slots,
         known=declaration.known,
-        alpha=alpha,
+        partition=partition,
         level_weights=level_weights,
         terms=checked,
         hypers=hypers,
@@ -229,14 +233,35 @@ def compile_model(model: pm.Model, *, every_slot_stored: bool = False) -> Compil
         },
         dims=dims,
         coords={dim: values for dim, values in model.coords.items() if dim not in SLOT_DIMS},
-        data=declaration.data | slots_record(slots),
+        data=declaration.data | ({} if declaration.is_finite else slots_record(slots)),
         integrated=tuple(declaration.integrated),
-        size_law=declaration.size_law,
         coarsening=declaration.coarsening,
         name_prior=declaration.name_prior,
         kinships=tuple(declaration.kinships),
         limits=tuple(declaration.limits),
     )
+
+
+def _require_one_kind(declaration: Declaration) -> None:
+    if not declaration.potentials:
+        return
+    if declaration.wirings:
+        raise ModelError(
+            f"{declaration.potentials[0].name!r} belongs to a model of partners, which cannot also "
+            f"have the Wiring {declaration.wirings[0].name!r}. Use Partners for every graph, or "
+            "Wiring. A Trait serves both, if it comes after the first of them."
+        )
+    for feature in declaration.likelihoods:
+        raise ModelError(
+            f"The Feature {feature.name!r} has variables for each type, and a model of partners "
+            "holds none. Declare it as a Trait, whose `values` are those that a type may have."
+        )
+    for each in (declaration.factor, *declaration.covariates):
+        if each is not None:
+            raise ModelError(
+                f"{each.name!r} is for a Wiring, and this is a model of partners. Give Partners a "
+                "number about links among its `marks`, or declare one about cells as a Trait."
+            )
 
 
 def _variable(rv: TensorVariable, model: pm.Model) -> Variable:

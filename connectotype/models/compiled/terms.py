@@ -16,7 +16,16 @@ from scipy import sparse
 
 from connectotype.models.formulas.formula import RNG, Formula
 from connectotype.models.formulas.rewriting import Rows, hoist, of_presence
-from connectotype.models.names import ANIMAL, BLOCKS, DISTANCE, FACTOR, SLOT_DIMS, TYPES, VALUE
+from connectotype.models.names import (
+    ANIMAL,
+    BLOCKS,
+    COVARIATES,
+    DISTANCE,
+    FACTOR,
+    SLOT_DIMS,
+    TYPES,
+    VALUE,
+)
 from connectotype.models.pairs.counting import Counts, GraphCases, Tissue, block_units, unit_places
 
 Values = dict[str, np.ndarray]
@@ -229,10 +238,12 @@ class WiringTerm(Term):
         graph, products = self.graph, self.graph.tissue.products
         cases = {
             VALUE: np.repeat(graph.values, len(products)),
-            DISTANCE: np.repeat(graph.tissue.binning.distances[graph.bins], len(products)),
+            DISTANCE: np.repeat(graph.tissue.distances[graph.bins], len(products)),
             FACTOR: np.tile(products, len(graph.values)),
             ANIMAL: np.tile(graph.tissue.product_animals, len(graph.values)),
         }
+        for key, values in zip(COVARIATES, graph.tissue.covariates, strict=False):
+            cases[key] = np.repeat(values[graph.bins], len(products))
         return {key: each for key, each in cases.items() if key in {VALUE, *self.likelihood.inputs}}
 
     @cached_property

@@ -2,6 +2,10 @@
 
 likelihoods  `Wiring` for a graph, `Feature` for single cells
 features     soma depth, depth profiles and columns, written with `Feature`
+covariates   `PairCovariate`, `Offset` and `Reciprocal`
+classes      the pairs that distance and covariates cannot tell apart
+factors      `CellFactor` and `AnimalNumber`
+parameters   which parameters a likelihood may take, and what to write in place of the others
 counting     how often each block holds each value in each bin
 levels       how a cell's level names its factors
 simulation   a connectome drawn from any such model

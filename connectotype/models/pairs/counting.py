@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from connectotype.datasets import Graph
+from connectotype.models.pairs.classes import PairClasses
 from connectotype.models.pairs.levels import Ends, level_steps, pair_ends
 from connectotype.support.jit import jit
 from connectotype.support.threads import even_parts, in_threads
@@ -29,6 +30,7 @@ class Neighbours(NamedTuple):
     cell: np.ndarray  # (entry,)
     bin: np.ndarray  # (entry,)
     n_bins: int
+    mirror: np.ndarray  # (bin,) that of the same pair from its other end
     step: np.ndarray  # (end, level) which of the factors a level has at each end
     product: np.ndarray  # (animal, step, step) which product two factors give
 
@@ -185,13 +187,43 @@ class Tissue:
 
     The `factors` are a grid. A cell's *level* names its *step* on that grid for each of its *ends*:
     one end, or with `n_ends` of two, what it sends and what it receives. A *product* is that of
-    a pair's two factors; if `by_animal`, each animal has its own set of them.
+    a pair's two factors; if `by_animal`, each animal has its own set of them. With covariates, a
+    *bin* is one of the `classes`, and a pair may have another from its other end.
     """
 
     binning: Binning
     factors: np.ndarray
     n_ends: int = 1
     by_animal: bool = False
+    classes: PairClasses | None = None
+
+    @property
+    def distances(self) -> np.ndarray:
+        """(bin,)"""
+        return self.binning.distances[slice(None) if self.classes is None else self.classes.bins]
+
+    @property
+    def n_bins(self) -> int:
+        return len(self.distances)
+
+    @property
+    def mirror(self) -> np.ndarray:
+        return np.arange(self.n_bins) if self.classes is None else self.classes.mirror
+
+    @property
+    def covariates(self) -> np.ndarray:
+        """(covariate, bin)"""
+        return np.empty((0, self.n_bins)) if self.classes is None else self.classes.values
+
+    def bin_of(self, pre: np.ndarray, post: np.ndarray) -> np.ndarray:
+        if self.classes is None:
+            return self.binning.bin_of(pre, post)
+        return self.classes.matrix[pre, post].astype(np.int64)
+
+    def bins_by_side(self, directed: bool) -> list[np.ndarray]:
+        """For each side of a graph, the bin that it takes for each of a cell's own."""
+        own = np.arange(self.n_bins)
+        return [own, self.mirror] if directed else [np.minimum(own, self.mirror)]
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -252,11 +284,12 @@ class Tissue:
     def near(self) -> Neighbours:
         binning, cells = self.binning, np.arange(len(self.binning.site))
         return Neighbours(
-            binning.site.astype(np.int64),
+            cells if self.classes else binning.site.astype(np.int64),
             binning.animal.astype(np.int64),
-            binning.bin_of(cells, cells),
-            *binning.near_cells,
-            binning.n_bins,
+            self.bin_of(cells, cells),
+            *(self.classes.near_cells(binning.animal) if self.classes else binning.near_cells),
+            self.n_bins,
+            self.mirror,
             self.steps,
             self._products[2],
         )
@@ -339,16 +372,17 @@ class GraphCases:
         within = binning.animal[pre] == binning.animal[post]
         self.pre, self.post = pre[within], post[within]
         distinct, rank = np.unique(np.append(values[within], 0.0), return_inverse=True)
-        listed = rank[:-1] * binning.n_bins + binning.bin_of(self.pre, self.post)
-        keys = np.union1d(np.arange(binning.n_bins), listed)
+        self._taken = tissue.bins_by_side(graph.directed)[0]
+        listed = rank[:-1] * tissue.n_bins + self._taken[tissue.bin_of(self.pre, self.post)]
+        keys = np.union1d(np.arange(tissue.n_bins), listed)
         self.case = np.searchsorted(keys, listed)
-        self.values, self.bins = distinct[keys // binning.n_bins], keys % binning.n_bins
+        self.values, self.bins = distinct[keys // tissue.n_bins], keys % tissue.n_bins
 
     def possible(self) -> np.ndarray:
         """The cases, with their products, that counts can hold: a link stays in its animal."""
         tissue = self.tissue
         seen = np.zeros((len(self.values), tissue.product_animals.max() + 1), dtype=bool)
-        seen[: tissue.binning.n_bins] = True
+        seen[: tissue.n_bins] = True
         seen[self.case, tissue.binning.animal[self.pre] * tissue.by_animal] = True
         return np.flatnonzero(seen[:, tissue.product_animals])
 
@@ -356,6 +390,10 @@ class GraphCases:
         self, pairs: np.ndarray, types: np.ndarray, levels: np.ndarray, units: np.ndarray
     ) -> Counts:
         """Counts for the blocks numbered by `units`, given `Tissue.pairs` at this graph's ends."""
+        if len(turned := np.flatnonzero(self._taken != np.arange(len(self._taken)))):
+            pairs = pairs.copy()
+            pairs[..., self._taken[turned]] += pairs[..., turned]
+            pairs[..., turned] = 0
         cells, listed = (
             (types, levels, self.ends, self.tissue.near),
             (self.pre, self.post, self.case),

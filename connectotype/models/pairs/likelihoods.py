@@ -11,7 +11,6 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from connectotype.datasets import Graph
@@ -27,19 +26,23 @@ from connectotype.models.evidence import add_to_model, log_density, observations
 from connectotype.models.names import (
     ANIMAL,
     BLOCKS,
+    COVARIATES,
     DISTANCE,
     FACTOR,
     OF_CASES,
-    SLOT_DIMS,
     TYPES,
     VALUE,
 )
 from connectotype.models.pairs.counting import GraphCases, block_units, unit_places
-from connectotype.models.record import wiring_record
+from connectotype.models.pairs.parameters import (
+    Distribution,
+    call_likelihood,
+    per_unit,
+    require_of_blocks,
+)
+from connectotype.models.record import classes_record, wiring_record
 from connectotype.support.compat import run_in_python
 from connectotype.support.errors import ModelError
-
-Distribution = Callable[..., TensorVariable]
 
 
 def Wiring(
@@ -63,7 +66,8 @@ def Wiring(
         arguments on its own.
     *parameters
         Variables with ``dims=BLOCKS`` or expressions of them, which may have further dimensions
-        last; numbers or variables of the whole graph; a `CellFactor`; an `AnimalNumber`.
+        last; numbers or variables of the whole graph; a `CellFactor`, an `AnimalNumber`, a
+        `PairCovariate`, a part of an `Offset` or a `Reciprocal`.
     types : variable
         What `CRP` returned.
     observed : Graph
@@ -87,12 +91,14 @@ def Wiring(
         raise ModelError(f"Two graphs are named {name!r}. Give each Wiring its own name.")
     tabled = replace(observed, values=rounding(observed.values)) if rounding else observed
     cases, tissue = GraphCases(tabled, declaration.tissue), declaration.tissue
-    is_factor = [each is not None and each is declaration.factor for each in parameters]
-    per_block = _per_unit(name, parameters, is_factor, BLOCKS, types)
+    per_block = per_unit(name, parameters, BLOCKS, types)
 
     distance, factor, value = pt.matrix(DISTANCE), pt.matrix(FACTOR), pt.matrix(VALUE)
-    arguments = _of_pairs(parameters, declaration, factor, pt.lmatrix(ANIMAL))
-    distribution = _call(name, likelihood, [distance, *arguments])
+    given = _of_pairs(
+        parameters, declaration, factor, pt.lmatrix(ANIMAL), *map(pt.matrix, COVARIATES)
+    )
+    distribution = call_likelihood(name, likelihood, [distance, *given])
+    require_of_blocks(name, distribution, declaration)
     formula = formula_of(log_density(name, distribution, value), model, *OF_CASES)
     for operation, _, _ in formula.steps:
         if not isinstance(operation, str):
@@ -105,21 +111,23 @@ def Wiring(
     pre, post, case, count = _CountCases(cases, declaration.slots)(types, levels)
     case, product = case // len(tissue.products), case % len(tissue.products)
     of_cases = (pt.as_tensor(each)[product] for each in (tissue.products, tissue.product_animals))
-    arguments = _of_pairs(parameters, declaration, *of_cases)
+    covariates = (pt.as_tensor(each[cases.bins])[case] for each in tissue.covariates)
+    arguments = _of_pairs(parameters, declaration, *of_cases, *covariates)
     arguments = [
         each[pre, post] if varies else each
         for each, varies in zip(arguments, per_block, strict=True)
     ]
-    distances = pt.as_tensor(tissue.binning.distances[cases.bins])[case]
-    flat = _call(name, likelihood, [distances, *arguments], closed=True)
+    distances = pt.as_tensor(tissue.distances[cases.bins])[case]
+    flat = call_likelihood(name, likelihood, [distances, *arguments], closed=True)
     total = (count * log_density(name, flat, pt.as_tensor(cases.values)[case])).sum()
 
     potential = add_to_model(name, total)
     stored, data = formula, observed
     if unscaled is not None:
-        given = _of_pairs(parameters, declaration, factor, pt.lmatrix(ANIMAL))
-        law, data = _call(name, unscaled[0], [distance, *given]), unscaled[1]
+        law, data = call_likelihood(name, unscaled[0], [distance, *given]), unscaled[1]
         stored = formula_of(log_density(name, law, value), model, *OF_CASES)
+    if tissue.classes is not None and not declaration.wirings:
+        declaration.store(classes_record(tissue.classes))
     declaration.store(wiring_record(declaration.n_graphs, name, data, stored))
     declaration.likelihoods.append(
         Likelihood(name, potential, distribution, value, formula, cases=cases)
@@ -160,17 +168,17 @@ def Feature(
     """
     model, declaration = whole_model(), declaration_of(types)
     rows, values = observations(name, observed, cells, declaration.connectome.n_cells)
-    per_type = _per_unit(name, parameters, [False] * len(parameters), TYPES, types)
+    per_type = per_unit(name, parameters, TYPES, types)
 
     def picked(index: Any) -> list[Any]:
         return [p[index] if varies else p for p, varies in zip(parameters, per_type, strict=True)]
 
     value = pt.tensor(VALUE, shape=(None, None, *values.shape[1:]))
-    distribution = _call(name, likelihood, picked((slice(None), None)))
+    distribution = call_likelihood(name, likelihood, picked((slice(None), None)))
     logp = log_density(name, distribution, value)
     formula = formula_of(logp.sum(axis=tuple(range(2, logp.ndim))), model, VALUE)
 
-    flat = _call(name, likelihood, picked(types[rows]), closed=True)
+    flat = call_likelihood(name, likelihood, picked(types[rows]), closed=True)
     total = log_density(name, flat, pt.as_tensor(values)).sum()
     potential = add_to_model(name, total)
     declaration.likelihoods.append(
@@ -180,88 +188,11 @@ def Feature(
     return potential
 
 
-def _of_pairs(
-    parameters: Sequence[Any], declaration: Declaration, factor: Any, animal: Any
-) -> list[Any]:
-    """The parameters, with what describes a pair in place of what was declared for cells."""
-    of_pairs = {id(declaration.factor): factor, id(declaration.animal): animal, id(None): None}
+def _of_pairs(parameters: Sequence[Any], declaration: Declaration, *about: Any) -> list[Any]:
+    """The parameters, with a pair's factor, animal and covariates for what was declared."""
+    declared = declaration.factor, declaration.animal, *declaration.covariates
+    of_pairs = dict(zip(map(id, declared), about, strict=False)) | {id(None): None}
     return [of_pairs.get(id(each), each) for each in parameters]
-
-
-def _slot_variables(expression: Any, blockers: Sequence[Any] = ()) -> list[TensorVariable]:
-    """The variables behind `expression` that have a value for each block or type."""
-    if not isinstance(expression, TensorVariable):
-        return []
-    dims = whole_model().named_vars_to_dims
-    free = whole_model().free_RVs
-    return [
-        variable
-        for variable in ancestors([expression], blockers=[*blockers, *free])
-        if variable in free and set(dims.get(variable.name, ())) & set(SLOT_DIMS)
-    ]
-
-
-def _per_unit(
-    name: str,
-    parameters: Sequence[Any],
-    is_factor: Sequence[bool],
-    dims: tuple[str, ...],
-    types: TensorVariable,
-) -> list[bool]:
-    """Which parameters have a value for each block, or for each type."""
-    model, declaration = whole_model(), declaration_of(types)
-    wanted, unit = ("BLOCKS", "block") if dims == BLOCKS else ("TYPES", "type")
-    varies = []
-    for parameter, flag in zip(parameters, is_factor, strict=True):
-        if flag or not isinstance(parameter, TensorVariable):
-            varies.append(False)
-            continue
-        for variable in ancestors([parameter], blockers=model.free_RVs):
-            if variable in (types, declaration.levels):
-                raise ModelError(
-                    f"A parameter of {name!r} is computed from {variable.name!r}, so moving one "
-                    "cell would change the likelihood of others. Pass the variables themselves."
-                )
-        sources = _slot_variables(parameter)
-        for variable in sources:
-            given = tuple(model.named_vars_to_dims[variable.name])
-            if given[: len(dims)] != dims or set(given[len(dims) :]) & set(SLOT_DIMS):
-                raise ModelError(
-                    f"{variable.name!r} has dims {given}, but {name!r} needs each {unit} to have "
-                    f"its own value. Declare it with dims={wanted}, and any others after."
-                )
-        if sources and parameter.ndim < len(dims):
-            raise ModelError(
-                f"A parameter of {name!r} mixes the values of {sources[0].name!r} over {unit}s. "
-                f"Each {unit} may depend only on its own."
-            )
-        if not sources and parameter.ndim > 1 and dims == BLOCKS:
-            raise ModelError(
-                f"{parameter.name or 'A parameter of ' + name!r} is a matrix that the sampler "
-                "cannot match to blocks. Declare it with dims=BLOCKS."
-            )
-        varies.append(bool(sources))
-    return varies
-
-
-def _call(
-    name: str, likelihood: Distribution, arguments: list[Any], closed: bool = False
-) -> TensorVariable:
-    """Call the user's function; if `closed`, it may reach slots only through its arguments."""
-    distribution = likelihood(*arguments)
-    model = whole_model()
-    if not isinstance(distribution, TensorVariable) or distribution in model.basic_RVs:
-        raise ModelError(
-            f"The likelihood of {name!r} must return an unnamed distribution, "
-            "such as pm.Poisson.dist(rate)."
-        )
-    given = [each for each in arguments if isinstance(each, TensorVariable)]
-    for variable in _slot_variables(distribution, given) if closed else ():
-        raise ModelError(
-            f"The likelihood of {name!r} uses {variable.name!r} from outside. "
-            "Pass it as a parameter, so that each pair or cell gets its own value."
-        )
-    return distribution
 
 
 class _CountCases(Op):

@@ -14,9 +14,10 @@ from connectotype.models.choices import FAMILIES, BlockPrior, CurveShape
 from connectotype.models.declaration import declaration_of
 from connectotype.models.names import distinct_names
 from connectotype.models.pairs.counting import Tissue
+from connectotype.models.pairs.factors import AnimalNumber, CellFactor
 from connectotype.models.pairs.families import ANIMALS, Context
 from connectotype.models.pairs.features import depth_profile, sampled_feature
-from connectotype.models.priors import CRP, AnimalNumber, CellFactor, Grid
+from connectotype.models.priors import CRP, Grid
 from connectotype.support.options import require_choice
 from connectotype.wiring.binning import DEFAULT_BINS, Binning, Bins, link_distances
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +15,7 @@ from connectotype.models.compiled.model import CompiledModel, compile_model
 from connectotype.models.compiled.terms import Term, Values, WiringTerm, draw_hypers
 from connectotype.models.declaration import find_declaration
 from connectotype.models.formulas.formula import RNG, Formula
-from connectotype.models.names import ANIMAL, DISTANCE, FACTOR, VALUE
-from connectotype.models.priors import draw_partition
+from connectotype.models.names import ANIMAL, COVARIATES, DISTANCE, FACTOR, VALUE
 from connectotype.support.compat import trace_groups
 from connectotype.support.errors import ModelError
 
@@ -62,7 +61,7 @@ def simulate(
 
 def from_prior(model: CompiledModel, rng: np.random.Generator) -> Values:
     parameters = draw_hypers(model.hypers, rng)
-    types = draw_partition(float(model.alpha(parameters)), model.known, model.slots, rng)
+    types = model.partition.draw(parameters, model.known, model.slots, rng)
     n_types, drawn = int(types.max()) + 1, {model.types_name: types}
     if model.levels_name is not None and model.level_weights is not None:
         weights = model.level_weights(parameters)
@@ -105,32 +104,52 @@ class Simulator:
     def _graph(
         self, term: WiringTerm, sampler: Formula, parameters: Values, rng: np.random.Generator
     ) -> Graph:
-        model, binning, n_cells = self.model, self.model.tissue.binning, self.model.n_cells
-        types, tissue = parameters[model.types_name], model.tissue
-        levels = parameters[model.levels_name] if model.levels_name else np.zeros_like(types)
+        given, n_cells = term.graph.graph, self.model.n_cells
+        # Under `Reciprocal`, one direction of every two cells is drawn given the other.
+        backs = [
+            COVARIATES[number]
+            for number, each in self.declaration.reciprocals.items()
+            if np.array_equal(each.keys(each.pre, each.post), given.keys(given.pre, given.post))
+        ]
+        graph = Graph.from_pairs(n_cells, [], [], directed=term.directed)
+        for is_second in (False, True)[: 1 + bool(backs)]:
+            found = [(graph.pre, graph.post, graph.values)]
+            for pre, post, about in self._pairs(term, parameters):
+                if backs:
+                    due = (about[backs[0]][:, 0] != 0) == is_second
+                    pre, post, about = pre[due], post[due], {k: x[due] for k, x in about.items()}
+                    back = is_second * np.where(graph.values_at(post, pre) > 0, 1.0, -1.0)
+                    about |= dict.fromkeys(backs, back[:, None])
+                block = parameters[self.model.types_name][np.stack([pre, post])]
+                index = tuple(block if term.directed else np.sort(block, axis=0))
+                values = _draw(term, sampler, parameters, index, about, rng)
+                found.append((pre[values != 0], post[values != 0], values[values != 0]))
+            columns = map(np.concatenate, zip(*found, strict=True))
+            graph = Graph.from_pairs(n_cells, *columns, directed=term.directed)
+        return graph.hide(*given.unobserved.T)
+
+    def _pairs(
+        self, term: WiringTerm, parameters: Values
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Values]]:
+        """All pairs, some at a time, with what the likelihood needs to know of them."""
+        model, tissue, n_cells = self.model, self.model.tissue, self.model.n_cells
+        levels = parameters[model.levels_name] if model.levels_name else np.zeros(n_cells, int)
         sent, received = (tissue.factors[tissue.steps[end, levels]] for end in term.graph.ends)
-        found = []
+        animal = tissue.binning.animal
         for start in range(0, n_cells**2, _PAIRS_AT_ONCE):
-            pre, post = np.divmod(
-                np.arange(start, min(start + _PAIRS_AT_ONCE, n_cells**2)), n_cells
-            )
-            keep = (pre != post if term.directed else pre < post) & (
-                binning.animal[pre] == binning.animal[post]
-            )
+            keys = np.arange(start, min(start + _PAIRS_AT_ONCE, n_cells**2))
+            pre, post = np.divmod(keys, n_cells)
+            keep = (pre != post if term.directed else pre < post) & (animal[pre] == animal[post])
             pre, post = pre[keep], post[keep]
-            block = np.stack([types[pre], types[post]])
+            bins = tissue.bin_of(pre, post)
             about = {
-                VALUE: np.zeros((len(pre), 1)),
-                DISTANCE: binning.distances[binning.bin_of(pre, post), None],
-                FACTOR: (sent[pre] * received[post])[:, None],
-                ANIMAL: binning.animal[pre, None],
+                VALUE: np.zeros(len(pre)),
+                DISTANCE: tissue.distances[bins],
+                FACTOR: sent[pre] * received[post],
+                ANIMAL: animal[pre],
+                **dict(zip(COVARIATES, tissue.covariates[:, bins], strict=False)),
             }
-            index = tuple(block if term.directed else np.sort(block, axis=0))
-            values = _draw(term, sampler, parameters, index, about, rng)
-            found.append((pre[values != 0], post[values != 0], values[values != 0]))
-        columns = map(np.concatenate, zip(*found, strict=True))
-        graph = Graph.from_pairs(n_cells, *columns, directed=term.directed)
-        return graph.hide(*term.graph.graph.unobserved.T)
+            yield pre, post, {name: each[:, None] for name, each in about.items()}
 
 
 def _draw(

@@ -2,7 +2,6 @@
 
 likelihoods  `Partners` for a graph, `Trait` for single cells
 priors       factors on the prior over types
-type_sizes   the law of the sizes of types
 kinship      the pairs of cells that `Kinship` draws together
 counting     totals for the blocks that hold a link
 terms        the terms of the density, as functions of plain arrays

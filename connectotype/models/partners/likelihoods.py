@@ -26,8 +26,9 @@ from connectotype.models.declaration import (
     formula_of,
     whole_model,
 )
-from connectotype.models.evidence import add_to_model, log_density, observations
-from connectotype.models.names import SLOT_DIMS
+from connectotype.models.evidence import add_to_model, log_density, observations, unused_name
+from connectotype.models.names import SLOT_DIMS, TYPES, safe_name
+from connectotype.models.pairs.likelihoods import Feature
 from connectotype.models.partners.counting import MARK_STEPS, Channel, PartnerCounts, crosses
 from connectotype.models.partners.size_laws import SizeMark
 from connectotype.models.partners.terms import (
@@ -150,7 +151,9 @@ def Trait(
     observed: ArrayLike,
     weights: ArrayLike | None = None,
 ) -> TensorVariable:
-    """Evidence about single cells in a model of `Partners`. Each type has one of a few values.
+    """Evidence about single cells, in any model. Each type has one of some values.
+
+    In a model of pairs, declare it after the first `Wiring`.
 
     Parameters
     ----------
@@ -158,13 +161,13 @@ def Trait(
     likelihood : callable
         ``likelihood(value, *parameters)`` returns a PyMC ``.dist()`` for one cell's observation.
     values : (value,) or (value, axis) array
-        What a type may have, such as a mean. It is summed over.
+        What a type may have, such as a mean.
     *parameters
-        Numbers or variables that all types share; or (cell,) NumPy arrays.
+        Numbers or variables that all types share; or, under `Partners`, (cell,) NumPy arrays.
     types : variable
         What `CRP` returned.
-    observed : (cell,) array
-        Numbers, with categories coded from 0. NaN where unknown.
+    observed : (cell,) or (cell, measure) array
+        Numbers, with categories coded from 0. A cell that has a NaN is left out.
     weights : (value,) array, optional
         Prior weights, equal by default.
 
@@ -177,24 +180,34 @@ def Trait(
     n_cells, grid = declaration.connectome.n_cells, np.asarray(values, dtype=float)
     rows, seen = observations(name, observed, None, n_cells)
     mass = np.ones(len(grid)) if weights is None else np.asarray(weights, dtype=float)
-    if seen.ndim != 1 or not len(grid) or mass.shape != grid.shape[:1] or not (mass > 0).all():
+    if not len(grid) or mass.shape != grid.shape[:1] or not (mass > 0).all():
         raise ModelError(
-            f"The trait {name!r} needs one observation for each cell, some values, and a positive "
-            "weight for each value."
+            f"The trait {name!r} needs some values, and a positive weight for each of them."
         )
     _require_shared(name, parameters, types)
     of_cells = [isinstance(each, np.ndarray) and each.shape == (n_cells,) for each in parameters]
+    if declaration.wirings:
+        if any(of_cells):
+            raise ModelError(
+                f"The trait {name!r} has a parameter for each cell, which a model of pairs cannot "
+                "take. Allow for it in `observed`."
+            )
+        index = pm.Categorical(
+            unused_name(f"{safe_name(name)}_value"), mass / mass.sum(), dims=TYPES
+        )
+        chosen = pt.as_tensor(grid)[index]
+        return Feature(name, likelihood, chosen, *parameters, types=types, observed=observed)
     columns = [each[rows] for each, flag in zip(parameters, of_cells, strict=True) if flag]
-    cases = np.column_stack([seen, *columns])
-    first, case = distinct_rows(cases)
-    cases = cases[first]
-    value, *by_case = (pt.as_tensor(column[:, None]) for column in cases.T)
+    first, case = distinct_rows(np.column_stack([seen, *columns]))
+    value = pt.as_tensor(seen[first][:, None])
+    by_case = [pt.as_tensor(each[first, None]) for each in columns]
     arguments = [
         by_case.pop(0) if flag else each for each, flag in zip(parameters, of_cells, strict=True)
     ]
     distribution = likelihood(pt.as_tensor(grid[None]), *arguments)
-    table = pt.broadcast_to(log_density(name, distribution, value), (len(cases), len(grid)))
-    table = pt.maximum(table, IMPOSSIBLE)
+    table = log_density(name, distribution, value)
+    table = table.sum(axis=tuple(range(2, table.ndim))) if table.ndim > 2 else table
+    table = pt.maximum(pt.broadcast_to(table, (len(first), len(grid))), IMPOSSIBLE)
 
     case_of, log_prior = np.full(n_cells, -1), np.log(mass / mass.sum())
     case_of[rows] = case

@@ -20,8 +20,8 @@ from connectotype.models.partners.marks import (
 )
 from connectotype.models.partners.priors import Coarsening, Resemblance, Within
 from connectotype.models.partners.traits import degree_traits, feature_trait, neuropil_traits
-from connectotype.models.partners.type_sizes import TypeSizes
 from connectotype.models.priors import CRP
+from connectotype.models.type_priors import TypeSizes
 
 # `Resemblance` sets in between these numbers of names. With fewer it costs accuracy.
 _NAMES_FOR_RESEMBLANCE = 200, 1000

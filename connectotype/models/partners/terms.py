@@ -100,38 +100,6 @@ class TraitTerm:
 
 
 @dataclass(frozen=True, eq=False)
-class SizeTerm:
-    """What `TypeSizes` adds to the log prior.
-
-    Attributes
-    ----------
-    name : str
-        The variable that holds the expected number of types in each class of sizes.
-    classes : (cell + 1,) int array
-        The class of each size from 0.
-    spans : (class,) array
-        The sum of 1 / size over the class, by which it shares its types among its sizes.
-    most : (class,) array
-        The variable's upper bounds.
-    """
-
-    name: str
-    classes: np.ndarray
-    spans: np.ndarray
-    most: np.ndarray
-
-    def count(self, types: np.ndarray) -> np.ndarray:
-        return np.bincount(self.classes[np.bincount(types)], minlength=len(self.most))
-
-    def by_size(self, expected: np.ndarray) -> np.ndarray:
-        """What a type of each size from 1 adds."""
-        return np.log(expected / self.spans)[self.classes[1:]]
-
-    def total(self, types: np.ndarray, expected: np.ndarray) -> float:
-        return float(self.count(types) @ np.log(expected / self.spans) - expected.sum())
-
-
-@dataclass(frozen=True, eq=False)
 class CoarseningTerm:
     """`Coarsening`'s `strength` and `unnamed`, as (cell,) arrays in units of 1 / `PRIOR_STEPS`."""
 

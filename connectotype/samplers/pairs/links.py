@@ -49,7 +49,7 @@ class Links(NamedTuple):
 def gather_links(model: CompiledModel) -> Links:
     graphs = [term.graph for term in model.wirings]
     views = sorted({each.ends[::step] for each in graphs for step in (1, -1)}) or [(0, 0)]
-    n_absent = model.tissue.binning.n_bins * len(views)
+    n_absent = model.tissue.n_bins * len(views)
     none = np.empty(0, dtype=np.int32)
     cells, partners, columns = [none], [none], [none]
     opposite, side, value = [np.arange(n_absent)], [np.zeros(n_absent, int)], [np.zeros(n_absent)]

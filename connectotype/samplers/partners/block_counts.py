@@ -71,8 +71,9 @@ class LogTables(NamedTuple):
     traits: np.ndarray  # (case, value) log-likelihood
     trait_start: np.ndarray  # (trait + 1,) in the values of all traits
     trait_prior: np.ndarray  # (value,)
-    size_prior: np.ndarray  # (cells + 1,) the log prior of a type of each size
-    size_bonus: np.ndarray  # (cells + 1,) what each unit of strength adds to that
+    size_prior: np.ndarray  # (cells + 2,) the log prior of a type of each size
+    count_prior: np.ndarray  # (cells + 2,) and that of each number of types
+    size_bonus: np.ndarray  # (cells + 1,) what each unit of strength adds to a type
     unnamed_decay: np.ndarray  # (cells + 1,) what each unit of cost takes from it, if unnamed
     step: float  # the nats in a unit of stake or of affinity
 
@@ -486,6 +487,9 @@ def delta_log_prior(sweep: SweepState, slot: int) -> float:
     held, added, size = counts.tallies, moving.tallies, counts.sizes[slot]
     more, strength = size + moving.lengths[_CELLS], held[slot, STRENGTH] + added[STRENGTH]
     before = tables.size_prior[size] + held[slot, STRENGTH] * tables.size_bonus[size]
+    if not size:
+        n_types = len(counts.sizes) - counts.tops[N_IDLE]
+        before += tables.count_prior[n_types] - tables.count_prior[n_types + 1]
     if not held[slot, NAMED]:
         before -= held[slot, UNNAMED_COST] * tables.unnamed_decay[size]
         if not added[NAMED]:

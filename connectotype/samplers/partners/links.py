@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln
 
 from connectotype.models.compiled.terms import Values
 from connectotype.models.partners.counting import MARK_STEPS, Channel, Totals
@@ -242,10 +241,6 @@ class PartnerLinks:
             for table in (trait.likelihood(hypers) for trait in self._traits)
         ]
         steps = np.round(np.concatenate(traits or [np.zeros((0, 0))]) / _TRAIT_STEP)
-        sizes = np.arange(1, self.model.n_cells + 1)
-        size_prior = np.append(0, np.log(float(self.model.alpha(hypers))) + gammaln(sizes))
-        if (law := self.model.size_law) is not None:
-            size_prior[1:] += law.by_size(hypers[law.name])
         return LogTables(
             concentration,
             discount,
@@ -261,7 +256,7 @@ class PartnerLinks:
             np.ascontiguousarray(steps * _TRAIT_STEP),
             np.cumsum([0, *lengths]),
             np.concatenate([np.empty(0), *(trait.log_prior for trait in self._traits)]),
-            size_prior,
+            *self.model.partition.tables(hypers, self.model.n_cells),
             self._coarsening.size_bonus,
             self._coarsening.unnamed_decay,
             1 / PRIOR_STEPS,

@@ -74,7 +74,17 @@ def test_one_auxiliary_class_is_enough():
 
 
 @pytest.mark.parametrize(
-    "name", ["undirected", "hot", "known types", "three slots", "hurdle in two animals"]
+    "name",
+    [
+        "undirected",
+        "hot",
+        "known types",
+        "three slots",
+        "hurdle in two animals",
+        "pitman-yor",
+        "type prior",
+        "covariates",
+    ],
 )
 def test_split_merge_alone_matches_enumeration(name):
     assert_exact(SCENARIOS[name], visit(SCENARIOS[name], split_or_merge, 3000))

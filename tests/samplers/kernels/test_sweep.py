@@ -7,10 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from scipy import stats
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 
 from connectotype import BLOCKS, CRP, AnimalNumber, CellFactor, Wiring
 from connectotype.models.compiled.model import compile_model
+from connectotype.models.partitions import PartitionTables
 from connectotype.samplers.kernel import Conditions
 from connectotype.samplers.pairs.kernels import cell_scores
 from connectotype.samplers.pairs.kernels.cell_scores import CellScorer
@@ -123,14 +124,15 @@ def test_scores_match_a_visit_to_every_pair(crowd, scorer):
 
 @pytest.mark.parametrize("batch_size", [1, 7, N_CELLS])
 def test_batches_give_the_result_of_a_plain_sequential_sweep(crowd, scorer, batch_size):
-    order, temperature, auxiliary_weight = crowd.model.tissue.order, 1.5, 1e-300
+    order, temperature, many = crowd.model.tissue.order, 1.5, np.arange(N_CELLS + 2)
+    no_new_types = PartitionTables(gammaln(many.clip(min=1)), -700.0 * many)
     uniforms, assignment = np.random.default_rng(1).random((N_CELLS, 2)), crowd.assignment()
     start, stopped_early = 0, False
     while start < N_CELLS:
         cells, chances = order[start : start + batch_size], uniforms[start : start + batch_size]
         scores = scorer(cells, assignment)
         data = scorer.table, crowd.model.tissue.near, crowd.links, np.zeros(N_CELLS, bool)
-        priors = np.log(auxiliary_weight), np.log(WEIGHTS), N_SLOTS
+        priors = no_new_types, np.log(WEIGHTS), N_SLOTS
         n_done = assign_cells(cells, scores, assignment, *data, *priors, temperature, chances)
         start, stopped_early = start + n_done, stopped_early or n_done < len(cells)
     assert stopped_early == (batch_size > 1 and not scorer.complete)

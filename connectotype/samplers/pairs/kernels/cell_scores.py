@@ -37,7 +37,7 @@ class CellScorer:
         self.links, self.tissue, self.hypers, self.n_slots = links, model.tissue, hypers, n_slots
         self.features: list[np.ndarray] = []
         self.sides: list[_Side] = []
-        n_bins, n_products = model.tissue.binning.n_bins, len(model.tissue.products)
+        n_bins, n_products = model.tissue.n_bins, len(model.tissue.products)
         for term, each in zip(model.terms, values, strict=True):
             if isinstance(term, FeatureTerm):
                 by_type = np.maximum(term.table(each, hypers, n_slots), IMPOSSIBLE)
@@ -61,15 +61,18 @@ class CellScorer:
         capacity = min(row_of.size, self.n_rows + _CAPACITY // (n_products * n_slots))
         rows = np.empty((capacity, n_products, n_slots))
         rows[: self.n_rows] = 0
-        for side, view in zip(self.sides, links.view_of, strict=True):
-            rows[: self.n_rows].reshape(n_views, -1, n_slots)[view] += side.absent
+        by_view = rows[: self.n_rows].reshape(n_views, n_slots, n_bins, -1)
+        taken = [x for term in model.wirings for x in model.tissue.bins_by_side(term.directed)]
+        for side, view, bins in zip(self.sides, links.view_of, taken, strict=True):
+            absent = side.absent.reshape(by_view.shape[1:])
+            by_view[view] += absent[:, bins] if model.tissue.classes else absent
         self.table = Table(row_of, rows)
         if self.complete:
             self._add_rows(*np.nonzero(row_of < 0))
         self._prepared = self.complete
 
     def _add_rows(self, kinds: np.ndarray, columns: np.ndarray) -> None:
-        (row_of, rows), n_bins = self.table, self.tissue.binning.n_bins
+        (row_of, rows), n_bins = self.table, self.tissue.n_bins
         n_products, first = rows.shape[1], self.n_rows
         self.n_rows += len(kinds)
         if self.n_rows > len(rows):

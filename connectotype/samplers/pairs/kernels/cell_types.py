@@ -16,10 +16,6 @@ from connectotype.samplers.state import State, add_idle_slots, log_level_weights
 _SPARE_SLOTS = 3
 
 
-def auxiliary_weight(alpha: float, n_auxiliary: int) -> float:
-    return alpha / n_auxiliary
-
-
 def update_types(state: State, conditions: Conditions) -> Effect:
     """One sweep over the cells. Those of known type keep it."""
     model, links, rng = conditions.model, conditions.links, conditions.rng
@@ -31,7 +27,7 @@ def update_types(state: State, conditions: Conditions) -> Effect:
     types, auxiliary = state.types.copy(), n_slots + np.arange(n_auxiliary)
     unused = np.array([n_slots + n_auxiliary])
     priors = (
-        np.log(auxiliary_weight(float(model.alpha(hypers)), n_auxiliary)),
+        model.partition.tables(hypers, model.n_cells),
         log_level_weights(model, hypers),
         model.slots,
     )

@@ -18,7 +18,7 @@ from connectotype.models.names import ACCEPTED
 from connectotype.models.pairs.counting import Counts
 from connectotype.samplers.kernel import Conditions, Effect
 from connectotype.samplers.pairs.links import Links
-from connectotype.samplers.state import State, add_idle_slots, count_cases, log_partition
+from connectotype.samplers.state import State, add_idle_slots, count_cases
 
 _CANDIDATES = 12
 _ALLOCATION_ROUNDS = 3
@@ -46,10 +46,9 @@ def split_or_merge(state: State, conditions: Conditions) -> Effect:
     if all(names) or (splitting and state.n_types == model.slots):
         return Effect({ACCEPTED: False})
 
-    alpha, sizes = float(model.alpha(state.hypers)), np.bincount(types)
-    log_ratio = log_partition(sizes[sizes > 0])(alpha) - log_partition(np.bincount(state.types))(
-        alpha
-    )
+    sizes, none = np.bincount(types), np.empty(0, np.int64)
+    log_ratio = model.partition.log_density(state.hypers, sizes[sizes > 0], none)
+    log_ratio -= model.partition.log_density(state.hypers, np.bincount(state.types), none)
     log_proposal = log_expit(np.where(leaving, log_odds, -log_odds)).sum()
     log_ratio += -log_proposal if splitting else log_proposal
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectotype.models.pairs.counting import Neighbours, by_step, count_around
+from connectotype.models.partitions import PartitionTables
 from connectotype.samplers.pairs.links import Links
 from connectotype.support.jit import jit
 
@@ -186,7 +187,7 @@ def _correct(
         for entry in range(near.start[site], near.start[site + 1]):
             row = batch.position[near.cell[entry]]
             if row > after and row == batch.last_of_site[row]:
-                column = first + near.bin[entry]
+                column = first + near.mirror[near.bin[entry]]
                 wanted[0, 0], wanted[1, 0] = row_of[new, column], row_of[old, column]
                 _add_rows(batch.by_site[row, end], rows, product, wanted)
         for entry in range(links.start[cell], links.start[cell + 1]):
@@ -224,7 +225,7 @@ def assign_cells(
     near: Neighbours,
     links: Links,
     clamped: np.ndarray,
-    log_auxiliary_weight: float,
+    partition: PartitionTables,
     log_level_weights: np.ndarray,
     most_types: int,
     temperature: float,
@@ -261,12 +262,14 @@ def assign_cells(
         n_types = 0
         for slot in range(n_slots):
             n_types += sizes[slot] > 0
-            log_prior[slot] = np.log(sizes[slot]) if sizes[slot] and not clamped[cell] else -np.inf
+            joining = partition.by_size[sizes[slot] + 1] - partition.by_size[sizes[slot]]
+            log_prior[slot] = joining if sizes[slot] and not clamped[cell] else -np.inf
         if clamped[cell]:
             log_prior[old] = 0.0
         elif n_types < most_types:
+            opening = partition.by_count[n_types + 1] - partition.by_count[n_types]
             for slot in auxiliary:
-                log_prior[slot] = log_auxiliary_weight
+                log_prior[slot] = partition.by_size[1] + opening - np.log(len(auxiliary))
         for level in range(n_levels):
             own = log_weights[level * n_slots : (level + 1) * n_slots]
             for slot in range(n_slots):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from connectotype.models.pairs.counting import Neighbours, by_step, count_around, product_of
+from connectotype.models.partitions import PartitionTables
 from connectotype.samplers.pairs.kernels.sweep_loops import pick
 from connectotype.samplers.pairs.links import Links
 from connectotype.samplers.pairs.search.collapsed_loops import (
@@ -146,7 +147,7 @@ def move_cells(
     tables: NodeTables,
     near: Neighbours,
     links: Links,
-    alpha: float,
+    partition: PartitionTables,
     most_types: int,
     uniforms: np.ndarray,
 ) -> None:
@@ -164,7 +165,8 @@ def move_cells(
             size = state.sizes[slot] - (slot == old)
             n_types += size > 0
             idle = slot if size == 0 and idle != old else idle
-            prior[slot], log_weights[slot] = np.log(size if size else alpha), _NEVER
+            prior[slot] = partition.by_size[size + 1] - partition.by_size[size]
+            log_weights[slot] = _NEVER
             for feature in range(len(state.features)):
                 held, added = state.features[feature, slot], tables.cell_features[feature, cell]
                 if slot == old:
@@ -172,6 +174,8 @@ def move_cells(
                     add(held, np.float32(-1), added)
                 prior[slot] += log_sum_exp(held, added) - log_sum_exp(held, nothing)
 
+        if idle >= 0:
+            prior[idle] += partition.by_count[n_types + 1] - partition.by_count[n_types]
         rough = _shortlist(cell, own, prior, state, links)
         log_weights[old] = prior[old] + _log_predictive(old, old, own, state, links.mirror)
         if idle >= 0 and idle != old and n_types < most_types:

@@ -54,7 +54,7 @@ def _node_tables(
     model: CompiledModel, links: Links, nodes: list[Nodes], temperature: float
 ) -> NodeTables:
     n_nodes = -(-max(len(each.starts) for each in nodes) // 32) * 32
-    n_products, n_bins = len(model.tissue.products), model.tissue.binning.n_bins
+    n_products, n_bins = len(model.tissue.products), model.tissue.n_bins
     n_sides, n_features = len(links.offset), len(model.terms) - len(model.wirings)
     tables = NodeTables(
         np.zeros((n_sides, n_products, n_bins, n_nodes), np.float32),
@@ -73,8 +73,9 @@ def _node_tables(
         elif isinstance(term, WiringTerm):
             table = table.reshape(-1, n_products, table.shape[-1])
             listed = table * (term.graph.values > 0)[:, None, None] - table[term.graph.bins]
-            for side in [next(sides) for _ in range(1 + term.directed)]:
-                tables.unlinked[side, ..., used] = table[:n_bins].swapaxes(0, 1)
+            for bins in model.tissue.bins_by_side(term.directed):
+                side = next(sides)
+                tables.unlinked[side, ..., used] = table[bins].swapaxes(0, 1)
                 tables.listed[links.offset[side] : links.offset[side] + len(listed), :, used] = (
                     listed
                 )
@@ -83,9 +84,9 @@ def _node_tables(
 
 
 def level_prior(model: CompiledModel, hypers: Values) -> Callable[[np.ndarray], float]:
-    """The log prior of the cells' levels. Weights that are inferred are integrated out."""
+    """The log prior of the cells' levels. Weights that are one variable are integrated out."""
     log_weights = log_level_weights(model, hypers)
-    if model.level_weights is not None and model.level_weights.inputs:
+    if model.level_weights is not None and model.level_weights.steps[-1].operation == "input":
         return lambda levels: float(gammaln(np.bincount(levels) + 1).sum())
     return lambda levels: float(log_weights[levels].sum())
 
@@ -102,7 +103,10 @@ class Collapsed:
         temperature: float,
     ) -> None:
         self.model, self.links, self.nodes, self.temperature = model, links, nodes, temperature
-        self.tissue, self.alpha = model.tissue, float(model.alpha(state.hypers))
+        self.tissue, self.partition = (
+            model.tissue,
+            model.partition.tables(state.hypers, model.n_cells),
+        )
         self.tables = _node_tables(model, links, nodes, temperature)
         self.types, self.levels = state.types.copy(), state.levels.copy()
         self.level_prior = level_prior(model, state.hypers)
@@ -186,9 +190,10 @@ class Collapsed:
         self, slots: np.ndarray, sizes: np.ndarray, marginal: np.ndarray, features: np.ndarray
     ) -> float:
         """The terms of the log score that involve `slots`."""
-        score = score_slots(
-            slots, sizes, marginal, self.evidence.sizes, self.links.mirror, self.alpha
-        )
+        held, (by_size, by_count) = self.evidence.sizes, self.partition
+        score = score_slots(slots, sizes, marginal, held, self.links.mirror, by_size)
+        others = np.count_nonzero(held) - np.count_nonzero(held[slots])
+        score += by_count[others + np.count_nonzero(sizes)]
         return score + float(summarised(features)[0][:, sizes > 0].sum() if len(features) else 0)
 
     def score(self, slots: np.ndarray | None = None) -> float:

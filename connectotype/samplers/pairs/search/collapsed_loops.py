@@ -4,7 +4,6 @@ A block's *evidence* is, for each node, its log weight plus the tempered log-lik
 block's pairs. Search only steers tuning, so single precision and a rough exponential suffice.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -190,9 +189,9 @@ def score_slots(
     marginal: np.ndarray,
     all_sizes: np.ndarray,
     mirror: np.ndarray,
-    alpha: float,
+    by_size: np.ndarray,
 ) -> float:
-    """The CRP's log prior of `slots`, and their blocks' `marginal` (side, group, slot)."""
+    """The log prior of the sizes of `slots`, and their blocks' `marginal` (side, group, slot)."""
     # Among `slots` every block is met twice, except an undirected type's block with itself.
     share, total = np.empty(len(all_sizes)), 0.0
     for slot in range(len(share)):
@@ -201,7 +200,7 @@ def score_slots(
         share[slots[group]] = (sizes[group] > 0) / 2
     for group in range(len(slots)):
         if sizes[group]:
-            total += np.log(alpha) + math.lgamma(sizes[group])
+            total += by_size[sizes[group]]
             for side in range(len(marginal)):
                 for slot in range(len(share)):
                     total += share[slot] * marginal[side, group, slot]

@@ -112,7 +112,7 @@ def _move(search: Collapsed, clamped: np.ndarray, rng: np.random.Generator) -> i
     cells = rng.permutation(np.flatnonzero(small & ~clamped))[:_MOST_MOVED]
     data = search.tables, search.tissue.near, search.links
     move_cells(
-        cells, search.evidence, *data, search.alpha, search.model.slots, rng.random(len(cells))
+        cells, search.evidence, *data, search.partition, search.model.slots, rng.random(len(cells))
     )
     return len(cells)
 

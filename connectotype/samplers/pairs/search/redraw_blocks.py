@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,8 @@ def redraw_blocks(
     model = search.model
     parts = zip(model.terms, search.nodes, search.posteriors(), strict=True)
     terms = [_Reweighted(*part, state.hypers) for part in parts]
-    elsewhere = [model.alpha, model.level_weights, *(term.likelihood for term in model.terms)]
+    elsewhere: list[Any] = [model.partition, model.level_weights]
+    elsewhere += [term.likelihood for term in model.terms]
     learned = {name for term in terms for name in term.parents if name in state.hypers}
     learned -= {*held, *(name for formula in elsewhere if formula for name in formula.inputs)}
 
