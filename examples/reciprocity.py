@@ -6,8 +6,8 @@ import pymc as pm
 import connectotype as ct
 
 
-def link(distance, height, reach, back, answered, unanswered):
-    shift = pm.math.switch(back > 0, answered, 0) + pm.math.switch(back < 0, unanswered, 0)
+def link(distance, height, reach, back=0, answered=0, unanswered=0):
+    shift = answered * (back > 0) + unanswered * (back < 0)
     return pm.Bernoulli.dist(logit_p=height - distance / reach + shift)
 
 
@@ -19,13 +19,10 @@ def model(connectome, reciprocity=True):
         directed = [name for name in graphs if graphs[name].directed and reciprocity]
         backs = {name: ct.Reciprocal(graphs[name], types=types) for name in directed}
         for name, graph in graphs.items():
-            height = pm.Normal(f"{name}_height", -4, 2, dims=ct.BLOCKS)
-            reach = pm.LogNormal(f"{name}_reach", np.log(size), 1)
-            back = [0, 0, 0]
+            parameters = [pm.Normal(f"{name}_height", -4, 2, dims=ct.BLOCKS)]
+            parameters += [pm.LogNormal(f"{name}_reach", np.log(size), 1)]
             if name in backs:
-                back = [
-                    backs[name],
-                    *(pm.Normal(f"{name}_{x}") for x in ("answered", "unanswered")),
-                ]
-            ct.Wiring(name, link, height, reach, *back, types=types, observed=graph.presence())
+                shifts = pm.Normal(f"{name}_answered"), pm.Normal(f"{name}_unanswered")
+                parameters += [backs[name], *shifts]
+            ct.Wiring(name, link, *parameters, types=types, observed=graph.presence())
     return model

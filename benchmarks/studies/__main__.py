@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import connectotype as ct
-from benchmarks.studies import features, mos6502, retina, synthetic, worm
+from benchmarks.studies import features, figures, mos6502, retina, synthetic, worm
 from benchmarks.studies.methods import METHODS, Method
 
 STUDIES = {
@@ -21,14 +21,19 @@ STUDIES = {
     "worm": worm,
     "mos6502": mos6502,
     "features": features,
+    "figures": figures,
 }
 
 
 def parser() -> argparse.ArgumentParser:
     shared = argparse.ArgumentParser(add_help=False)
     add = shared.add_argument
-    add("--method", choices=METHODS, help="only the paper's protocol, or only our defaults")
-    add("--chains", type=int, help="chains for each pooled setting")
+    add("--method", choices=METHODS, help="only one of the three")
+    add(
+        "--chains",
+        type=int,
+        help="chains for each pooled setting. The default keeps its own effort",
+    )
     add("--tune", type=int, help="iterations of annealing")
     add("--draws", type=int, help="iterations to keep")
     add("--seed", type=int, default=0)
@@ -58,7 +63,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     effort = {
         name: flags.pop(name) for name in ("chains", "tune", "draws", "seed", "cores", "keep")
     }
-    methods = [Method(name, **effort) for name in METHODS if only in (None, name)]
+    own = {"default": dict.fromkeys(("chains", "tune", "draws"))}
+    methods = [Method(k, **effort | own.get(k, {})) for k in METHODS if only in (None, k)]
     try:
         for title, rows in study.tables(methods, **flags):
             print(f"\n{title}\n\n{markdown(pd.DataFrame(rows, dtype=object))}", flush=True)

@@ -1,17 +1,17 @@
-"""The two ways in which every study is fitted: the paper's protocol and our model of pairs."""
+"""The ways in which every study is fitted: the protocol, our model of pairs and the default."""
 
 from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import connectotype as ct
 
-METHODS = ("protocol", "defaults")
+METHODS = ("protocol", "pairs", "default")
 
 Row = dict[str, Any]
 Tables = Iterator[tuple[str, list[Row]]]
@@ -28,6 +28,7 @@ class Method:
     seed: int = 0
     cores: int | None = None
     keep: Path | None = None
+    _runs: dict[str, ct.Run] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -39,10 +40,12 @@ class Method:
         evidence = connectome.cells[list(model.get("features", ()))]
         unlabelled = replace(connectome, cells=evidence).shuffled(self.seed)
         name = "-".join(map(str, [label, self.name, self.chains, self.tune, self.draws, self.seed]))
-        if self.name == "defaults":
+        if self.name == "pairs":
             model["likelihood"] = model.get("likelihood") or "pairs"
+        if name in self._runs:
+            return self._runs[name]
         start = time.perf_counter()
-        run = ct.fit(
+        run = self._runs[name] = ct.fit(
             unlabelled,
             self.keep and self.keep / name,
             resume=self.keep is not None,
@@ -56,6 +59,11 @@ class Method:
         seconds = time.perf_counter() - start
         print(f"{label}, {self.name}: {effort(run)} in {seconds:.0f} s", file=sys.stderr)
         return run
+
+
+def varied(methods: Sequence[Method]) -> list[Method]:
+    """Those that may be given a model of the paper's. The default chooses its own."""
+    return [each for each in methods if each.name != "default"]
 
 
 def effort(run: ct.Run) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 import connectotype as ct
 from benchmarks.studies.latent_position import fit_latent_positions
 from benchmarks.studies.measures import extent, mean_scores
-from benchmarks.studies.methods import Method, Row, Tables, effort
+from benchmarks.studies.methods import Method, Row, Tables, effort, varied
 from connectotype import analysis
 
 MODELS = {
@@ -51,13 +51,13 @@ def tables(
         _block_model(retina, method, model)
         for model in MODELS
         if model in parts
-        for method in methods
+        for method in (methods if model == "distance" else varied(methods))
     ]
     if rows:
         yield "The retina against the anatomists' types", rows
     if "latent" in parts:
         shuffled = retina.shuffled(methods[0].seed)
-        rows = [_latent(shuffled, d, g, methods[0].seed) for d in dimensions for g in groups]
+        rows = [latent(shuffled, d, g, methods[0].seed) for d in dimensions for g in groups]
         yield "The latent-position cluster model", rows
 
 
@@ -90,7 +90,7 @@ def _block_model(retina: ct.Connectome, method: Method, model: str) -> Row:
     }
 
 
-def _latent(retina: ct.Connectome, n_dimensions: int, n_groups: int, seed: int) -> Row:
+def latent(retina: ct.Connectome, n_dimensions: int, n_groups: int, seed: int) -> Row:
     fitted = fit_latent_positions(retina.graphs["contacts"], n_dimensions, n_groups, seed)
     scores = analysis.score_types(
         pd.Series(fitted.groups, retina.cells.index), retina.cells["type"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import connectotype as ct
 from benchmarks.studies.measures import extent, mean_scores
-from benchmarks.studies.methods import Method, Row, Tables, effort
+from benchmarks.studies.methods import Method, Row, Tables, effort, varied
 from connectotype import analysis
 from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import make_plan
@@ -22,7 +23,7 @@ PUBLISHED_ARI = {1: 0.4, 2: 0.95, 4: 1.0, 8: 0.88, 16: 0.79}
 PUBLISHED_BLIND_ARI = "≤ 0.2"
 MODELS = {"distance": None, "blind": "block-bernoulli"}
 PARTS = (*MODELS, "progress")
-_PROGRESS_TYPES, _PROGRESS_STEPS = 8, 10
+_PROGRESS_TYPES, _PROGRESS_STEPS = 8, 40
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,10 +37,11 @@ def tables(
     methods: Sequence[Method], types: Sequence[int], graphs: int, parts: Sequence[str]
 ) -> Tables:
     for model in (each for each in MODELS if each in parts):
-        rows = [recovery(method, model, k, graphs) for method in methods for k in types]
+        chosen = varied(methods) if MODELS[model] else methods
+        rows = [recovery(method, model, k, graphs) for method in chosen for k in types]
         yield f"Synthetic graphs: the {model} model", rows
     if "progress" in parts:
-        rows = [row for method in methods for row in progress(method)]
+        rows = [row for method in varied(methods) for row in progress(method)]
         yield f"One chain against iteration, K = {_PROGRESS_TYPES}", rows
 
 
@@ -66,6 +68,7 @@ def recovery(method: Method, model: str, n_types: int, n_graphs: int) -> Row:
     }
 
 
+@cache
 def progress(method: Method) -> list[Row]:
     """A trace keeps no types from tuning, so this steps a chain itself."""
     graph = ct.synthetic_graph(_PROGRESS_TYPES, seed=method.seed)

@@ -1,6 +1,7 @@
 # The public names. `lazy_loader` reads this file, and takes only relative imports.
 from .checks.diagnostics import diagnose as diagnose
 from .checks.diagnostics import label_free as label_free
+from .checks.predictive import with_posterior_predictive as with_posterior_predictive
 from .checks.verdict import check_fit as check_fit
 from .grouping.assignment import assign_types as assign_types
 from .grouping.assignment import coassignment as coassignment

@@ -19,15 +19,16 @@ from connectotype.annotate.assignments import (
     renumbered,
     set_names,
 )
-from connectotype.annotate.audit import LabelScores
+from connectotype.annotate.audit import LabelScores, checkable
 from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.datasets import Connectome
 from connectotype.datasets.readers.names import listed
+from connectotype.wiring.classes import class_probabilities
 
 # A random forest is tried where the model names fewer held-out cells than this, among so few names.
 _POOR, _MOST_CLASSES = 0.75, 200
-# It must name this many more of those cells.
-_LEAD_OF_FOREST = 0.1
+# With so many labels to a name it need only draw level on those cells. With fewer it must lead.
+_AMPLE_LABELS, _LEAD_OF_FOREST = 10, 0.1
 # A new type belongs to a name if it draws so many of its labelled cells, and this share of the
 # labels that a type of its size would have.
 _LEAST_VOTES, _SHARE_OF_LABELS = 2, 1 / 3
@@ -40,33 +41,34 @@ def name_broad_classes(
     connectome: Connectome,
     names: tuple[str, ...],
     guesses: HeldOutGuesses | None,
-    scores: LabelScores,
-) -> tuple[Assignments, LabelScores, HeldOutGuesses | None]:
+    scores: LabelScores | None,
+) -> tuple[Assignments, LabelScores | None, HeldOutGuesses | None]:
     """Also returns `scores` less the candidates that are finer groups of a cell's own name,
     and the held-out cells as this names them.
     """
     table, known = assignments.table, pd.Index(names).get_indexer(connectome.known_types)
-    if not len(scores.cells):
+    checked, groups = np.flatnonzero(checkable(known)), table["type"].to_numpy(object).copy()
+    if not len(checked):
         return assignments, scores, guesses
-    groups, best = table["type"].to_numpy(object).copy(), scores.lead.argmax(axis=1)
-    moves = np.flatnonzero(scores.lead.max(axis=1) > 0)
-    groups[scores.cells[moves]] = scores.candidates[moves, best[moves]]
+    if scores is not None:
+        moves = np.flatnonzero(scores.lead.max(axis=1) > 0)
+        groups[scores.cells[moves]] = scores.candidates[moves, scores.lead[moves].argmax(axis=1)]
     numbers, group_names = pd.factorize(groups)
     votes = pd.Series(known[known >= 0]).groupby(numbers[known >= 0]).value_counts()
     n_labels = np.bincount(numbers, known >= 0)
     due = np.bincount(numbers) * (known >= 0).mean()
     is_new = ~pd.Index(group_names).isin(names)
 
-    probabilities = _forest_probabilities(connectome, known, guesses)
-    if probabilities is not None:
-        assert guesses is not None
+    if guesses and (tried := _trial_of_forest(connectome, known, guesses)) is not None:
+        probabilities = class_probabilities(connectome, known)
         cells = np.flatnonzero(known < 0)
         named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
         two, shares = best_two(probabilities[cells])
         table = set_names(table, cells, names, two, shares, named)
-        tried = probabilities[guesses.held_out]
         guesses = guesses.renamed(tried.argmax(axis=1), tried.max(axis=1), known)
-        broad, scores = list(names), _forest_label_scores(probabilities, known, names, scores.cells)
+        broad, scores = list(names), _forest_label_scores(probabilities, known, names, checked)
+    elif scores is None:
+        return assignments, scores, guesses
     else:
         top = votes.groupby(level=0).head(1)
         group, name = (top.index.get_level_values(each).to_numpy() for each in (0, 1))
@@ -117,20 +119,17 @@ def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.n
     return guests.index[(guests["size"] > 1) & (guests["sum"] > totals / 2)].to_numpy(np.int64)
 
 
-def _forest_probabilities(
-    connectome: Connectome, known: np.ndarray, guesses: HeldOutGuesses | None
+def _trial_of_forest(
+    connectome: Connectome, known: np.ndarray, guesses: HeldOutGuesses
 ) -> np.ndarray | None:
-    """(cell, name) probabilities, if they name held-out cells clearly better than the model."""
-    from connectotype.wiring.classes import class_probabilities
-
-    if guesses is None or guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
+    """(held-out cell, name) probabilities of a forest, unless the model names them better."""
+    if guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
         return None
-    probabilities = class_probabilities(connectome, known, guesses.held_out)
-    right = probabilities[guesses.held_out].argmax(axis=1) == known[guesses.held_out]
-    luck = 1 / np.sqrt(len(right))
-    return (
-        probabilities if right.mean() > guesses.right.mean() + max(_LEAD_OF_FOREST, luck) else None
-    )
+    tried = class_probabilities(connectome, known, guesses.held_out)[guesses.held_out]
+    lead = (tried.argmax(axis=1) == known[guesses.held_out]).mean() - guesses.right.mean()
+    is_ample = np.count_nonzero(known >= 0) >= _AMPLE_LABELS * (known.max() + 1)
+    needed = 0 if is_ample else max(_LEAD_OF_FOREST, 1 / np.sqrt(len(tried)))
+    return tried if lead >= needed else None
 
 
 def _forest_label_scores(

@@ -81,7 +81,7 @@ def _after_labels(
         scores = audit.weigh_labels(assignments.table, posterior, naming.model, checked)
     guesses = naming.guesses
     is_whole = connectome.n_cells == naming.labels.connectome.n_cells
-    if is_whole and scores is not None:
+    if is_whole:
         assignments, scores, guesses = name_broad_classes(
             assignments, connectome, names, guesses, scores
         )

@@ -46,7 +46,8 @@ def _draw_nothing(rng: Any = None, size: Any = None) -> np.ndarray:
     if isinstance(rng, np.random.Generator):  # PyMC first tries the function without one.
         warnings.warn(
             "PyMC's predictive functions draw nothing for a Wiring or a Feature. Call "
-            "connectotype.simulate(model) for the prior, or simulate(model, trace=trace).",
+            "connectotype.simulate(model) for the prior, or simulate(model, trace=trace). For "
+            "az.plot_ppc, call connectotype.analysis.with_posterior_predictive(trace).",
             stacklevel=1,
         )
     return np.zeros(size or 0)

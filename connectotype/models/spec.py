@@ -44,7 +44,7 @@ _PARTNER_OPTIONS = (
     "only",
     *_OF_PARTNERS_ALONE,
 )
-_NOT_OPTIONS = ("reading", "labels", "truth", "reference", "twins")
+_NOT_OPTIONS = ("reading", "labels", "truth", "reference", "twins", "depth_axis")
 
 
 class UnstoredModel(NamedTuple):
@@ -70,6 +70,8 @@ class ModelSpec:
         What the run that lent its names was called.
     twins : bool
         Whether the prior draws twins together.
+    depth_axis : tuple of float or None
+        As for `build_model`, where a trial found layers.
     """
 
     likelihood: str | Mapping[str, str] | None = None
@@ -91,12 +93,15 @@ class ModelSpec:
     truth: str | None = None
     reference: str | None = None
     twins: bool = False
+    depth_axis: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for option in ("features", "within"):
             columns = getattr(self, option)
             columns = [columns] if isinstance(columns, str) else columns
             object.__setattr__(self, option, tuple(dict.fromkeys(columns)))
+        if self.depth_axis is not None:
+            object.__setattr__(self, "depth_axis", tuple(self.depth_axis))
         if isinstance(self.model, str | os.PathLike):
             object.__setattr__(self, "model", ModelFile.read(Path(self.model)))
 
@@ -202,7 +207,7 @@ class ModelSpec:
         if options.pop("protocol", None):
             return paper_models(connectome, **options)
         if self.model is None:
-            return [build_model(connectome, **options)]
+            return [build_model(connectome, depth_axis=self.depth_axis, **options)]
         model = self.model(connectome) if callable(self.model) and not self.is_built else self.model
         if not isinstance(model, pm.Model):
             raise InputError(
@@ -232,7 +237,7 @@ class ModelSpec:
         return options | {"model": model, "model_sha256": self.model_digest()}
 
     def to_json(self) -> dict[str, Any]:
-        others = {name: getattr(self, name) for name in _NOT_OPTIONS}
+        others = {name: as_json(getattr(self, name)) for name in _NOT_OPTIONS}
         return self.options() | others | {"reading": asdict(self.reading)}
 
     @classmethod

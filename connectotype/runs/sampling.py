@@ -50,7 +50,7 @@ class Sampled:
         spec = self.selection.plan.spec
         return assign_cells(
             self.posterior,
-            has_features=bool(spec.features or spec.profile),
+            has_features=bool(spec.features or spec.profile or spec.depth_axis),
             threads=threads,
         )
 

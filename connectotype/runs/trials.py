@@ -7,12 +7,14 @@ but distance, a model of pairs gets a short trial too, and the types that compre
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.analysis.model_selection import (
@@ -22,7 +24,7 @@ from connectotype.analysis.model_selection import (
     sound_chains,
     sound_starts,
 )
-from connectotype.datasets import Connectome
+from connectotype.datasets import Connectome, category_column, numeric_column
 from connectotype.models.choices import PAIRS, PARTNERS, RESOLUTIONS
 from connectotype.models.declared import DeclaredModels
 from connectotype.runs.plan import Plan
@@ -32,6 +34,7 @@ from connectotype.samplers.kernel import useful_threads
 from connectotype.samplers.running.segments import Arrays
 from connectotype.samplers.settings import Settings
 from connectotype.support.threads import in_threads
+from connectotype.wiring.layers import depth_axis
 
 if TYPE_CHECKING:
     from connectotype.models.compiled.model import CompiledModel
@@ -41,6 +44,8 @@ if TYPE_CHECKING:
 _SWEEP_SEEDS, _PAIR_SEEDS = 2**20, 2**20 + 1
 _TRIAL_CHAINS, _TRIAL_TUNE = 2, 12
 _COMPARED_CHAINS = 6
+# The correlation with depth from which a feature stands for it.
+_SAME_DEPTH = 0.8
 # With few types a trial of pairs costs little, so it is made wherever there are distances.
 _FEW_TYPES = 16
 
@@ -135,7 +140,26 @@ def _against_pairs(
     reason = (
         f"The model is of pairs, which fits these data as well as partners or better: {against}."
     )
+    if (axis := _unused_depth(connectome, plan.spec.features, typings)) is not None:
+        plan = plan.settled(depth_axis=axis)
+        (model,), warnings = DeclaredModels(plan.spec, connectome).compiled
+        reason += (
+            f" Its types lie in layers along ({', '.join(f'{each:.2f}' for each in axis)}) of the "
+            "positions, so that depth is evidence too. To do without, give --likelihood pairs."
+        )
     return Selection(plan, [model], warnings, None, {"model": PAIRS, **figures, "reason": reason})
+
+
+def _unused_depth(
+    connectome: Connectome, features: Sequence[str], typings: list[np.ndarray]
+) -> tuple[float, ...] | None:
+    """The axis of any layers, unless a feature is that depth already."""
+    if (axis := depth_axis(connectome, typings)) is None or connectome.positions is None:
+        return None
+    depths = pd.Series(connectome.positions @ axis)
+    measured = (each for each in features if category_column(connectome, each) is None)
+    likeness = (depths.corr(pd.Series(numeric_column(connectome, each))) for each in measured)
+    return None if any(abs(each) > _SAME_DEPTH for each in likeness) else axis
 
 
 def _at_best_resolution(

@@ -19,6 +19,8 @@ DEFAULT_CHAINS = 8
 TUNE_WITH_NAMES = 60
 #: So many names give a better start than any search.
 MANY_NAMES = 30
+# Among more, a chain of pairs takes a second an iteration.
+_MANY_CELLS = 3000
 
 
 class Effort(NamedTuple):
@@ -58,8 +60,12 @@ def partner_effort(connectome: Connectome) -> Effort:
 
 
 def _choose_pair_effort(connectome: Connectome, searched: bool) -> tuple[Settings, int]:
-    partly_named = count_names(connectome) and pd.isna(connectome.known_types).any()
-    return Settings(tune=TUNE_WITH_NAMES) if partly_named else Settings(), DEFAULT_CHAINS
+    n_names, is_large = count_names(connectome), connectome.n_cells > _MANY_CELLS
+    settings = Settings(tune=16, draws=6) if is_large else Settings()
+    # A few names among many cells are broad classes, which longer tuning does not help.
+    if n_names >= (MANY_NAMES if is_large else 1) and pd.isna(connectome.known_types).any():
+        settings = Settings(tune=TUNE_WITH_NAMES)
+    return settings, DEFAULT_CHAINS // (1 + is_large)
 
 
 def _choose_partner_effort(connectome: Connectome, searched: bool) -> tuple[Settings, int]:

@@ -28,6 +28,8 @@ class Settings:
         The exact split-merge move.
     presence_first : bool
         Read counts as presence during the first part of tuning.
+    tempers_prior : bool
+        In a model of pairs, anneal the prior over types too, which keeps many alive while hot.
     """
 
     tune: int = 24
@@ -38,6 +40,7 @@ class Settings:
     search_share: float = 0.5
     split_merge: bool = True
     presence_first: bool = True
+    tempers_prior: bool = False
 
     def __post_init__(self) -> None:
         for name, least in LEAST.items():
@@ -55,4 +58,5 @@ PAPER_SETTINGS = Settings(
     search=False,
     split_merge=False,
     presence_first=False,
+    tempers_prior=True,
 )

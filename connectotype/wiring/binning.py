@@ -22,7 +22,7 @@ from connectotype.wiring.distinct import distinct_rows
 DEFAULT_BINS = 20
 MOST_BINS = 2**16 - 1
 _SAMPLED_PAIRS = 400_000
-_NEAR_PAIRS = 12_000_000
+_NEAR_PAIRS = 3_000_000
 _NEAR_PAIRS_PER_CELL = 600
 # The share of what distance says about links that the far bin may lose; more if pairs are many.
 _FAR_LOSS, _FAR_LOSS_AT_SCALE = 0.005, 0.02

@@ -8,13 +8,17 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from connectotype.datasets import Connectome, filled_positions
+from connectotype.wiring.layers import discriminant_axes
 from connectotype.wiring.places import adjacency
 from connectotype.wiring.profiles import coarse_clusters, indicator, log_degrees, profiles
 
-_ROUNDS, _TREES, _LEAF = 3, 200, 2
-_MOST_LABELS = 20_000
+_TREES, _LEAF = 200, 2
+# Of the columns, at each split of a tree.
+_SHARE_TRIED, _MOST_TRIED = 0.3, 40
+_MOST_LABELS, _NEARBY = 20_000, 30
 
 
 def class_probabilities(
@@ -38,34 +42,40 @@ def class_probabilities(
     sizes, usual = np.bincount(groups)[groups, None], given[labelled].mean(axis=0)
     votes = (members.T @ given)[groups] - given
     votes = (votes + usual / 2) / (votes.sum(axis=1, keepdims=True) + 0.5)
-    fixed = [degrees, *_position_features(connectome, views), votes]
-    probabilities = votes
-    for _ in range(_ROUNDS):
-        # Partners count by their guessed classes, so labelled and other cells have like totals.
-        totals = profiles(
-            views, sparse.csr_array(probabilities * (probabilities > 0.05), dtype="f4")
-        ).toarray()
-        evidence = np.hstack([*fixed, totals, (members.T @ totals)[groups] / sizes])
-        # It sets the reported names, so it does not follow the sampler's seed.
-        forest = RandomForestClassifier(
-            _TREES, min_samples_leaf=_LEAF, oob_score=True, random_state=0
-        )
-        forest.fit(evidence[shown], known[shown])
-        probabilities = np.zeros((len(known), n_classes))
-        probabilities[:, forest.classes_] = forest.predict_proba(evidence)
-        probabilities[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
+    # Partners count by their guessed classes, so labelled and other cells have like totals.
+    totals = profiles(views, sparse.csr_array(votes * (votes > 0.05), dtype="f4")).toarray()
+    places = _position_features(connectome, views, degrees, known)
+    evidence = np.hstack([degrees, *places, votes, totals, (members.T @ totals)[groups] / sizes])
+    share = min(_SHARE_TRIED, _MOST_TRIED / evidence.shape[1])
+    # It sets the reported names, so it does not follow the sampler's seed.
+    forest = RandomForestClassifier(
+        _TREES, min_samples_leaf=_LEAF, max_features=share, oob_score=True, random_state=0
+    )
+    forest.fit(evidence[shown], known[shown])
+    probabilities = np.zeros((len(known), n_classes))
+    probabilities[:, forest.classes_] = forest.predict_proba(evidence)
+    probabilities[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
     return probabilities
 
 
-def _position_features(connectome: Connectome, views: list[sparse.csr_array]) -> list[np.ndarray]:
-    """Positions, along their own axes and some oblique ones; and the mean way to the partners."""
+def _position_features(
+    connectome: Connectome, views: list[sparse.csr_array], degrees: np.ndarray, known: np.ndarray
+) -> list[np.ndarray]:
+    """Positions along the axes that tell the classes, and the same of a cell's partners."""
     positions = filled_positions(connectome)
-    if positions is None:
+    if positions is None or not np.ptp(positions[known >= 0], axis=0).any():
         return []
-    centred = positions - positions.mean(axis=0)
-    rotations = np.random.default_rng(0).normal(size=(centred.shape[1], 8 * (centred.shape[1] - 1)))
-    columns = [centred, centred @ rotations]
+    places = (positions - positions.mean(axis=0)) @ discriminant_axes(
+        positions[known >= 0], known[known >= 0]
+    )[0]
+    # Tracing is fuller in some places than in others.
+    nearby = KDTree(places).query(places, min(_NEARBY, len(places)))[1]
+    columns = [places, places[:, :1] ** 2, degrees - degrees[nearby].mean(axis=1)]
     for view in (each.sign() for each in views):
         links = view.sum(axis=1)[:, None]
-        columns.append((view @ centred - links * centred) / links.clip(min=1))
+        offsets = (view @ places - links * places) / (links + 0.5)
+        squares = view @ places**2 - 2 * places * (view @ places) + links * places**2
+        spreads = np.column_stack([squares[:, 0], squares.sum(axis=1)]).clip(min=0) / (links + 0.5)
+        columns += [offsets[:, :1], (offsets + places)[:, :1], np.sqrt(spreads)]
+        columns.append((view @ degrees + degrees.mean(axis=0)) / (links + 1))
     return columns

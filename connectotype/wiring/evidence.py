@@ -14,7 +14,7 @@ from connectotype.wiring.binning import Binning, bin_distances
 from connectotype.wiring.profiles import indicator, largest_products, profiles
 
 _MOST_CELLS = 4000
-_MOST_PAIRS = 8_000_000
+_MOST_PAIRS = 3_000_000
 _SCALING_ROUNDS = 5
 # The shares of links that are near, and that are not far.
 _RANGES = 1 / 3, 2 / 3

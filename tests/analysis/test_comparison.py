@@ -27,7 +27,8 @@ def pointwise_waic(run, presence_only=False):
 
 
 def spread(run, presence_only=False):
-    return by_chain(run, presence_only).sum(axis=1).var(ddof=1)
+    totals = by_chain(run, presence_only).sum(axis=1)
+    return totals.var(ddof=1) * 2 / len(totals)
 
 
 def by_chain(run, presence_only):

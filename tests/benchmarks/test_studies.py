@@ -13,8 +13,8 @@ from benchmarks.studies.latent_position import fit_latent_positions
 from benchmarks.studies.methods import Method
 from connectotype import analysis
 
-SHORT = Method("defaults", chains=1, tune=24, draws=6, cores=1)
-BRIEFEST = ["--method=defaults", "--chains=1", "--tune=8", "--draws=2", "--cores=1"]
+SHORT = Method("pairs", chains=1, tune=24, draws=6, cores=1)
+BRIEFEST = ["--method=pairs", "--chains=1", "--tune=8", "--draws=2", "--cores=1"]
 
 
 def printed(capsys, *arguments):
@@ -56,7 +56,7 @@ def test_progress_follows_a_chain_to_its_end(capsys):
 
 def test_the_worm_is_printed_beside_the_paper(capsys):
     agreement, groupings = printed(capsys, "worm")
-    assert list(agreement["Method"]) == list(groupings["Method"]) == ["published", "defaults"]
+    assert list(agreement["Method"]) == list(groupings["Method"]) == ["published", "pairs"]
     assert agreement["Chains"][1] == "1 × (8 + 2)"
     assert float(agreement["Chain ARI"][1]) > 0.02
 

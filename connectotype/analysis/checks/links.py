@@ -23,7 +23,7 @@ _DEGREE_QUANTILES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 _DISTANCE_QUANTILES = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97)
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
     """Pairs of the sampled cells."""
 
     slot: np.ndarray  # cell * ends + end; a directed graph has two ends, sending first
@@ -40,17 +40,14 @@ def tally_links(
     n_cells, seen = connectome.n_cells, links(connectome, name)
     ends = 2 if connectome.graphs[name].directed else 1
     cells = rng.permutation(n_cells)[: int(np.clip(_SCANNED // n_cells, 100, 400))]
-    relative_rates = _relative_rates(draws, seen.pre, seen.post, rng)
+    relative_rates = rates_by_distance(draws, seen.pre, seen.post, rng)
     parts, chances = [], []
     for number, (chain, draw) in enumerate(used[: len(cells)]):
         own = cells[number :: len(used)]
-        found = _sample_pairs(draws, name, draws.types[chain, draw], own, relative_rates, rng)
-        part = _Sample(*map(np.concatenate, zip(*found, strict=True)))
-        observed = is_observed(connectome, name, part.pre, part.post)
-        parts.append(part := _Sample(*(column[observed] for column in part)))
+        parts.append(part := sample_pairs(draws, name, (chain, draw), own, relative_rates, rng))
         chances.append(draws.link_probability(name, chain, draw, part.pre, part.post))
     sample, chance = (
-        _Sample(*map(np.concatenate, zip(*parts, strict=True))),
+        Sample(*map(np.concatenate, zip(*parts, strict=True))),
         np.concatenate(chances),
     )
 
@@ -78,7 +75,7 @@ def tally_links(
     return tallies
 
 
-def _relative_rates(
+def rates_by_distance(
     draws: Posterior, pre: np.ndarray, post: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """By distance bin, how much likelier a link is than at any distance; never near zero."""
@@ -93,14 +90,29 @@ def _relative_rates(
     return of_links / of_pairs + 0.2
 
 
-def _sample_pairs(
+def sample_pairs(
+    draws: Posterior,
+    name: str,
+    at: tuple[int, int],
+    cells: np.ndarray,
+    relative_rates: np.ndarray,
+    rng: np.random.Generator,
+) -> Sample:
+    """Observed pairs of `cells`, chosen by the types of the (chain, draw) `at`."""
+    found = _pairs_by_cell(draws, name, draws.types[at], cells, relative_rates, rng)
+    sample = Sample(*map(np.concatenate, zip(*found, strict=True)))
+    observed = is_observed(draws.connectome, name, sample.pre, sample.post)
+    return Sample(*(column[observed] for column in sample))
+
+
+def _pairs_by_cell(
     draws: Posterior,
     name: str,
     types: np.ndarray,
     cells: np.ndarray,
     relative_rates: np.ndarray,
     rng: np.random.Generator,
-) -> Iterator[_Sample]:
+) -> Iterator[Sample]:
     graph, everyone = draws.connectome.graphs[name], np.arange(len(types))
     sent, sizes = link_counts(graph, types), np.bincount(types).clip(1)
     by_end = [sent, sent.T.tocsr()] if graph.directed else [sent]
@@ -115,4 +127,4 @@ def _sample_pairs(
             others = np.flatnonzero(uniform < chance)
             own = np.full_like(others, cell)
             pre, post = (others, own) if end else (own, others)
-            yield _Sample(own * len(by_end) + end, pre, post, 1 / chance[others].clip(max=1))
+            yield Sample(own * len(by_end) + end, pre, post, 1 / chance[others].clip(max=1))

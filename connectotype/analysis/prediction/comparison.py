@@ -39,7 +39,7 @@ class _Pointwise(NamedTuple):
     graphs: np.ndarray
     over: str
     approximate: bool
-    #: The standard deviation of the chains' totals. NaN for one chain.
+    #: The error that the spread of the chains' totals leaves in their mean. NaN for one chain.
     between: float
 
     def total(self, values: np.ndarray) -> tuple[float, float]:
@@ -262,7 +262,8 @@ def _pointwise(
         log_mean, spread = map(np.concatenate, zip(*parts, strict=True))
         elpd, variance = elpd + (log_mean - spread) / n_chains, variance + spread / n_chains
         totals.append(weights @ (log_mean - spread))
-    between = float(np.std(totals, ddof=1)) if n_chains > 1 else np.nan
+    # Two chains may share a start, and so count as one.
+    between = float(np.std(totals, ddof=1) / np.sqrt(n_chains / 2)) if n_chains > 1 else np.nan
     graphs = np.repeat(np.arange(len(pairs)), [len(each.pre) for each in pairs.values()])
     over, approximate = "links" if by_link else "pairs", draws.approximates_pairs and not by_link
     return _Pointwise(elpd, variance, weights, graphs, over, approximate, between)

@@ -16,8 +16,9 @@ from connectotype.models.names import distinct_names
 from connectotype.models.pairs.counting import Tissue
 from connectotype.models.pairs.factors import AnimalNumber, CellFactor
 from connectotype.models.pairs.families import ANIMALS, Context
-from connectotype.models.pairs.features import depth_profile, sampled_feature
+from connectotype.models.pairs.features import depth_profile, sampled_feature, soma_depth
 from connectotype.models.priors import CRP, Grid
+from connectotype.support.errors import InputError
 from connectotype.support.options import require_choice
 from connectotype.wiring.binning import DEFAULT_BINS, Binning, Bins, link_distances
 
@@ -25,6 +26,7 @@ _FACTORS = np.array([0.25, 0.5, 1.0])
 # A cut axon keeps a few per cent of its links.
 _DIRECTED_FACTORS = 2.5 ** np.arange(-4, 1)
 _SCALING_ROUNDS = 5
+_STEPS_IN_A_DEVIATION = 50
 _KNOT_QUANTILES = [0.05, 0.35, 0.7, 0.97]
 
 
@@ -65,6 +67,7 @@ def build_model(
     *,
     features: Sequence[str] = (),
     profile: bool = False,
+    depth_axis: Sequence[float] | None = None,
     block_prior: BlockPrior = "learned",
     curve: CurveShape = "logistic",
     degree_correction: bool = True,
@@ -82,6 +85,8 @@ def build_model(
         Columns of the cell table that hold a number or a category for each cell.
     profile : bool
         Model the depths in the connectome's table of synapses.
+    depth_axis : sequence of float, optional
+        A direction, such as (0, 1, 0). The position along it is a feature, ``layer``.
     block_prior : {"learned", "fixed"}
         Whether the shape of the prior over blocks is inferred, or only its scale.
     curve : {"logistic", "free"}
@@ -114,7 +119,7 @@ def build_model(
         if len(sizes) > 1:
             model.add_coord(ANIMALS, connectome.animal_names)
             animal = AnimalNumber(types=types)
-        prefixes = distinct_names([*families, *features])
+        prefixes = distinct_names([*families, *features, "layer"])
         for (name, family), prefix in zip(families.items(), prefixes, strict=False):
             graph = observed_by(family, connectome, name)
             pairs = (sizes * (sizes - 1)).sum() / (1 if graph.directed else 2)
@@ -135,11 +140,22 @@ def build_model(
                 log_scales=_log_scales(graph, binning),
             )
             resolve_name(f"{__package__}.{FAMILIES[family].declared_by}")(context)
-        for column, prefix in zip(features, prefixes[len(families) :], strict=True):
+        for column, prefix in zip(features, prefixes[len(families) : -1], strict=True):
             sampled_feature(prefix, connectome, column, types=types)
+        if depth_axis is not None:
+            soma_depth(prefixes[-1], _depths(connectome, depth_axis), types=types)
         if profile:
             depth_profile(connectome, types=types)
     return model
+
+
+def _depths(connectome: Connectome, axis: Sequence[float]) -> np.ndarray:
+    """Rounded, since a feature's time grows with its distinct values."""
+    if connectome.positions is None or connectome.positions.shape[1] != len(axis):
+        raise InputError(f"The axis of depth {tuple(axis)} needs positions with {len(axis)} axes.")
+    depths = connectome.positions @ np.asarray(axis, float)
+    step = np.nanstd(depths) / _STEPS_IN_A_DEVIATION
+    return np.round(depths / (step or 1)) * step
 
 
 def _log_scales(graph: Graph, binning: Binning) -> np.ndarray:

@@ -22,7 +22,7 @@ _NONE = np.empty(0, np.int64)
 # Each field's NumPy type and number of axes. A test holds them to those of a real state.
 _FIELDS = {
     Adjacency: "q1 i1 i2 q0 i1 q1 q2 q2 q1 q1 q1",
-    LogTables: "d1 d1 d1 d1 d2 d2 d2 d1 d2 d2 d2 d2 q1 d1 d1 d1 d1 d0",
+    LogTables: "d1 d1 d1 d1 d2 d2 d2 d1 d2 d2 d2 d2 q1 d1 d1 d1 d1 d1 d0",
     BlockCounts: "q1 q1 q2 q1 q1 i1 q2 q2 q2 i2 d2 d1",
     MovingCells: "q1 ?1 q2 q1 q1 q2 q1 q1 q1 q1 q1 d1 q1 q2",
 }

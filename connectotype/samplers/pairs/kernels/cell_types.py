@@ -26,11 +26,10 @@ def update_types(state: State, conditions: Conditions) -> Effect:
     tissue, hypers, values, n_slots = model.tissue, state.hypers, state.values, state.n_types
     types, auxiliary = state.types.copy(), n_slots + np.arange(n_auxiliary)
     unused = np.array([n_slots + n_auxiliary])
-    priors = (
-        model.partition.tables(hypers, model.n_cells),
-        log_level_weights(model, hypers),
-        model.slots,
-    )
+    partition = model.partition.tables(hypers, model.n_cells)
+    if conditions.settings.tempers_prior:
+        partition = partition._make(each / temperature for each in partition)
+    priors = partition, log_level_weights(model, hypers), model.slots
     batch_size = int(np.clip(model.n_cells // 32, 64, 2048))
     spare, pending = _SPARE_SLOTS, tissue.order
     while len(pending):
