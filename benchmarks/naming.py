@@ -26,6 +26,8 @@ _ANIMALS = {
     f"{source}-to-{target}": (source, target)
     for source, target in (
         ("hemibrain_local", "flywire_local"),
+        ("hemibrain_fan", "flywire_fan"),
+        ("cook", "male_worm"),
         ("cook", "witvliet8"),
         ("witvliet8", "celegans"),
         ("witvliet8", "pristionchus14"),
@@ -72,7 +74,8 @@ def _two_animals(source: str, target: Specimen, seed: int) -> Specimen:
     """Only the types that `source` holds are scored. Positions would give the worms' names away."""
     first = specimens.load(source, seed)
     truth = target.truth.where(target.truth.isin(first.truth.dropna()))
-    return Specimen(replace(target.connectome, positions=None), truth)
+    connectome = specimens.scrambled(replace(target.connectome, positions=None), seed)
+    return Specimen(connectome, truth.set_axis(connectome.cells.index))
 
 
 def _twin_to_twin(larva: Specimen, seed: int) -> Specimen:
@@ -163,7 +166,8 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
     if method != OURS and row in _OURS_ALONE:
         return
     data, pose = ROWS[row]
-    specimen = pose(specimens.load(data or contest.arguments.eye, seed), seed)
+    whole = specimens.load(data or contest.arguments.eye, seed)
+    specimen = pose(whole, seed)
     about: Record = {} if data else {"eye": contest.arguments.eye}
     if method != OURS:
         yield from contest.ask(method, specimen, seed, partial(_named, specimen))
@@ -185,6 +189,10 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
             flags = ["--reference", str(folder / "first/run")]
         about |= contest.fit(connectome, folder, seed, *flags)
         table, run = read_types(folder), folder / "run"
+        if row in _ANIMALS:
+            foreign = whole.truth.notna().to_numpy() & specimen.truth.isna().to_numpy()
+            is_new = ~table["type"][specimen.truth.index[foreign]].isin(source.truth)
+            about |= {"left_new": float(is_new.mean())} if foreign.any() else {}
         if row == "audit":
             yield about | _audited(specimen, run)
         elif row == "withheld":
@@ -222,7 +230,8 @@ def main() -> None:
         "central-sides": "The central brain, right to left",
         **{row: f"From {source} to {target}" for row, (source, target) in _ANIMALS.items()},
     }
-    contest.tabulate("Transfer", transfers, columns)
+    foreign = {"left_new": ("Of other types, left new", ".2f")}
+    contest.tabulate("Transfer", transfers, columns | foreign)
     found = {
         "came_back": ("Came back", ".1f~"),
         "withheld_in_new": ("Their cells in new types", ".3f"),

@@ -103,8 +103,9 @@ def larval_twins() -> pd.DataFrame:
     return twins[~repeated]
 
 
-def _larva_with_sides(seed: int) -> ct.Connectome:
-    larva, twins = _from_tables("larva", seed), larval_twins()
+def _larva_with_sides(seed: int, *, shapes: bool = False) -> ct.Connectome:
+    scores = {"similarity": str(_data_folder("larva") / "nblast.csv.gz")} if shapes else {}
+    larva, twins = _from_tables("larva", seed, **scores), larval_twins()
     sides = np.select([larva.cells.index.isin(twins[side]) for side in _SIDES], [0, 1], -1)
     return replace(larva, sides=sides, side_names=_SIDES)
 
@@ -130,6 +131,7 @@ _SOURCES: dict[str, Callable[[int], ct.Connectome]] = {
     "central": lambda seed: central(),
     "central_right": _central_right,
     "larva-sides": _larva_with_sides,
+    "larva-sides-shapes": partial(_larva_with_sides, shapes=True),
     **{table: lambda seed, table=table: flywire(table) for table in FLYWIRE},
     **{name: partial(fly_brain, *size) for name, size in BRAINS.items()},
     "no-distance": partial(chosen_partners, spatial=False),

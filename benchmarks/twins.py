@@ -1,4 +1,4 @@
-"""Twins and small types from both sides and no labels, beside graspologic's graph matching."""
+"""Twins and small types from both sides and no labels, beside two graph matchers."""
 
 from __future__ import annotations
 
@@ -17,10 +17,14 @@ from benchmarks.records import Record
 from benchmarks.specimens import Specimen
 from benchmarks.tasks import OURS
 
-_MATCHING = Peer("graspologic", "with_graph_matching", "PEERS_PYTHON")
+_PEERS = {
+    "graspologic": Peer("graspologic", "with_graph_matching", "PEERS_PYTHON"),
+    "acdc": Peer("acdc", "with_acdc", "PEERS_PYTHON"),
+}
 ROWS = {
     "witvliet8": "The worm witvliet8",
     "larva-sides": "The larva",
+    "larva-sides-shapes": "The larva, with NBLAST scores",
     "central": "The central brain",
     "central-lineages": "The central brain, with hemilineage and transmitter",
 }
@@ -36,7 +40,7 @@ def posed(row: str, seed: int) -> tuple[Specimen, np.ndarray, np.ndarray]:
         sides = np.full(len(ids), -1)
         sides[left], sides[right] = 0, 1
         connectome = replace(connectome, sides=sides, side_names=("left", "right"), positions=None)
-    elif row == "larva-sides":
+    elif row.startswith("larva"):
         pairs = np.array(
             [ids.get_indexer(specimens.larval_twins()[end]) for end in ("left", "right")]
         )
@@ -58,9 +62,11 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
     specimen, left, right = posed(row, seed)
     connectome = specimen.connectome
     if method != OURS:
-        for values in () if row.startswith("central") else contest.arguments.values:
+        for values in (
+            () if row.startswith("central") or "shapes" in row else contest.arguments.values
+        ):
             question = as_question(connectome, 0, seed, counts=values == "counts")
-            (answer,) = _MATCHING.ask([replace(question, labels=connectome.sides.astype(str))])
+            (answer,) = _PEERS[method].ask([replace(question, labels=connectome.sides.astype(str))])
             twins = np.array(answer.pop("typings")[0])
             yield {"values": values, "paired": float((twins[left] == right).mean()), **answer}
         return
@@ -84,7 +90,7 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
 
 
 def main() -> None:
-    contest = Contest(contest_parser(__doc__, ROWS, ["graspologic"], [1]).parse_args())
+    contest = Contest(contest_parser(__doc__, ROWS, list(_PEERS), [1]).parse_args())
     contest.run(_measure)
     columns = {
         "paired": ("Paired exactly", ".3f~"),

@@ -54,6 +54,8 @@ from .runs.questions import twins as twins
 from .runs.run import Run as Run
 from .runs.run import open_run as open_run
 from .runs.settling import settle as settle
+from .runs.tables import connectivity as connectivity
+from .runs.tables import contrast as contrast
 from .samplers.step import AnnealedStep as AnnealedStep
 from .support.errors import InputError as InputError
 from .support.errors import ModelError as ModelError

@@ -5,6 +5,7 @@ grouping/        the reported types, their certainty, their scores and their tre
 checks/          whether the chains agree, and whether the model fits
 prediction/      single pairs: predictions, proofreading, held-out scores and WAIC
 rules/           how the types wire
+differences/     what differs between animals, sexes or sides
 explanations/    what a type is, and why a cell is in it
 exports/         the formats of other tools
 plots/           Matplotlib pictures

@@ -24,7 +24,13 @@ _DOUBT = re.compile(
 )
 _SIDE = re.compile(r"(?i)(?:[ _.-](?:l|r|left|right|lhs|rhs)|\s*\((?:l|r|left|right)\))$")
 _NUMBER = re.compile(r"[ _#-]+\d+$")
+_CATCH_ALL = re.compile(
+    r"(?i)(?:^|[\W_])(?:un(?:matched|known|classified|assigned|typed|identified|named|clear)"
+    r"|misc(?:ellaneous)?|others?|orphans?|fragments?|tbd|todo)(?:$|[\W_\d])"
+)
 _LEAST_NUMBERED = 3
+# The share of suffixes that must agree with the side column.
+_AGREEING = 0.9
 _NAMES_LISTED = 5
 
 
@@ -57,9 +63,8 @@ def read_labels(connectome: Connectome, reading: str | None) -> Labels:
     notes: list[str] = []
     warnings: list[str] = []
     if reading != "exact":
-        labels = _without_additions(
-            _without_doubts(labels, notes), reading == "plain", notes, warnings
-        )
+        labels = _without_own_side(_without_doubts(labels, notes), connectome, notes)
+        labels = _without_additions(labels, reading == "plain", notes, warnings)
     linked = pd.Series(connectome.degrees > 0, connectome.cells.index)[labels.index]
     stale = ~labels.isin(labels[linked]) & linked.any()
     if stale.any():
@@ -73,6 +78,14 @@ def read_labels(connectome: Connectome, reading: str | None) -> Labels:
             f"Found {counted(int((~linked).sum()), 'labelled cell')} without connections, such as "
             f"{(~linked).idxmax()!r}. Their ids may be outdated."
         )
+    is_rest = labels.map(str).str.contains(_CATCH_ALL).astype(bool) & (reading != "exact")
+    if is_rest.any():
+        notes.append(
+            f"{listed(sorted(set(labels[is_rest])))} can mean any type, so those cells keep that "
+            "label and no other gets it. To have them typed, list it in --blank-labels. To take it "
+            "for a type, give --labels exact."
+        )
+    stale |= is_rest
     held = labels[~stale].reindex(connectome.cells.index).to_numpy(object, na_value=None)
     return Labels(replace(connectome, known_types=held), labels[stale], notes, warnings)
 
@@ -104,6 +117,25 @@ def _without_doubts(labels: pd.Series, notes: list[str]) -> pd.Series:
                 "their own, give --labels exact."
             )
     return plain.where(doubted, labels)[~dropped]
+
+
+def _without_own_side(labels: pd.Series, connectome: Connectome, notes: list[str]) -> pd.Series:
+    """A suffix that agrees with the side column says no more than that does."""
+    if connectome.sides is None or not len(labels):
+        return labels
+    stems = _stems(labels, _SIDE)
+    sides = pd.Series(connectome.sides, connectome.cells.index)[labels.index]
+    ended = stems != labels.map(str)
+    endings = labels[ended & (sides >= 0)].map(lambda each: _SIDE.search(str(each))[0])  # type: ignore[index]
+    is_right = endings.astype(str).str.contains("(?i)r")
+    if is_right.nunique() < 2 or (is_right == (sides[endings.index] == 1)).mean() < _AGREEING:
+        return labels
+    notes.append(
+        f"The endings of {counted(int(ended.sum()), 'label')} agree with the side column, so "
+        f"{labels[ended].iloc[0]!r} is read as {stems[ended].iloc[0]!r}. To keep them, give "
+        "--labels exact."
+    )
+    return stems.where(ended, labels)
 
 
 def _without_additions(

@@ -16,12 +16,12 @@ from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.annotate.labels import Labels
 from connectotype.annotate.references import Reference, discount_by_reference, join
 from connectotype.annotate.twins import twin_columns
+from connectotype.wiring.twins import Twins, find_twins, halves_of
 
 if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
     from connectotype.datasets import Connectome
     from connectotype.models.compiled.model import CompiledModel
-    from connectotype.wiring.twins import Twins
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Naming:
     model: CompiledModel
     guesses: HeldOutGuesses | None
     threads: int
+    seeds: np.ndarray | None = None
 
 
 def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) -> Assignments:
@@ -51,7 +52,7 @@ def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) ->
     if reference is not None and not reference.joins:
         cells = np.arange(connectome.n_cells)
         assignments = transfer.name_by_registration(
-            assignments, reference.connectome, connectome, cells
+            assignments, reference.connectome, connectome, cells, reference.shapes
         )
         labelled = Labelled(join(connectome, reference))
     assignments = calibrate(assignments, posterior, labelled, naming.threads)
@@ -62,6 +63,9 @@ def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) ->
         labels = pd.Series(labelled.connectome.known_types, dtype=object)
         free = np.flatnonzero(labels[: connectome.n_cells].isna())
         assignments = transfer.estimate_accuracy(assignments, free, set(labels.dropna()))
+    if twins is None and naming.seeds is not None:
+        types = pd.factorize(assignments.table["type"])[0]
+        twins = find_twins(connectome, types, naming.threads, naming.seeds)
     if twins is None:
         return assignments
     return replace(assignments, table=assignments.table.join(twin_columns(connectome, twins)))
@@ -70,10 +74,10 @@ def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) ->
 def _after_labels(
     assignments: Assignments, naming: Naming, twins: Twins | None
 ) -> tuple[Assignments, Labelled, Twins | None]:
-    from connectotype.wiring.twins import find_twins, halves_of
-
     posterior, names = naming.posterior, naming.posterior.known_names
     connectome, known = posterior.connectome, naming.model.known
+    if connectome.n_cells == naming.labels.connectome.n_cells:
+        connectome = replace(connectome, similarity=naming.labels.connectome.similarity)
     checked, scores = np.flatnonzero(audit.checkable(known)), None
     if known.max() >= 0 and (
         naming.model.integrated or audit.is_affordable(len(checked), len(known))
@@ -92,13 +96,18 @@ def _after_labels(
         if labelled.all() and halves_of(connectome) and broad.mean() < 0.5:
             types = pd.factorize(assignments.table["type"])[0]
             # Search pairs cells before the second side has its names, and so less well.
-            twins = find_twins(connectome, types, naming.threads)
+            twins = find_twins(connectome, types, naming.threads, naming.seeds)
             assignments = transfer.name_by_twins(assignments, connectome, names, twins, broad)
         elif not labelled.all() and transfer.suits_registration(
             source, connectome.subset(~labelled)
         ):
-            cells = np.flatnonzero(~labelled)
-            assignments = transfer.name_by_registration(assignments, source, connectome, cells)
+            cells, alike = np.flatnonzero(~labelled), connectome.similarity
+            shapes = alike and alike.to_sparse()[:, labelled]
+            assignments = transfer.name_by_registration(
+                assignments, source, connectome, cells, shapes
+            )
+    elif is_whole:
+        assignments = transfer.name_repeats(assignments, connectome, names)
     table = audit.add_audit_columns(assignments.table, known >= 0, scores)
     return replace(assignments, table=table), Labelled(connectome, guesses), twins
 

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from connectotype.annotate.assignments import scaled
 from connectotype.annotate.transfer import suits_registration
 from connectotype.datasets import Connectome, Graph, combine_animals
+from connectotype.datasets.animals import shared_graphs
 from connectotype.models.choices import PARTNERS
 from connectotype.support.errors import InputError
 
@@ -26,12 +28,16 @@ _NEIGHBOURS, _AXES = 3, 8
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """`connectome` has the run's types as its known ones, and only the input's graphs, by name."""
+    """`connectome` has the run's types as its known ones, and only the input's graphs, by name.
+
+    `shapes` has the ranks of (input's cell, reference's cell) that are alike.
+    """
 
     connectome: Connectome
     confidence: np.ndarray
     joins: bool
     notes: tuple[str, ...]
+    shapes: sparse.csr_array | None = None
 
     @property
     def names(self) -> set[str]:
@@ -41,7 +47,6 @@ class Reference:
     def of(cls, trace: Any, table: pd.DataFrame, connectome: Connectome) -> Reference:
         """From a run's trace and types, for naming the cells of `connectome`."""
         from connectotype.analysis.posterior import read_posterior
-        from connectotype.wiring.registration import shared_graphs
 
         posterior = read_posterior(trace)
         earlier = replace(posterior.connectome, known_types=table["type"].to_numpy(dtype=object))
@@ -100,9 +105,18 @@ def join(connectome: Connectome, reference: Reference) -> Connectome:
         replace(both[at >= n_own].subset(cells), distances=None, synapses=None, animals=None)
         for at, cells in enumerate(rows)
     ]
-    joined = combine_animals(animals)
-    order = np.argsort(np.concatenate(rows[:n_own]))
-    return joined.subset(np.append(order, np.arange(connectome.n_cells, joined.n_cells)))
+    own, theirs = (np.argsort(np.concatenate(each)) for each in (rows[:n_own], rows[n_own:]))
+    joined = combine_animals(animals).subset(np.append(own, len(own) + theirs))
+    if reference.shapes is None:
+        return joined
+    across, within = reference.shapes.tocoo(), joined.similarity or Graph.from_pairs(1, [], [])
+    parts = (
+        (within.pre, across.row),
+        (within.post, across.col + len(own)),
+        (within.values, across.data),
+    )
+    ranks = Graph.from_pairs(joined.n_cells, *map(np.concatenate, parts), directed=False)
+    return replace(joined, similarity=ranks)
 
 
 def _alike(*graphs: Graph) -> list[Graph]:

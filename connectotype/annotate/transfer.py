@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from connectotype.annotate.assignments import (
     Assignments,
@@ -20,11 +22,14 @@ from connectotype.datasets import Connectome
 if TYPE_CHECKING:
     from connectotype.wiring.twins import Twins
 
+# Cells x names x names, past which dense tables are too slow; ten times that among few cells.
+_MOST_WORK, _FEW_CELLS = 1e8, 5000
 # A cell is named if its likeliest name has this chance.
 _NAMED = 0.3
 # A type that the fit found lends its cells this much of its mean probabilities, from these sizes.
 _SIZES, _LENT = (5, 20), (0.0, 0.5)
 _HARDLY_ANY = 0.05
+_LEAST_IN_SEGMENT, _SHARE_OF_SEGMENT = 20, 0.3
 # The odds that the draws add to a name, beside the similarity to labelled cells.
 _FOR_THE_DRAWS = 2.0
 # A cell takes a whole place under a name from this similarity on.
@@ -37,17 +42,21 @@ def suits_registration(reference: Connectome, animal: Connectome) -> bool:
     Two sheets do not: only the model sees the directions that tell many of their types apart.
     """
     from connectotype.wiring.places import find_places
-    from connectotype.wiring.registration import MOST_WORK
 
     labels = pd.Series(reference.known_types, dtype=object)
-    work = max(reference.n_cells, animal.n_cells) * labels.nunique() ** 2
-    if not 0 < work <= MOST_WORK or labels.notna().mean() < 0.5:
+    n_cells = max(reference.n_cells, animal.n_cells)
+    most = _MOST_WORK * (1 if n_cells > _FEW_CELLS else 10)
+    if not 0 < n_cells * labels.nunique() ** 2 <= most or labels.notna().mean() < 0.5:
         return False
     return not all(find_places(each, learn=False).precise for each in (reference, animal))
 
 
 def name_by_registration(
-    assignments: Assignments, reference: Connectome, connectome: Connectome, cells: np.ndarray
+    assignments: Assignments,
+    reference: Connectome,
+    connectome: Connectome,
+    cells: np.ndarray,
+    shapes: sparse.csr_array | None = None,
 ) -> Assignments:
     """Name the unlabelled among `cells` after the reference's known types, one animal at a time."""
     from connectotype.wiring.registration import register
@@ -57,8 +66,9 @@ def name_by_registration(
     given = pd.Series(connectome.known_types, range(len(table)), dtype=object)
     groups, probabilities = table["type"].to_numpy(object), np.zeros((len(table), len(names)))
     for each in np.unique(animals[cells]):
-        rows = np.flatnonzero(animals == each)
-        probabilities[rows] = register(reference, known, connectome.subset(rows)).probabilities
+        rows = cells[animals[cells] == each]
+        about = pd.factorize(groups[rows])[0], None if shapes is None else shapes[rows]
+        probabilities[rows] = register(reference, known, connectome.subset(rows), *about)[0]
     free = cells[given.isna().to_numpy()[cells]]
     by_group = pd.DataFrame(probabilities[free]).groupby(groups[free])
     lent = np.interp(by_group[0].transform("size").to_numpy(), _SIZES, _LENT)[:, None]
@@ -78,6 +88,28 @@ def name_by_registration(
     every = {*names, *given.dropna()}
     table = add_subtypes(renumbered(table, every, new), groups, ())
     return replace(assignments, table=table)
+
+
+def name_repeats(
+    assignments: Assignments, connectome: Connectome, names: Sequence[str]
+) -> Assignments:
+    """Name a large circuit of new types after the named one, if it repeats it as a segment does."""
+    types, graphs = assignments.table["type"].to_numpy(object), connectome.graphs.values()
+    is_new = ~np.isin(types, names) & (connectome.degrees > 0)
+    if min(is_new.sum(), (~is_new).sum()) < _LEAST_IN_SEGMENT or is_new.mean() < _SHARE_OF_SEGMENT:
+        return assignments
+    ends = np.concatenate([1 * is_new[each.pre] + is_new[each.post] for each in graphs])
+    named, across, new = np.bincount(ends, minlength=3)
+    source = replace(connectome, known_types=types).subset(np.isin(types, names))
+    if across > min(named, new) or not suits_registration(source, connectome.subset(is_new)):
+        return assignments
+    found = name_by_registration(assignments, source, connectome, np.flatnonzero(is_new))
+    n_named = int(found.table["type"][is_new].isin(names).sum())
+    note = (
+        f"{n_named:,} cells form circuits that repeat the labelled one, as the segments of a nerve "
+        "cord do, and so share its names. Their own groups are under subtype in cell_details.csv."
+    )
+    return found.add_messages([note]) if n_named > is_new.sum() / 2 else assignments
 
 
 def name_by_twins(

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from connectotype.datasets import Connectome
+from connectotype.datasets import Connectome, label_column
+from connectotype.datasets.columns import cell_place
+from connectotype.datasets.readers.ids import plain_number
+from connectotype.support.errors import InputError
 
 if TYPE_CHECKING:
     from connectotype.wiring.twins import Twins
@@ -57,3 +60,38 @@ def twins_in(table: pd.DataFrame) -> Twins | None:
         return None
     twin, runner_up = (table.index.get_indexer(table[each]) for each in ("twin", "twin_runner_up"))
     return Twins(twin, table["twin_probability"].fillna(0).to_numpy(float), runner_up)
+
+
+def given_twins(connectome: Connectome, column: str | None) -> np.ndarray | None:
+    """(pair, 2) cells. A column has the id of a cell's twin, or a name that only the two share."""
+    from connectotype.wiring.twins import halves_of
+
+    if column is None:
+        return None
+    if not (halves := halves_of(connectome)):
+        raise InputError("--twin-column needs two sides or animals. Give --side-column too.")
+    words = pd.Series(label_column(connectome, column)).dropna().map(plain_number)
+    cells, twin = words.index.to_numpy(), connectome.cells.index.get_indexer(words)
+    # A pair may also be called after one of its cells.
+    is_name = (twin < 0) | words.duplicated(keep=False).to_numpy()
+    pairs = [*zip(cells[~is_name], twin[~is_name], strict=True)]
+    groups = pd.Series(cells[is_name]).groupby(words.to_numpy()[is_name])
+    for word, own in groups:
+        if len(own) > 2:
+            raise InputError(
+                f"{cell_place(connectome, own.iloc[2], column)}: {word!r} is given for {len(own)} "
+                "cells. Give each cell its twin's id, or each pair a name of its own."
+            )
+        pairs += [tuple(own)] * (len(own) == 2)
+    found = np.unique(np.sort(np.array(pairs, np.int64).reshape(-1, 2)), axis=0)
+    is_across = np.any([np.isin(found, a).any(1) & np.isin(found, b).any(1) for a, b in halves], 0)
+    is_clash = (np.bincount(found.ravel(), minlength=1)[found] > 1).any(axis=1) | ~is_across
+    if is_clash.any() or not len(found):
+        place = (
+            cell_place(connectome, found[is_clash][0, 0], column) if len(found) else repr(column)
+        )
+        raise InputError(
+            f"{place}: --twin-column must give pairs of two cells on opposite sides, with no cell "
+            "in two. Mend that row, or leave it blank."
+        )
+    return found

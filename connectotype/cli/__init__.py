@@ -3,6 +3,7 @@
 input_commands    the commands that read a connectome
 run_commands      those that read a run
 type_commands     those that look into a run's types, or hand them on
+paper_commands    `connectivity`, `contrast` and `plot`
 ongoing_commands  `update`, `diff`, `suggest` and `methods`
 flags             the flags that several commands share
 output            results to standard output, and all else to standard error
@@ -16,7 +17,13 @@ from typing import Annotated
 import typer
 
 from connectotype import __version__
-from connectotype.cli import input_commands, ongoing_commands, run_commands, type_commands
+from connectotype.cli import (
+    input_commands,
+    ongoing_commands,
+    paper_commands,
+    run_commands,
+    type_commands,
+)
 from connectotype.cli.process import failing_in_one_line, set_up_process
 
 app = typer.Typer(
@@ -29,6 +36,7 @@ app = typer.Typer(
 app.add_typer(input_commands.app)
 app.add_typer(run_commands.app)
 app.add_typer(type_commands.app)
+app.add_typer(paper_commands.app)
 app.add_typer(ongoing_commands.app)
 
 

@@ -47,7 +47,12 @@ def _one_of(choices: Any) -> str:
 
 SOURCES = (
     Flag("--dataset NAME", "A published connectome: celegans, retina or mos6502."),
-    Flag("--edges FILE", "A directed graph, named after the file. Repeatable.", list[str]),
+    Flag(
+        "--edges FILE",
+        "A directed graph, named after the file. Repeatable. For several animals, write "
+        "ANIMAL=FILE here and for --undirected and --cells.",
+        list[str],
+    ),
     Flag("--undirected FILE", "An undirected graph. Repeatable.", list[str]),
     Flag(
         "--cells FILE",

@@ -21,6 +21,7 @@ RUN = (
     Flag("--truth COLUMN", "Types to score against; never shown to the sampler."),
     Flag("--only COLUMN=A,B", "Type just those cells, with all others as evidence."),
     Flag("--reference RUN", "Name the cells after the types of this earlier run."),
+    Flag("--twin-column COLUMN", "Known pairs: a cell's twin, or a name that the two share."),
     Flag(
         "--labels plain|exact",
         "Take sides and numbers off the known types, or keep even their marks of doubt.",
@@ -43,9 +44,11 @@ def fit(
     """Find the types and write a run."""
     from connectotype.runs.provenance import as_command
 
+    flags, report = {**source, **plan, **keeping, "out": out}, not keeping.pop("no_report", False)
+    if "reference" in keeping and "similarity" in source:
+        keeping["similarity"] = source.pop("similarity")
     connectome = read_input(source)
     keywords = plan_keywords(plan, source, list(connectome.graphs))
-    flags, report = {**source, **plan, **keeping, "out": out}, not keeping.pop("no_report", False)
     try:
         with as_command(["fit"], flags):
             run = connectotype.fit(connectome, out, report=report, **keywords, **keeping)

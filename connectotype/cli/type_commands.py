@@ -40,6 +40,9 @@ def explain(
         str | None, typer.Option(metavar="ID", help="Explain this cell, in place of a type.")
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many partners to list.")] = 10,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Show these groups of cells apart.")
+    ] = None,
     viewer: Viewer = None,
     segmentation: Segmentation = None,
     as_json: AsJson = False,
@@ -48,7 +51,7 @@ def explain(
     from connectotype.analysis.explanations.words import in_words
 
     explanation = connectotype.explain(
-        folder, name, other, cell=cell, top=top, viewer=viewer, segmentation=segmentation
+        folder, name, other, cell=cell, top=top, by=by, viewer=viewer, segmentation=segmentation
     )
     if as_json:
         print_json(explanation)

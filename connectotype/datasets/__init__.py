@@ -7,6 +7,7 @@ description    what was understood of the input
 columns        cell columns as numbers, labels or categories
 sides          the two sides of one brain
 animals        several connectomes as one
+animal_files   several animals, each in files of its own
 positions      stand-ins for missing positions, and the greatest distance
 thresholds     the least value that an export kept
 moving         a connectome's data on the cells of a newer release

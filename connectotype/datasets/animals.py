@@ -148,3 +148,17 @@ def _outline(connectome: Connectome) -> str:
     if connectome.positions is not None:
         return f"{graphs} and {connectome.positions.shape[1]}-D positions"
     return f"{graphs} and no positions"
+
+
+def shared_graphs(one: Connectome, other: Connectome) -> list[tuple[str, str]]:
+    """The graphs that correspond: by name, and then any that is alone of its kind on both sides."""
+    pairs = []
+    for directed in (True, False):
+        own, theirs = (
+            [name for name, graph in each.graphs.items() if graph.directed == directed]
+            for each in (one, other)
+        )
+        pairs += [(name, name) for name in own if name in theirs]
+        left, right = ([n for n in a if n not in b] for a, b in ((own, theirs), (theirs, own)))
+        pairs += [(left[0], right[0])] if len(left) == len(right) == 1 else []
+    return pairs

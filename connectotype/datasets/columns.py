@@ -15,7 +15,7 @@ from connectotype.datasets.readers.ids import near_twins
 from connectotype.datasets.readers.labels import as_labels
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
 from connectotype.datasets.readers.text import TextColumn, encode_series
-from connectotype.support.errors import InputError
+from connectotype.support.errors import InputError, NoColumnError
 
 _MOST_NUMBERED_CATEGORIES = 8
 _CONNECTOMES_OWN: Any = object()
@@ -37,7 +37,7 @@ def column_name(connectome: Connectome, column: str) -> str:
     found = names.find_column(headings, column, source)
     if found is None:
         remedy = f"Choose among {names.listed(headings)}" if headings else "Give --cells with it"
-        raise InputError(f"{source} has no column {column!r}. {remedy}.")
+        raise NoColumnError(f"{source} has no column {column!r}. {remedy}.", column)
     return connectome.cells.columns[found]
 
 

@@ -84,6 +84,17 @@ def files_among(sources: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         several = given.values() if isinstance(given, Mapping) else given
         for each in several if isinstance(given, Mapping | list | tuple) else [given]:
             if isinstance(each, str | os.PathLike):
-                path = os.fspath(each)
-                if any(os.path.exists(os.path.expanduser(x)) for x in (path, path.split("#")[0])):
+                path = split_animal(os.fspath(each))[1]
+                if _exists(path):
                     yield role, path
+
+
+def split_animal(text: str) -> tuple[str | None, str]:
+    """The two parts of ``ANIMAL=FILE``. A file's own name may hold an equals sign too."""
+    animal, sign, path = text.partition("=")
+    is_prefixed = sign and animal and path and not _exists(text) and not {*"/\\"} & {*animal}
+    return (animal, path) if is_prefixed else (None, text)
+
+
+def _exists(path: str) -> bool:
+    return any(os.path.exists(os.path.expanduser(each)) for each in (path, path.split("#")[0]))

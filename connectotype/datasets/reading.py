@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from connectotype.datasets.animal_files import read_animals, sources_by_animal
 from connectotype.datasets.columns import cell_place, label_column, label_notes
 from connectotype.datasets.connectome import Connectome, Graph
 from connectotype.datasets.origin import Reading, files_among
@@ -105,7 +106,8 @@ def read_connectome(
     ----------
     edges, undirected : source, sequence of sources, or mapping of graph name to source
         Directed and undirected graphs. A source is a path, an open file, a DataFrame, a NumPy
-        array, a SciPy sparse matrix or a NetworkX graph; an edge list or a matrix.
+        array, a SciPy sparse matrix or a NetworkX graph; an edge list or a matrix. For
+        several animals, write each path of these and of `cells` as ``"ANIMAL=FILE"``.
     cells : path, DataFrame, list of ids, or sequence of paths and DataFrames, optional
         The cells to study, and their positions. Without it the edges name the cells. Of several
         tables, the first lists the cells and the others add columns and positions.
@@ -161,6 +163,9 @@ def read_connectome(
     InputError
         If the input is bad or has two readings. The message names the place and the remedy.
     """
+    asked = dict(locals())
+    if by_animal := sources_by_animal(asked):
+        return read_animals(by_animal, asked, read_connectome, read_scores)
     options = Options(
         pre_column=_text(pre_column),
         post_column=_text(post_column),
@@ -264,6 +269,17 @@ def read_connectome(
         files=files,
         reading=Reading(keywords, bool(tables), bool(tables) and needs_table, bool(builder.wider)),
     )
+
+
+def read_scores(source: Any, ids: pd.Index, reading: Reading, notes: list[str]) -> Graph:
+    """A `similarity` among these cells, under the reading keywords that bear on any file."""
+    given = {k: v for k, v in reading.keywords.items() if k in ("exact_ids", "decimal", "encoding")}
+    index = CellIndex(map(str, ids), "the cells", exact=bool(given.get("exact_ids")))
+    with ExitStack() as cleanup:
+        said: list[str] = []
+        ranks = read_similarity(source, Reader(Options(**given), said, cleanup), index)
+    notes += without_folders(said, [path for _, path in files_among({"similarity": source})])
+    return ranks
 
 
 def read_pairs(source: Any, connectome: Connectome) -> tuple[np.ndarray, np.ndarray]:

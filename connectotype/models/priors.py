@@ -245,7 +245,9 @@ def _crp_random(
     draws = np.empty((*alphas.shape, len(known)), dtype=np.int64)
     for index in np.ndindex(alphas.shape):
         seats = np.concatenate([np.arange(n_known), n_known + rng.permutation(slots - n_known)])
-        draws[index] = seats[seat_cells(alphas[index], discounts[index], known, slots, rng)]
+        draws[index] = seats[
+            seat_cells(float(alphas[index]), float(discounts[index]), known, slots, rng)
+        ]
     return draws
 
 

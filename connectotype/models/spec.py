@@ -44,7 +44,7 @@ _PARTNER_OPTIONS = (
     "only",
     *_OF_PARTNERS_ALONE,
 )
-_NOT_OPTIONS = ("reading", "labels", "truth", "reference", "twins", "depth_axis")
+_NOT_OPTIONS = ("reading", "labels", "truth", "reference", "twins", "twin_column", "depth_axis")
 
 
 class UnstoredModel(NamedTuple):
@@ -64,7 +64,7 @@ class ModelSpec:
     ----------
     reading : Reading
         How the input was read.
-    labels, truth : str or None
+    labels, truth, twin_column : str or None
         As for `fit`.
     reference : str or None
         What the run that lent its names was called.
@@ -93,6 +93,7 @@ class ModelSpec:
     truth: str | None = None
     reference: str | None = None
     twins: bool = False
+    twin_column: str | None = None
     depth_axis: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
@@ -178,7 +179,7 @@ class ModelSpec:
     @property
     def columns(self) -> tuple[str, ...]:
         """Those of the cell table that a ready-made model reads."""
-        return (*self.features, *self.within)
+        return (*self.features, *self.within, *filter(None, [self.twin_column]))
 
     @property
     def is_built(self) -> bool:

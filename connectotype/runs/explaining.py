@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.explanations.cells import explain_cell
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.twins import explain_twin
@@ -26,6 +27,7 @@ def explain(
     *,
     cell: str | int | None = None,
     top: int = 10,
+    by: str | None = None,
     viewer: str | None = None,
     segmentation: str | None = None,
 ) -> dict[str, Any]:
@@ -40,6 +42,9 @@ def explain(
         A cell's id, in place of a type.
     top : int
         How many partners to list, in each graph and direction of a single type.
+    by : str, optional
+        A column of the cell table whose groups a single type's partners are shown apart for. By
+        default the animals, or else the sides.
     viewer, segmentation : str, optional
         A Neuroglancer's address and a segmentation source. With both, ``neuroglancer`` is a link
         to the cells.
@@ -48,7 +53,8 @@ def explain(
     -------
     dict
         Valid JSON, with lists that start with the strongest. For a type: ``type``, ``cells``,
-        ``inputs``, ``outputs``, ``partners`` (in undirected graphs) and ``nearest``. For two:
+        ``inputs``, ``outputs``, ``partners`` (in undirected graphs) and ``nearest``, and
+        ``groups`` in it and in each partner. For two:
         ``differences``. For a cell: ``runner_up``, ``log_odds`` in nats, ``evidence``, and
         with sides or animals its ``twin``.
         ``synapses`` is always the total with a partner type for one cell.
@@ -84,7 +90,8 @@ def explain(
                 raise InputError(f"{name!r} is a cell, not a type. Ask about it with --cell.")
         labels = [typing.label_of(name) for name in names]
         if other is None:
-            result = explain_type(profiles, table, labels[0], top)
+            groups = Groups.usual(run.connectome) if by is None else Groups.of(run.connectome, by)
+            result = explain_type(profiles, table, labels[0], top, groups)
         else:
             result = contrast_types(profiles, labels[0], labels[1], top)
         layers = {typing.names[label]: ids[typing.labels == label] for label in labels}

@@ -62,6 +62,8 @@ def fit(
     only: Only | None = None,
     neuropils: bool | None = None,
     reference: RunLike | None = None,
+    similarity: Any = None,
+    twin_column: str | None = None,
     labels: str | None = None,
     protocol: str | None = None,
     tune: int | None = None,
@@ -111,6 +113,10 @@ def fit(
         Whether the regions in an edge list count as evidence. By default they do.
     reference : Run or path, optional
         An earlier run, after whose types the cells are named. It is left unchanged.
+    similarity : path or DataFrame, optional
+        With a `reference`: shape scores between its cells and these, as `read_connectome` takes.
+    twin_column : str, optional
+        A column of known pairs: the id of a cell's twin, or a name that the two share.
     labels : {"plain", "exact"}, optional
         Take sides and numbers off the known types, or take each just as it is written. By default
         only marks of doubt are read, such as ``Tm1?``.
@@ -160,13 +166,14 @@ def fit(
         raise InputError("Resuming needs the run's folder. Give it as out.")
     if reference is not None:
         require_elsewhere(reference, out)
-    task = prepare(connectome, options, reference=reference, labels=labels, truth=truth)
+    said = {"labels": labels, "truth": truth, "twin_column": twin_column}
+    task = prepare(connectome, options, reference, similarity, **said)
 
     display, compiling = Display(quiet=quiet), []
     if usable_cores(cores) > 1:
         is_local = model is None and scheduler is None
         compiling = compile_ahead(partners=is_local and task.spec.kind(connectome) == PARTNERS)
-    inputs = [path for _, path in input_files(connectome, model=model)]
+    inputs = [path for _, path in input_files(connectome, model=model, similarity=similarity)]
     claim = nullcontext() if out is None else claim_folder(Path(out), overwrite, resume, inputs)
     with claim as folder, one_blas_thread():
         display.notes(folder.notes if folder else ())
@@ -258,6 +265,7 @@ def _type_cells(task: Task, engine: Engine, seed: int) -> tuple[Sampled, Any, As
     selection = select_model(task.plan, task.declared, engine, seed)
     sampled = sample(selection, task.declared, engine, seed, pairs_twins=not is_joined)
     guesses = sampled.held_out
-    naming = Naming(task.labels, task.reference, sampled.posterior, sampled.model, guesses, threads)
+    fitted = sampled.posterior, sampled.model, guesses
+    naming = Naming(task.labels, task.reference, *fitted, threads, task.seeds)
     assignments = name_cells(sampled.assignments(threads), naming, sampled.selection.twins)
     return sampled, own_part(sampled.trace, connectome) if is_joined else sampled.trace, assignments

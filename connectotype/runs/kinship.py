@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from connectotype.analysis.model_selection import sound_starts
-from connectotype.annotate.twins import paired_share
+from connectotype.annotate.twins import given_twins, paired_share
 from connectotype.models.choices import PARTNERS
 
 if TYPE_CHECKING:
@@ -78,7 +78,9 @@ def add_twin_prior(
     paired = np.array([paired_share(connectome, each["types"]) for each in selection.starts])
     starts = sound_starts(selection.starts, paired, len(paired))
     types = starts[0]["types"]
-    twins = twins or find_twins(connectome, types, threads)
+    twins = twins or find_twins(
+        connectome, types, threads, given_twins(connectome, declared.spec.twin_column)
+    )
     # In a sheet every cell has a mirror image, and no type is small for that.
     # At a negative resolution, columns would pass for types in the same way.
     whole = (

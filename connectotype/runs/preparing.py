@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from connectotype import __version__
 from connectotype.annotate.labels import Labels, exempt_types_notes, read_labels
 from connectotype.annotate.references import Reference, join
 from connectotype.annotate.truth import withhold_truth
+from connectotype.annotate.twins import given_twins
 from connectotype.datasets.connectome import Connectome, require_connectome
+from connectotype.datasets.reading import read_scores
 from connectotype.models.declared import DeclaredModels, Held
 from connectotype.models.spec import ModelSpec
 from connectotype.runs.folder import data_digest, schedule_digest
@@ -24,6 +26,7 @@ from connectotype.runs.provenance import reading_of
 from connectotype.runs.run import RunLike, as_run
 from connectotype.runs.subset import CellSubset, as_text, chosen_by
 from connectotype.support.errors import InputError
+from connectotype.wiring.profiles import indicator
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,7 @@ class Task:
     truth: pd.Series | None
     cells: pd.DataFrame
     model: Any
+    seeds: np.ndarray | None
 
     @property
     def spec(self) -> ModelSpec:
@@ -91,14 +95,16 @@ class Task:
 def prepare(
     connectome: Connectome,
     options: Mapping[str, Any],
-    *,
     reference: RunLike | None,
+    similarity: Any = None,
+    *,
     labels: str | None,
     truth: str | None,
+    twin_column: str | None = None,
 ) -> Task:
     """Refuse what cannot be used, before PyMC is loaded. `options` are those of `make_plan`."""
     require_connectome(connectome)
-    given, options, source, name = read_labels(connectome, labels), dict(options), None, None
+    options, source, name = dict(options), None, None
     if options["only"] is not None:
         options["only"] = as_text(options["only"])
     if reference is not None:
@@ -108,12 +114,41 @@ def prepare(
         source = Reference.of(earlier.trace, earlier.types, connectome)
         options["likelihood"] = source.likelihood(options["likelihood"], options["model"])
         name = Path(earlier.folder or "an earlier run").resolve().name
+        if similarity is not None:
+            connectome, source = _with_shapes(connectome, source, similarity)
+    elif similarity is not None:
+        raise InputError("Without a reference, give similarity to `read_connectome`.")
+    given = read_labels(connectome, labels)
     plan = make_plan(given.connectome, **options).settled(
-        reading=reading_of(connectome), labels=labels, truth=truth, reference=name
+        reading=reading_of(connectome),
+        labels=labels,
+        truth=truth,
+        reference=name,
+        twin_column=twin_column,
     )
     chosen = None if plan.spec.only is None else chosen_by(connectome, plan.spec.only)
     shown, true_types = withhold_truth(given.connectome, truth, plan.spec.columns)
     if true_types is not None and chosen is not None:
         true_types = true_types.where(chosen, None)
     given = given._replace(connectome=shown)
-    return Task(plan, given, source, chosen, true_types, connectome.cells, options["model"])
+    seeds = given_twins(connectome, twin_column)
+    return Task(plan, given, source, chosen, true_types, connectome.cells, options["model"], seeds)
+
+
+def _with_shapes(
+    connectome: Connectome, reference: Reference, source: Any
+) -> tuple[Connectome, Reference]:
+    """Scores among the input's cells go to it, and those across to the reference."""
+    own, theirs = connectome.cells.index, reference.connectome.cells.index
+    # An id that both have is the input's.
+    apart, notes = np.flatnonzero(~theirs.isin(own)), list(connectome.notes)
+    ranks = read_scores(source, own.append(theirs[apart]), connectome.reading, notes)
+    rows = np.append(np.arange(len(own)), np.full(len(apart), -1))
+    within, across = ranks.renumbered(rows, len(own)), ranks.to_sparse()[: len(own), len(own) :]
+    shapes = across @ indicator(apart, len(theirs))
+    notes += ["No score of --similarity is between the input and the reference."] * (not shapes.nnz)
+    similarity = within if len(within.pre) else connectome.similarity
+    return (
+        replace(connectome, similarity=similarity, notes=tuple(notes)),
+        replace(reference, shapes=shapes if shapes.nnz else None),
+    )

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome, label_column
-from connectotype.datasets.origin import Reading, files_among
+from connectotype.datasets.origin import Reading, files_among, split_animal
 from connectotype.datasets.readers.sources import split_sheet
 from connectotype.support.errors import InputError
 from connectotype.support.options import flag
@@ -104,7 +104,8 @@ def anonymous(record: dict[str, Any]) -> dict[str, Any]:
         paths += [each["path"] for each in step.get("inputs", ())]
         commands[id(step)] = words = shlex.split(step.get("command") or "")
         after = pairwise(words)
-        paths += [word for before, word in after if before in _BEFORE_A_PATH and word[:2] != "--"]
+        named = [word for before, word in after if before in _BEFORE_A_PATH and word[:2] != "--"]
+        paths += [split_animal(word)[1] for word in named]
 
     def cut(step: dict[str, Any]) -> dict[str, Any]:
         command = shlex.join(without_folders(commands[id(step)], paths))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -130,13 +131,16 @@ def twins(run: RunLike) -> pd.DataFrame:
     -------
     DataFrame
         By ``cell_id``, for each cell that has a side or an animal: its ``twin``, blank where none
-        is likely; the ``probability`` of the likeliest one; and the ``runner_up``.
+        is likely; the ``probability`` of the likeliest one; and the ``runner_up``. With both
+        sides and animals, ``counterpart`` is its like on the same side of another animal, with its
+        ``counterpart_probability``.
     """
     from connectotype.analysis.posterior import read_posterior
-    from connectotype.annotate.twins import TWIN_COLUMNS, twins_of
+    from connectotype.annotate.twins import TWIN_COLUMNS, twin_columns, twins_of
+    from connectotype.wiring.twins import find_twins
 
     run = as_run(run)
-    connectome = read_posterior(run.trace).connectome
+    connectome = replace(read_posterior(run.trace).connectome, similarity=run.connectome.similarity)
     table = twins_of(connectome, run.types, available_cores())
     if table is None:
         raise InputError(
@@ -144,7 +148,14 @@ def twins(run: RunLike) -> pd.DataFrame:
             "Fit with --side-column or --animal-column."
         )
     has_side = connectome.animals is not None or connectome.sides is None or connectome.sides >= 0
-    table = table.reindex(connectome.cells.index)[np.broadcast_to(has_side, len(table))]
+    table = table.reindex(connectome.cells.index)
+    if connectome.sides is not None and connectome.animal_numbers.any():
+        types = pd.factorize(run.types["type"].reindex(table.index))[0]
+        found = find_twins(connectome, types, available_cores(), across_animals=True)
+        table[["counterpart", "counterpart_probability"]] = twin_columns(connectome, found).iloc[
+            :, :2
+        ]
+    table = table[np.broadcast_to(has_side, len(table))]
     return table.rename(columns=TWIN_COLUMNS).rename_axis("cell_id")
 
 

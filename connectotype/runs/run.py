@@ -76,7 +76,6 @@ class Run:
         The draws, for ArviZ and for everything in `connectotype.analysis`.
     types : DataFrame
         A row for each cell, indexed by id: ``type``, ``confidence``, ``support``, ``runner_up``,
-
         ``runner_up_confidence`` and ``best_chain_type``; ``truth`` and ``depth`` if it had them.
     summary : dict
         The contents of summary.json.
@@ -147,6 +146,12 @@ class Run:
         return replace(
             self, trace=part_of(self.trace, kept), types=self.types[kept], record=self._kept
         )
+
+    def types_at(self, level: int | None = None) -> pd.Series:
+        """Each cell's type, or its group at a `level` from 1 for the broadest. NaN if untyped."""
+        from connectotype.annotate.untyped import are_untyped
+
+        return self.types["type"].mask(are_untyped(self.types))
 
     def _repr_html_(self) -> str:
         from connectotype.analysis.report.notebook import summary_card

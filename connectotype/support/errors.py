@@ -19,6 +19,14 @@ class NotInFileError(InputError):
         self.keyword = keyword
 
 
+class NoColumnError(InputError):
+    """A cell table lacks the `column` that was asked for."""
+
+    def __init__(self, message: str, column: str = "") -> None:
+        super().__init__(message)
+        self.column = column
+
+
 class SamplingError(RuntimeError):
     """No chain reached its end. The message gives the first one's reason."""
 

@@ -9,8 +9,11 @@ neighbours    label propagation among cells that share single partners, as a sta
 resemblance   each cell's nearest known names, by their centroids
 candidates    the few names that a cell might have, given its partners' types
 classes       broad classes, from a random forest
+block_matching an animal's types matched to a reference's names
 registration  one animal's names on another's cells, by annealed soft assignment
 twins         each cell's twin on the other side
+twin_hints    what is known of twins besides the wiring
+layers        the axis along which types lie in layers
 lineage       which cell of an earlier release each cell is, and whether its wiring changed
 linkage       average linkage of unlabelled cells, where all other cells have types
 small_types   the smallest groups that are found on both sides

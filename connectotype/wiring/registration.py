@@ -1,8 +1,9 @@
 """Name one animal's cells after another's, whatever their thresholds, units and extents.
 
-A cell's totals by named partner are compared with those of each name's labelled cells. The names
-of its partners are guesses too, so all are annealed together, from several starts. Sizes count by
-their ranks, and a name that the animal seems to lack is left out of the reference as well.
+Its types are first matched to the names by their blocks. From there, and from other starts, each
+cell's totals by named partner are compared with those of each name's labelled cells. The names of
+its partners are guesses too, so all are annealed together. Sizes count by their ranks, and a name
+that the animal seems to lack is left out of the reference as well.
 """
 
 from __future__ import annotations
@@ -16,12 +17,15 @@ from scipy import sparse
 from scipy.stats import rankdata
 
 from connectotype.datasets import Connectome, Graph
+from connectotype.datasets.animals import shared_graphs
+from connectotype.wiring.block_matching import match_blocks
+from connectotype.wiring.profiles import indicator
 
 Views = list[sparse.csr_array]
 
-#: Cells x names x names. Past this, dense tables are too slow.
-MOST_WORK = 1e8
-_GENERATIONS, _ROUNDS, _SINKHORN_STEPS = 6, 25, 15
+# Cells x names x names. Past this, only the names that blocks matched are compared.
+_MOST_WORK = 3e7
+_ROUNDS, _SINKHORN_STEPS = 25, 15
 # In units of cosine: at the first start, at later ones, and at the end.
 _FIRST_TEMPERATURE, _RESTART_TEMPERATURE, _FINAL_TEMPERATURE = 0.1, 0.07, 0.02
 # Starts differ in how far degrees count, and in the similarity at which a cell may stay unnamed.
@@ -33,6 +37,8 @@ _RANK_POWER = 0.65
 # Over these ranges, names go from fitting to not at all: the `novelty` of the whole animal,
 # that of one name, and one cell's cosine.
 _NOVEL_ANIMAL, _NOVEL_NAME, _DISSIMILAR = (2.0, 2.6), (4.0, 8.0), (0.25, 0.55)
+# The same, for how well a cell's type and its partners fit their names.
+_ILL_FITTING = (0.18, 0.38)
 _MOST_COMPARED, _BORROWED = 200, 4
 
 
@@ -51,45 +57,78 @@ class Registration(NamedTuple):
     similarity: np.ndarray
 
 
-def shared_graphs(one: Connectome, other: Connectome) -> list[tuple[str, str]]:
-    """The graphs that correspond: by name, and then any that is alone of its kind on both sides."""
-    pairs = []
-    for directed in (True, False):
-        own, theirs = (
-            [name for name, graph in each.graphs.items() if graph.directed == directed]
-            for each in (one, other)
-        )
-        pairs += [(name, name) for name in own if name in theirs]
-        left, right = ([n for n in a if n not in b] for a, b in ((own, theirs), (theirs, own)))
-        pairs += [(left[0], right[0])] if len(left) == len(right) == 1 else []
-    return pairs
+def register(
+    reference: Connectome,
+    known: np.ndarray,
+    animal: Connectome,
+    types: np.ndarray,
+    shapes: sparse.csr_array | None = None,
+) -> Registration:
+    """`known` numbers the types of the reference's cells from 0, and is -1 where it has none.
 
-
-def register(reference: Connectome, known: np.ndarray, animal: Connectome) -> Registration:
-    """`known` numbers the types of the reference's cells from 0, and is -1 where it has none."""
+    `types` are the animal's own. `shapes` has the ranks of (cell, reference's cell) that are alike.
+    """
     graphs = [(reference.graphs[a], animal.graphs[b]) for a, b in shared_graphs(reference, animal)]
     graphs = [pair for pair in graphs if all(len(each.pre) for each in pair)]
+    probabilities = np.zeros((animal.n_cells, known.max() + 1))
     if not graphs:
-        return Registration(np.zeros((animal.n_cells, known.max() + 1)), np.zeros(animal.n_cells))
-    given = (known[:, None] == np.arange(known.max() + 1)).astype(np.float32)
+        return Registration(probabilities, np.zeros(animal.n_cells))
     # It sets the fit's labels, so it does not follow the sampler's seed.
-    rng = np.random.default_rng(0)
+    rng, votes = np.random.default_rng(0), np.zeros(probabilities.shape, np.float32)
+    starts = match_blocks(graphs, known, types, rng)[:3]
+    if shapes is not None and shapes.nnz:
+        votes = (shapes.astype("f4").power(-1) @ indicator(known, known.max() + 1)).toarray()
+    is_large = max(animal.n_cells, len(known)) * (known.max() + 1) ** 2 > _MOST_WORK
+    used = np.max([each.sum(axis=0) for each in (*starts[:2], votes)], axis=0) > 0.2 * is_large
+    used = np.flatnonzero(used | (not is_large) | (not used.any()))
+    kept = np.isin(known, used) | (known < 0)
+    rows = np.where(kept, np.cumsum(kept) - 1, -1)
+    graphs = [(theirs.renumbered(rows, int(kept.sum())), own) for theirs, own in graphs]
+    given, votes = (known[kept, None] == used).astype(np.float32), votes[:, used]
     weightings = [_Weighting(*_rank_links(graphs, thinned), given) for thinned in (False, True)]
-    generations: list[np.ndarray] = []
-    for _ in range(_GENERATIONS):
-        generations.append(
-            _best_of_starts(weightings, generations[-1] if generations else None, rng)
-        )
-    found = generations[-1]
-    # A name that earlier generations did not find is less sure.
-    probabilities = 0.6 * found + 0.4 * np.mean(generations[:-1], axis=0)
-    names, similarity = found.argmax(axis=1), _evaluate(weightings, found).similarity
-    novelty = np.min([each.novelty(found) for each in weightings], axis=0)
-    fit = np.interp(novelty[names], _NOVEL_NAME, (1, 0)) * np.interp(
-        similarity, _DISSIMILAR, (0, 1)
+
+    tried: list[np.ndarray | None] = [each[:, used] for each in starts[: 3 - 2 * is_large]]
+    tried += [None] * (not is_large)
+    tried += [votes / votes.sum(axis=1, keepdims=True).clip(min=1e-9)] * bool(votes.any())
+    ends = [_best_of_starts(weightings, each, 0 * votes, rng) for each in tried]
+    best = int(np.argmax([_evaluate(weightings, each).score for each in ends]))
+    found = _best_of_starts(weightings, ends[best], _worth_of(votes, ends[best]), rng)
+    # A name that only some of the steps found is less sure.
+    mean = np.mean([each for each in (tried[best], ends[best], found) if each is not None], axis=0)
+    mean = mean if not votes.any() else (mean + found) / 2
+    similarity = _evaluate(weightings, found).similarity
+    probabilities[:, used] = mean * _fit(weightings, found, mean, similarity, types)[:, None]
+    return Registration(probabilities, similarity)
+
+
+def _worth_of(votes: np.ndarray, guessed: np.ndarray) -> np.ndarray:
+    """What votes by shape add to a cosine, by how often they fall on the guessed names."""
+    weights = np.sqrt(votes.clip(max=1))
+    on_guesses, on_any = (weights * guessed).sum(), weights.mean(axis=0) @ guessed.sum(axis=0)
+    return weights * np.float32(
+        _FINAL_TEMPERATURE * max(np.log((on_guesses + 1) / (on_any + 1)), 0)
     )
-    fit *= np.interp(np.median(novelty[names]), _NOVEL_ANIMAL, (1, 0))
-    return Registration(probabilities * fit[:, None], similarity)
+
+
+def _fit(
+    weightings: list[_Weighting],
+    found: np.ndarray,
+    mean: np.ndarray,
+    similarity: np.ndarray,
+    types: np.ndarray,
+) -> np.ndarray:
+    """(cell,): the chance that the reference has its type at all."""
+    novelty = np.min([each.novelty(found) for each in weightings], axis=0)[found.argmax(axis=1)]
+    fit = np.interp(novelty, _NOVEL_NAME, (1, 0)) * np.interp(similarity, _DISSIMILAR, (0, 1))
+    fit *= np.interp(np.median(novelty), _NOVEL_ANIMAL, (1, 0))
+    # Cells that the reference lacks wire with each other, and take names only for want of better.
+    own, near = (
+        similarity * mean.max(axis=1),
+        sum(weightings[0].animal[1:], weightings[0].animal[0]),
+    )
+    around = (np.bincount(types, own) / np.bincount(types))[types]
+    around += (near @ own + 1e-6 * own) / (near.sum(axis=1) + 1e-6)
+    return fit * np.interp(around / 2, _ILL_FITTING, (0, 1))
 
 
 def _rank_links(graphs: list[tuple[Graph, Graph]], thinned: bool) -> tuple[Views, Views]:
@@ -179,7 +218,12 @@ class _Weighting:
         return (distances[0] + 0.01) / (noise + 0.01)
 
     def anneal(
-        self, start: np.ndarray | None, by_degree: float, unnamed: float, rng: np.random.Generator
+        self,
+        start: np.ndarray | None,
+        bonus: np.ndarray,
+        by_degree: float,
+        unnamed: float,
+        rng: np.random.Generator,
     ) -> np.ndarray:
         sizes, n_cells = self.given.sum(axis=0), self.animal[0].shape[0]
         capacities = sizes * _CAPACITY * max(1, n_cells / len(self.given)), sizes * _CAPACITY
@@ -207,7 +251,7 @@ class _Weighting:
                 scores = [a + b for a, b in zip(scores, cosines, strict=True)]
             if done < _NOISY_SHARE * _ROUNDS:
                 scores[0] += _NOISE * temperature * rng.standard_normal(scores[0].shape, np.float32)
-            latest = _sinkhorn(scores[0], capacities[0], temperature, unnamed)
+            latest = _sinkhorn(scores[0] + bonus, capacities[0], temperature, unnamed)
             if blurs:
                 blurred = _sinkhorn(scores[1], capacities[1], temperature, unnamed)
                 members = blurred if guessed is None else (members + blurred) / 2
@@ -236,12 +280,18 @@ def _evaluate(weightings: list[_Weighting], guessed: np.ndarray) -> _Evaluation:
 
 
 def _best_of_starts(
-    weightings: list[_Weighting], start: np.ndarray | None, rng: np.random.Generator
+    weightings: list[_Weighting],
+    start: np.ndarray | None,
+    bonus: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """The mean of several annealings, with nearly all the weight on the best."""
     ways = product(weightings, _DEGREE_WEIGHTS, _UNNAMED)
     tries = np.array(
-        [weighting.anneal(start, weight, unnamed, rng) for weighting, weight, unnamed in ways]
+        [
+            weighting.anneal(start, bonus, weight, unnamed, rng)
+            for weighting, weight, unnamed in ways
+        ]
     )
     scores = np.array([_evaluate(weightings, each).score for each in tries])
     weights = np.exp((scores - scores.max()) / (_FINAL_TEMPERATURE / 2))

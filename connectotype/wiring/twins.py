@@ -1,4 +1,4 @@
-"""Pair each cell with its twin on the other side, or in another animal, by the wiring alone.
+"""Pair each cell with its twin on the other side, or in another animal.
 
 Cells are compared by their totals over types of partners, and over single partners as the last
 round paired those. A twin is a far more informative partner than a type is, so rounds improve. But
@@ -9,6 +9,7 @@ what is found both times is trusted.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from connectotype.datasets import Connectome
 from connectotype.support.threads import in_threads
 from connectotype.wiring.places import adjacency
 from connectotype.wiring.profiles import best_matches, indicator, log_degrees, profiles
+from connectotype.wiring.twin_hints import Hints
 
 #: Below this probability a cell is taken to have no twin.
 LIKELY = 0.1
@@ -31,6 +33,7 @@ _SHARPNESS = 4.0
 _UNMATCHED_SIMILARITY = 0.2
 # A pair that was not found again counts for this much of the share of its type's pairs that were.
 _FOUND_ONCE = 0.6
+_SEED_SIMILARITY, _PAIRS_AT_ONCE = 2.0, 20_000
 
 
 class Twins(NamedTuple):
@@ -72,12 +75,25 @@ def sided_views(connectome: Connectome) -> list[sparse.csr_array]:
     return parts
 
 
-def find_twins(connectome: Connectome, types: np.ndarray, threads: int = 1) -> Twins:
-    """`types` are from 0, and need only be rough. The result does not depend on `threads`."""
+def find_twins(
+    connectome: Connectome,
+    types: np.ndarray,
+    threads: int = 1,
+    seeds: np.ndarray | None = None,
+    *,
+    across_animals: bool = False,
+) -> Twins:
+    """`types` are from 0, and need only be rough. The result does not depend on `threads`.
+
+    `seeds` are (pair, 2) cells that are known to be twins. `across_animals` pairs a cell with its
+    like on the same side of another animal.
+    """
     found = Twins(np.full(len(types), -1), np.zeros(len(types)), np.full(len(types), -1))
     views = sided_views(connectome)
-    for first, second in halves_of(connectome) if connectome.degrees.any() else ():
-        chance = twin_probabilities(views, types, first, second, threads)
+    halves = halves_of(replace(connectome, sides=None) if across_animals else connectome)
+    for first, second in halves if connectome.degrees.any() else ():
+        hints = Hints.of(connectome, first, second, seeds, same_side=across_animals)
+        chance = hints.imposed(twin_probabilities(views, types, hints, threads), 1.0)
         for cells, others, table in ((first, second, chance), (second, first, chance.T.tocsr())):
             best, shares = _best_two(table)
             named = np.where(best < 0, -1, others[best])
@@ -91,8 +107,7 @@ def find_twins(connectome: Connectome, types: np.ndarray, threads: int = 1) -> T
 def twin_probabilities(
     views: Sequence[sparse.csr_array],
     types: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
+    hints: Hints,
     threads: int = 1,
 ) -> sparse.csr_array:
     """(first, second): the chance that two cells are twins, for each cell's likeliest few."""
@@ -101,8 +116,8 @@ def twin_probabilities(
         view.data *= rng.random(view.nnz) < _KEPT_AGAIN
         view.eliminate_zeros()
     tries = (views, _ROUNDS), (thinned, _ROUNDS_AGAIN)
-    whole, again = in_threads(lambda each: _pair_up(*each, types, first, second), tries, threads)
-    both, group = whole.multiply(again).tocsr(), types[first]
+    whole, again = in_threads(lambda each: _pair_up(*each, types, hints), tries, threads)
+    both, group = whole.multiply(again).tocsr(), types[hints.first]
     repeated = np.bincount(group, both.sum(axis=1)) / (np.bincount(group, whole.sum(axis=1)) + 0.1)
     # A lone pair says little of its type, so types borrow from the whole.
     weight = np.bincount(group) / (np.bincount(group) + 2.0)
@@ -128,11 +143,10 @@ def _pair_up(
     views: Sequence[sparse.csr_array],
     rounds: int,
     types: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
+    hints: Hints,
 ) -> sparse.csr_array:
-    """A cell that is neither `first` nor `second`, as on the midline, is its own image."""
-    part = np.full(len(types), 2)
+    """A cell that is in neither half, as on the midline, is its own image."""
+    first, second, part = hints.first, hints.second, np.full(len(types), 2)
     part[first], part[second] = 0, 1
     degrees = log_degrees(views, part) * np.sqrt(_DEGREE_WEIGHT / len(views))
     sharpness = _SHARPNESS * np.sqrt(sum(np.diff(view.indptr) for view in views))
@@ -145,7 +159,17 @@ def _pair_up(
     def paired(rows: sparse.csr_array, others: sparse.csr_array) -> sparse.csr_array:
         forth = _nearest(rows, others, degrees[first], degrees[second])
         similarity = forth.maximum(_nearest(others, rows, degrees[second], degrees[first]).T)
-        return _propagate_beliefs(similarity, sharpness[first], sharpness[second])
+        scales = sharpness[first], sharpness[second]
+        chance = _propagate_beliefs(hints.imposed(similarity, _SEED_SIMILARITY), *scales)
+        if not hints.ranks.nnz:
+            return chance
+        alike = hints.ranks.tocoo()
+        fits = _cosines(rows, others, alike.row, alike.col)
+        fits -= ((degrees[first[alike.row]] - degrees[second[alike.col]]) ** 2).sum(axis=1)
+        scale = np.minimum(scales[0][alike.row], scales[1][alike.col]).clip(min=_SHARPNESS)
+        fits += hints.worth_of_ranks(similarity, chance) / scale
+        similarity = similarity.maximum(sparse.csr_array((fits, alike.coords), alike.shape))
+        return _propagate_beliefs(hints.imposed(similarity, _SEED_SIMILARITY), *scales)
 
     def joined(cells: np.ndarray, singly: sparse.csr_array) -> sparse.csr_array:
         return sparse.hstack([weights[0] * by_type[cells], weights[1] * singly], format="csr")
@@ -155,6 +179,13 @@ def _pair_up(
         mirror = _mirror(chance, first, second, part)
         chance = paired(rows, joined(second, profiles([view[second] for view in views], mirror)))
     return chance
+
+
+def _cosines(
+    rows: sparse.csr_array, others: sparse.csr_array, row: np.ndarray, other: np.ndarray
+) -> np.ndarray:
+    parts = (slice(at, at + _PAIRS_AT_ONCE) for at in range(0, len(row), _PAIRS_AT_ONCE))
+    return np.concatenate([rows[row[at]].multiply(others[other[at]]).sum(axis=1) for at in parts])
 
 
 def _nearest(

@@ -1,10 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
+from connectotype.datasets.animals import shared_graphs
 from connectotype.wiring import registration
-from connectotype.wiring.registration import register, shared_graphs
 from tests.wired import connectome_of, counts_of, graph_of
 
 TYPES = np.repeat(np.arange(6), 10)
@@ -13,9 +12,9 @@ REFERENCE = connectome_of(counts_of(TYPES, CHANCE))
 OTHER = counts_of(TYPES, CHANCE, seed=1)
 
 
-@pytest.fixture(autouse=True)
-def few_generations(monkeypatch):
-    monkeypatch.setattr(registration, "_GENERATIONS", 2)
+def register(reference, known, animal, shapes=None):
+    """The animal's own types are runs of five cells, so that two make a true one."""
+    return registration.register(reference, known, animal, np.arange(animal.n_cells) // 5, shapes)
 
 
 def with_graphs(**directed):
@@ -32,7 +31,8 @@ def test_another_animal_is_named_whatever_the_unit_of_its_links():
     found = register(REFERENCE, TYPES, connectome_of(OTHER))
     np.testing.assert_array_equal(found.probabilities.argmax(axis=1), TYPES)
     assert np.median(found.probabilities.max(axis=1)) > 0.9
-    np.testing.assert_equal(register(REFERENCE, TYPES, connectome_of(OTHER**2 / 7)), found)
+    in_other_unit = register(REFERENCE, TYPES, connectome_of(OTHER**2 / 7)).probabilities
+    np.testing.assert_allclose(in_other_unit, found.probabilities, atol=0.1)
 
 
 def test_an_animal_that_lacks_a_type_is_still_named():

@@ -37,7 +37,8 @@ def with_posterior_predictive(trace: Any, *, draws: int = 20, seed: int = 0) -> 
     """
     require_whole_number("draws", draws, 1)
     posterior, rng = read_posterior(trace), np.random.default_rng(seed)
-    used, graphs = spaced_draws(*posterior.types.shape[:2], draws), posterior.connectome.graphs
+    n_chains, n_draws, _ = posterior.types.shape
+    used, graphs = spaced_draws(n_chains, n_draws, draws), posterior.connectome.graphs
     observed, replicated = {}, {}
     for name, prefix in zip(graphs, distinct_names(graphs), strict=True):
         for what, seen, drawn in _summaries(posterior, name, used, rng):

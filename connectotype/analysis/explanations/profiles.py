@@ -10,12 +10,14 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import stdtrit
 
+from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.grouping.assignment import Typing
 from connectotype.analysis.grouping.membership import counterparts
 from connectotype.analysis.grouping.partitions import compact, thin
 from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.posterior import Posterior
 from connectotype.datasets.connectome import Graph
+from connectotype.wiring.profiles import indicator
 
 _DRAWS = 8  # from which the types' uncertainty is taken
 _LINKS_FOR_DRAWS = 10_000_000  # ends of links x draws
@@ -172,6 +174,24 @@ class Profiles:
             cells_linked=linked,
             reach=self._reach(among, listed),
         )
+
+    def in_groups(self, listed: pd.DataFrame, groups: Groups) -> dict[str, np.ndarray]:
+        """For each row of `strongest`, the mean for one cell in each group. NaN if it has none."""
+        own, columns = (
+            listed["own"].to_numpy(),
+            listed["channel"] * self.n_types + listed["partner"],
+        )
+        means = {}
+        for number, name in enumerate(groups.names):
+            members = indicator(
+                np.where(groups.numbers == number, self.typing.labels, -1), self.n_types
+            )
+            sizes = members.sum(axis=0)[own]
+            totals = (
+                (members.T @ self.by_cell).tocsr()[own, columns.to_numpy()] if len(own) else own
+            )
+            means[name] = totals / np.where(sizes > 0, sizes, np.nan)
+        return means
 
     def _keys(self, own: np.ndarray, channel: np.ndarray | int, partner: np.ndarray) -> np.ndarray:
         return (np.asarray(own, np.int64) * len(self.channels) + channel) * self.n_types + partner

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.explanations.profiles import Profiles, unit_of
 from connectotype.support.errors import InputError
 
@@ -24,7 +25,9 @@ def units(profiles: Profiles) -> dict[str, str]:
     return {name: unit_of(graph) for name, graph in profiles.draws.connectome.graphs.items()}
 
 
-def explain_type(profiles: Profiles, table: pd.DataFrame, label: int, top: int) -> dict[str, Any]:
+def explain_type(
+    profiles: Profiles, table: pd.DataFrame, label: int, top: int, groups: Groups | None = None
+) -> dict[str, Any]:
     """A type's main partners and its nearest types. `table` is that of `assign_types`."""
     names, members = profiles.typing.names, profiles.typing.labels == label
     result: dict[str, Any] = {
@@ -37,9 +40,15 @@ def explain_type(profiles: Profiles, table: pd.DataFrame, label: int, top: int) 
         "partners": [],
     }
     strongest = profiles.strongest(np.array([label]), top)
+    apart = {} if groups is None else profiles.in_groups(strongest, groups)
+    if groups is not None:
+        counts = np.bincount(groups.numbers[members] + 1, minlength=len(groups.names) + 1)[1:]
+        result |= {"by": groups.by, "groups": dict(zip(groups.names, counts.tolist(), strict=True))}
     for row in strongest.sort_values("synapses", ascending=False, kind="stable").itertuples():
         channel = profiles.channels[row.channel]
-        figures = {name: rounded(getattr(row, name)) for name in _FIGURES}
+        figures: dict[str, Any] = {name: rounded(getattr(row, name)) for name in _FIGURES}
+        if apart:
+            figures["groups"] = {name: rounded(each[row.Index]) for name, each in apart.items()}
         result[channel.direction].append(
             {"type": names[row.partner], "graph": channel.graph, **figures}
         )

@@ -27,12 +27,16 @@ def _type(found: dict[str, Any]) -> list[str]:
         f"{found['type']}: {counted(found['cells'], 'cell')}, "
         f"with a mean confidence of {percent(found['confidence'])}."
     ]
+    groups = found.get("groups", {})
+    if groups:
+        lines[0] += f" By {found['by']}: {', '.join(f'{n:,} in {k}' for k, n in groups.items())}."
     for graph, unit in found["units"].items():
         for direction, heading in HEADINGS.items():
             rows = [
                 [
                     each["type"],
                     amount(each["synapses"]),
+                    *("" if x is None else amount(x) for x in each.get("groups", {}).values()),
                     "" if each["low"] is None else f"{amount(each['low'])}–{amount(each['high'])}",
                     percent(each["share"]),
                     percent(each["cells_linked"]),
@@ -45,6 +49,7 @@ def _type(found: dict[str, Any]) -> list[str]:
             header = [
                 heading + where,
                 f"{unit} a cell",
+                *groups,
                 "90% range",
                 "share",
                 "cells linked",

@@ -15,7 +15,7 @@ from connectotype.analysis.grouping.consensus import consensus
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.partitions import compact, shared_fraction, thin
 from connectotype.analysis.posterior import Posterior, read_posterior
-from connectotype.analysis.wording import NUMBERED, nearest_names
+from connectotype.analysis.wording import NUMBERED, is_numbered, nearest_names
 from connectotype.datasets.connectome import Connectome
 from connectotype.support.errors import InputError
 
@@ -222,6 +222,15 @@ def given_cells(connectome: Connectome, table: pd.DataFrame) -> np.ndarray:
     if "source" in table:
         return (table["source"] != "model").to_numpy()
     return pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()
+
+
+def doubt_of(table: pd.DataFrame) -> np.ndarray:
+    """(cell,): the chance that it belongs to another of the run's types.
+
+    A numbered type's confidence also doubts that anatomists would draw it so, which moves no cell.
+    """
+    support = table.get("support", table["confidence"]).fillna(1)
+    return 1 - support.where(table["type"].map(is_numbered), table["confidence"]).to_numpy(float)
 
 
 def _best_draw(draws: Posterior) -> np.ndarray:

@@ -28,7 +28,7 @@ def update_types(state: State, conditions: Conditions) -> Effect:
     unused = np.array([n_slots + n_auxiliary])
     partition = model.partition.tables(hypers, model.n_cells)
     if conditions.settings.tempers_prior:
-        partition = partition._make(each / temperature for each in partition)
+        partition = type(partition)(*(each / temperature for each in partition))
     priors = partition, log_level_weights(model, hypers), model.slots
     batch_size = int(np.clip(model.n_cells // 32, 64, 2048))
     spare, pending = _SPARE_SLOTS, tissue.order
