@@ -56,6 +56,12 @@ def _write_tables(connectome: Connectome, folder: Path) -> list[str]:
         rows = pd.DataFrame(edges).sample(frac=1, random_state=0)
         rows.to_csv(path, index=False, float_format="%g")
         flags += ["--edges" if graph.directed else "--undirected", str(path)]
+    if (ranks := connectome.similarity) is not None:
+        scores = pd.DataFrame(
+            {"a": ids[ranks.pre], "b": ids[ranks.post], "score": 1 / ranks.values}
+        )
+        scores.to_csv(folder / "shapes.csv", index=False)
+        flags += ["--similarity", str(folder / "shapes.csv")]
     return flags
 
 

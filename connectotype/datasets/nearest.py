@@ -10,7 +10,7 @@ import pandas as pd
 
 from connectotype.datasets.connectome import Graph
 
-_KEPT = 8
+_KEPT, _FEW = 32, 8
 _SCORES_AT_ONCE = 2**18
 _SAMPLED_CELLS = 200
 _CLEAR_MAJORITY = 0.8
@@ -101,7 +101,7 @@ def of_pairs(
 ) -> Pairs | Matrix:
     """Rows that cover most pairs are a matrix, in which distances show."""
     cells = np.union1d(pre, post)
-    if called_distances or not len(cells) > _KEPT or len(scores) < len(cells) ** 2 / 3:
+    if called_distances or not len(cells) > _FEW or len(scores) < len(cells) ** 2 / 3:
         own = scores[pre == post]
         is_unclear = len(own) > 0 and not own.any() and (scores >= 0).all()
         return Pairs(pre, post, scores, called_distances or (None if is_unclear else False))
@@ -117,7 +117,7 @@ def _best(cells: np.ndarray, others: np.ndarray, scores: np.ndarray, n_cells: in
     order = np.argsort(pd.util.hash_pandas_object(table, index=False).to_numpy())
     by_cell = pd.Series(scores[order]).groupby(cells[order])
     place, worst = (by_cell.rank(way, ascending=False).to_numpy() for way in ("first", "max"))
-    kept = (place <= _KEPT) & (worst <= max(_KEPT, n_cells / 2))
+    kept = (place <= _KEPT) & (worst <= max(_FEW, n_cells / 2))
     return table.iloc[order[kept]].assign(rank=worst[kept].clip(max=_KEPT))
 
 

@@ -11,7 +11,9 @@ from scipy import sparse
 from connectotype.datasets import Connectome
 
 # Ranks by shape are weighed in classes, which end at these.
-_RANKS = (1, 2, 4)
+_RANKS = (2, 4, 8, 16)
+# The cells that wiring confuses are mostly alike in shape too.
+_SHARE_OF_EVIDENCE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,8 @@ class Hints:
         *,
         same_side: bool,
     ) -> Hints:
-        labels = pd.factorize(pd.Series(connectome.known_types, range(connectome.n_cells), object))[
-            0
-        ]
+        known = pd.Series(connectome.known_types, range(connectome.n_cells), object)
+        labels = pd.factorize(known)[0]
         own, theirs = (
             np.bincount(labels[x] + 1, minlength=labels.max() + 2) for x in (first, second)
         )
@@ -86,5 +87,5 @@ class Hints:
         twins, rivals = (
             np.bincount(classes, x, len(_RANKS) + 2) + 1 for x in (weights, 1 - weights)
         )
-        odds = np.log(twins / rivals)
+        odds = _SHARE_OF_EVIDENCE * np.log(twins / rivals)
         return (odds - odds[0]).clip(min=0)[1 + np.digitize(self.ranks.data, _RANKS, True)]

@@ -33,7 +33,7 @@ _SHARPNESS = 4.0
 _UNMATCHED_SIMILARITY = 0.2
 # A pair that was not found again counts for this much of the share of its type's pairs that were.
 _FOUND_ONCE = 0.6
-_SEED_SIMILARITY, _PAIRS_AT_ONCE = 2.0, 20_000
+_SEED_SIMILARITY, _RANK_OF_EVEN_ODDS, _PAIRS_AT_ONCE = 2.0, 32, 20_000
 
 
 class Twins(NamedTuple):
@@ -125,7 +125,18 @@ def twin_probabilities(
     once, twice = (
         sparse.diags_array(each) for each in (_FOUND_ONCE * share, np.minimum(2 * share, 1))
     )
-    return (once @ (whole - both) + twice @ both).tocsr()
+    chance = (once @ (whole - both) + twice @ both).tocsr()
+    return chance + _by_shape_alone(chance, hints) if hints.ranks.nnz else chance
+
+
+def _by_shape_alone(chance: sparse.csr_array, hints: Hints) -> sparse.csr_array:
+    """Pair the cells that wiring left over. They are so few that shape tells them apart."""
+    free = [1 - chance.sum(axis=axis) for axis in (1, 0)]
+    own, theirs = (sparse.diags_array(each * (each > 1 - LIKELY)) for each in free)
+    ranks = hints.imposed(own.sign() @ hints.ranks @ theirs.sign(), 0.0)
+    ranks.eliminate_zeros()
+    ranks.data = _UNMATCHED_SIMILARITY + np.log(_RANK_OF_EVEN_ODDS / ranks.data)
+    return _FOUND_ONCE * own @ _propagate_beliefs(ranks, *(np.ones(len(x)) for x in free)) @ theirs
 
 
 def _best_two(table: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

@@ -13,8 +13,8 @@ from connectotype.wiring.twins import Twins
 # Nats for each of a cell's links: for being with a sure twin, for keeping to a small type, and
 # against entering one.
 _WITH_TWIN, _IN_SMALL_TYPE, _OUTSIDE = 1.0, 1.0, 0.25
-# Similar pairs are weighed in classes, which end at these ranks.
-_RANKS = (1, 2, 4)
+# Similar pairs are weighed in classes, which end at these ranks. Later ones tie no cells.
+_RANKS = (1, 2, 4, 8)
 # A cell's neighbours are each other's too, so they are no independent evidence.
 _SHARE_OF_EVIDENCE = 0.5
 _STANDARD_ERRORS = 3
@@ -50,4 +50,4 @@ def similarity_strengths(similarity: Graph, types: np.ndarray) -> np.ndarray:
     pairs, same = (np.bincount(classes, each) for each in (seen, seen & (first == second)))
     same = same - _STANDARD_ERRORS * np.sqrt(pairs * chance * (1 - chance)) - 1
     share = np.maximum(same / (pairs + 1), chance)
-    return _SHARE_OF_EVIDENCE * (logit(share) - logit(chance))[classes]
+    return _SHARE_OF_EVIDENCE * (logit(share) - logit(chance))[classes] * (classes < len(_RANKS))
