@@ -40,11 +40,13 @@ from .runs.auditing import audit as audit
 from .runs.cross_validation import cross_validate as cross_validate
 from .runs.explaining import explain as explain
 from .runs.exporting import export as export
+from .runs.exporting import to_anndata as to_anndata
 from .runs.fit import fit as fit
 from .runs.ongoing.differences import diff as diff
 from .runs.ongoing.methods import methods as methods
 from .runs.ongoing.refining import refine as refine
 from .runs.ongoing.updating import update as update
+from .runs.plotting import plot as plot
 from .runs.questions import compare as compare
 from .runs.questions import match as match
 from .runs.questions import predict as predict
@@ -56,6 +58,7 @@ from .runs.run import open_run as open_run
 from .runs.settling import settle as settle
 from .runs.tables import connectivity as connectivity
 from .runs.tables import contrast as contrast
+from .runs.tables import levels as levels
 from .samplers.step import AnnealedStep as AnnealedStep
 from .support.errors import InputError as InputError
 from .support.errors import ModelError as ModelError

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from bisect import bisect
-from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_PADDING = re.compile(r"(?<!\d)0+(?=\d)")
-_MAX_COMPARED = 10_000
 #: A pattern for what stands before the number of a type that has no given name.
 NUMBERED = "type-|(?:new-)+|novel[a-z]*-"
 # A type stays whole if this share of it keeps together: a stray cell or two is no split.
@@ -56,6 +52,16 @@ def accuracy_in_words(naming: Mapping[str, Any]) -> str:
     return sentence + caution if naming.get("transfer") else sentence
 
 
+def levels_in_words(levels: Sequence[Mapping[str, Any]]) -> str:
+    """From ``summary["levels"]``."""
+    *broader, finest = (f"{each['groups']:,}" for each in levels)
+    sentence = f"Levels 1 to {len(levels)} have {', '.join(broader)} and {finest} groups."
+    if "ari" not in levels[0]:
+        return sentence
+    best = max(levels, key=lambda each: each["ari"])
+    return f"{sentence} Level {best['level']} is nearest to the labels (ARI {best['ari']:.2f})."
+
+
 def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
     """What `refine` did with one type, from its entry in ``summary["refined"]``."""
     parts, share = found["parts"], f"{found['probability']:.0%} of the draws divide it"
@@ -82,21 +88,3 @@ def refined_in_words(name: str, found: Mapping[str, Any]) -> str:
 def printable(text: str) -> str:
     """Text with the characters that a terminal would act on spelled out."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def nearest_names(wanted: str, names: Iterable[str], count: int = 5) -> str:
-    """The names most like `wanted`, quoted and joined. Failing any, its neighbours in order."""
-    key, by_key = _plain(wanted), {_plain(name): name for name in names}
-    keys = sorted(by_key)
-    start = max(bisect(keys, key) - count // 2, 0)
-    holding = sorted((each for each in keys if key in each), key=len)[:count]
-    compared = keys if len(keys) <= _MAX_COMPARED else keys[max(start - 100, 0) : start + 100]
-    found = [*holding[:3], *get_close_matches(key, compared, count), *holding]
-    found = (
-        list(dict.fromkeys(found))[:count] or keys[min(start, max(len(keys) - count, 0)) :][:count]
-    )
-    return ", ".join(repr(by_key[each]) for each in found)
-
-
-def _plain(name: str) -> str:
-    return _PADDING.sub("", name.strip().casefold())

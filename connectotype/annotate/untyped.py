@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from connectotype.analysis.grouping.assignment import are_untyped
 from connectotype.analysis.wording import counted, is_numbered
 from connectotype.annotate.assignments import Assignments, renumbered
 from connectotype.datasets.columns import label_column
@@ -22,12 +23,6 @@ def untyped_name(names: Iterable[Any]) -> str:
     while any(each.startswith(name) for each in taken):
         name = f"still-{name}"
     return name
-
-
-def are_untyped(table: pd.DataFrame) -> np.ndarray:
-    """(cell,), from a run's types."""
-    is_named_so = table["type"].astype(str).str.fullmatch("(still-)*untyped")
-    return (is_named_so & (table["confidence"] == 0)).to_numpy(bool)
 
 
 def lack_evidence(connectome: Connectome, spec: ModelSpec) -> np.ndarray:

@@ -3,7 +3,7 @@
 input_commands    the commands that read a connectome
 run_commands      those that read a run
 type_commands     those that look into a run's types, or hand them on
-paper_commands    `connectivity`, `contrast` and `plot`
+paper_commands    `levels`, `connectivity`, `contrast` and `plot`
 ongoing_commands  `update`, `diff`, `suggest` and `methods`
 flags             the flags that several commands share
 output            results to standard output, and all else to standard error

@@ -102,6 +102,8 @@ FILE_FORMS = (
     Flag("--sheet NAME", "The sheet of a workbook. For one file, write book.xlsx#Sheet."),
 )
 INPUT = (*SOURCES, *EVIDENCE, *FILE_FORMS)
+#: A later step keeps the run's cells, so only a first one can cut some out.
+FIRST_INPUT = (*INPUT, Flag("--around COLUMN=A,B", "Keep only these cells and their partners."))
 
 PLAN = (
     Flag("--seed N", "One seed gives one result, wherever the chains run.", int),
@@ -186,9 +188,9 @@ def read_input(given: dict[str, Any]) -> Connectome:
     from connectotype.datasets import load_dataset, read_connectome
 
     options = reading_keywords(given)
-    if "dataset" in options:
-        return load_dataset(options.pop("dataset"), **options)
-    return read_connectome(**options)
+    around, name = options.pop("around", None), options.pop("dataset", None)
+    connectome = read_connectome(**options) if name is None else load_dataset(name, **options)
+    return connectome if around is None else connectome.around(around)
 
 
 def reading_keywords(given: dict[str, Any]) -> dict[str, Any]:

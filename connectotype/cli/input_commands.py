@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import connectotype
-from connectotype.analysis.wording import accuracy_in_words, counted
-from connectotype.cli.flags import INPUT, PLAN, Flag, plan_keywords, read_input, with_flags
+from connectotype.analysis.wording import accuracy_in_words, counted, levels_in_words
+from connectotype.cli.flags import FIRST_INPUT, PLAN, Flag, plan_keywords, read_input, with_flags
 from connectotype.cli.output import print_json, print_records, score_line, tell
 
 app = typer.Typer()
@@ -34,7 +34,7 @@ RUN = (
 
 
 @app.command()
-@with_flags(source=INPUT, plan=PLAN, keeping=RUN)
+@with_flags(source=FIRST_INPUT, plan=PLAN, keeping=RUN)
 def fit(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the run to.")],
     source: dict[str, Any],
@@ -62,6 +62,8 @@ def fit(
         print(accuracy_in_words(naming))
     if summary["scores"]:
         print(score_line(summary["scores"]))
+    if len(levels := summary.get("levels", ())) > 1:
+        print(levels_in_words(levels))
     files = [str(out / name) for name in ("types.csv", "report.html") if (out / name).exists()]
     print(f"See {' and '.join(files)}.")
     if summary["interrupted"]:
@@ -69,7 +71,7 @@ def fit(
 
 
 @app.command()
-@with_flags(source=INPUT)
+@with_flags(source=FIRST_INPUT)
 def inspect(source: dict[str, Any], as_json: AsJson = False) -> None:
     """Say how the input was read, without sampling."""
     connectome = read_input(source)
@@ -84,7 +86,7 @@ def inspect(source: dict[str, Any], as_json: AsJson = False) -> None:
 
 
 @app.command()
-@with_flags(source=INPUT, plan=PLAN)
+@with_flags(source=FIRST_INPUT, plan=PLAN)
 def cross_validate(
     source: dict[str, Any],
     plan: dict[str, Any],

@@ -23,6 +23,8 @@ _CHANGES = (
     Flag(
         "--rename OLD=NEW", "Rename a type, or join it to one of that name. Repeatable.", list[str]
     ),
+    Flag("--level N", "Take this level as the types, from 1 for the broadest.", int),
+    Flag("--types A,B", "With --level, change only these types or groups. Repeatable.", list[str]),
     *(each for each in RUN if each.keyword == "labels"),
 )
 _LISTED = 10
@@ -45,13 +47,18 @@ def update(
         report = not options.pop("no_report", False)
         run = connectotype.update(folder, out=out, report=report, **given, **options)
     counts = run.summary["updated"]
-    print(
-        f"Applied {counted(counts['edits'], 'edit')} and "
-        f"{counted(len(counts['renamed']), 'new name')}. "
-        f"Cells: {counts['new_cells']:,} new, {counts['lost_cells']:,} gone, "
-        f"{counts['typed_again']:,} typed again. There are "
-        f"{counted(run.summary['n_types'], 'type')}."
-    )
+    if "level" in counts:
+        done = (
+            f"Level {counts['level']} changed the type of {counted(counts['regrouped'], 'cell')}."
+        )
+    else:
+        done = (
+            f"Applied {counted(counts['edits'], 'edit')} and "
+            f"{counted(len(counts['renamed']), 'new name')}. "
+            f"Cells: {counts['new_cells']:,} new, {counts['lost_cells']:,} gone, "
+            f"{counts['typed_again']:,} typed again."
+        )
+    print(f"{done} There are {counted(run.summary['n_types'], 'type')}.")
     print(f"See {out / 'types.csv'}.")
 
 

@@ -110,9 +110,8 @@ def circuit(
     """Print the circuit between types, as GraphML."""
     run = connectotype.open_run(folder)
     network = connectotype.analysis.circuit(
-        run.trace,
+        run,
         graph=graph,
-        types=run.types["type"],
         distance=distance,
         min_probability=min_probability,
     )
@@ -137,7 +136,7 @@ def tree(
         raise InputError(
             f"--cut is {cut!r}. Give a number of groups, or truth for a run fitted with --truth."
         )
-    type_tree = connectotype.analysis.type_tree(run.typed.trace, types=run.typed.types["type"])
+    type_tree = connectotype.analysis.type_tree(run)
     if cut is None:
         print(type_tree.newick())
         return

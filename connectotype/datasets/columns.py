@@ -16,6 +16,7 @@ from connectotype.datasets.readers.labels import as_labels
 from connectotype.datasets.readers.numbers import Marks, is_number, parse_numbers
 from connectotype.datasets.readers.text import TextColumn, encode_series
 from connectotype.support.errors import InputError, NoColumnError
+from connectotype.support.spelling import nearest_names
 
 _MOST_NUMBERED_CATEGORIES = 8
 _CONNECTOMES_OWN: Any = object()
@@ -179,3 +180,25 @@ def require_counts(connectome: Connectome, graph: str) -> None:
         "positive number, or logistic-bernoulli, which reads values as presence, or name a "
         "column of counts with --value-column."
     )
+
+
+def chosen_by(connectome: Connectome, condition: str, flag: str = "--only") -> np.ndarray:
+    """(cell,): whether it meets a `condition` such as "type=LC4,LC6"."""
+    column, _, wanted = (each.strip() for each in condition.partition("="))
+    if not column or not wanted.strip(", "):
+        raise InputError(
+            f"{flag} is {condition!r}. Write COLUMN=A,B, such as super_class=descending."
+        )
+    held = pd.Series(label_column(connectome, column, blank_labels=()))
+    present = set(held.dropna())
+    # A value may hold a comma itself.
+    values = {wanted} if wanted in present else {each.strip() for each in wanted.split(",")} - {""}
+    for value in sorted(values - present):
+        nearest = f"The nearest are {nearest_names(value, present)}" if present else "It is blank"
+        raise InputError(f"{flag}: no cell has {value!r} in the column {column!r}. {nearest}.")
+    chosen = held.isin(values).to_numpy()
+    if not connectome.degrees[chosen].any():
+        raise InputError(
+            f"{flag} {condition!r} chooses no cell that has a link. Choose other cells."
+        )
+    return chosen

@@ -164,7 +164,7 @@ class Graph:
         return replace(graph, self_pairs=self.self_pairs, origin=self.origin, min_counts=min_counts)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Connectome:
     """Cells and the graphs between them.
 
@@ -238,6 +238,13 @@ class Connectome:
                     "Give one row for each cell, in the table's order."
                 )
 
+    def __repr__(self) -> str:
+        parts = [f"{self.n_cells:,} cells"]
+        parts += [f"{name}: {len(graph.pre):,} links" for name, graph in self.graphs.items()]
+        extras = "positions", "distances", "sides", "animals", "known_types", "similarity"
+        parts += [name for name in extras if getattr(self, name) is not None]
+        return f"<Connectome of {', '.join(parts)}>"
+
     @property
     def n_cells(self) -> int:
         return len(self.cells)
@@ -310,6 +317,29 @@ class Connectome:
             neuropils=None if self.neuropils is None else self.neuropils[rows],
             reading=replace(self.reading, selects=self.reading.selects or len(rows) < self.n_cells),
         )
+
+    def around(self, cells: str | ArrayLike) -> Connectome:
+        """Cut out chosen cells with their partners, and keep all links among those.
+
+        Parameters
+        ----------
+        cells : str, or as for `subset`
+            A condition on a column of the cell table, such as ``"type=LC4,LC6"``.
+        """
+        from connectotype.datasets.columns import chosen_by  # It imports this module.
+
+        rows = self._rows_of(
+            chosen_by(self, cells, "--around") if isinstance(cells, str) else cells
+        )
+        chosen = np.isin(np.arange(self.n_cells), rows)
+        kept = chosen.copy()
+        for graph in self.graphs.values():
+            kept[graph.post[chosen[graph.pre]]] = kept[graph.pre[chosen[graph.post]]] = True
+        note = (
+            f"Of {self.n_cells:,} cells, the {len(rows):,} chosen were cut out with their "
+            f"{kept.sum() - len(rows):,} partners. Those have lost their links to all others."
+        )
+        return replace(self.subset(kept), notes=(*self.notes, note))
 
     def shuffled(self, seed: int | np.random.Generator | None = None) -> Connectome:
         """The same connectome with its cells in a random order."""

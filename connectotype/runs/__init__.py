@@ -29,8 +29,9 @@ migration         the spec and the history of a run of format 1 or 2
 folder            who may write to a run's folder, and resuming in it
 
 questions         `predict`, `compare`, `match`, `twins`, `suggest` and `report`
-tables            `connectivity` and `contrast`
+tables            `levels`, `connectivity` and `contrast`
+plotting          `plot`: a figure for a paper
 auditing          `audit`: the given labels that the wiring contradicts
 explaining        `explain`: a type, two types or a cell
-exporting         `export`: the types for other tools
+exporting         `export` and `to_anndata`: the types for other tools
 """

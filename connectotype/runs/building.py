@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from connectotype import analysis
+from connectotype.analysis.grouping.assignment import are_untyped
 from connectotype.annotate.assignments import Assignments
 from connectotype.annotate.truth import score_against
-from connectotype.annotate.untyped import are_untyped
 from connectotype.datasets.columns import category_column, numeric_column
 from connectotype.datasets.connectome import Connectome
 from connectotype.models.spec import ModelSpec
@@ -62,6 +62,7 @@ def build_run(
     """
     from connectotype.analysis.checks.diagnostics import about_mixing
     from connectotype.analysis.checks.verdict import misfit_warnings
+    from connectotype.analysis.grouping.levels import find_levels, score_levels
     from connectotype.analysis.posterior import read_posterior
 
     posterior, types = read_posterior(trace), assignments.table
@@ -80,7 +81,11 @@ def build_run(
         can_resume = bool(folder) and history.steps[-1].kind == FIT
         remedy = " Repeat the fit with --resume to run the rest." * can_resume
         warnings.insert(0, f"Only {finished} of {started} chains finished.{remedy}")
-    types = _with_data(types, posterior, connectome, spec, truth)
+    is_typed = ~are_untyped(types)
+    levels = find_levels(posterior, types, is_typed)
+    types = _with_data(types, posterior, connectome, spec, truth).join(levels.columns)
+    labels = pd.Series(connectome.known_types, types.index, dtype=object)
+    labels = labels if truth is None else truth.reindex(types.index)
     versions = {"connectotype": about["version"], "python": platform.python_version()}
     summary = {
         "format_version": FORMAT_VERSION,
@@ -89,6 +94,7 @@ def build_run(
         "n_cells": len(types),
         "n_types": n_types,
         "scores": scores,
+        "levels": score_levels(levels, labels[is_typed]),
         "naming": assignments.naming,
         "warnings": warnings,
         "notes": [*assignments.notes, *notes, *[_LEARNED] * posterior.places_learned],

@@ -12,12 +12,12 @@ from connectotype.analysis.explanations.types import contrast_types, explain_typ
 from connectotype.analysis.exports.neuroglancer import Viewer
 from connectotype.analysis.grouping.assignment import cell_index, read_typing
 from connectotype.analysis.posterior import read_posterior
-from connectotype.analysis.wording import nearest_names
 from connectotype.annotate.twins import twins_of
 from connectotype.runs.resources import available_cores
 from connectotype.runs.run import RunLike, as_run
 from connectotype.support.errors import InputError
 from connectotype.support.options import require_whole_number
+from connectotype.support.spelling import nearest_names
 
 
 def explain(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from connectotype.analysis.exports import graphml, h5ad, neuroglancer
 from connectotype.analysis.exports import table as cell_table
 from connectotype.analysis.grouping.assignment import cell_index, read_typing
 from connectotype.analysis.posterior import read_posterior
+from connectotype.datasets.columns import category_column, numeric_column
 from connectotype.runs.provenance import require_no_input
 from connectotype.runs.run import (
     CELLS,
@@ -38,8 +40,8 @@ def export(
     ----------
     run : Run or path
     format : {"neuroglancer", "anndata", "graphml", "table"}
-        Segment properties, with each cell's type as its label; an .h5ad file of cells by partner
-        types, which needs the extra ``anndata``; the typed graph; or the cell table that the fit
+        Segment properties, with each cell's type as its label; an .h5ad file of
+        `to_anndata`; the typed graph; or the cell table that the fit
         was given with the results beside it, as CSV, xlsx or Parquet by the ending of `out`.
     out : path
         The file to write, or for "neuroglancer" the folder that gets an ``info`` file.
@@ -72,8 +74,7 @@ def export(
         cells = _given_cells(run)
         content = cell_table.table_file(cell_table.beside(cells, table), path, list(cells))
     elif format == "anndata":
-        data = h5ad.to_anndata(Profiles(draws, read_typing(draws, table)), table)
-        content = partial(h5ad.write_h5ad, data)
+        content = partial(h5ad.write_h5ad, to_anndata(run))
     elif nodes == "cells":
         content = partial(graphml.write_graphml, graphml.cell_network(draws.connectome, table))
     else:
@@ -83,6 +84,37 @@ def export(
         path.parent.mkdir(parents=True, exist_ok=True)
         write_files({path: content})
     return out
+
+
+def to_anndata(run: RunLike) -> Any:
+    """The run as AnnData, for scanpy. It needs the extra ``anndata``.
+
+    Parameters
+    ----------
+    run : Run or path
+
+    Returns
+    -------
+    anndata.AnnData
+        ``X`` has each cell's synapses with each partner type. ``obs`` has the results, the levels
+        and the cell table, whose column gets the prefix ``input_`` where a result has its name.
+        ``obsm`` has ``X_pca`` and ``X_tsne`` of the wiring, and any positions. ``obsp`` has each
+        graph.
+    """
+    run = as_run(run)
+    draws, table = read_posterior(run), run.types.drop(columns="best_chain_type", errors="ignore")
+    table = table.assign(**run._levels.columns)
+    for column in run.connectome.cells:
+        name, values = str(column), run.connectome.cells[column]
+        while name in table or name == table.index.name:
+            name = f"input_{name}"
+        with suppress(InputError):
+            numbers = numeric_column(run.connectome, column)
+            # Long ids would lose their last digits as floats.
+            if category_column(run.connectome, column) is None and not (abs(numbers) > 2**53).any():
+                values = numbers
+        table[name] = values
+    return h5ad.to_anndata(Profiles(draws, read_typing(draws, table)), table)
 
 
 def _given_cells(run: Run) -> pd.DataFrame:

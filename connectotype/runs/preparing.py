@@ -16,6 +16,7 @@ from connectotype.annotate.labels import Labels, exempt_types_notes, read_labels
 from connectotype.annotate.references import Reference, join
 from connectotype.annotate.truth import withhold_truth
 from connectotype.annotate.twins import given_twins
+from connectotype.datasets.columns import chosen_by
 from connectotype.datasets.connectome import Connectome, require_connectome
 from connectotype.datasets.reading import read_scores
 from connectotype.models.declared import DeclaredModels, Held
@@ -24,7 +25,7 @@ from connectotype.runs.folder import data_digest, schedule_digest
 from connectotype.runs.plan import Plan, make_plan
 from connectotype.runs.provenance import reading_of
 from connectotype.runs.run import RunLike, as_run
-from connectotype.runs.subset import CellSubset, as_text, chosen_by
+from connectotype.runs.subset import CellSubset, as_text
 from connectotype.support.errors import InputError
 from connectotype.wiring.profiles import indicator
 

@@ -250,7 +250,7 @@ def report_page(
     if diagnostics is not None:
         diagnostics = diagnostics | {"agreement": diagnostics["agreement"] | run.agreement}
     return analysis.render_report(
-        run.trace,
+        run,
         types=run.results.drop(columns=["truth", "depth"], errors="ignore"),
         truth=run.types.get("truth") if run.summary.get("scores") else None,
         depth=run.types.get("depth"),
@@ -262,6 +262,7 @@ def report_page(
         refined=run.summary.get("refined"),
         diagnostics=diagnostics,
         history=describe_later_steps(run.history),
+        levels=run._levels,
         viewer=viewer,
         segmentation=segmentation,
         cores=min(cores or _MOST_DRAWING, _MOST_DRAWING, available_cores()),
@@ -273,6 +274,6 @@ def _figure(run: Run, types: str | Sequence[str], format: str) -> bytes:
     from connectotype.analysis.plots.chosen import figure_of_types
     from connectotype.analysis.plots.layout import Layout
 
-    layout = Layout.of(run.trace, run.types)
-    labels = layout.typing.labels_of(types) or layout.largest(_TYPES_IN_FIGURE).tolist()
+    layout = Layout.of(run, None)
+    labels = layout.labels_of(types) or layout.largest(_TYPES_IN_FIGURE).tolist()
     return figure_of_types(Profiles(layout.draws, layout.typing), labels, format)

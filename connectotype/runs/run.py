@@ -20,7 +20,12 @@ import pandas as pd
 
 from connectotype import analysis
 from connectotype.analysis.exports.spreadsheet import to_csv
+from connectotype.analysis.grouping.assignment import are_untyped
+from connectotype.analysis.grouping.levels import Levels, find_levels, is_level_column
+from connectotype.analysis.posterior import Posterior, Results, read_posterior
+from connectotype.datasets.columns import label_column
 from connectotype.datasets.connectome import Connectome
+from connectotype.datasets.readers import names
 from connectotype.models.spec import ModelSpec
 from connectotype.runs import stored_tables
 from connectotype.runs.history import History
@@ -42,6 +47,7 @@ RUN_FILES = (TYPES, DETAILS, POSTERIOR, SUMMARY, REPORT, CELLS)
 # There from the start of sampling until every chain is in the files above.
 UNFINISHED = "checkpoint/run.json"
 
+_PUBLISHED = set(map(names.key, ("truth", "type", "cell_type", "primary_type")))
 # Of runs whose summary does not list its `number_columns`.
 _NUMBER_COLUMNS = dict.fromkeys(
     ("confidence", "runner_up_confidence", "known_type_probability", "depth"), "float64"
@@ -52,7 +58,7 @@ _RECORD, _PAST, _INPUT = "run_record", "past", "input_"
 # The entries of summary.json that tell one run from another.
 _IDENTITY = ("seed", "settings", "data_sha256", "declared_sha256", "n_cells", "n_types")
 _ENTRY_KINDS: dict[str, Any] = {
-    **dict.fromkeys(("warnings", "notes"), list),
+    **dict.fromkeys(("warnings", "notes", "levels"), list),
     **dict.fromkeys(("settings", "diagnostics", "chains", "versions", "number_columns"), dict),
     **dict.fromkeys(("scores", "naming", "refined"), dict | None),
 }
@@ -67,16 +73,16 @@ class RunRecord(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Results):
     """The result of `fit`. `open_run` reads one back.
 
     Attributes
     ----------
     trace : arviz.InferenceData or xarray.DataTree
-        The draws, for ArviZ and for everything in `connectotype.analysis`.
+        The draws, for ArviZ.
     types : DataFrame
         A row for each cell, indexed by id: ``type``, ``confidence``, ``support``, ``runner_up``,
-        ``runner_up_confidence`` and ``best_chain_type``; ``truth`` and ``depth`` if it had them.
+        ``level_1`` to ``level_N``, and the other columns of cell_details.csv.
     summary : dict
         The contents of summary.json.
     folder : Path or None
@@ -101,10 +107,10 @@ class Run:
         return RunRecord(*migrate(self._posterior, self.types, anonymous(self.summary), self.cells))
 
     @cached_property
-    def _posterior(self) -> Any:
-        from connectotype.analysis.posterior import read_posterior
-
-        return read_posterior(self.trace)
+    def _posterior(self) -> Posterior:
+        posterior = read_posterior(self.trace)
+        posterior.reported = self.types
+        return posterior
 
     @property
     def spec(self) -> ModelSpec:
@@ -137,7 +143,6 @@ class Run:
     @cached_property
     def typed(self) -> Run:
         """For showing types: the run without the untyped cells that have no link."""
-        from connectotype.annotate.untyped import are_untyped
         from connectotype.runs.traces import part_of
 
         kept = ~are_untyped(self.types) | (self._posterior.connectome.degrees > 0)
@@ -147,11 +152,35 @@ class Run:
             self, trace=part_of(self.trace, kept), types=self.types[kept], record=self._kept
         )
 
+    @cached_property
+    def _levels(self) -> Levels:
+        """A run of format 1 or 2 stored none, so they are found now."""
+        if "levels" not in self.summary:
+            return find_levels(self._posterior, self.types, ~are_untyped(self.types))
+        columns = self.types[list(filter(is_level_column, self.types))]
+        return Levels(columns, self.summary["levels"])
+
     def types_at(self, level: int | None = None) -> pd.Series:
         """Each cell's type, or its group at a `level` from 1 for the broadest. NaN if untyped."""
-        from connectotype.annotate.untyped import are_untyped
+        types = self.types["type"]
+        if level is not None:
+            if f"level_{level}" not in self._levels.columns:
+                sizes = ", ".join(
+                    f"{k['level']} ({k['groups']:,} groups)" for k in self._levels.rows
+                )
+                raise InputError(f"The run has no level {level!r}. Choose from {sizes}.")
+            types = self._levels.columns[f"level_{level}"]
+        return types.mask(are_untyped(self.types))
 
-        return self.types["type"].mask(are_untyped(self.types))
+    @property
+    def published(self) -> pd.Series | None:
+        """Each cell's type by ``truth``, or else by the table's ``type`` or ``cell_type``."""
+        for table in (self.types.filter(["truth"]), self.connectome.cells):
+            for name in (each for each in table if names.key(str(each)) in _PUBLISHED):
+                labels = table[name] if name == "truth" else label_column(self.connectome, name)
+                labels = pd.Series(labels, table.index, dtype=object).reindex(self.types.index)
+                return labels.map(str, na_action="ignore") if labels.count() else None
+        return None
 
     def _repr_html_(self) -> str:
         from connectotype.analysis.report.notebook import summary_card

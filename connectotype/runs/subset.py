@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.wording import counted, nearest_names
+from connectotype.analysis.wording import counted
 from connectotype.annotate.assignments import Assignments, renumbered
 from connectotype.annotate.untyped import untyped_name
-from connectotype.datasets import Connectome, label_column
+from connectotype.datasets import Connectome
 from connectotype.models.declared import DeclaredModels, Held
 from connectotype.models.spec import ModelSpec
 from connectotype.runs.traces import retyped
@@ -35,23 +35,6 @@ def as_text(only: Only) -> str:
         raise InputError(f"only names {len(only)} columns. Give one, with its values.")
     ((column, values),) = only.items()
     return f"{column}={','.join(map(str, np.atleast_1d(values)))}"
-
-
-def chosen_by(connectome: Connectome, only: str) -> np.ndarray:
-    column, _, wanted = (each.strip() for each in only.partition("="))
-    if not column or not wanted.strip(", "):
-        raise InputError(f"--only is {only!r}. Write COLUMN=A,B, such as super_class=descending.")
-    held = pd.Series(label_column(connectome, column, blank_labels=()))
-    present = set(held.dropna())
-    # A value may hold a comma itself.
-    values = {wanted} if wanted in present else {each.strip() for each in wanted.split(",")} - {""}
-    for value in sorted(values - present):
-        nearest = f"The nearest are {nearest_names(value, present)}" if present else "It is blank"
-        raise InputError(f"--only: no cell has {value!r} in the column {column!r}. {nearest}.")
-    chosen = held.isin(values).to_numpy()
-    if not connectome.degrees[chosen].any():
-        raise InputError(f"--only {only!r} chooses no cell that has a link. Choose other cells.")
-    return chosen
 
 
 def touching(connectome: Connectome, cells: np.ndarray) -> Connectome:

@@ -1,4 +1,4 @@
-"""The tables of a paper: the connectivity between types, and what differs between groups."""
+"""The tables of a paper: the levels, the connectivity between types, and what differs."""
 
 from __future__ import annotations
 
@@ -11,8 +11,39 @@ from connectotype.analysis.differences.connections import contrast_connections
 from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.differences.types import contrast_types
 from connectotype.analysis.grouping.assignment import doubt_of
+from connectotype.analysis.grouping.levels import score_levels
 from connectotype.analysis.rules.connectivity import connectivity_table
+from connectotype.datasets.columns import label_column
 from connectotype.runs.run import RunLike, as_run
+
+
+def levels(run: RunLike, *, by: str | None = None) -> pd.DataFrame:
+    """A run's nested levels, from the broadest, and what each gains.
+
+    Parameters
+    ----------
+    run : Run or path
+    by : str, optional
+        A column of labels in the cell table to score against. By default the run's `truth`, or
+        else its known types.
+
+    Returns
+    -------
+    DataFrame
+        By ``level``: its number of ``groups``; whether it ``is_types``; ``wiring_explained``, the
+        share of the differences between the types that it keeps; the cells' mean ``confidence``;
+        and with labels, their adjusted Rand index ``ari``.
+    """
+    run = as_run(run)
+    found, labels = run._levels, None
+    if by is not None:
+        labels = pd.Series(label_column(run.connectome, by), run.connectome.cells.index, object)
+    elif "levels" not in run.summary:
+        labels = run.types.get("truth")
+    if labels is not None:
+        labels = labels.reindex(run.types_at().dropna().index)
+        found = found._replace(rows=[{k: x[k] for k in x if k != "ari"} for x in found.rows])
+    return pd.DataFrame(score_levels(found, labels)).set_index("level")
 
 
 def connectivity(run: RunLike, *, level: int | None = None, by: str | None = None) -> pd.DataFrame:
@@ -75,5 +106,7 @@ def contrast(
     found = Groups.of(connectome, by, groups)
     if by_type:
         return contrast_types(connectome, types, found)
-    doubt = doubt_of(run.types) if level is None else np.zeros(len(types))
+    doubt = doubt_of(run.types)
+    if level is not None:
+        doubt = np.minimum(doubt, 1 - run._levels.columns[f"confidence_{level}"].to_numpy())
     return contrast_connections(connectome, types, doubt, found)

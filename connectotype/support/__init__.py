@@ -2,6 +2,7 @@
 
 errors    the errors that the command line prints
 options   checks of a user's options
+spelling  the names that a user may have meant
 paths     naming a user's files without their folders
 atomic    replacing files so that a crash leaves the old ones whole
 caches    loading the libraries under a read-only home

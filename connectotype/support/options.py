@@ -8,6 +8,7 @@ from connectotype.support.errors import InputError
 
 ExportFormat = Literal["neuroglancer", "anndata", "graphml", "table"]
 LabelReading = Literal["plain", "exact"]
+PlotKind = Literal["matrix", "embedding", "tree", "partners", "contrast", "confusion"]
 ExportNodes = Literal["cells", "types"]
 
 

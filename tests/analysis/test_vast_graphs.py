@@ -41,7 +41,7 @@ def test_like_types_are_found_from_their_main_partners(run, monkeypatch):
     first, second = typing.labels[[0, 15]]
     nearest = profiles.Profiles(draws, typing).nearest(np.array([first]), 1)
     assert list(nearest["other"]) == [second]
-    assert set(tree.wiring_linkage(draws.connectome, typing)[0, :2]) == {first, second}
+    assert set(tree.wiring_linkage(draws, typing)[0, :2]) == {first, second}
 
 
 def test_links_in_pieces_give_the_same_main_partners(run, monkeypatch):

@@ -13,7 +13,7 @@ from scipy.special import fdtri
 
 from connectotype.analysis.grouping.assignment import (
     CONFIDENT,
-    assign_types,
+    reported_types,
     types_per_draw,
 )
 from connectotype.analysis.grouping.partitions import adjusted_rand, spaced_draws
@@ -56,7 +56,7 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     types : DataFrame, optional
         The result of `assign_types`, to save computing it again.
 
@@ -70,7 +70,7 @@ def diagnose(trace: Any, *, types: pd.DataFrame | None = None) -> dict[str, Any]
         those that are ``unmixed``; ``warnings``, in words.
     """
     draws = read_posterior(trace)
-    table = assign_types(draws) if types is None else types
+    table = reported_types(draws) if types is None else types
     counts = types_per_draw(draws)
     low, median, high = np.quantile(counts, [0.025, 0.5, 0.975], method="nearest")
     result: dict[str, Any] = {

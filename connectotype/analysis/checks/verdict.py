@@ -51,7 +51,7 @@ def check_fit(trace: Any) -> pd.DataFrame:
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
 
     Returns
     -------

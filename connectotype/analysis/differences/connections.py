@@ -16,6 +16,7 @@ from connectotype.support.errors import InputError
 _KEYS, _FIGURES = ["graph", "pre_type", "post_type"], ["log2_ratio", "q"]
 # A connection is tested if it has so many times the least link in an average replicate.
 _LEAST_LINKS = 5.0
+_WEAK_SHARE = 0.7
 # Two sides are more alike than two animals. The bulk may widen their noise so many times.
 _ANIMALS_OVER_SIDES = 2.0
 ANIMALS, SIDES, BULK = "animals", "sides", "bulk"
@@ -125,17 +126,18 @@ def _counts(
 
 
 def _completeness(synapses: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """(replicate,): how fully each was traced. The connections that differ most are left out."""
-    shared = (exposure > 0).all(axis=1)
-    rates, sizes = synapses[shared] / exposure[shared], np.ones(synapses.shape[1])
-    kept = np.ones(len(rates), bool)
-    for _ in range(3 if rates.any() else 0):
-        # Roots, so that a few giants do not decide, and totals, so that zeros count.
-        weights = kept / np.sqrt((rates / sizes).mean(axis=1) + 1)
-        sizes = (weights @ rates + 1) / (weights @ rates + 1).mean()
-        gaps = np.ptp(np.sqrt(rates / sizes), axis=1)
-        kept = gaps <= np.quantile(gaps, 0.9)
-    return sizes
+    """(replicate,): how fully each was traced, as DESeq's size factors (Anders and Huber 2010).
+
+    Only strong connections count, as thresholds and chance decide which weak ones are seen.
+    """
+    rates = np.where(synapses > 0, synapses, np.nan) / exposure.clip(min=1e-12)
+    logs = np.log(rates[np.count_nonzero(synapses, axis=1) >= max(2, synapses.shape[1] / 2)])
+    if not len(logs):
+        return np.ones(synapses.shape[1])
+    usual = np.nanmean(logs, axis=1)
+    ratios = pd.DataFrame(logs - usual[:, None])[usual >= np.quantile(usual, _WEAK_SHARE)]
+    sizes = np.exp(ratios.median().fillna(0).to_numpy())
+    return sizes / sizes.mean()
 
 
 def _doubt(

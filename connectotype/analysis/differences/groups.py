@@ -30,7 +30,7 @@ class Groups(NamedTuple):
         labels = pd.Series(_labels(connectome, str(by)), dtype=object)
         found = sorted(labels.dropna().unique())
         asked = chosen.split(",") if isinstance(chosen, str) else chosen
-        asked = list(dict.fromkeys(str(each).strip() for each in asked))
+        asked = list(filter(None, dict.fromkeys(str(each).strip() for each in asked)))
         for name in (each for each in asked if each not in found):
             raise InputError(f"No cell has {name!r} for {by!r}. Choose from {names.listed(found)}.")
         if len(asked or found) > _MOST_GROUPS:

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from connectotype.analysis.explanations.profiles import Profiles, row_of
+from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.types import rounded, units
-from connectotype.analysis.grouping.assignment import given_cells
+from connectotype.analysis.grouping.assignment import are_untyped, given_cells
 from connectotype.analysis.grouping.partitions import spaced_draws
 
 _EVALUATIONS = 300_000  # cells x draws
-_CANDIDATES = 3  # nearest types that are scored when no draw offers a runner-up
 _LEAST_LOG = float(np.log(np.finfo(float).tiny))
 
 
@@ -21,16 +20,10 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     """The partner types that speak for a cell's type, or for its runner-up, strongest first."""
     names, row, label = profiles.typing.names, table.iloc[cell], profiles.typing.labels[cell]
     n_draws = int(np.clip(_EVALUATIONS // len(table), 4, 40))
-    contradicted = row.get("suggested") in names and row["suggested"] != names[label]
-    fields = (
-        ["suggested", "suggested_probability"]
-        if contradicted
-        else ["runner_up", "runner_up_confidence"]
-    )
-    name, share = row[fields]
-    drawn = name in names
-    other = names.index(name) if drawn else _best_candidate(profiles, cell)
-    odds = None if other is None else _log_odds(profiles, cell, other, n_draws)
+    other = int(rivals(profiles, table, np.array([cell]))[0])
+    shares = {row["runner_up"]: row["runner_up_confidence"]}
+    shares |= {row.get("suggested"): row.get("suggested_probability")}
+    odds = None if other < 0 else _log_odds(profiles, cell, other, n_draws)
     result: dict[str, Any] = {
         "cell": str(table.index[cell]),
         "type": names[label],
@@ -38,8 +31,8 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
         "confidence": rounded(row["confidence"]),
         "given": bool(given_cells(profiles.draws.connectome, table)[cell]),
         "links": sum(int(np.count_nonzero(each.cell == cell)) for each in profiles.channels),
-        "runner_up": None if other is None else names[other],
-        "runner_up_confidence": rounded(float(share)) if drawn else 0.0,
+        "runner_up": None if other < 0 else names[other],
+        "runner_up_confidence": rounded(float(shares.get(names[other], 0))) if other >= 0 else 0.0,
         "log_odds": None if odds is None else rounded(odds.sum()),
         "units": units(profiles),
         "evidence": [],
@@ -61,19 +54,19 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     return result
 
 
-def _best_candidate(profiles: Profiles, cell: int) -> int | None:
-    """Of the types nearest to the cell's profile, the one of highest likelihood."""
-    similarity = np.zeros(profiles.n_types)
-    others, values = row_of(profiles.similarity(profiles.by_cell[[cell]]), 0)
-    similarity[others] = values
-    order = np.lexsort((-profiles.typing.sizes, -similarity))
-    candidates = order[order != profiles.typing.labels[cell]][:_CANDIDATES].tolist()
-
-    def log_odds_against(other: int) -> float:
-        odds = _log_odds(profiles, cell, other, 1)
-        return 0.0 if odds is None else float(odds.sum())
-
-    return min(candidates, key=log_odds_against, default=None)
+def rivals(profiles: Profiles, table: pd.DataFrame, cells: np.ndarray) -> np.ndarray:
+    """Each cell's likeliest other type: suggested, runner-up, or else nearest. -1 is none."""
+    names, own = pd.Index(profiles.typing.names), profiles.typing.labels[cells]
+    blank = names.get_indexer(table["type"][are_untyped(table)].unique())
+    found = np.full(len(cells), -1)
+    for column in (each for each in ("runner_up", "suggested") if each in table):
+        named = names.get_indexer(table[column].iloc[cells])
+        found = np.where((named >= 0) & (named != own), named, found)
+    lacking = np.flatnonzero(found < 0)
+    nearest = profiles.nearest_to_cells(cells[lacking], 2 + len(blank))
+    is_other = (nearest != own[lacking, None]) & ~np.isin(nearest, blank)
+    found[lacking] = nearest[np.arange(len(lacking)), is_other.argmax(axis=1)]
+    return found
 
 
 def _log_odds(profiles: Profiles, cell: int, other: int, n_draws: int) -> np.ndarray | None:

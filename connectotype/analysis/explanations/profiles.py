@@ -17,7 +17,7 @@ from connectotype.analysis.grouping.partitions import compact, thin
 from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.posterior import Posterior
 from connectotype.datasets.connectome import Graph
-from connectotype.wiring.profiles import indicator
+from connectotype.wiring.profiles import indicator, largest_products
 
 _DRAWS = 8  # from which the types' uncertainty is taken
 _LINKS_FOR_DRAWS = 10_000_000  # ends of links x draws
@@ -106,6 +106,11 @@ class Profiles:
         It is the Bhattacharyya coefficient, which ignores how much there is in all.
         """
         return self._directions(totals) @ self._of_types
+
+    def nearest_to_cells(self, cells: np.ndarray, count: int) -> np.ndarray:
+        """(cell, count): the types of greatest `similarity`, padded with -1."""
+        of_types = self._directions(self._main_means).T.tocsr()
+        return largest_products(self._directions(self.by_cell[cells]).tocsr(), of_types, count)[0]
 
     def nearest(self, among: np.ndarray, count: int) -> pd.DataFrame:
         """For each type of `among` (``own``), the nearest ``other`` ones and their ``similarity``.

@@ -9,6 +9,10 @@ from connectotype.analysis.wording import amount, counted, percent, printable
 
 HEADINGS = {"inputs": "Receives from", "outputs": "Sends to", "partners": "Linked with"}
 PREPOSITIONS = {"inputs": "from", "outputs": "to", "partners": "with"}
+OUTVOTED = (
+    "A cell's own links are only a part of the evidence. Its type also rests on the sizes of the "
+    "types, on the cells that are most like it, and on any twin, feature or label."
+)
 
 
 def in_words(explanation: dict[str, Any]) -> str:
@@ -106,7 +110,7 @@ def _cell(found: dict[str, Any]) -> list[str]:
     if not found["links"]:
         return [*lines, "So the wiring says nothing of its type."]
     if runner_up is None:
-        return [*lines, "There is no other type."]
+        return [*lines, "No other type shares a partner with it."]
     if found["given"]:
         lines.append(f"The likeliest other type is {runner_up}.")
     elif found["runner_up_confidence"]:
@@ -118,6 +122,8 @@ def _cell(found: dict[str, Any]) -> list[str]:
     lines.append(
         f"Its wiring favours {own if odds >= 0 else runner_up} by {amount(abs(odds))} nats."
     )
+    if odds < 0 and not found["given"]:
+        lines.append(OUTVOTED)
     if found["cells"] == 1:
         lines.append(f"{own} was fitted to this cell alone, which flatters it.")
     rows = [

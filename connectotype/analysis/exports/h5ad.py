@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.analysis.grouping.embedding import principal_components, tsne
 from connectotype.support.errors import InputError
 
 
@@ -20,7 +21,7 @@ def to_anndata(profiles: Profiles, table: pd.DataFrame) -> Any:
         import anndata
     except ImportError:
         raise InputError(
-            "Exporting to AnnData needs the package anndata. "
+            "AnnData needs the package anndata. "
             "Install it with: pip install 'connectotype[anndata]'"
         ) from None
 
@@ -37,6 +38,10 @@ def to_anndata(profiles: Profiles, table: pd.DataFrame) -> Any:
     )
     if connectome.positions is not None:
         data.obsm["X_places" if profiles.draws.places_learned else "spatial"] = connectome.positions
+    for name, graph in connectome.graphs.items():
+        data.obsp[name.replace("/", "_")] = sparse.csr_matrix(graph.to_sparse(), dtype=np.float32)
+    data.obsm["X_pca"] = components = principal_components(profiles.rooted(profiles.by_cell))
+    data.obsm["X_tsne"] = tsne(components)
     return data
 
 
@@ -54,6 +59,7 @@ def write_h5ad(data: Any, path: Path) -> None:
     ):
         file.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
         parts = {"X": data.X, "obs": data.obs, "var": data.var, "obsm": dict(data.obsm)}
+        parts["obsp"] = dict(data.obsp)
         for name, part in parts.items():
             anndata.io.write_elem(file, name, part, dataset_kwargs=packing)
     path.write_bytes(content.getbuffer())
@@ -67,9 +73,11 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
 
     columns = {}
     for name, column in table.items():
-        if pd.api.types.is_numeric_dtype(column):
+        name = str(name).replace("/", "_")  # HDF5 would take it for a path.
+        if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
             columns[name] = column.to_numpy()
         else:
-            codes, names = pd.factorize(column.mask(column == ""), sort=True)
+            words = column.astype(object).map(str, na_action="ignore")
+            codes, names = pd.factorize(words.mask(words == ""), sort=True)
             columns[name] = pd.Categorical.from_codes(codes, texts(names))
     return pd.DataFrame(columns, texts(table.index).rename(table.index.name))

@@ -7,4 +7,6 @@ partitions  arithmetic on partitions, through contingency tables
 scores      types against a known answer, and their spread in space
 matching    each type's cells on each side, or in each animal
 tree        a tree over the types, with `ward` and `pruning`
+levels      the cuts of that tree which a run reports
+embedding   cells in a plane, by their wiring
 """

@@ -15,9 +15,10 @@ from connectotype.analysis.grouping.consensus import consensus
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.partitions import compact, shared_fraction, thin
 from connectotype.analysis.posterior import Posterior, read_posterior
-from connectotype.analysis.wording import NUMBERED, is_numbered, nearest_names
+from connectotype.analysis.wording import NUMBERED, is_numbered
 from connectotype.datasets.connectome import Connectome
 from connectotype.support.errors import InputError
+from connectotype.support.spelling import nearest_names
 
 CONFIDENT = 0.9
 _MAX_COASSIGNED = 5_000
@@ -88,9 +89,8 @@ def by_cell(values: pd.Series, ids: pd.Index) -> pd.Series:
 
 
 def read_typing(draws: Posterior, types: pd.Series | pd.DataFrame | None) -> Typing:
-    """Number the given types in order of name. Without any, use the consensus."""
-    if types is None:
-        types = assign_types(draws)
+    """Number the given types in order of name. Without any, use the `reported_types`."""
+    types = reported_types(draws) if types is None else types
     named = by_cell(types["type"] if isinstance(types, pd.DataFrame) else types, cell_index(draws))
     if named.isna().any():
         raise InputError(
@@ -101,12 +101,18 @@ def read_typing(draws: Posterior, types: pd.Series | pd.DataFrame | None) -> Typ
     return Typing(labels, list(names))
 
 
+def reported_types(trace: Any) -> pd.DataFrame:
+    """A run's own types, or else the consensus of the draws."""
+    draws = read_posterior(trace)
+    return assign_types(draws) if draws.reported is None else draws.reported
+
+
 def assign_types(trace: Any, *, loss: str = "ari") -> pd.DataFrame:
     """Each cell's type, pooled over all chains, with its confidence.
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     loss : {"ari", "vi", "binder"}
         The types maximise the posterior expected adjusted Rand index, or minimise the expected
         variation of information or Binder's loss. Under "ari", a type is then dissolved if more
@@ -181,7 +187,7 @@ def coassignment(trace: Any, *, cells: Any = None) -> xr.DataArray:
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     cells : sequence of ids, optional
         All cells by default. At most 5,000, because the result is square.
     """
@@ -222,6 +228,12 @@ def given_cells(connectome: Connectome, table: pd.DataFrame) -> np.ndarray:
     if "source" in table:
         return (table["source"] != "model").to_numpy()
     return pd.Series(connectome.known_types, table.index, dtype=object).notna().to_numpy()
+
+
+def are_untyped(table: pd.DataFrame) -> np.ndarray:
+    """(cell,), from a run's types."""
+    is_named_so = table["type"].astype(str).str.fullmatch("(still-)*untyped")
+    return (is_named_so & (table["confidence"] == 0)).to_numpy(bool)
 
 
 def doubt_of(table: pd.DataFrame) -> np.ndarray:

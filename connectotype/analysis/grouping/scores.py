@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr, gammaln
 
-from connectotype.analysis.grouping.assignment import by_cell, read_typing
-from connectotype.analysis.posterior import read_posterior
+from connectotype.analysis.grouping.assignment import by_cell, read_typing, reported_types
+from connectotype.analysis.posterior import Results, read_posterior
 from connectotype.support.errors import InputError
 
 
-def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, float]:
+def score_types(types: pd.Series | pd.DataFrame | Results, truth: pd.Series) -> dict[str, float]:
     """Agreement between two typings, on the cells that have a type in both.
 
     Parameters
     ----------
     types, truth : Series
-        Indexed by cell id. `types` may be the table of `assign_types`.
+        Indexed by cell id. `types` may be a run, or the table of `assign_types`.
 
     Returns
     -------
@@ -31,6 +31,7 @@ def score_types(types: pd.Series | pd.DataFrame, truth: pd.Series) -> dict[str, 
     """
     from sklearn import metrics  # Slow to import, and a fit with no truth does without.
 
+    types = reported_types(types.typed) if isinstance(types, Results) else types
     types = types["type"] if isinstance(types, pd.DataFrame) else types
     both = pd.concat([by_cell(truth, types.index), by_cell(types, types.index)], axis=1).dropna()
     if both.empty:
@@ -98,9 +99,9 @@ def spatial_extent(
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     types : Series, optional
-        Any typing, by cell id, such as the anatomists'. The consensus by default.
+        Any typing, by cell id, such as the anatomists'. By default a run's own, or the consensus.
     depth : Series, optional
         Soma depth by cell id. By default the third axis, where there is one.
 

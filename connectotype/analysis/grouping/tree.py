@@ -13,12 +13,15 @@ from scipy.cluster.hierarchy import leaves_list
 from connectotype.analysis.grouping.assignment import Typing, cell_index, read_typing
 from connectotype.analysis.grouping.pruning import MOST_TO_COMPARE, pruned
 from connectotype.analysis.grouping.ward import weighted_ward
-from connectotype.analysis.posterior import read_posterior
+from connectotype.analysis.posterior import Posterior, typed_posterior
 from connectotype.analysis.rules.circuits import link_counts
 from connectotype.datasets.connectome import Connectome
 from connectotype.support.errors import InputError
+from connectotype.wiring.layers import depth_axis
 
 _LEAST_SPREAD = 0.5  # of log degrees
+# Beside partners. In a slab of layered tissue, degrees tell mostly how much of a cell was cut off.
+_DEPTH_WEIGHT, _DEGREE_WEIGHT_IN_LAYERS = 3.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +50,7 @@ class TypeTree:
                 f"The tree has {n_types} types and cannot be cut into {n_groups} groups. "
                 f"Choose from 1 to {n_types}."
             )
-        nodes = np.arange(2 * n_types - n_groups)
-        for step in reversed(range(n_types - n_groups)):
-            nodes[self.linkage[step, :2].astype(int)] = nodes[n_types + step]
-        nodes = nodes[:n_types]
+        nodes = cut_linkage(self.linkage, n_groups)
         cells = self.types.map(dict(zip(self.names, nodes, strict=True)))
         largest_first = (
             cells.value_counts().sort_index().sort_values(ascending=False, kind="stable")
@@ -71,31 +71,56 @@ class TypeTree:
 
 
 def type_tree(trace: Any, *, types: pd.Series | None = None) -> TypeTree:
-    """Join the types into a tree by their wiring alone. No label or position is used.
+    """Join the types into a tree by their wiring, and in layered tissue by their depth.
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     types : Series, optional
-        Any typing, by cell id. The consensus by default.
+        Any typing, by cell id. By default a run's own, or the consensus.
     """
-    draws = read_posterior(trace)
+    draws = typed_posterior(trace, types)
     typing = read_typing(draws, types)
     named = pd.Series(np.array(typing.names, dtype=object)[typing.labels], cell_index(draws))
-    return TypeTree(named.rename("type"), typing.names, wiring_linkage(draws.connectome, typing))
+    return TypeTree(named.rename("type"), typing.names, wiring_linkage(draws, typing))
 
 
 def leaf_order(linkage: np.ndarray) -> np.ndarray:
     return leaves_list(linkage) if len(linkage) else np.zeros(1, dtype=np.int64)
 
 
-def wiring_linkage(connectome: Connectome, typing: Typing) -> np.ndarray:
-    """Ward's linkage on the types' wiring profiles, each type weighing as much as its cells."""
-    return weighted_ward(_profiles(connectome, typing), typing.sizes.astype(float))
+def cut_linkage(linkage: np.ndarray, n_groups: int) -> np.ndarray:
+    """(leaf,): the node that it is under. SciPy's `cut_tree` takes the square of the leaves."""
+    n_leaves = len(linkage) + 1
+    nodes = np.arange(2 * n_leaves - n_groups)
+    for step in reversed(range(n_leaves - n_groups)):
+        nodes[linkage[step, :2].astype(int)] = nodes[n_leaves + step]
+    return nodes[:n_leaves]
 
 
-def _profiles(connectome: Connectome, typing: Typing) -> sparse.csr_array:
-    """Who a type's cells link with, and how many links they have. The two count equally."""
+def wiring_linkage(draws: Posterior, typing: Typing, among: np.ndarray | None = None) -> np.ndarray:
+    """Ward's linkage of the types, or of those `among` them. Each weighs as much as its cells."""
+    partners, degrees = _profiles(draws.connectome, typing)
+    parts, rows = [partners, degrees], slice(None) if among is None else among
+    if (depths := _depths(draws, typing)) is not None:
+        parts = [partners, _DEGREE_WEIGHT_IN_LAYERS * degrees, _DEPTH_WEIGHT * depths]
+    return weighted_ward(sparse.hstack(parts, format="csr")[rows], typing.sizes[rows].astype(float))
+
+
+def _depths(draws: Posterior, typing: Typing) -> sparse.csr_array | None:
+    """(type, 1) mean depths in standard deviations, where the types lie in layers."""
+    positions = draws.connectome.positions
+    if positions is None or not draws.has_distance or draws.places_learned:
+        return None
+    if (axis := depth_axis(draws.connectome, [typing.labels])) is None:
+        return None
+    depths = pd.Series(positions @ axis)
+    means = ((depths - depths.mean()) / depths.std()).groupby(typing.labels).mean()
+    return sparse.csr_array(means.fillna(0).to_numpy()[:, None])
+
+
+def _profiles(connectome: Connectome, typing: Typing) -> list[sparse.csr_array]:
+    """Who a type's cells link with, and how many links they have, each with a spread of 1."""
     parts = []
     for graph in connectome.graphs.values():
         counts = link_counts(graph, typing.labels)
@@ -110,5 +135,4 @@ def _profiles(connectome: Connectome, typing: Typing) -> sparse.csr_array:
         for half in (partners, degrees)
     ]
     # Degrees that hardly differ are noise, and must not be blown up to the weight of partners.
-    halves = [partners / spreads[0], degrees / max(spreads[1], _LEAST_SPREAD)]
-    return sparse.hstack(halves, format="csr")
+    return [partners / spreads[0], degrees / max(spreads[1], _LEAST_SPREAD)]

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from connectotype.analysis.checks.diagnostics import label_free
 from connectotype.analysis.grouping.assignment import (
-    assign_types,
     coassignment,
+    reported_types,
     type_count,
 )
 from connectotype.analysis.plots.layout import (
@@ -70,7 +70,7 @@ def plot_confidence(
     trace: Any, *, types: pd.DataFrame | None = None, ax: Axes | None = None
 ) -> Axes:
     """A histogram of the cells' confidence. `types` is the table of `assign_types`."""
-    table, ax = assign_types(trace) if types is None else types, axes_or_new(ax, (5, 3))
+    table, ax = reported_types(trace) if types is None else types, axes_or_new(ax, (5, 3))
     ax.hist(table["confidence"], [step / 20 for step in range(21)], color=ACCENT, rwidth=0.9)
     ax.set(xlabel="confidence", ylabel="cells")
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))

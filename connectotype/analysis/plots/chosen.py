@@ -13,12 +13,11 @@ from matplotlib.figure import Figure
 from connectotype.analysis.explanations.profiles import Profiles, unit_of
 from connectotype.analysis.explanations.words import HEADINGS
 from connectotype.analysis.plots.layout import literal, shorten
+from connectotype.analysis.plots.paper.subject import STYLE
 
 _PARTNERS_OF_TYPE, _LEAST_COLUMNS, _MOST_COLUMNS = 3, 12, 40
 # In inches: a square of the table, and a letter of a name.
 _SQUARE, _LETTER, _LONGEST_NAME = 0.17, 0.07, 40
-# Text stays text, for an editor to change.
-_STYLE = {"font.size": 8, "pdf.fonttype": 42, "svg.fonttype": "none"}
 
 
 def figure_of_types(profiles: Profiles, labels: Sequence[int], format: str) -> bytes:
@@ -32,7 +31,7 @@ def figure_of_types(profiles: Profiles, labels: Sequence[int], format: str) -> b
     )
     width = _SQUARE * max(_LEAST_COLUMNS, *map(len, partners)) + margin + 1.6
     height = (_SQUARE * max(len(labels), 4) + margin) * len(partners)
-    with style.context(["default", _STYLE]):
+    with style.context(["default", STYLE]):
         figure, content = Figure((width, height), layout="constrained"), io.BytesIO()
         axes = figure.subplots(len(partners), squeeze=False)[:, 0]
         for at, (ax, channel, columns) in enumerate(

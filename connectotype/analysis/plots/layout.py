@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,13 +17,15 @@ from scipy import sparse
 from connectotype.analysis.grouping.assignment import (
     NUMBERED,
     Typing,
+    are_untyped,
     by_cell,
     cell_index,
     read_typing,
 )
 from connectotype.analysis.grouping.partitions import contingency
 from connectotype.analysis.grouping.tree import leaf_order, wiring_linkage
-from connectotype.analysis.posterior import Posterior, read_posterior
+from connectotype.analysis.posterior import Posterior, Results, typed_posterior
+from connectotype.support.errors import InputError
 
 # Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
 PALETTE = (
@@ -30,6 +33,7 @@ PALETTE = (
     "#44AA99", "#CC6677", "#999933", "#AA4499",
 )  # fmt: skip
 _MAX_NAMED_CELLS = 20_000
+_MADE_UP = re.compile(rf"({NUMBERED}|group\d-)[\d.]+")
 CROWDED = 150
 LEGIBLE = 60  # the largest types, which stand for a crowd
 INK, MUTED, FAINT, ACCENT = "#1f2430", "#6b7280", "#d9dce1", "#332288"
@@ -45,19 +49,23 @@ class Layout:
     draws: Posterior
     typing: Typing
     linkage: np.ndarray
+    published: pd.Series | None = None
 
     @classmethod
-    def of(cls, trace: Any, types: pd.Series | None) -> Layout:
+    def of(cls, trace: Any, types: pd.Series | None, published: pd.Series | None = None) -> Layout:
         """The layout of a trace's types. A layout in place of the trace is used as it is."""
         if isinstance(trace, Layout):
             return trace
-        draws = read_posterior(trace)
+        if published is None and isinstance(trace, Results):
+            published = trace.published
+        draws = typed_posterior(trace, types)
         typing = read_typing(draws, types)
-        linkage = wiring_linkage(draws.connectome, typing)
+        linkage = wiring_linkage(draws, typing)
         order = leaf_order(linkage)
         nodes = np.concatenate([np.argsort(order), np.arange(len(linkage)) + len(order)])
         linkage[:, :2] = nodes[linkage[:, :2].astype(int)]
-        return cls(draws, Typing(nodes[typing.labels], [typing.names[at] for at in order]), linkage)
+        ordered = Typing(nodes[typing.labels], [typing.names[at] for at in order])
+        return cls(draws, ordered, linkage, published)
 
     @property
     def crowded(self) -> bool:
@@ -74,22 +82,28 @@ class Layout:
 
     @cached_property
     def short_names(self) -> list[str]:
-        return [shorten(re.sub(r"^type-(?=\d+$)", "", name), 14) for name in self.typing.names]
+        return [
+            shorten(re.sub(r"^(type-|group\d-)(?=\d+$)", "", name), 14)
+            for name in self.typing.names
+        ]
 
     @cached_property
     def hints(self) -> list[str]:
-        """What each numbered type holds, such as "VD/DD", where cell ids are names. Else blank."""
-        ids = self.draws.connectome.cell_ids
-        hints = [""] * len(self.typing.names)
-        if len(ids) > _MAX_NAMED_CELLS:
+        """What each numbered type holds, such as "VD/DD", by published names or ids. Else blank."""
+        ids, hints = cell_index(self.draws), [""] * len(self.typing.names)
+        if self.published is not None:
+            words = by_cell(self.published, ids).fillna("").map(str)
+        elif len(ids) > _MAX_NAMED_CELLS or (words := pd.Series(_stems(ids), ids)).nunique() < 4:
             return hints
-        stems = pd.Series(_stems(ids))
-        if stems.nunique() < 4:
-            return hints
-        for label, own in stems[stems != ""].groupby(self.typing.labels[stems != ""]):
-            if re.fullmatch(rf"({NUMBERED})\d+", self.typing.names[label]):
-                common = own.sort_values().value_counts(sort=False).nlargest(3).index
-                hints[label] = shorten("/".join(common[:2]) + "…" * (len(common) > 2), 12)
+        cells = pd.DataFrame({"label": self.typing.labels, "word": words})[words != ""]
+        found: dict[int, list[tuple[str, int]]] = {}
+        counts = cells.groupby(["label", "word"]).size().sort_values(ascending=False, kind="stable")
+        for (label, word), count in counts.items():
+            found.setdefault(label, []).append((word, count))
+        for label, own in found.items():
+            main = [word for word, count in own if 3 * count >= own[0][1]]
+            if _MADE_UP.fullmatch(self.typing.names[label]) and not "".join(main).isdigit():
+                hints[label] = shorten("/".join(main[:2]) + "…" * (len(main) > 2), 16)
         return hints
 
     @cached_property
@@ -119,7 +133,31 @@ class Layout:
 
     def largest(self, limit: int) -> np.ndarray:
         """The labels of the `limit` largest types, in order."""
-        return np.sort(np.argsort(-self.typing.sizes, kind="stable")[:limit])
+        return np.sort(self.real[np.argsort(-self.typing.sizes[self.real], kind="stable")[:limit]])
+
+    @cached_property
+    def real(self) -> np.ndarray:
+        """The labels of all types, but for the one that stands for untyped cells."""
+        table = self.draws.reported
+        blank = () if table is None else table["type"][are_untyped(table)].unique()
+        return np.flatnonzero(~pd.Index(self.typing.names).isin(blank))
+
+    def labels_of(self, asked: str | Sequence[str]) -> list[int]:
+        """Of a user's types. A published name stands for those in which it is the commonest."""
+        words, found = [asked] if isinstance(asked, str) else list(map(str, asked)), list[int]()
+        published = pd.Series(dtype=object) if self.published is None else self.published
+        cells = by_cell(published, cell_index(self.draws)).set_axis(self.typing.labels).dropna()
+        main = cells.groupby(level=0).agg(lambda each: each.mode()[0]) if words else cells
+        whole = {*self.typing.names, *cells}
+        for word in (x.strip() for k in words for x in ([k] if k in whole else k.split(",")) if x):
+            if self.typing.find(word) is None and (cells == word).any():
+                holders = main.index[main == word].tolist()
+                found += holders or [int(cells.index[cells == word].value_counts().idxmax())]
+            else:
+                found.append(self.typing.label_of(word))
+        if not set(found) <= set(self.real):
+            raise InputError("Untyped cells are no type, and are not drawn. Choose other --types.")
+        return list(dict.fromkeys(found))
 
     def match(self, truth: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's true type (-1 if blank), and the type that holds most of each true type.
@@ -132,7 +170,7 @@ class Layout:
         return np.append(np.argsort(order), -1)[codes], homes[order]
 
 
-def _stems(ids: np.ndarray) -> list[str]:
+def _stems(ids: pd.Index) -> list[str]:
     """Ids without their serial number, and without the side where both sides are present."""
     present = set(ids)
     return [

@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize, to_rgba_array
 from connectotype.analysis.grouping.assignment import by_cell, cell_index
 from connectotype.analysis.plots.layout import INK, Layout, axes_or_new
 from connectotype.analysis.prediction.pairs import choose_graph
-from connectotype.analysis.rules.circuits import linked_blocks
+from connectotype.analysis.rules.circuits import blocks_with_links, distance_band, linked_blocks
 from connectotype.analysis.rules.curves import linked_distances
 
 _MAX_TYPES = 150
@@ -82,21 +82,28 @@ def plot_ring(
             fontsize=size,
             color=INK,
         )
-    blocks = linked_blocks(draws, name, typing, at, shown)
+    blocks = linked_blocks(
+        draws,
+        name,
+        typing,
+        at,
+        blocks_with_links(draws.connectome.graphs[name], typing.labels, shown),
+    )
+    pre, post = (np.searchsorted(shown, each) for each in blocks[:2])
     chance = np.nan_to_num(blocks.probability[:, 0], nan=-1)
     drawn = np.argsort(chance)[np.sort(chance) >= min_probability][-_MAX_LINES:]
-    lines = [_chord(centres[blocks.pre[each]], centres[blocks.post[each]]) for each in drawn]
+    lines = [_chord(centres[pre[each]], centres[post[each]]) for each in drawn]
     weight = float(np.clip(30 / np.sqrt(len(drawn) + 1), 0.8, 4))
     ax.add_collection(
         LineCollection(
-            lines, colors=colours[blocks.pre[drawn]], linewidths=weight * chance[drawn], alpha=0.65
+            lines, colors=colours[pre[drawn]], linewidths=weight * chance[drawn], alpha=0.65
         )
     )
     reach = edge + 0.06 + 0.025 * max(len(names[label]) for label in shown)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_axis_off()
     if draws.has_distance:
-        ax.set_title(f"cells {at[0]:.3g} apart", fontsize=10)
+        ax.set_title(f"cells {distance_band(draws, at[0])} apart", fontsize=10)
     return ax
 
 

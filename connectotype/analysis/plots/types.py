@@ -83,6 +83,16 @@ def plot_tree(trace: Any, *, types: pd.Series | None = None, ax: Axes | None = N
     layout, ax = Layout.of(trace, types), axes_or_new(ax, (11, 4))
     shown = layout.largest(LEGIBLE if layout.crowded else len(layout.typing.names))
     count = len(shown)
+    ax.add_collection(LineCollection(tree_lines(layout, shown), colors=MUTED, linewidths=1))
+    area = min(40, 3500 / count)
+    ax.scatter(range(count), np.zeros(count), area, layout.colours[shown], zorder=3, linewidths=0)
+    ax.set(ylabel="difference in wiring", yticks=[])
+    _name_columns(ax, layout, shown)
+    return ax
+
+
+def tree_lines(layout: Layout, shown: np.ndarray) -> list[list[tuple[float, float]]]:
+    """The (place, height) corners of each join, where the types `shown` stand at 0, 1, 2..."""
     nodes, lines = {int(label): (float(at), 0.0) for at, label in enumerate(shown)}, []
     for node, (*children, height, _) in enumerate(layout.linkage, len(layout.typing.names)):
         below = [nodes[int(child)] for child in children if int(child) in nodes]
@@ -92,12 +102,7 @@ def plot_tree(trace: Any, *, types: pd.Series | None = None, ax: Axes | None = N
             nodes[node] = (left[0] + right[0]) / 2, height
         elif below:
             nodes[node] = below[0]
-    ax.add_collection(LineCollection(lines, colors=MUTED, linewidths=1))
-    area = min(40, 3500 / count)
-    ax.scatter(range(count), np.zeros(count), area, layout.colours[shown], zorder=3, linewidths=0)
-    ax.set(ylabel="difference in wiring", yticks=[])
-    _name_columns(ax, layout, shown)
-    return ax
+    return lines
 
 
 def _name_columns(ax: Axes, layout: Layout, labels: np.ndarray) -> None:

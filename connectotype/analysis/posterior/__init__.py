@@ -8,9 +8,16 @@ derived_pairs   probabilities for single pairs, derived from its types
 reading         `read_posterior`, the one place that asks which kind a trace holds
 """
 
-from connectotype.analysis.posterior.base import Posterior
+from connectotype.analysis.posterior.base import Posterior, Results
 from connectotype.analysis.posterior.pairs import PairPosterior
 from connectotype.analysis.posterior.partners import PartnerPosterior
-from connectotype.analysis.posterior.reading import read_posterior
+from connectotype.analysis.posterior.reading import read_posterior, typed_posterior
 
-__all__ = ["PairPosterior", "PartnerPosterior", "Posterior", "read_posterior"]
+__all__ = [
+    "PairPosterior",
+    "PartnerPosterior",
+    "Posterior",
+    "Results",
+    "read_posterior",
+    "typed_posterior",
+]

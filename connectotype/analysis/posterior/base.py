@@ -29,6 +29,22 @@ class ReportWords(NamedTuple):
     misfit: str  # which misfits get a warning
 
 
+class Results(ABC):
+    """What `analysis` knows of a run, which stands above it."""
+
+    @property
+    @abstractmethod
+    def _posterior(self) -> Posterior: ...
+
+    @property
+    @abstractmethod
+    def typed(self) -> Results: ...
+
+    @property
+    @abstractmethod
+    def published(self) -> pd.Series | None: ...
+
+
 class Posterior(ABC):
     """A trace's types, data and likelihoods. `read_posterior` makes one.
 
@@ -44,6 +60,8 @@ class Posterior(ABC):
         The names of the labels 0, 1, ... that were given as known types.
     label_free : list of str
         The posterior variables that do not depend on how types are labelled.
+    reported : DataFrame or None
+        The types of the run that it was read from.
     places_learned : bool
         Whether the connectome's positions were learned from the wiring, and not given.
     """
@@ -66,6 +84,7 @@ class Posterior(ABC):
     def __init__(self, groups: dict[str, Any], record: Record) -> None:
         self.groups, self._record = groups, record
         self._variables = variables = groups["posterior"]
+        self.reported: pd.DataFrame | None = None
         self._arrays: dict[str, np.ndarray] = {}
         self.types = self.array(record.types_name)
         self.connectome = record.connectome

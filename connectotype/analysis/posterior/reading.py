@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
-from connectotype.analysis.posterior.base import Posterior
+from connectotype.analysis.posterior.base import Posterior, Results
 from connectotype.analysis.posterior.pairs import PairPosterior
 from connectotype.analysis.posterior.partners import PartnerPosterior
 from connectotype.models.choices import PAIRS, PARTNERS
@@ -21,8 +22,8 @@ def read_posterior(trace: Any) -> Posterior:
 
     Parameters
     ----------
-    trace : InferenceData, DataTree or Posterior
-        A `Posterior` is returned as it is, with all that it has cached.
+    trace : Run, InferenceData, DataTree or Posterior
+        A `Posterior` is returned as it is, with all that it has cached. So is a run's.
 
     Raises
     ------
@@ -31,6 +32,10 @@ def read_posterior(trace: Any) -> Posterior:
     """
     if isinstance(trace, Posterior):
         return trace
+    if isinstance(trace, Results):
+        return trace._posterior
+    if isinstance(trace, str | os.PathLike):
+        raise InputError(f"Open the run first, with connectotype.open_run({os.fspath(trace)!r}).")
     groups = trace_groups(trace)
     if "posterior" not in groups or CELL not in groups["posterior"].dims:
         raise InputError("This trace has no types. Give the trace of a model with a CRP.")
@@ -40,3 +45,8 @@ def read_posterior(trace: Any) -> Posterior:
     ids = [str(cell) for cell in groups["posterior"][CELL].values]
     record = read_record(groups.get("constant_data", {}), ids)
     return _CLASSES[record.kind](groups, record)
+
+
+def typed_posterior(trace: Any, types: Any = None) -> Posterior:
+    """For showing types. A run's untyped cells without links are left out, unless given `types`."""
+    return read_posterior(trace.typed if isinstance(trace, Results) and types is None else trace)

@@ -80,7 +80,7 @@ def waic(trace: Any, *, presence_only: bool = False) -> pd.Series:
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     presence_only : bool
         Score only whether each pair is linked, not its value.
 

@@ -24,7 +24,7 @@ def predict(
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     pre, post : sequences of cell ids
     graph : str, optional
         Needed when the run has several graphs.

@@ -45,7 +45,7 @@ def missing_links(trace: Any, *, graph: str | None = None, top: int = 100) -> pd
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     graph : str, optional
         Each graph in turn by default.
     top : int

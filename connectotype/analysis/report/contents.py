@@ -12,11 +12,12 @@ from connectotype.analysis.explanations.types import rounded
 from connectotype.analysis.grouping.assignment import given_cells
 from connectotype.analysis.grouping.matching import groupings, match_table
 from connectotype.analysis.grouping.partitions import grouped
-from connectotype.analysis.plots.layout import CROWDED, LEGIBLE, Layout, shorten
-from connectotype.analysis.rules.circuits import linked_blocks
+from connectotype.analysis.plots.layout import CROWDED, LEGIBLE, Layout
+from connectotype.analysis.rules.circuits import blocks_with_links, distance_band, linked_blocks
 from connectotype.analysis.rules.curves import linked_distances
+from connectotype.datasets import Graph
 
-_MAX_BLOCKS = 8_000  # stored for each graph
+_MAX_BLOCKS = 12_000  # stored for each graph
 _LEGIBLE = 250  # lines drawn when the page opens
 _THRESHOLDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _MEMBERS_LENGTH = 120  # characters, roughly, for the ids listed with a type
@@ -34,10 +35,6 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
     for label, name in enumerate(names):
         members, true = surest[starts[label] : starts[label + 1]], references.get(label, [])
         room = 1 if members[0].isdigit() else max(3, _MEMBERS_LENGTH // (len(members[0]) + 2))
-        hint = layout.hints[label]
-        if not hint and true:
-            hint = "/".join(each for each, count in true[:2] if count * 2 >= true[0][1])
-            hint = "" if hint.replace("/", "").isdigit() else hint
         confused = (
             each for each, share in runners_up.get(label, []) if share >= 0.05 * len(members)
         )
@@ -46,7 +43,7 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
                 "label": label,
                 "name": name,
                 "short": layout.short_names[label],
-                "hint": "" if hint == name else shorten(hint, 14),
+                "hint": layout.hints[label],
                 "colour": str(layout.colours[label]),
                 "cells": len(members),
                 "confidence": rounded(means[label]),
@@ -82,12 +79,12 @@ def circuit_data(layout: Layout) -> dict[str, Any]:
     draws, shown, graphs = layout.draws, layout.largest(LEGIBLE if layout.crowded else CROWDED), []
     for name, graph in draws.connectome.graphs.items():
         stops = linked_distances(draws, name, [0.01, *np.arange(1, 20) / 20, 0.98, 0.995])
-        median, stops = stops[10], np.unique([float(f"{stop:.3g}") for stop in stops])
-        start = int(np.abs(stops - median).argmin())
-        blocks = linked_blocks(draws, name, layout.typing, stops, shown)
-        chance = np.nan_to_num(blocks.probability)
-        kept = np.argsort(-chance.max(axis=1), kind="stable")[:_MAX_BLOCKS]
-        chance = chance[kept]
+        bins = np.searchsorted(draws.bin_edges, stops)
+        start, stops = len(set(bins[:11])) - 1, stops[np.unique(bins, return_index=True)[1]]
+        listed, left_out = _densest_blocks(layout, graph, shown)
+        blocks = linked_blocks(draws, name, layout.typing, stops, listed)
+        every = np.nan_to_num(blocks.probability)
+        chance = every[np.isin(blocks.pre, shown) & np.isin(blocks.post, shown)]
         drawn = (chance[:, start, None] >= _THRESHOLDS).sum(axis=0)
         legible = np.argmax(drawn <= _LEGIBLE) if drawn[-1] <= _LEGIBLE else len(drawn) - 1
         # Start at 10% or more, unless the graph is so sparse that this would hide most links.
@@ -96,16 +93,34 @@ def circuit_data(layout: Layout) -> dict[str, Any]:
             {
                 "name": name,
                 "directed": graph.directed,
-                "distances": stops.tolist(),
+                "distances": [distance_band(draws, each) for each in stops],
                 "start": start,
                 "threshold": max(int(legible), usual),
-                "pre": shown[blocks.pre[kept]].tolist(),
-                "post": shown[blocks.post[kept]].tolist(),
-                "links": blocks.links[kept].tolist(),
-                "probability": chance.round(4).tolist(),
+                "pre": blocks.pre.tolist(),
+                "post": blocks.post.tolist(),
+                "links": blocks.links.tolist(),
+                "probability": every.round(4).tolist(),
+                "strongest": float(every.max(initial=0)) or 1,
+                "leftOut": left_out,
             }
         )
     return {"shown": shown.tolist(), "thresholds": _THRESHOLDS, "graphs": graphs}
+
+
+def _densest_blocks(
+    layout: Layout, graph: Graph, shown: np.ndarray
+) -> tuple[tuple[np.ndarray, ...], dict[int, int]]:
+    """The blocks of the types `shown` with partners of any size, and how many each has beyond."""
+    pre, post, links = blocks_with_links(graph, layout.typing.labels)
+    sizes, room = layout.typing.sizes, _MAX_BLOCKS // max(2 * len(shown), 1)
+    density, kept = pd.Series(links / sizes[pre] / sizes[post]), np.zeros(len(links), bool)
+    for end in (pre, post):
+        ranks = density.groupby(end).rank("first", ascending=False).to_numpy()
+        kept |= np.isin(end, shown) & (ranks <= room)
+    beyond = np.bincount(np.append(pre[~kept], post[~kept]), minlength=len(sizes))
+    return (pre[kept], post[kept], links[kept]), {
+        int(k): int(beyond[k]) for k in shown if beyond[k]
+    }
 
 
 def cell_columns(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:

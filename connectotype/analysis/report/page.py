@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,17 +11,21 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from connectotype.analysis.checks.diagnostics import diagnose
+from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.explanations.profiles import Profiles
+from connectotype.analysis.explanations.words import OUTVOTED
 from connectotype.analysis.exports.neuroglancer import LONGEST_LINK, Viewer, segment_ids
-from connectotype.analysis.grouping.assignment import assign_types, by_cell, cell_index
+from connectotype.analysis.grouping.assignment import by_cell, cell_index, reported_types
+from connectotype.analysis.grouping.levels import Levels
 from connectotype.analysis.grouping.membership import likeliest, membership
 from connectotype.analysis.grouping.scores import score_types
 from connectotype.analysis.plots.layout import CROWDED, Layout
-from connectotype.analysis.posterior import Posterior, read_posterior
+from connectotype.analysis.posterior import Posterior, typed_posterior
 from connectotype.analysis.prediction.proofreading import missing_links, spurious_links
 from connectotype.analysis.report import contents
 from connectotype.analysis.report.figures import Figures
 from connectotype.analysis.report.findings import findings
+from connectotype.analysis.report.levels_and_groups import contrast_data, level_data
 from connectotype.analysis.report.type_pages import main_partners, type_pages
 from connectotype.analysis.report.wiring_data import wiring_data
 from connectotype.analysis.wording import counted, percent
@@ -42,6 +46,7 @@ def render_report(
     refined: dict[str, Any] | None = None,
     diagnostics: dict[str, Any] | None = None,
     history: Sequence[str] = (),
+    levels: Levels | None = None,
     viewer: str | None = None,
     segmentation: str | None = None,
     cores: int = 1,
@@ -50,7 +55,7 @@ def render_report(
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     types : DataFrame, optional
         The result of `assign_types`, to save computing it again.
     truth, depth : Series, optional
@@ -70,31 +75,35 @@ def render_report(
         The result of `diagnose`, to save computing it again.
     history : sequence of str
         What was done after the first fit, a step at a time.
+    levels : Levels, optional
+        A run's nested levels.
     viewer, segmentation : str, optional
         A Neuroglancer's address and a segmentation source. With both, each type links to its cells.
     cores : int
         How many pictures may be drawn at once.
     """
-    draws, shown_in = read_posterior(trace), Viewer.of(viewer, segmentation)
+    draws, shown_in = typed_posterior(trace, types), Viewer.of(viewer, segmentation)
     ids = cell_index(draws)
     if shown_in is not None:
         segment_ids(ids)
-    table = (assign_types(draws) if types is None else types).reindex(ids)
+    table = (reported_types(draws) if types is None else types).reindex(ids)
     best_chain = best_chain and not draws.known_names
     table = _best_draw_table(draws, table) if best_chain else table
     table = table.assign(runner_up=table["runner_up"].fillna(""))
     truth, depth = (_given(column, ids) for column in (truth, depth))
     if diagnostics is None or best_chain:
         diagnostics = diagnose(draws, types=table)
-    layout = Layout.of(draws, table)
+    layout = Layout.of(draws, table, truth)
     profiles = Profiles(draws, layout.typing)
     scores = None if truth is None else score_types(table, truth)
     rows, circuit = contents.type_rows(layout, table, truth), contents.circuit_data(layout)
     thresholds = {
         graph["name"]: circuit["thresholds"][graph["threshold"]] for graph in circuit["graphs"]
     }
-    beside = {
-        "pages": partial(type_pages, layout, profiles),
+    groups = Groups.usual(draws.connectome)
+    beside: dict[str, Callable[[], Any]] = {
+        "pages": partial(type_pages, layout, profiles, groups),
+        "contrast": lambda: groups and contrast_data(layout, table, groups),
         "missing": partial(missing_links, draws, top=8),
         "spurious": partial(spurious_links, draws, top=8),
         "wiring": partial(wiring_data, profiles, table),
@@ -109,6 +118,9 @@ def render_report(
         "cells": contents.cell_columns(layout, table, truth),
         "doubtful": contents.doubtful_labels(layout, table),
         "match": contents.match_data(layout),
+        "levels": level_data(layout, table, levels) if levels and not best_chain else [],
+        "contrast": parts["contrast"],
+        "outvoted": OUTVOTED,
         "pages": pages,
         "wiring": parts["wiring"],
         "digest": hashlib.sha256(table["type"].to_csv().encode()).hexdigest()[:16],
@@ -147,7 +159,9 @@ def render_report(
         named_cells=not ids[0].isdigit(),
         main_partners=main_partners(pages),
         crowded=layout.crowded,
-        calibrated=bool(naming and naming.get("calibrated")),
+        calibrated="support" in table
+        and bool((table["support"] != table["confidence"]).any())
+        and not best_chain,
         thresholds=thresholds,
         figures=parts | {"checks": checks},
         missing=parts["missing"].to_dict("records"),

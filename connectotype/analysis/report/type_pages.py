@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.explanations.profiles import Profiles, unit_of
 from connectotype.analysis.explanations.types import NEAREST, rounded
 from connectotype.analysis.explanations.words import PREPOSITIONS
@@ -18,16 +19,20 @@ _FORMATS = {"share": percent, "cells_linked": percent, "similarity": "{:.2f}".fo
 _MAP_STEPS = 2_000  # along the longer side
 
 
-def type_pages(layout: Layout, profiles: Profiles) -> dict[str, Any]:
+def type_pages(layout: Layout, profiles: Profiles, groups: Groups | None) -> dict[str, Any]:
     """Tables are stored column by column, with rows sorted by their ``own`` type."""
     graphs, every = layout.draws.connectome.graphs, np.arange(profiles.n_types)
     count = int(np.clip(_MAX_PARTNERS // (len(every) * len(profiles.channels)), 3, 12))
+    partners = profiles.strongest(every, count)
+    apart = profiles.in_groups(partners, groups) if groups else {}
+    partners = partners.assign(**{f"group{at}": each for at, each in enumerate(apart.values())})
     return {
+        "groups": list(apart),
         "channels": [
             {"graph": graph, "direction": direction, "unit": unit_of(graphs[graph])}
             for graph, direction, *_ in profiles.channels
         ],
-        "partners": _columns(profiles.strongest(every, count)),
+        "partners": _columns(partners),
         "nearest": _columns(profiles.nearest(every, NEAREST)),
         "joins": layout.linkage[:, :2].astype(int).tolist(),
         "map": _map(layout.draws.connectome.positions),

@@ -26,11 +26,11 @@ def block_parameters(
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     graph : str, optional
         Needed when the run has several graphs.
     types : Series, optional
-        Any typing, by cell id. The consensus by default.
+        Any typing, by cell id. By default a run's own, or the consensus.
     seed : int
         For a model of partners, whose blocks are sampled from their conditional posterior.
 

@@ -12,9 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from connectotype.analysis.grouping.assignment import Typing, read_typing
-from connectotype.analysis.posterior import Posterior, read_posterior
+from connectotype.analysis.posterior import Posterior, typed_posterior
 from connectotype.analysis.prediction.pairs import choose_graph
 from connectotype.analysis.rules.curves import curves_by_draw, linked_distances
+from connectotype.analysis.wording import amount
 from connectotype.datasets.connectome import Graph
 from connectotype.support.errors import InputError
 from connectotype.wiring.binning import Binning
@@ -46,11 +47,11 @@ def circuit(
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     graph : str, optional
         Needed when the run has several graphs.
     types : Series, optional
-        Any typing, by cell id. The consensus by default.
+        Any typing, by cell id. By default a run's own, or the consensus.
     distance : float, optional
         In the unit of the positions. By default the median distance between linked cells.
     min_probability : float
@@ -67,7 +68,7 @@ def circuit(
 
     if distance is not None and not 0 <= distance < np.inf:
         raise InputError(f"The distance must be a number of 0 or more, not {distance}.")
-    draws = read_posterior(trace)
+    draws = typed_posterior(trace, types)
     name, typing = choose_graph(draws.connectome, graph), read_typing(draws, types)
     at = linked_distances(draws, name, 0.5) if distance is None else np.array([float(distance)])
     network = nx.DiGraph() if draws.connectome.graphs[name].directed else nx.Graph()
@@ -118,14 +119,13 @@ def linked_blocks(
     name: str,
     typing: Typing,
     distances: np.ndarray,
-    among: np.ndarray | None = None,
+    listed: tuple[np.ndarray, ...] | None = None,
 ) -> Blocks:
     """Mean curves of the linked blocks, and NaN at a distance where one has no pair of cells.
 
-    With `among`, types are positions in that sorted list.
+    `listed` are some of the `blocks_with_links`. A distance stands for its `distance_band`.
     """
-    among = np.arange(len(typing.names)) if among is None else among
-    pre, post, links = blocks_with_links(draws.connectome.graphs[name], typing.labels, among)
+    pre, post, links = listed or blocks_with_links(draws.connectome.graphs[name], typing.labels)
     mean = np.zeros((len(pre), len(distances)))
     curves = curves_by_draw(draws, name, typing, pre, post, distances, draws.draws_for_mean)
     for count, each in enumerate(curves, 1):
@@ -135,7 +135,14 @@ def linked_blocks(
         pairs, seen = _by_bin(draws.binning, graph, typing.labels, pre, post, bins)
         mean = draws.block_probability(mean, seen, pairs)
         mean[pairs == 0] = np.nan
-    return Blocks(np.searchsorted(among, pre), np.searchsorted(among, post), links, mean)
+    return Blocks(pre, post, links, mean)
+
+
+def distance_band(draws: Posterior, distance: float) -> str:
+    """The range of distances that the model does not tell apart from this one."""
+    edges, at = draws.bin_edges, int(np.searchsorted(draws.bin_edges, distance))
+    low = amount(edges[at - 1]) if at else "0"
+    return f"{low} to {amount(edges[at])}" if at < len(edges) else f"over {low}"
 
 
 def _by_bin(

@@ -40,11 +40,11 @@ def block_curves(
 
     Parameters
     ----------
-    trace : InferenceData or DataTree
+    trace : Run, InferenceData or DataTree
     graph : str, optional
         Needed when the run has several graphs.
     types : Series, optional
-        Any typing, by cell id. The consensus by default.
+        Any typing, by cell id. By default a run's own, or the consensus.
     pre_types, post_types : sequence of str, optional
         All types by default.
     distances : array, optional

@@ -9,6 +9,7 @@ edits        a person's edits and renames
 spelling     the type that a written name means
 revision     the run's results on the new cells, with what people have said since
 placing      names and confidences for the cells that were typed again
+adopting     taking one of the levels as the types
 refining     `refine`: dividing some types
 stepping     what `update` and `refine` share: sampling the free cells, and storing the run
 differences  `diff`

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from connectotype.analysis.exports.table import result_column
-from connectotype.analysis.wording import counted, nearest_names
+from connectotype.analysis.wording import counted
 from connectotype.datasets.connectome import ID_COLUMN
 from connectotype.datasets.readers.id_tables import IdTable, read_id_table
 from connectotype.datasets.readers.names import key
@@ -17,6 +17,7 @@ from connectotype.datasets.readers.text import as_text, trim
 from connectotype.runs.ongoing.spelling import Spelling
 from connectotype.runs.run import Run
 from connectotype.support.errors import InputError
+from connectotype.support.spelling import nearest_names
 from connectotype.wiring.lineage import Lineage
 
 Renames = str | Sequence[str] | Mapping[str, str]

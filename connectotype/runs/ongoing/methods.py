@@ -7,8 +7,8 @@ from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
+from connectotype.analysis.grouping.assignment import are_untyped
 from connectotype.analysis.wording import counted
-from connectotype.annotate.untyped import are_untyped
 from connectotype.models.choices import PARTNERS
 from connectotype.models.names import TYPE_SIZE
 from connectotype.runs.history import MODEL, History, Step
@@ -197,6 +197,11 @@ def _refinement(refined: Mapping[str, Any]) -> str:
 
 def _update(about: Mapping[str, Any], earlier: Mapping[str, Any]) -> str:
     counts = about["updated"]
+    if "level" in counts:
+        return (
+            f"level {counts['level']} of the model's nested groupings was taken as the types of "
+            f"{counted(counts['regrouped'], 'cell')}."
+        )
     changes = [counted(counts[key], noun) for key, noun in _CHANGES.items() if counts.get(key)]
     if confirmed := counts.get("confirmations"):
         changes[-1] += f" ({confirmed:,} of which confirmed a cell's type)"

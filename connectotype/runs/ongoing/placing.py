@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -58,14 +60,19 @@ def _name_groups(
     """The name of each of the draws' groups. `earlier` are their cells' old clusters."""
     names, sizes = {name: name for name in held}, groups.value_counts()
     # A type whose cells have all changed lives on in the largest group that is mostly of them.
-    for (group, was), count in pd.DataFrame({"now": groups, "was": earlier}).value_counts().items():
-        if group not in names and was not in names.values() and 2 * count >= sizes[group]:
+    for (group, was), size in pd.DataFrame({"now": groups, "was": earlier}).value_counts().items():
+        if group not in names and was not in names.values() and 2 * size >= sizes[group]:
             names[group] = was
+    fresh = [group for group in sizes.index if group not in names]
+    return names | dict(zip(fresh, fresh_names(revision, held), strict=False))
+
+
+def fresh_names(revision: Revision, held: set[str]) -> Iterator[str]:
+    """Numbered names that no type has had, in the style of the `held` ones."""
     ever = {*revision.history.names, *revision.table["type"].dropna().unique()}
     matches = (re.fullmatch(rf"({NUMBERED})(\d+)", name) for name in sorted(ever))
     numbered = [each for each in matches if each]
     last = max((int(each[2]) for each in numbered), default=0)
     present = [each for each in numbered if each[0] in held] or numbered
     prefix, width = (present[-1][1], len(present[-1][2])) if present else (new_prefix(ever), 2)
-    fresh = (group for group in sizes.index if group not in names)
-    return names | {group: f"{prefix}{n:0{width}}" for n, group in enumerate(fresh, last + 1)}
+    return (f"{prefix}{number:0{width}}" for number in count(last + 1))

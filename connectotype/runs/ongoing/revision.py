@@ -9,15 +9,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from connectotype.analysis.grouping.assignment import are_untyped
+from connectotype.analysis.grouping.levels import is_level_column
 from connectotype.analysis.wording import is_numbered
 from connectotype.annotate.assignments import add_subtypes
 from connectotype.annotate.audit import AUDIT_COLUMNS
 from connectotype.annotate.twins import TWIN_COLUMNS
-from connectotype.annotate.untyped import are_untyped, lack_evidence, untyped_name
+from connectotype.annotate.untyped import lack_evidence, untyped_name
+from connectotype.datasets.columns import chosen_by
 from connectotype.runs.history import History, Step
 from connectotype.runs.ongoing.inheritance import Release
 from connectotype.runs.run import Run
-from connectotype.runs.subset import chosen_by
 
 #: The columns that hold a type's name.
 NAMES = ("type", "runner_up", "known_type", "given", "suggested")
@@ -70,7 +72,7 @@ class Revision:
     def inherited(self) -> pd.DataFrame:
         """Each cell's row in the parent, under the new names. A cell without a type has NaN."""
         old = self.parent.types.drop(columns=list(_OF_THE_DATA), errors="ignore")
-        old = old.assign(previous_id=old.index)
+        old = old.drop(columns=list(filter(is_level_column, old))).assign(previous_id=old.index)
         groups = clusters_of(old)
         for column in (each for each in NAMES if each in old):
             names = old[column].fillna("")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from connectotype.annotate.labels import read_labels
 from connectotype.datasets.connectome import Connectome, require_connectome
 from connectotype.datasets.readers.names import listed
 from connectotype.runs.history import UPDATE, Step
+from connectotype.runs.ongoing.adopting import adopt_level
 from connectotype.runs.ongoing.edits import Renames, read_edits, read_renames
 from connectotype.runs.ongoing.inheritance import Release, inherit
 from connectotype.runs.ongoing.placing import place_cells
@@ -35,6 +37,8 @@ def update(
     id_map: Any = None,
     edits: Any = None,
     rename: Renames = (),
+    level: int | None = None,
+    types: str | Sequence[str] = (),
     labels: str | None = None,
     model: Any = None,
     seed: int | None = None,
@@ -63,6 +67,11 @@ def update(
         again.
     rename : str, sequence of str, or mapping
         ``"OLD=NEW"`` renames a type, or joins it to the one that has that name.
+    level : int, optional
+        Take this level as the types, in a step of its own. They stay the model's guess, and types
+        that people named are not joined with each other.
+    types : str or sequence of str
+        With `level`, change only the cells of these types, or of these groups of the level.
     model : path or callable, optional
         The run's own model again, if it was the user's, since a stored run holds no code.
     out, labels, seed, cores, overwrite, report, quiet : optional
@@ -84,6 +93,11 @@ def update(
         "report": report,
     }
     files = {"id_map": id_map, "edits": edits, "model": model, **reading}
+    if level is None and types:
+        raise InputError("--types says which types take a --level. Give that too.")
+    changes = connectome, id_map, edits, rename or None, labels, *reading.values()
+    if level is not None and any(each is not None for each in changes):
+        raise InputError("--level is a step of its own. Make the other changes before or after it.")
     options["inputs"] = [path for _, path in input_files(connectome, **files)]
     with later_step(
         run, out, model=model, quiet=quiet, note_edits=edits is None, **options
@@ -93,11 +107,16 @@ def update(
             release = replace(release, spec=replace(release.spec, labels=labels))
         revision = _revise(stepping, release, edits, rename)
         table, free, retyped = revision.table, _free_cells(revision), None
-        if free.any() or release.differs:
+        if level is not None:
+            revision, table = adopt_level(revision, level, types)
+        elif free.any() or release.differs:
             retyped = stepping.sample(revision, free, _priors(revision, free))
             table = place_cells(revision, free, retyped)
         about = provenance(stepping.seed, connectome, **files)
         about["updated"] = _counts(revision, free)
+        if level is not None:
+            changed = int((table["type"] != revision.table["type"]).sum())
+            about["updated"] |= {"level": level, "regrouped": changed}
         return stepping.finish(revision, table, free, retyped, about)
 
 

@@ -97,13 +97,15 @@
           ...partnerTable("Receives from", blocks.filter(({ post }) => post === chosen), other),
         ]
       : partnerTable("Linked with", blocks, other);
-    return [html("h3", {}, typeLink(chosen)), html("p", {}, type.members), ...tables];
+    const leftOut = !byId("main-partners").checked && graphs[byId("graph").value].leftOut[chosen];
+    const rest = leftOut ? aside(`Its ${whole(leftOut)} sparsest connections were not considered.`) : "";
+    return [html("h3", {}, typeLink(chosen)), html("p", {}, type.members), ...tables, rest];
   }
 
   function likelyBlocks(graph, stop, threshold) {
     return graph.pre
       .map((pre, at) => ({ pre, post: graph.post[at], links: graph.links[at], chance: graph.probability[at][stop] }))
-      .filter(({ pre, post, chance }) => chance >= threshold && (chosen === null || pre === chosen || post === chosen))
+      .filter(({ pre, post, chance }) => chance >= threshold && (chosen === null ? angles.has(pre) && angles.has(post) : pre === chosen || post === chosen))
       .map((block) => ({ ...block, figure: smallPercent(block.chance), weight: block.links * block.chance }));
   }
 
@@ -134,8 +136,7 @@
     byId("threshold-value").value = smallPercent(threshold);
     const isMain = byId("main-partners").checked;
     const blocks = (isMain ? mainBlocks(graph) : likelyBlocks(graph, stop, threshold)).sort((a, b) => b.chance - a.chance);
-    // The strongest block is stored first.
-    const strongest = isMain ? blocks[0]?.chance : Math.max(...(graph.probability[0] ?? [1]));
+    const strongest = isMain ? blocks[0]?.chance : graph.strongest;
     for (const id of ["distance", "threshold"]) byId(id).parentElement.classList.toggle("idle", isMain);
     const drawn = blocks.filter(({ pre, post }) => angles.has(pre) && angles.has(post));
     lines.replaceChildren(...drawn.map((block) => makeLine(block, graph.directed, strongest)).reverse());
@@ -145,14 +146,15 @@
       node.classList.toggle("dim", chosen !== null && label !== chosen && !involved.has(label));
     }
     byId("partners").replaceChildren(...describePartners(blocks, graph.directed));
+    remember("circuit", { graph: byId("graph").value, isMain, chosen, stops: [stop, byId("threshold").value] });
   }
 
-  function showGraph() {
+  function showGraph(stops) {
     const graph = graphs[byId("graph").value];
     byId("distance").max = graph.distances.length - 1;
-    byId("distance").value = graph.start;
+    byId("distance").value = stops?.[0] ?? graph.start;
     byId("threshold").max = thresholds.length - 1;
-    byId("threshold").value = graph.threshold;
+    byId("threshold").value = stops?.[1] ?? graph.threshold;
     draw();
   }
 
@@ -166,7 +168,7 @@
     draw();
   });
   byId("graph").append(...graphs.map((graph, at) => html("option", { value: at }, graph.name)));
-  byId("graph").addEventListener("change", showGraph);
+  byId("graph").addEventListener("change", () => showGraph());
   byId("main-partners").addEventListener("input", draw);
   for (const id of ["distance", "threshold"]) {
     byId(id).addEventListener("input", () => {
@@ -174,5 +176,11 @@
       draw();
     });
   }
-  showGraph();
+  const last = settings.circuit;
+  if (graphs[last?.graph]) {
+    byId("graph").value = last.graph;
+    byId("main-partners").checked = last.isMain;
+    chosen = angles.has(last.chosen) ? last.chosen : null;
+  }
+  showGraph(last?.stops);
 })();

@@ -24,6 +24,13 @@ const aside = (...children) => html("p", { class: "aside" }, ...children);
 const section = (id, heading, ...children) => html("section", { id }, html("h2", {}, heading), ...children);
 const wide = (child) => html("div", { class: "wide" }, child);
 
+// What the reader chose outlives a reload, on whichever page that happens.
+const settings = { ...history.state?.settings };
+function remember(name, value) {
+  settings[name] = value;
+  history.replaceState({ ...history.state, settings }, "");
+}
+
 const PREPOSITIONS = { inputs: "from", outputs: "to", partners: "with" };
 const severalGraphs = new Set(data.pages.channels.map(({ graph }) => graph)).size > 1;
 const where = ({ graph }) => (severalGraphs ? ` (${graph})` : "");

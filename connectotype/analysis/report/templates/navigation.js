@@ -35,7 +35,7 @@
     const [name, content] = contentAt(location.hash) ?? [];
     const scrolled = history.state?.scrolled;
     const entered = history.state?.entered ?? first;
-    history.replaceState({ ...history.state, entered, filter: currentFilter() }, "");
+    history.replaceState({ ...history.state, entered, settings }, "");
     first = false;
     byId("overview").hidden = Boolean(content);
     page.hidden = !content;

@@ -33,8 +33,6 @@ function allTypesPage() {
   return [html("h1", {}, `All ${counted(types.length, "type")}`), list];
 }
 
-const currentFilter = () => [byId("search").value, byId("least-sure").checked];
-
 (function everyCell() {
   const { cells, types } = data;
   const text = (row) => [cells.id[row], types[cells.type[row]].name, cells.reference?.[row] ?? ""].join("\n").toLowerCase();
@@ -55,15 +53,14 @@ const currentFilter = () => [byId("search").value, byId("least-sure").checked];
     byId("cell-table").replaceChildren(cellTable(rows, true));
   }
 
-  // The filter outlives a reload, on whichever page that happens.
-  function remember() {
-    filter();
-    markCutOff();
-    history.replaceState({ ...history.state, filter: currentFilter() }, "");
+  for (const id of ["search", "least-sure"]) {
+    byId(id).addEventListener("input", () => {
+      filter();
+      markCutOff();
+      remember("filter", [byId("search").value, byId("least-sure").checked]);
+    });
   }
-
-  for (const id of ["search", "least-sure"]) byId(id).addEventListener("input", remember);
-  [byId("search").value, byId("least-sure").checked] = history.state?.filter ?? ["", false];
+  [byId("search").value, byId("least-sure").checked] = settings.filter ?? ["", false];
   filter();
 })();
 

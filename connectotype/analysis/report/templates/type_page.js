@@ -25,12 +25,12 @@ const typePage = (() => {
     const parts = [given.has(row) ? "was given this type." : `is in this type with a confidence of ${percent(cells.confidence[row])}.`];
     if (doubt) parts.push(` Its wiring suggests ${doubt[1] || "another"}, by ${amount(doubt[2])} nats.`);
     else if (rival >= 0) parts.push(" The runner-up is ", typeLink(rival), `, at ${percent(cells.runnerUpConfidence[row])}.`);
+    if (!doubt && cells.runnerUpConfidence[row] > cells.confidence[row]) parts.push(" It stays all the same, as types are chosen for all cells together.");
     if (!cells.links[row]) parts.push(" It has no links.");
-    const likest = rowsOf(pages.nearest, cells.type[row])[0]?.other ?? -1;
     return [
       html("p", { id: "chosen-cell" }, "Cell ", html("strong", {}, cells.id[row]), " ", ...parts),
       html("div", { class: "controls" }, review(row)),
-      comparing.ownWiring(row, labelOf.get(doubt?.[1]) ?? (rival >= 0 ? rival : likest)),
+      comparing.ownWiring(row),
       comparing.twin(row),
       html("h2", {}, "Its type"),
     ];
@@ -77,11 +77,12 @@ const typePage = (() => {
     const hasRange = rows[0].low !== null;
     const bar = (row) => `background-size: ${(100 * numberIn(row.synapses)) / numberIn(rows[0].synapses)}% 70%`;
     const unit = channel.unit[0].toUpperCase() + channel.unit.slice(1);
-    const headings = ["Type", `#${unit}`, hasRange && "#Range", "#Share", hasRange && "#Cells", hasReach && "#Reach"];
+    const headings = ["Type", `#${unit}`, ...pages.groups.map((name) => `#${name}`), hasRange && "#Range", "#Share", hasRange && "#Cells", hasReach && "#Reach"];
     const body = rows.map((row) =>
       [
         textCell(html("span", { class: "name" }, typeLink(row.partner)), " ", html("span", { class: "hint" }, types[row.partner].hint)),
         html("td", { class: "number bar", style: bar(row) }, row.synapses),
+        ...pages.groups.map((_, at) => numberCell(row[`group${at}`] ?? "–")),
         hasRange && numberCell(`${row.low}–${row.high}`),
         numberCell(row.share),
         hasRange && numberCell(row.cells_linked),
@@ -100,7 +101,7 @@ const typePage = (() => {
         : "Share is a partner's part of all that the cell has in that direction.",
       rows.some((row) => row.reach !== null) ? ` Reach is the median distance that those links span${data.placesLearned ? " on the learned map" : ""}.` : "",
     ];
-    return section("type-partners", "Main partners", html("div", { class: "columns" }, ...tables), aside(...key));
+    return section("type-partners", "Main partners", html("div", { class: pages.groups.length > 2 ? "wide" : "columns" }, ...tables), aside(...key));
   }
 
   function nearest(label) {
@@ -139,7 +140,8 @@ const typePage = (() => {
       const rest = leaves.length > NAMED_IN_BRANCH ? `and ${whole(leaves.length - NAMED_IN_BRANCH)} more` : "";
       steps.push(html("li", {}, ...named, html("span", { class: "hint" }, rest)));
     }
-    const key = aside("The branches that it joins on the way up the tree, the nearest first.");
+    const groups = groupsOf(label).map(([level, [name, size]]) => ` At level ${level} it is in ${name}, of ${counted(size, "cell")}.`);
+    const key = aside("The branches that it joins on the way up the tree, the nearest first.", ...groups);
     return section("type-tree", "Its place in the tree", html("ol", { class: "branch" }, ...steps), key);
   }
 
