@@ -97,6 +97,7 @@ class Run(Results):
     folder: Path | None = None
     cells: pd.DataFrame | None = field(default=None, repr=False)
     record: RunRecord | None = field(default=None, repr=False)
+    _whole: Run | None = field(default=None, repr=False)
 
     @cached_property
     def _kept(self) -> RunRecord:
@@ -125,6 +126,8 @@ class Run(Results):
     @cached_property
     def connectome(self) -> Connectome:
         """The data as they were given, but for the labels."""
+        if self._whole is not None:
+            return self._whole.connectome.subset(self.types.index)
         modelled = self._posterior.connectome
         return stored_connectome(self._kept.inputs, modelled, self.cells, self.spec.reading)
 
@@ -148,9 +151,8 @@ class Run(Results):
         kept = ~are_untyped(self.types) | (self._posterior.connectome.degrees > 0)
         if kept.all():
             return self
-        return replace(
-            self, trace=part_of(self.trace, kept), types=self.types[kept], record=self._kept
-        )
+        trace, types = part_of(self.trace, kept), self.types[kept]
+        return replace(self, trace=trace, types=types, record=self._kept, _whole=self)
 
     @cached_property
     def _levels(self) -> Levels:

@@ -83,3 +83,17 @@ def test_a_name_on_cells_without_links_stays_theirs_alone():
     assert list(run.types["type"] == "C") == list(stale)
     assert pd.unique(run.types["type"][~stale & (TYPES == 2)]).tolist() == ["new-01"]
     assert "'C'" in " ".join(run.summary["warnings"])
+
+
+def test_a_suffix_goes_only_where_it_agrees_with_the_side_column():
+    labels = np.array(["Mi1_L", "Mi1_R", "Tm1_L", "Tm1_R"], dtype=object)
+    tissue = replace(connectome_of(np.ones((4, 4))), known_types=labels)
+    for sides, expected in (([0, 1, 0, 1], ["Mi1", "Mi1", "Tm1", "Tm1"]), ([0, 0, 1, 1], labels)):
+        found = read_labels(replace(tissue, sides=np.array(sides)), None)
+        assert list(found.connectome.known_types) == list(expected)
+
+
+def test_a_catch_all_label_stays_with_its_cells_and_does_not_spread():
+    tissue = given(["a", "b", "c", "d", "GNG_unmatched", "GNG_unmatched"])
+    found = fit(tissue).types["type"]
+    assert list(found == "GNG_unmatched") == list(SHOWN & (TYPES > 3))

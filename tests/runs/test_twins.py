@@ -10,7 +10,9 @@ import pytest
 import connectotype as ct
 from connectotype.analysis.grouping.partitions import adjusted_rand
 from connectotype.annotate import naming
+from connectotype.annotate.twins import given_twins
 from connectotype.runs import kinship
+from connectotype.wiring.twins import find_twins
 from tests import wired
 
 # On each side: 80 cells that are a type each, 12 that cannot be told apart, and one with no twin.
@@ -126,3 +128,40 @@ def test_sides_that_search_kept_apart_are_mended_or_told_of(monkeypatch, n_astra
     is_told = any("Hardly any type spans" in each for each in run.summary["warnings"])
     assert is_told == (n_astray == 2)
     assert is_told or (ct.twins(run).loc[LEFT, "twin"] == RIGHT).mean() > 0.95
+
+
+BRAIN = wired.connectome_of(COUNTS, sides=SIDES)
+UNTOLD = SINGLE + np.arange(ALIKE)
+
+
+def test_given_pairs_and_labels_settle_what_wiring_cannot():
+    names = np.full(len(TYPES), None)
+    names[UNTOLD], names[UNTOLD[::-1] + len(HALF)] = [[f"pair {k}" for k in UNTOLD]] * 2
+    named = replace(BRAIN, cells=BRAIN.cells.assign(pair=names))
+    seeded = find_twins(named, TYPES, seeds=given_twins(named, "pair")).twin[UNTOLD]
+    assert list(seeded) == list(UNTOLD[::-1] + len(HALF))
+    obeying = find_twins(replace(BRAIN, known_types=names), TYPES).twin[UNTOLD]
+    assert (obeying == seeded).mean() > 0.5
+    assert not set(obeying[obeying != seeded]) & set(seeded)
+
+
+def test_shape_scores_pair_cells_that_wire_alike():
+    cells = np.arange(len(HALF))
+    shapes = ct.Graph.from_pairs(len(TYPES), cells, cells + len(HALF), directed=False)
+    without, with_shapes = (
+        (
+            find_twins(replace(BRAIN, similarity=each), TYPES).twin[UNTOLD] == UNTOLD + len(HALF)
+        ).sum()
+        for each in (None, shapes)
+    )
+    assert with_shapes >= without + 2
+
+
+def test_with_sides_and_animals_a_cell_has_a_twin_and_a_counterpart():
+    other = wired.connectome_of(
+        COUNTS * (np.random.default_rng(1).random(COUNTS.shape) < 0.9), sides=SIDES
+    )
+    twins = ct.twins(wired.fit(ct.combine_animals({"a": BRAIN, "b": other})))
+    left = twins.loc[[f"a:{each}" for each in LEFT]]
+    assert (left["twin"] == [f"a:{each}" for each in RIGHT]).mean() > 0.9
+    assert (left["counterpart"] == [f"b:{each}" for each in LEFT]).mean() > 0.9

@@ -1,10 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from connectotype.datasets.animals import shared_graphs
 from connectotype.wiring import registration
-from tests.wired import connectome_of, counts_of, graph_of
+from tests.wired import connectome_of, counts_of, graph_of, ring_of
 
 TYPES = np.repeat(np.arange(6), 10)
 CHANCE = np.where(np.random.default_rng(1).random((6, 6)) < 0.35, 0.8, 0.01)
@@ -58,3 +59,18 @@ def test_no_name_takes_more_than_its_capacity():
 def test_a_cell_unlike_every_name_stays_unnamed():
     found = registration._sinkhorn(np.array([[0.9], [0.1]]), np.array([5.0]), 0.02, 0.45)
     np.testing.assert_allclose(found.ravel(), [1, 0], atol=1e-3)
+
+
+def test_shape_scores_name_two_types_that_wire_alike():
+    chance = ring_of(4)[np.ix_([0, 1, 2, 3, 3], [0, 1, 2, 3, 3])]
+    types = np.repeat(np.arange(5), 30)
+    reference, animal = (connectome_of(counts_of(types, chance, seed=k)) for k in (0, 1))
+    shapes = sparse.csr_array(np.eye(len(types)))
+    without, with_shapes = (
+        (register(reference, types, animal, each).probabilities.argmax(axis=1) == types)[
+            types > 2
+        ].mean()
+        for each in (None, shapes)
+    )
+    assert without < 0.8
+    assert with_shapes > 0.9

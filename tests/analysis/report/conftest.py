@@ -29,7 +29,7 @@ def open_page(tmp_path_factory):
         path.write_text(text, encoding="utf-8")
         options = {"offline": True, "permissions": ["clipboard-read", "clipboard-write"]}
         page = (beside.context if beside else browser.new_context(**options)).new_page()
-        page.on("pageerror", lambda error: events.append(str(error)))
+        page.on("pageerror", lambda error: events.append(error.stack))
         page.on("console", lambda message: events.append(message.text))
         page.on("request", lambda it: it.url[:5] in ("file:", "data:") or events.append(it.url))
         page.goto(path.as_uri())

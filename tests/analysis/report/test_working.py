@@ -9,6 +9,8 @@ import pytest
 
 import connectotype as ct
 from connectotype.analysis.explanations.words import in_words
+from connectotype.analysis.plots.layout import Layout
+from connectotype.analysis.report import contents
 from tests import wired
 
 NAMES = np.array(["Mi1", "Mi10", "L1 " + "long" * 30, "=T4"], dtype=object)
@@ -182,4 +184,56 @@ def test_a_figure_is_what_its_name_says(run, tmp_path, capsys, ending, start):
     )
     assert ".pdf" in wired.printed_by(
         capsys, "report", run.folder, "--out", tmp_path / "a.eps", status=2
+    )
+
+
+def test_the_circuit_and_the_level_outlast_a_reload(page):
+    page.press("#threshold", "End")
+    page.locator("#ring .node").first.dispatch_event("click")
+    page.locator("#level-table input").last.check()
+    parts = ["#partners", "#threshold-value", "#level-groups"]
+    before = [page.inner_text(each) for each in parts]
+    page.reload()
+    assert [page.inner_text(each) for each in parts] == before
+    assert "These are the run's types" in before[2]
+    assert not page.is_checked("#main-partners")
+
+
+def test_a_distance_is_shown_as_its_range(page):
+    assert re.fullmatch(r"[\d.]+ to [\d.]+|over [\d.]+", page.inner_text("#distance-value"))
+
+
+def test_each_level_lists_all_the_types(page, run):
+    page.locator("#level-table input").first.check()
+    assert len(rows_of(page, "#level-groups")) == ct.levels(run)["groups"][1]
+    assert page.locator("#level-groups a").count() == run.summary["n_types"]
+
+
+def test_the_differences_are_those_of_contrast_and_lead_to_the_types(page, run):
+    first = ct.contrast(run, "side").iloc[0]
+    assert rows_of(page, "#difference-table")[0][0].startswith(first["pre_type"])
+    page.locator("#scatter a").last.dispatch_event("click")
+    page.wait_for_selector("#page h1")
+    assert page.inner_text("#page h1").strip() == first["pre_type"]
+
+
+def test_a_cell_is_set_against_the_type_that_explain_names(page, run):
+    for cell in ("c0", "c1", "c2", "c203"):
+        visit(page, f"#cell={cell}")
+        heading = page.locator("#cell-wiring th").last.inner_text()
+        assert heading == ct.explain(run, cell=cell)["runner_up"]
+
+
+def test_on_a_phone_a_types_cells_take_the_whole_width(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert 300 < page.locator("#type-table td.list").first.bounding_box()["width"] < 390
+
+
+def test_the_slider_knows_partners_that_are_off_the_ring(run, monkeypatch):
+    monkeypatch.setattr(contents, "CROWDED", 1)
+    circuit = contents.circuit_data(Layout.of(run, None))
+    ((shown,), (graph,)) = circuit["shown"], circuit["graphs"]
+    assert (
+        len({post for pre, post in zip(graph["pre"], graph["post"], strict=True) if pre == shown})
+        == 4
     )
