@@ -27,6 +27,8 @@ _ANIMALS = {
     for source, target in (
         ("hemibrain_local", "flywire_local"),
         ("hemibrain_fan", "flywire_fan"),
+        ("flywire_local", "hemibrain_local"),
+        ("flywire_fan", "hemibrain_fan"),
         ("cook", "male_worm"),
         ("cook", "witvliet8"),
         ("witvliet8", "celegans"),

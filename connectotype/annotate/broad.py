@@ -6,6 +6,7 @@ cells show it: without their labels, they would go there too.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,6 +43,7 @@ def name_broad_classes(
     names: tuple[str, ...],
     guesses: HeldOutGuesses | None,
     scores: LabelScores | None,
+    features: Sequence[np.ndarray] = (),
 ) -> tuple[Assignments, LabelScores | None, HeldOutGuesses | None]:
     """Also returns `scores` less the candidates that are finer groups of a cell's own name,
     and the held-out cells as this names them.
@@ -59,8 +61,8 @@ def name_broad_classes(
     due = np.bincount(numbers) * (known >= 0).mean()
     is_new = ~pd.Index(group_names).isin(names)
 
-    if guesses and (tried := _trial_of_forest(connectome, known, guesses)) is not None:
-        probabilities = class_probabilities(connectome, known)
+    if guesses and (tried := _trial_of_forest(connectome, known, guesses, features)) is not None:
+        probabilities = class_probabilities(connectome, known, None, features)
         cells = np.flatnonzero(known < 0)
         named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
         two, shares = best_two(probabilities[cells])
@@ -120,12 +122,15 @@ def _scattered(known: np.ndarray, groups: np.ndarray, moved: np.ndarray) -> np.n
 
 
 def _trial_of_forest(
-    connectome: Connectome, known: np.ndarray, guesses: HeldOutGuesses
+    connectome: Connectome,
+    known: np.ndarray,
+    guesses: HeldOutGuesses,
+    features: Sequence[np.ndarray],
 ) -> np.ndarray | None:
     """(held-out cell, name) probabilities of a forest, unless the model names them better."""
     if guesses.right.mean() >= _POOR or known.max() >= _MOST_CLASSES:
         return None
-    tried = class_probabilities(connectome, known, guesses.held_out)[guesses.held_out]
+    tried = class_probabilities(connectome, known, guesses.held_out, features)[guesses.held_out]
     lead = (tried.argmax(axis=1) == known[guesses.held_out]).mean() - guesses.right.mean()
     is_ample = np.count_nonzero(known >= 0) >= _AMPLE_LABELS * (known.max() + 1)
     needed = 0 if is_ample else max(_LEAD_OF_FOREST, 1 / np.sqrt(len(tried)))

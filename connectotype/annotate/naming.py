@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,7 @@ class Naming:
     guesses: HeldOutGuesses | None
     threads: int
     seeds: np.ndarray | None = None
+    features: Sequence[np.ndarray] = ()
 
 
 def name_cells(assignments: Assignments, naming: Naming, twins: Twins | None) -> Assignments:
@@ -87,7 +89,7 @@ def _after_labels(
     is_whole = connectome.n_cells == naming.labels.connectome.n_cells
     if is_whole:
         assignments, scores, guesses = name_broad_classes(
-            assignments, connectome, names, guesses, scores
+            assignments, connectome, names, guesses, scores, naming.features
         )
     if is_whole and _is_transfer(connectome):
         labelled = np.isin(connectome.animal_numbers, connectome.animal_numbers[known >= 0])

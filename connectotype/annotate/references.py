@@ -18,9 +18,8 @@ from connectotype.datasets import Connectome, Graph, combine_animals
 from connectotype.datasets.animals import shared_graphs
 from connectotype.models.choices import PARTNERS
 from connectotype.support.errors import InputError
+from connectotype.wiring.registration import DENSER
 
-# A graph with so many times the other's links for each cell is cut to match it.
-_DENSER = 1.5
 # A reference's cell with less confidence stands for its name only if no other can.
 _FIRM = 0.5
 _NEIGHBOURS, _AXES = 3, 8
@@ -125,11 +124,8 @@ def _alike(*graphs: Graph) -> list[Graph]:
     both_sized = all(len(np.unique(each.values)) > 1 for each in graphs)
     matched = []
     for graph in graphs:
-        if len(graph.pre) > _DENSER * sparsest * graph.n_cells > 0:
-            values, counts = np.unique(graph.values, return_counts=True)
-            left = counts[::-1].cumsum()[::-1]
-            kept = graph.values >= values[np.abs(np.log(left / sparsest / graph.n_cells)).argmin()]
-            graph = replace(graph.with_links(kept), min_counts=None)
+        if len(graph.pre) > DENSER * sparsest * graph.n_cells > 0:
+            graph = graph.strongest(sparsest * graph.n_cells)
         matched.append(graph if both_sized else graph.presence())
     return matched
 

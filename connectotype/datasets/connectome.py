@@ -134,6 +134,12 @@ class Graph:
         shown = self.with_links(~np.isin(self.keys(self.pre, self.post), hidden))
         return replace(shown, unobserved=pairs[pairs[:, 0] != pairs[:, 1]])
 
+    def strongest(self, count: float) -> Graph:
+        """Cut at the threshold that leaves nearest to `count` links."""
+        values, counts = np.unique(self.values, return_counts=True)
+        least = values[np.abs(np.log(counts[::-1].cumsum()[::-1] / count)).argmin()]
+        return replace(self.with_links(self.values >= least), min_counts=None)
+
     def with_links(self, kept: np.ndarray) -> Graph:
         """The same graph with only the links that the mask `kept` marks."""
         return replace(self, pre=self.pre[kept], post=self.post[kept], values=self.values[kept])

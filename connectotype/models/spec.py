@@ -35,13 +35,14 @@ if TYPE_CHECKING:
 _CHOICES = {"protocol": Protocol, "block_prior": BlockPrior, "curve": CurveShape}
 _LEAST_RESOLUTION, _MOST_RESOLUTION = -30, 3
 _PAPER_OPTIONS = ("protocol", "likelihood", "features", "profile")
-_OF_PARTNERS_ALONE = ("places", "resolution", "neuropils")
+_OF_PARTNERS_ALONE = ("places", "resolution")
 _PARTNER_OPTIONS = (
     "likelihood",
     "features",
     "degree_correction",
     "within",
     "only",
+    "neuropils",
     *_OF_PARTNERS_ALONE,
 )
 _NOT_OPTIONS = ("reading", "labels", "truth", "reference", "twins", "twin_column", "depth_axis")
@@ -196,6 +197,7 @@ class ModelSpec:
         from connectotype.models.pairs.paper import paper_models
         from connectotype.models.pairs.ready_made import build_model
         from connectotype.models.partners.ready_made import partner_model
+        from connectotype.models.partners.traits import neuropil_traits
 
         options = self._given()
         if self.likelihood in (PARTNERS, PAIRS):
@@ -208,7 +210,11 @@ class ModelSpec:
         if options.pop("protocol", None):
             return paper_models(connectome, **options)
         if self.model is None:
-            return [build_model(connectome, depth_axis=self.depth_axis, **options)]
+            regions = connectome.neuropils if options.pop("neuropils", True) else None
+            with build_model(connectome, depth_axis=self.depth_axis, **options) as ready_made:
+                if regions is not None:
+                    neuropil_traits(regions, ready_made["types"])
+            return [ready_made]
         model = self.model(connectome) if callable(self.model) and not self.is_built else self.model
         if not isinstance(model, pm.Model):
             raise InputError(

@@ -256,6 +256,8 @@ def _make_run(
 
 def _type_cells(task: Task, engine: Engine, seed: int) -> tuple[Sampled, Any, Assignments]:
     """Sample and annotate. The trace and the assignments are of the user's own cells."""
+    from connectotype.wiring.classes import feature_columns
+
     connectome, threads = task.labels.connectome, engine.usable_cores
     if task.subset is not None:
         sampled, trace, assignments = retype(task.subset, task.plan, engine, seed)
@@ -266,6 +268,8 @@ def _type_cells(task: Task, engine: Engine, seed: int) -> tuple[Sampled, Any, As
     sampled = sample(selection, task.declared, engine, seed, pairs_twins=not is_joined)
     guesses = sampled.held_out
     fitted = sampled.posterior, sampled.model, guesses
-    naming = Naming(task.labels, task.reference, *fitted, threads, task.seeds)
+    spec = task.plan.spec
+    features = feature_columns(connectome, spec.features, spec.neuropils is not False)
+    naming = Naming(task.labels, task.reference, *fitted, threads, task.seeds, features)
     assignments = name_cells(sampled.assignments(threads), naming, sampled.selection.twins)
     return sampled, own_part(sampled.trace, connectome) if is_joined else sampled.trace, assignments

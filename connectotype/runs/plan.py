@@ -27,11 +27,7 @@ _LEAST_CHAINS, _LEAST_DRAWS, _MOST_CHAINS = 2, 4, {PARTNERS: 8, PAIRS: 4}
 _SAMPLER_OPTIONS = (*LEAST, "schedule")
 EFFORT_OPTIONS = ("chains", *_SAMPLER_OPTIONS)
 _IDLE = {
-    PAIRS: {
-        "places": "it learns none",
-        "resolution": "it infers its own",
-        "neuropils": "it uses none",
-    },
+    PAIRS: {"places": "it learns none", "resolution": "it infers its own"},
     PARTNERS: {"auxiliary": "its blocks are integrated out, so one class stands for them all"},
 }
 

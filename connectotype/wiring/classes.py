@@ -6,11 +6,14 @@ a cell and its partners lie, its degrees, its totals by class, and the labels of
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from connectotype.datasets import Connectome, filled_positions
+from connectotype.datasets import Connectome, category_column, filled_positions, numeric_column
 from connectotype.wiring.layers import discriminant_axes
 from connectotype.wiring.places import adjacency
 from connectotype.wiring.profiles import coarse_clusters, indicator, log_degrees, profiles
@@ -18,16 +21,20 @@ from connectotype.wiring.profiles import coarse_clusters, indicator, log_degrees
 _TREES, _LEAF = 200, 2
 # Of the columns, at each split of a tree.
 _SHARE_TRIED, _MOST_TRIED = 0.3, 40
-_MOST_LABELS, _NEARBY = 20_000, 30
+_MOST_LABELS, _NEARBY, _CATEGORIES = 20_000, 30, 32
 
 
 def class_probabilities(
-    connectome: Connectome, known: np.ndarray, held_out: np.ndarray | None = None
+    connectome: Connectome,
+    known: np.ndarray,
+    held_out: np.ndarray | None = None,
+    features: Sequence[np.ndarray] = (),
 ) -> np.ndarray:
     """(cell, class). `known` numbers the classes from 0, and is -1 elsewhere.
 
     A labelled cell's row is from the trees that did not see it. Its label still counts in its
-    cluster's votes, so only a cell that is `held_out` gives a fair test.
+    cluster's votes, so only a cell that is `held_out` gives a fair test. `features` are further
+    (cell, column) arrays of evidence.
     """
     from sklearn.ensemble import RandomForestClassifier
 
@@ -45,7 +52,8 @@ def class_probabilities(
     # Partners count by their guessed classes, so labelled and other cells have like totals.
     totals = profiles(views, sparse.csr_array(votes * (votes > 0.05), dtype="f4")).toarray()
     places = _position_features(connectome, views, degrees, known)
-    evidence = np.hstack([degrees, *places, votes, totals, (members.T @ totals)[groups] / sizes])
+    of_cluster = (members.T @ totals)[groups] / sizes
+    evidence = np.hstack([degrees, *places, *features, votes, totals, of_cluster])
     share = min(_SHARE_TRIED, _MOST_TRIED / evidence.shape[1])
     # It sets the reported names, so it does not follow the sampler's seed.
     forest = RandomForestClassifier(
@@ -56,6 +64,22 @@ def class_probabilities(
     probabilities[:, forest.classes_] = forest.predict_proba(evidence)
     probabilities[np.ix_(shown, forest.classes_)] = forest.oob_decision_function_
     return probabilities
+
+
+def feature_columns(
+    connectome: Connectome, columns: Sequence[str], neuropils: bool
+) -> list[np.ndarray]:
+    """What the model is told of each cell, for `class_probabilities`."""
+    regions = connectome.neuropils.T if neuropils and connectome.neuropils is not None else ()
+    coded, found = [pd.factorize(each)[0] for each in regions], []
+    for column in columns:
+        if (categories := category_column(connectome, column)) is not None:
+            coded.append(categories.codes)
+        else:
+            values = numeric_column(connectome, column)[:, None]
+            found.append(np.nan_to_num(values, nan=np.nanmedian(values)))
+    commonest = (np.argsort(-np.bincount(x[x >= 0]), kind="stable")[:_CATEGORIES] for x in coded)
+    return found + [codes[:, None] == kept for codes, kept in zip(coded, commonest, strict=True)]
 
 
 def _position_features(

@@ -3,7 +3,8 @@
 Its types are first matched to the names by their blocks. From there, and from other starts, each
 cell's totals by named partner are compared with those of each name's labelled cells. The names of
 its partners are guesses too, so all are annealed together. Sizes count by their ranks, and a name
-that the animal seems to lack is left out of the reference as well.
+that the animal seems to lack is left out of the reference as well. A larger animal is also matched
+the other way round, which finds the part of it that the reference covers.
 """
 
 from __future__ import annotations
@@ -13,6 +14,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.random import Generator
 from scipy import sparse
 from scipy.stats import rankdata
 
@@ -22,9 +25,16 @@ from connectotype.wiring.block_matching import match_blocks
 from connectotype.wiring.profiles import indicator
 
 Views = list[sparse.csr_array]
+Graphs = list[tuple[Graph, Graph]]
 
 # Cells x names x names. Past this, only the names that blocks matched are compared.
 _MOST_WORK = 3e7
+# A graph with so many times the other's links is cut to match it.
+DENSER = 1.5
+# An animal of so many times the cells may hold the reference, in the types of which it fills this.
+_LARGER, _INSIDE = 1.4, 0.25
+# A few names fit some part of any animal. The search takes dense tables of the animal's types.
+_LEAST_NAMES, _MOST_TYPES, _AS_WELL = 10, 3000, 0.8
 _ROUNDS, _SINKHORN_STEPS = 25, 15
 # In units of cosine: at the first start, at later ones, and at the end.
 _FIRST_TEMPERATURE, _RESTART_TEMPERATURE, _FINAL_TEMPERATURE = 0.1, 0.07, 0.02
@@ -70,15 +80,60 @@ def register(
     """
     graphs = [(reference.graphs[a], animal.graphs[b]) for a, b in shared_graphs(reference, animal)]
     graphs = [pair for pair in graphs if all(len(each.pre) for each in pair)]
-    probabilities = np.zeros((animal.n_cells, known.max() + 1))
+    votes = np.zeros((animal.n_cells, known.max() + 1), np.float32)
     if not graphs:
-        return Registration(probabilities, np.zeros(animal.n_cells))
-    # It sets the fit's labels, so it does not follow the sampler's seed.
-    rng, votes = np.random.default_rng(0), np.zeros(probabilities.shape, np.float32)
-    starts = match_blocks(graphs, known, types, rng)[:3]
+        return Registration(votes, np.zeros(animal.n_cells))
     if shapes is not None and shapes.nnz:
         votes = (shapes.astype("f4").power(-1) @ indicator(known, known.max() + 1)).toarray()
-    is_large = max(animal.n_cells, len(known)) * (known.max() + 1) ** 2 > _MOST_WORK
+    # It sets the fit's labels, so it does not follow the sampler's seed.
+    rng = np.random.default_rng(0)
+    starts = match_blocks([(a, _as_sparse(b, a)) for a, b in graphs], known, types, rng)
+    whole = _refine(graphs, known, types, starts, votes, rng)
+    is_searchable = known.max() + 1 >= _LEAST_NAMES and types.max() < _MOST_TYPES
+    if animal.n_cells <= _LARGER * len(known) or not is_searchable:
+        return whole
+    part = _register_part(graphs, known, types, votes, rng)
+    # The rest of the animal takes the names too if it fits them as well, as a second side does.
+    inside = part.probabilities.any(axis=1)
+    if inside.all() or not inside.any():
+        return part if inside.any() else whole
+    rest, found = (
+        x.probabilities[at].max(1).mean() for x, at in ((whole, ~inside), (part, inside))
+    )
+    return whole if rest >= _AS_WELL * found else part
+
+
+def _register_part(
+    graphs: Graphs, known: np.ndarray, types: np.ndarray, votes: np.ndarray, rng: Generator
+) -> Registration:
+    """Find the reference within a larger animal, by giving its cells the animal's own types."""
+    units, sizes = np.unique(known, return_inverse=True)[1], np.bincount(types)[:, None]
+    given, starts = indicator(known, known.max() + 1), []
+    for each in match_blocks([(b, _as_sparse(a, b)) for a, b in graphs], types, units, rng):
+        counts = each.T @ given
+        starts.append((counts / np.maximum(counts.sum(1, keepdims=True), sizes / 2))[types])
+    inside, found = np.mean(starts[:2], axis=0).sum(axis=1) > _INSIDE, np.zeros_like(votes)
+    rows, similarity = np.where(inside, np.cumsum(inside) - 1, -1), np.zeros(len(types))
+    graphs = [(theirs, own.renumbered(rows, int(inside.sum()))) for theirs, own in graphs]
+    if graphs := [pair for pair in graphs if len(pair[1].pre)]:
+        own_types, starts = pd.factorize(types[inside])[0], [x[inside].astype("f4") for x in starts]
+        found[inside], similarity[inside] = _refine(
+            graphs, known, own_types, starts, votes[inside], rng
+        )
+    return Registration(found, similarity)
+
+
+def _refine(
+    graphs: Graphs,
+    known: np.ndarray,
+    types: np.ndarray,
+    starts: list[np.ndarray],
+    votes: np.ndarray,
+    rng: Generator,
+) -> Registration:
+    """Anneal every cell's name from the best `starts`. `votes` are those of shapes."""
+    probabilities = np.zeros(votes.shape)
+    is_large = max(len(types), len(known)) * (known.max() + 1) ** 2 > _MOST_WORK
     used = np.max([each.sum(axis=0) for each in (*starts[:2], votes)], axis=0) > 0.2 * is_large
     used = np.flatnonzero(used | (not is_large) | (not used.any()))
     kept = np.isin(known, used) | (known < 0)
@@ -131,10 +186,19 @@ def _fit(
     return fit * np.interp(around / 2, _ILL_FITTING, (0, 1))
 
 
-def _rank_links(graphs: list[tuple[Graph, Graph]], thinned: bool) -> tuple[Views, Views]:
+def _as_sparse(graph: Graph, other: Graph) -> Graph:
+    """Less its weakest links, if it has far more than `other` would among as many cells."""
+    # More cells may be more of the same circuit, or other circuits: halfway between the two.
+    times = graph.n_cells / other.n_cells
+    most = len(other.pre) * max(times, times**1.5)
+    return graph.strongest(most) if len(graph.pre) > DENSER * most else graph
+
+
+def _rank_links(graphs: Graphs, thinned: bool) -> tuple[Views, Views]:
     """Both animals' links by rank. If `thinned`, those past the sparser one's density fade out."""
     both: tuple[Views, Views] = [], []
-    for pair in graphs:
+    for theirs, own in graphs:
+        pair = theirs, _as_sparse(own, theirs) if thinned else own
         density = min(len(each.pre) / each.n_cells for each in pair)
         for views, graph in zip(both, pair, strict=True):
             rank = rankdata(-graph.values) / (
@@ -223,7 +287,7 @@ class _Weighting:
         bonus: np.ndarray,
         by_degree: float,
         unnamed: float,
-        rng: np.random.Generator,
+        rng: Generator,
     ) -> np.ndarray:
         sizes, n_cells = self.given.sum(axis=0), self.animal[0].shape[0]
         capacities = sizes * _CAPACITY * max(1, n_cells / len(self.given)), sizes * _CAPACITY
@@ -283,7 +347,7 @@ def _best_of_starts(
     weightings: list[_Weighting],
     start: np.ndarray | None,
     bonus: np.ndarray,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> np.ndarray:
     """The mean of several annealings, with nearly all the weight on the best."""
     ways = product(weightings, _DEGREE_WEIGHTS, _UNNAMED)

@@ -53,8 +53,8 @@ def test_links_in_pieces_give_the_same_main_partners(run, monkeypatch):
 
 
 def test_the_least_expected_links_are_found_among_a_part(run, monkeypatch):
-    whole = ct.analysis.spurious_links(run.trace, top=10)
-    monkeypatch.setattr(proofreading, "_MAX_SCREENED", 50)
     monkeypatch.setattr(partners, "_LINKS_TO_COUNT", 1)
     assert read_posterior(run.trace).affordable(200) == 2
+    whole = ct.analysis.spurious_links(run.trace, top=10)
+    monkeypatch.setattr(proofreading, "_MAX_SCREENED", 50)
     assert list(ct.analysis.spurious_links(run.trace, top=10)["pre"]) == list(whole["pre"])

@@ -45,7 +45,7 @@ def test_fit_without_a_compiler_says_only_its_own_words(tiny_files, tiny_run, tm
     )
     assert result.returncode == 0, result.stderr
     assert result.stdout.startswith("Found 3 types among 36 cells (seed 1).\nAgainst type")
-    ours = ("Note: ", "Warning: ", "Searching ", "Sampling ", "Drawing ")
+    ours = ("Note: ", "Warning: ", "Searching ", "Trying pairs ", "Sampling ", "Drawing ")
     assert [line for line in result.stderr.splitlines() if not line.startswith(ours)] == []
     assert (tmp_path / "types.csv").read_bytes() == (tiny_run.folder / "types.csv").read_bytes()
     assert "720575940621039145" in (tmp_path / "report.html").read_text(encoding="utf-8")

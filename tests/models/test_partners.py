@@ -94,7 +94,7 @@ REFUSALS = {
     "0 or more": lambda t: ct.Coarsening(-1, types=t),
     "after its Partners": lambda t: ct.Resemblance(1, types=t),
     "Its `strength` is 0 or more": lambda t: [partners(t), ct.Resemblance([1, 2], types=t)],
-    "cannot also have a Wiring": with_wiring,
+    "cannot also have the Wiring": with_wiring,
     "between 0 and 1": lambda t: partners(t, discount=0.0),
     "above 0": lambda t: partners(t, marks=[(GRAPH.values, 0.0, 1.0)]),
 }

@@ -1,12 +1,15 @@
 """The default on the worm, and its mechanisms: each is needed by some tissue."""
 
 from dataclasses import replace
+from itertools import combinations, product
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy.stats import ttest_ind
+from sklearn.metrics import adjusted_rand_score
 
 import connectotype as ct
 from benchmarks.scores import rightly_named
@@ -53,9 +56,16 @@ def test_the_default_anneals_and_learns_that_a_worm_has_pairs(worm):
 
 def test_a_settled_model_gives_what_fit_gives(worm):
     with ct.settle(WORM, seed=1, cores=1, quiet=True):
-        trace = pm.sample(tune=24, draws=40, chains=3, **BARE)
-    types = ct.analysis.assign_types(trace)["type"]
-    assert ct.analysis.score_types(types, worm.types["type"])["ari"] > 0.75
+        trace = pm.sample(tune=24, draws=20, chains=6, **BARE)
+    both = trace, worm.trace
+    for name in ("log_score", "n_types"):
+        means = [each["sample_stats"][name].mean("draw").to_numpy() for each in both]
+        assert ttest_ind(*means).pvalue > 0.01
+    # Chains keep to modes of their own, so the yardstick is how well those of the fit agree.
+    bare, fitted = (each["posterior"]["types"].to_numpy()[:, -1] for each in both)
+    across = [adjusted_rand_score(*pair) for pair in product(bare, fitted)]
+    within = [adjusted_rand_score(*pair) for pair in combinations(fitted, 2)]
+    assert np.mean(across) == pytest.approx(np.mean(within), abs=np.std(within))
 
 
 def test_a_settled_model_may_be_of_pairs_and_one_that_is_not_settled_warns():

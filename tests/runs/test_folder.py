@@ -127,7 +127,7 @@ def test_a_full_disk_leaves_the_old_run_and_the_new_chains(tiny, tiny_files, sto
     assert before.items() <= after.items()
     assert after.keys() - before.keys() == {
         "run.json",
-        *(f"chain-{part}{n}.npz" for part in ("", "searching-") for n in "01"),
+        *(f"chain-{part}{n}.npz" for part in ("", "searching-", "trying-pairs-") for n in "01"),
     }
     assert fit(tiny, stored, resume=True, **QUICK | {"seed": None}).summary["seed"] == 2
 

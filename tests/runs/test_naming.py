@@ -144,7 +144,7 @@ def test_confidences_differ_and_follow_the_held_out_cells():
 
 def test_names_that_no_wiring_tells_apart_are_unsure_on_every_path():
     types, rows = np.arange(240) % 3, np.arange(240)
-    names = np.array([f"T{t}{'ab'[i // 3 % 2] * (t < 2)}" for i, t in enumerate(types)], object)
+    names = np.array([f"T{t}{'ab'[i // 3 % 2] * int(t < 2)}" for i, t in enumerate(types)], object)
     given, quiet = (
         np.random.default_rng(0).random(240) < 0.4,
         {"seed": 1, "quiet": True, "cores": 1},

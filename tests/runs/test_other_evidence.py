@@ -63,10 +63,11 @@ def test_rows_of_scores_read_as_their_matrix_does(headings, tmp_path):
     )
     for other in others:
         assert (first.to_sparse() != other.to_sparse()).nnz == 0
-    assert (TYPES[first.pre] == TYPES[first.post]).mean() > 0.95
+    assert (TYPES[first.pre] == TYPES[first.post])[first.values <= 8].mean() > 0.95
 
 
-def test_regions_tell_apart_types_that_wire_alike(tmp_path):
+@pytest.mark.parametrize("kind", [None, "partners", "pairs"])
+def test_regions_tell_apart_types_that_wire_alike(kind):
     edges = edges_of(counts_of(TYPES // 2))
     sender = TYPES[pd.Index(IDS).get_indexer(edges["pre"])]
     sides = np.random.default_rng(0).choice(["_L", "_R"], len(edges))
@@ -75,6 +76,7 @@ def test_regions_tell_apart_types_that_wire_alike(tmp_path):
     assert list(tissue.neuropils[:, 0]) == list(np.array(["AL", "LH", "ME", "LO"])[TYPES])
     tissue = wired.labelled(tissue, TYPES, np.arange(len(TYPES)) % 3 == 0)
     used, unused = (
-        fit(tissue, neuropils=each).types["type"] == wired.NAMES[TYPES] for each in (None, False)
+        fit(tissue, likelihood=kind, neuropils=each).types["type"] == wired.NAMES[TYPES]
+        for each in (None, False)
     )
     assert used.mean() > unused.mean() + 0.1

@@ -109,7 +109,7 @@ def test_a_run_of_format_1_is_a_reference(tiny):
 @pytest.fixture(params=["registered", "joined"])
 def either_way(request, monkeypatch):
     if request.param == "joined":
-        monkeypatch.setattr("connectotype.wiring.registration.MOST_WORK", 0)
+        monkeypatch.setattr("connectotype.annotate.transfer._MOST_WORK", 0)
 
 
 def test_presence_in_a_further_graph_is_named_from_counts(reference, either_way):
@@ -122,8 +122,9 @@ def test_presence_in_a_further_graph_is_named_from_counts(reference, either_way)
     assert any("'gaps'" in note for note in run.summary["notes"])
 
 
-def test_an_input_that_keeps_every_weak_pair_is_named(reference, either_way):
-    noise = np.random.default_rng(0).random((100, 100)) < 0.4
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_input_that_keeps_every_weak_pair_is_named(reference, either_way, seed):
+    noise = np.random.default_rng(seed).random((100, 100)) < 0.4
     run = fit(connectome_of(3 * counts_of(OTHERS, seed=1) + noise), reference=reference)
     assert (names_in(run) == NAMES[OTHERS]).mean() > 0.95
 
@@ -152,7 +153,7 @@ def test_an_unrelated_reference_promises_nothing(reference):
 
 
 def test_a_reference_that_joins_the_fit_takes_no_other_model(reference, monkeypatch):
-    monkeypatch.setattr("connectotype.wiring.registration.MOST_WORK", 0)
+    monkeypatch.setattr("connectotype.annotate.transfer._MOST_WORK", 0)
     with pytest.raises(ct.InputError, match="--likelihood"):
         fit(SISTER, reference=reference, likelihood="pairs")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from connectotype.wiring import classes
-from connectotype.wiring.classes import class_probabilities
+from connectotype.wiring.classes import class_probabilities, feature_columns
 from tests.wired import connectome_of, counts_of
 from tests.wiring.planted import TYPES, first_of_each, ring
 
@@ -40,3 +40,16 @@ def test_a_held_out_label_is_not_seen():
     flipped[held_out] ^= 1
     first, second = (class_probabilities(tissue, each, held_out) for each in (labels, flipped))
     np.testing.assert_array_equal(first, second)
+
+
+def test_the_forest_sees_the_features_that_the_model_was_given():
+    labels = np.arange(120) % 2
+    columns = {
+        "transmitter": np.where(labels, "GABA", "ACh"),
+        "size": labels + np.arange(120) % 7 / 20,
+    }
+    tissue = connectome_of(counts_of(0 * labels, np.array([[0.1]])), columns)
+    known = np.where(np.arange(120) < 40, labels, -1)
+    for column in columns:
+        found = class_probabilities(tissue, known, None, feature_columns(tissue, [column], True))
+        assert (found.argmax(axis=1) == labels).mean() > 0.95

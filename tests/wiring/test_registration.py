@@ -5,6 +5,7 @@ from scipy import sparse
 
 from connectotype.datasets.animals import shared_graphs
 from connectotype.wiring import registration
+from tests import wired
 from tests.wired import connectome_of, counts_of, graph_of, ring_of
 
 TYPES = np.repeat(np.arange(6), 10)
@@ -74,3 +75,15 @@ def test_shape_scores_name_two_types_that_wire_alike():
     )
     assert without < 0.8
     assert with_shapes > 0.9
+
+
+def test_a_small_reference_is_found_within_a_larger_animal_at_a_lower_threshold():
+    rng = np.random.default_rng(0)
+    chance = 0.7 * (rng.random((40, 40)) < 0.2)
+    types, theirs = np.repeat(np.arange(40), 5), np.repeat(np.arange(12), 5)
+    reference = wired.counts_of(theirs, chance[:12, :12], seed=1)
+    weak = rng.random((200, 200)) < 0.2
+    animal = connectome_of(3 * wired.counts_of(types, chance, seed=2) + weak)
+    found = register(connectome_of(reference), theirs, animal).probabilities
+    assert (found[np.arange(60), theirs] > 0.5).mean() > 0.9
+    assert (found[60:].max(axis=1) < 0.3).mean() > 0.9

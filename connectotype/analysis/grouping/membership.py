@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
@@ -33,11 +34,14 @@ def membership(types: np.ndarray, labels: np.ndarray, n_known: int = 0) -> spars
     """
     n_cells, n_types = len(labels), max(n_known, int(labels.max()) + 1)
     draws = thin(types, int(np.clip(_MAX_ENTRIES // n_cells, 50, 1000)))
+    # New types go by their first cell, so that ties in the matching do not hang on their numbers.
+    order = pd.unique(np.append(np.arange(n_known), labels))
+    labels = np.argsort(order)[labels]
     votes = np.empty((len(draws), n_cells), dtype=np.int32)
     for at, draw in enumerate(compact(each, n_known) for each in draws):
         target, splinter = counterparts(draw, labels, n_known)
         votes[at] = np.where(splinter[draw] & (target[draw] == labels), -1, target[draw])
-    votes = votes.T
+    votes = np.append(order, -1).astype(np.int32)[votes.T]
     starts = np.arange(n_cells + 1) * len(draws)
     counts = sparse.csr_array(
         ((votes >= 0).ravel().astype(np.int32), votes.clip(0).ravel(), starts),

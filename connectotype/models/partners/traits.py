@@ -168,9 +168,23 @@ def _category_trait(prefix: str, observed: np.ndarray, types: TensorVariable) ->
         together, (cell[np.minimum(cell, other) >= 0], other[np.minimum(cell, other) >= 0]), 1
     )
     together /= together.sum(axis=1, keepdims=True)
-    chances = np.vstack([shares, together, _PURITY * np.eye(len(shares)) + (1 - _PURITY) * shares])
-    weights = np.concatenate([[1.0], shares * np.exp(-_COST_OF_MIXING), shares])
+    usual, usual_weights = shares[None], np.ones(1)
+    if (names := declaration_of(types).connectome.known_types) is not None:
+        # Labels show which categories share a type, and outweigh both guesses where they are many.
+        seen = _labelled_together(codes, pd.factorize(names)[0])
+        together, usual = ((x + seen) / (1 + seen.sum(axis=1)[:, None]) for x in (together, usual))
+        usual_weights = shares
+    chances = np.vstack([usual, together, _PURITY * np.eye(len(shares)) + (1 - _PURITY) * shares])
+    weights = np.concatenate([usual_weights, shares * np.exp(-_COST_OF_MIXING), shares])
     Trait(prefix, pm.Categorical.dist, chances, types=types, observed=observed, weights=weights)
+
+
+def _labelled_together(codes: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(category, category): for each labelled cell, the shares among the others of its name."""
+    counts, both = np.zeros((known.max() + 1, codes.max() + 1)), (known >= 0) & (codes >= 0)
+    np.add.at(counts, (known[both], codes[both]), 1)
+    weighted = counts / (counts.sum(axis=1, keepdims=True) - 1).clip(min=1)
+    return weighted.T @ counts - np.diag(weighted.sum(axis=0))
 
 
 def _measurement(mean: Any, spread: Any) -> TensorVariable:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from connectotype import analysis
+from connectotype.analysis.posterior import read_posterior
+from connectotype.analysis.rules.curves import linked_distances
 from tests.analysis.planted import planted, planted_connectome
 
 MARKUP = "</script><b id=leak>&amp;"
@@ -56,13 +58,13 @@ def test_names_stay_text(page):
 
 
 def test_the_slider_redraws_the_circuit(page, run):
-    counts = []
-    for key in ("Home", "End"):
+    counts, ends = [], linked_distances(read_posterior(run.trace), "<i>chemical", [0.01, 0.995])
+    for key, distance in zip(("Home", "End"), ends, strict=True):
         page.press("#distance", key)
         network = analysis.circuit(
             run.trace,
             graph="<i>chemical",
-            distance=float(page.inner_text("#distance-value")),
+            distance=distance,
             min_probability=float(page.inner_text("#threshold-value").rstrip("%")) / 100,
         )
         counts.append(page.locator("#ring .link").count())
@@ -107,7 +109,7 @@ def test_names_stay_text_in_the_search_and_on_a_types_page(page):
     assert page.locator("#found a > :first-child").all_inner_texts() == [f"$x_{MARKUP}$", MARKUP]
     page.click("#found a >> nth=1")
     assert page.inner_text("#chosen-cell") == f"Cell {MARKUP} was given this type."
-    assert page.inner_text("#page h1").startswith(f"$x_{MARKUP}$ ")
+    assert page.inner_text("#page h1") == f"$x_{MARKUP}$"
     assert "Receives from (<i>chemical)" in page.inner_text("#type-partners")
     page.goto(page.url.partition("#")[0] + "#type=<b id=leak>100%")
     page.wait_for_selector("text=There is no type")
