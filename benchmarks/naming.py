@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import RandomForestClassifier
 
 import connectotype as ct
 from benchmarks import specimens
@@ -19,9 +20,10 @@ from benchmarks.records import Record
 from benchmarks.scores import Scores
 from benchmarks.specimens import Specimen
 from benchmarks.tasks import OURS
+from connectotype.wiring.places import adjacency
 
 _SHARES = {"optic_lobe": 0.02, "columns_patch": 0.02}
-_SHARES |= dict.fromkeys(("hemisphere", "retina", "worm", "h01", "larva"), 0.1)
+_SHARES |= dict.fromkeys(("hemisphere", "retina", "worm", "h01", "larva", "microns_typed"), 0.1)
 _ANIMALS = {
     f"{source}-to-{target}": (source, target)
     for source, target in (
@@ -40,6 +42,7 @@ _SYNAPSES_KEPT = 0.7
 _SPREADING_ROUNDS = 10
 _WITHHELD, _CAME_BACK = 5, 0.8
 _SWAPPED = 0.02
+_MOST_BROAD = 30
 
 
 def halves(eye: Specimen, seed: int) -> Specimen:
@@ -126,6 +129,25 @@ def _named(specimen: Specimen, types: pd.Series) -> Scores:
     return {"named": float(_right(specimen, types).mean()), "n_types": types.nunique()}
 
 
+def _by_forest(specimen: Specimen) -> Scores:
+    """What a random forest names from positions alone, and with degrees and partners' positions."""
+    connectome = specimen.connectome
+    is_broad = specimen.truth.nunique() <= _MOST_BROAD
+    if (places := connectome.positions) is None or np.isnan(places).any() or not is_broad:
+        return {}
+    views = [each.sign() for each in adjacency(connectome)]
+    degrees = [each.sum(axis=1)[:, None] for each in views]
+    partners = [
+        view @ places / links.clip(min=1) for view, links in zip(views, degrees, strict=True)
+    ]
+    labels, scores = pd.Series(connectome.known_types, specimen.truth.index), {}
+    for name, columns in (("position", [places]), ("forest", [places, *degrees, *partners])):
+        evidence, forest = np.hstack(columns), RandomForestClassifier(random_state=0)
+        forest.fit(evidence[labels.notna()], labels.dropna().to_list())
+        scores[name] = _named(specimen, pd.Series(forest.predict(evidence), labels.index))["named"]
+    return scores
+
+
 def _probabilities(specimen: Specimen, table: pd.DataFrame, run: Path) -> Scores:
     right = _right(specimen, table["type"])
     sure = table["confidence"][right.index] >= _SURE
@@ -195,6 +217,7 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
             foreign = whole.truth.notna().to_numpy() & specimen.truth.isna().to_numpy()
             is_new = ~table["type"][specimen.truth.index[foreign]].isin(source.truth)
             about |= {"left_new": float(is_new.mean())} if foreign.any() else {}
+        about |= _by_forest(specimen) if row in _SHARES else {}
         if row == "audit":
             yield about | _audited(specimen, run)
         elif row == "withheld":
@@ -223,7 +246,8 @@ def main() -> None:
         "n_types": ("Types", ".0f"),
     }
     labels = {name: f"{name}, {share:.0%} labelled" for name, share in _SHARES.items()}
-    contest.tabulate("From a few labels of each type", labels, columns)
+    forests = {"position": ("Forest on positions", ".3f"), "forest": ("With partners", ".3f")}
+    contest.tabulate("From a few labels of each type", labels, columns | forests)
     transfers = {
         "halves": "Two halves of the eye, in one fit",
         "reference": "Two halves of the eye, through --reference",

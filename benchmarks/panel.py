@@ -17,6 +17,7 @@ from benchmarks.peers.asking import PEERS
 from benchmarks.records import Record, Records, mean
 from benchmarks.specimens import BRAINS, LARGE, SMALL, Specimen
 from benchmarks.tasks import OURS
+from connectotype import analysis
 
 STORED_PEERS = Path(__file__).parent / "peer_scores.jsonl"
 _LARVA = "larva-sides"
@@ -46,11 +47,17 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
         taken = contest.fit(scrambled, folder, seed)
         found = read_types(folder).loc[scrambled.cell_ids].set_axis(specimen.truth.index)
         warnings = json.loads((folder / "run/summary.json").read_text())["warnings"]
-        specimen.truth.set_axis(scrambled.cells.index).to_csv(folder / "truth.csv")
+        truth = specimen.truth.set_axis(scrambled.cells.index)
+        truth.to_csv(folder / "truth.csv")
+        details = pd.read_csv(folder / "run/cell_details.csv", index_col=0, dtype=str)
+    levels = (
+        analysis.score_types(each, truth) for _, each in details.filter(like="level_").items()
+    )
     yield {
         **taken,
         **score(row, specimen, found["type"]),
         **scores.sureness(specimen.truth, found["type"], found["confidence"]),
+        "best_level": max(each["ari"] for each in levels),
         "warnings": warnings,
     }
 

@@ -24,6 +24,7 @@ class Column(NamedTuple):
 
 _COLUMNS = {
     "ari": Column("ARI", ".3f"),
+    "best_level": Column("Best level", ".3f"),
     "recovered": Column("Recovered", ".2f"),
     "matched": Column("Matched", ".2f"),
     "n_types": Column("Types", ".0f", None),

@@ -1,13 +1,13 @@
-"""Time and memory to read a made-up table of synapses: python -m benchmarks.reading FOLDER.
+"""Time and memory to read a made-up table of synapses.
 
 The Parquet file is like a whole fly's, in which most rows name a fragment. The CSV is like CAVE's.
 """
 
 from __future__ import annotations
 
+import argparse
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -49,4 +49,6 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="for 2.4 GB of tables")
+    main(parser.parse_args().folder)

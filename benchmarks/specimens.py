@@ -22,7 +22,7 @@ SMALL = (
     *("pristionchus15", "hemibrain_compass", "hemibrain_fan", "hemibrain_antennal_undirected"),
     *("flywire_receptors", "manc_haltere", "bee_compass"),
 )
-LARGE = ("retina", "larva", "h01", *FLYWIRE, "central_right", "central")
+LARGE = ("retina", "larva", "h01", "microns_typed", *FLYWIRE, "central_right", "central")
 BRAINS = {"brain-1400": (1400, 80), "brain-14000": (14_000, 800), "brain-140000": (140_000, 8000)}
 _SIDES = ("left", "right")
 

@@ -1,5 +1,6 @@
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 import warnings
@@ -99,3 +100,10 @@ def test_links_between_the_docs_lead_somewhere():
                     re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
                 ]
                 assert anchor in slugs, f"{page.name}: {path}#{anchor}"
+
+
+def test_the_python_reference_is_built_from_todays_docstrings():
+    script = runpy.run_path(Path(__file__).parents[1] / "docs" / "make_api.py")
+    built = script["build"]()
+    assert script["PAGE"].read_text("utf-8") == built, "Run python docs/make_api.py."
+    assert "|  |" not in built

@@ -26,6 +26,8 @@ class Assignments:
     naming: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: Whether the names were also read from the depth in layered tissue.
+    by_depth: bool = False
 
     def add_messages(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Assignments:
         return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))

@@ -25,11 +25,14 @@ from connectotype.annotate.held_out import HeldOutGuesses
 from connectotype.datasets import Connectome
 from connectotype.datasets.readers.names import listed
 from connectotype.wiring.classes import class_probabilities
+from connectotype.wiring.layers import depth_axis
 
 # A random forest is tried where the model names fewer held-out cells than this, among so few names.
 _POOR, _MOST_CLASSES = 0.75, 200
-# With so many labels to a name it need only draw level on those cells. With fewer it must lead.
+# With so many labels to a name it need only not trail clearly. With fewer it must lead.
 _AMPLE_LABELS, _LEAD_OF_FOREST = 10, 0.1
+# The two make different mistakes, so the draws keep this share of the vote.
+_SHARE_OF_DRAWS = 0.3
 # A new type belongs to a name if it draws so many of its labelled cells, and this share of the
 # labels that a type of its size would have.
 _LEAST_VOTES, _SHARE_OF_LABELS = 2, 1 / 3
@@ -64,10 +67,17 @@ def name_broad_classes(
     if guesses and (tried := _trial_of_forest(connectome, known, guesses, features)) is not None:
         probabilities = class_probabilities(connectome, known, None, features)
         cells = np.flatnonzero(known < 0)
-        named = ~(is_new & (n_labels == 0) & (due >= _MISSED))[numbers[cells]]
-        two, shares = best_two(probabilities[cells])
-        table = set_names(table, cells, names, two, shares, named)
+        # Only labelled cells that were scored could have been drawn to a new type.
+        is_missed = is_new & (n_labels == 0) & (due >= _MISSED) & (scores is not None)
+        named = ~is_missed[numbers[cells]]
+        drawn = pd.Index(names).get_indexer(table["known_type"])
+        pooled = _pool(probabilities, drawn, table["known_type_probability"].to_numpy())
+        table = set_names(table, cells, names, *best_two(pooled[cells]), named)
+        tried = _pool(tried, guesses.chosen, guesses.support)
         guesses = guesses.renamed(tried.argmax(axis=1), tried.max(axis=1), known)
+        labelled = connectome.subset(known >= 0)
+        is_layered = depth_axis(labelled, [known[known >= 0]]) is not None
+        assignments = replace(assignments, by_depth=is_layered)
         broad, scores = list(names), _forest_label_scores(probabilities, known, names, checked)
     elif scores is None:
         return assignments, scores, guesses
@@ -133,8 +143,15 @@ def _trial_of_forest(
     tried = class_probabilities(connectome, known, guesses.held_out, features)[guesses.held_out]
     lead = (tried.argmax(axis=1) == known[guesses.held_out]).mean() - guesses.right.mean()
     is_ample = np.count_nonzero(known >= 0) >= _AMPLE_LABELS * (known.max() + 1)
-    needed = 0 if is_ample else max(_LEAD_OF_FOREST, 1 / np.sqrt(len(tried)))
+    error = 1 / np.sqrt(len(tried))
+    needed = -error if is_ample else max(_LEAD_OF_FOREST, error)
     return tried if lead >= needed else None
+
+
+def _pool(forest: np.ndarray, drawn: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """With each cell's likeliest name in the draws. What they leave open goes to the forest."""
+    weights = (_SHARE_OF_DRAWS * support * (drawn >= 0))[:, None]
+    return (1 - weights) * forest + weights * (drawn[:, None] == np.arange(forest.shape[1]))
 
 
 def _forest_label_scores(

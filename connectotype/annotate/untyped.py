@@ -25,7 +25,7 @@ def untyped_name(names: Iterable[Any]) -> str:
     return name
 
 
-def lack_evidence(connectome: Connectome, spec: ModelSpec) -> np.ndarray:
+def lack_evidence(connectome: Connectome, spec: ModelSpec, by_depth: bool = False) -> np.ndarray:
     """(cell,): whether it has no link, and nothing else that the model reads."""
     lacking = connectome.degrees == 0
     # A user's model may read anything, and with no links at all it must.
@@ -35,6 +35,8 @@ def lack_evidence(connectome: Connectome, spec: ModelSpec) -> np.ndarray:
         lacking &= pd.isna(label_column(connectome, column))
     if (scores := connectome.similarity) is not None:
         lacking[scores.pre] = lacking[scores.post] = False
+    if (by_depth or spec.depth_axis) and connectome.positions is not None:
+        lacking &= np.isnan(connectome.positions).any(axis=1)
     if spec.profile and connectome.synapses is not None:
         lacking[connectome.synapses["cell"].to_numpy()] = False
     return lacking
@@ -44,7 +46,8 @@ def leave_untyped(assignments: Assignments, connectome: Connectome, spec: ModelS
     """Take the type from each unlabelled cell that has no evidence for it."""
     table = assignments.table.copy()
     labels = pd.Series(connectome.known_types, table.index, dtype=object)
-    cells = lack_evidence(connectome, spec) & labels.isna().to_numpy() & ~are_untyped(table)
+    lacking = lack_evidence(connectome, spec, assignments.by_depth)
+    cells = lacking & labels.isna().to_numpy() & ~are_untyped(table)
     if not cells.any():
         return assignments
     name = untyped_name(table["type"][~are_untyped(table)].unique())

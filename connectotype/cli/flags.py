@@ -72,7 +72,8 @@ EVIDENCE = (
     ),
     Flag("--distances FILE", "A matrix of distances, used in place of positions."),
     Flag(
-        "--similarity FILE", "Likeness between cells, such as NBLAST: a matrix, or ids and a score."
+        "--similarity FILE",
+        "Similarity between cells, such as NBLAST: a matrix, or ids and a score.",
     ),
     Flag("--synapse-depths FILE", "A row for each synapse with its depth, for the depth profile."),
     Flag("--depth-column COLUMN", "The depth column of --synapse-depths."),

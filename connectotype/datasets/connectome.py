@@ -201,7 +201,7 @@ class Connectome:
     blank_labels : tuple of str, optional
         The words that mean no label in a column of labels. By default ``?``, ``NA`` and the like.
     similarity : Graph, optional
-        Each cell's likest few by scores from elsewhere, such as NBLAST. A pair's value is its rank.
+        Each cell's nearest few by other scores, such as NBLAST. A pair's value is its rank.
     neuropils : (cell, 2) object array, optional
         The region in which each cell sends the most, and that in which it receives; or None.
     reading : Reading

@@ -1,4 +1,4 @@
-"""Each cell's nearest few by scores of likeness. A pair's score is the mean of both directions."""
+"""Each cell's nearest few by similarity scores. A pair's score is the mean of both directions."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ import pandas as pd
 from connectotype.datasets.connectome import Graph
 
 _KEPT, _FEW = 32, 8
+# Among few cells, the 32 nearest would not be near.
+_SHARE_NEAR = 1 / 6
 _SCORES_AT_ONCE = 2**18
 _SAMPLED_CELLS = 200
 _CLEAR_MAJORITY = 0.8
@@ -117,7 +119,8 @@ def _best(cells: np.ndarray, others: np.ndarray, scores: np.ndarray, n_cells: in
     order = np.argsort(pd.util.hash_pandas_object(table, index=False).to_numpy())
     by_cell = pd.Series(scores[order]).groupby(cells[order])
     place, worst = (by_cell.rank(way, ascending=False).to_numpy() for way in ("first", "max"))
-    kept = (place <= _KEPT) & (worst <= max(_FEW, n_cells / 2))
+    most = np.clip(_SHARE_NEAR * n_cells, _FEW, _KEPT)
+    kept = (place <= most) & (worst <= max(_FEW, n_cells / 2))
     return table.iloc[order[kept]].assign(rank=worst[kept].clip(max=_KEPT))
 
 

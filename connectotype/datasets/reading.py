@@ -125,7 +125,7 @@ def read_connectome(
     distances : path, DataFrame or (cell, cell) array, optional
         Distances to use in place of positions.
     similarity : path, DataFrame or (cell, cell) array, optional
-        Scores of likeness, such as NBLAST's: a matrix, or rows of two ids and a score.
+        Similarity scores, such as NBLAST's: a matrix, or rows of two ids and a score.
     synapse_depths : path or DataFrame, optional
         A row for each synapse: its cell or its two cells, and its depth (`depth_column`).
     pre_column, post_column, value_column, graph_column : str, optional

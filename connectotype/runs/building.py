@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from connectotype.analysis.posterior import Posterior
 
 _LEARNED = (
-    "The wiring has a map, so places were learned from it. They keep types from splitting by "
-    "neighbourhood, and are in cell_details.csv. To do without, give --no-places."
+    "The wiring repeats across a sheet, so each cell's place was learned from it. That keeps types "
+    "from splitting by neighbourhood. Places are in cell_details.csv; --no-places does without."
 )
 _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 

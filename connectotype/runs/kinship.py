@@ -58,7 +58,8 @@ def add_similarity_prior(selection: Selection, declared: DeclaredModels) -> Sele
     pairs = np.column_stack([similarity.pre, similarity.post])[used]
     tied = declared.extended(lambda types: Kinship(pairs, strength[used], types=types))
     return noting(
-        f"--similarity draws the nearest cells together by up to {strength.max():.1f} nats a pair."
+        f"--similarity makes alike cells up to {np.exp(strength.max()):,.0f} times as likely to "
+        "share a type."
     ).with_model(tied)
 
 

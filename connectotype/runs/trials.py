@@ -133,13 +133,10 @@ def _against_pairs(
     # Means, since the types would pool every chain and not only the best.
     pairs, partners = float(saved[: len(typings)].mean()), float(saved[len(typings) :].mean())
     figures = {"compression": {PAIRS: round(pairs, 3), PARTNERS: round(partners, 3)}}
-    against = f"their types save {pairs:.2f} nats a link, against {partners:.2f}"
     if round(pairs, 2) < round(partners, 2):
-        reason = f"{selection.record['reason']} Pairs did worse: {against}."
+        reason = f"{selection.record['reason']} The distance-dependent model (pairs) fitted worse."
         return replace(selection, record=selection.record | figures | {"reason": reason})
-    reason = (
-        f"The model is of pairs, which fits these data as well as partners or better: {against}."
-    )
+    reason = "Using the distance-dependent model (pairs), which fits these data at least as well."
     if (axis := _unused_depth(connectome, plan.spec.features, typings)) is not None:
         plan = plan.settled(depth_axis=axis)
         (model,), warnings = DeclaredModels(plan.spec, connectome).compiled
@@ -158,8 +155,8 @@ def _unused_depth(
         return None
     depths = pd.Series(connectome.positions @ axis)
     measured = (each for each in features if category_column(connectome, each) is None)
-    likeness = (depths.corr(pd.Series(numeric_column(connectome, each))) for each in measured)
-    return None if any(abs(each) > _SAME_DEPTH for each in likeness) else axis
+    correlations = (depths.corr(pd.Series(numeric_column(connectome, each))) for each in measured)
+    return None if any(abs(each) > _SAME_DEPTH for each in correlations) else axis
 
 
 def _at_best_resolution(
@@ -208,7 +205,7 @@ def _at_best_resolution(
         choice = best_resolution(
             resolutions, scores, agreements, max_stable, _chance_silhouette(connectome)
         )
-        why = _why(choice, resolutions, scores, agreements)
+        why = _why(choice, resolutions[0])
     else:
         choice, why = Choice(len(resolutions) - 1, asked, [], None), "as asked"
         if asked > (most := max_stable(int(scores.argmax()))):
@@ -219,7 +216,13 @@ def _at_best_resolution(
         "resolution": resolution,
         "tied": choice.tied,
         "silhouette": round(float(scores[best]), 3),
-        "reason": f"The model is of partners, at the resolution {resolution:g}, {why}.",
+        "reason": f"Using the default block model (partners) at resolution {resolution:g}, {why}.",
+        "tried": [
+            {"resolution": each, "silhouette": round(apart, 3), "agreement": round(agree, 3)}
+            for each, apart, agree in zip(
+                resolutions, scores.tolist(), agreements.tolist(), strict=True
+            )
+        ],
     }
     starts = sound_starts([each[best] for each in sweeps], silhouettes[:, best], plan.chains)
     # At one resolution, so that the kind of model does not hang on which was best.
@@ -240,19 +243,15 @@ def _agreement(typings: list[np.ndarray]) -> float:
     return float(np.mean([adjusted_rand(*pair) for pair in pairs])) if pairs else 1.0
 
 
-def _why(
-    choice: Choice, resolutions: list[float], silhouettes: np.ndarray, agreements: np.ndarray
-) -> str:
-    figures = zip(resolutions, silhouettes, agreements, strict=True)
-    listed = "; ".join(f"{each:g}: {apart:.2f}, {agree:.2f}" for each, apart, agree in figures)
-    why = f"by how well types stand apart and chains agree (silhouette and ARI at {listed})"
-    if choice.resolution < resolutions[0] and choice.rejected is None:
-        why += ". No types stood apart at those"
+def _why(choice: Choice, lowest: float) -> str:
+    why = "where the types stood apart best"
+    if choice.resolution < lowest and choice.rejected is None:
+        why = "since no types stood apart at the usual ones"
     if choice.rejected is not None:
-        why += f". From {choice.rejected:g} it would scatter the cells"
+        why += f". From {choice.rejected:g} up, one type per cell would score higher"
     if choice.tied:
-        others = " and ".join(f"{each:g}" for each in choice.tied)
-        why += f". It is a toss-up with {others}: for coarser types, give that as --resolution"
+        others = ", ".join(f"{each:g}" for each in choice.tied)
+        why += f". It is a toss-up with {others}: for broader types, lower --resolution"
     return why
 
 

@@ -177,9 +177,9 @@ def _evolve(problem: _Problem, rng: np.random.Generator) -> np.ndarray:
             field = field + near @ field
         child = np.choose(field <= np.quantile(field, rng.uniform(0.2, 0.8)), names[parents])
         score = _run(problem, child, np.append(later, quench), rng)
-        likest = parents[(names[parents] == child).sum(axis=1).argmax()]
-        if score > scores[likest]:
-            names[likest], scores[likest] = child, score
+        nearest = parents[(names[parents] == child).sum(axis=1).argmax()]
+        if score > scores[nearest]:
+            names[nearest], scores[nearest] = child, score
     return names[np.argmax(scores)]
 
 

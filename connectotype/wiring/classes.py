@@ -94,12 +94,13 @@ def _position_features(
     )[0]
     # Tracing is fuller in some places than in others.
     nearby = KDTree(places).query(places, min(_NEARBY, len(places)))[1]
-    columns = [places, places[:, :1] ** 2, degrees - degrees[nearby].mean(axis=1)]
+    columns = [positions, places, places[:, :1] ** 2, degrees - degrees[nearby].mean(axis=1)]
     for view in (each.sign() for each in views):
         links = view.sum(axis=1)[:, None]
         offsets = (view @ places - links * places) / (links + 0.5)
         squares = view @ places**2 - 2 * places * (view @ places) + links * places**2
         spreads = np.column_stack([squares[:, 0], squares.sum(axis=1)]).clip(min=0) / (links + 0.5)
         columns += [offsets[:, :1], (offsets + places)[:, :1], np.sqrt(spreads)]
+        columns.append((view @ positions + 0.01 * positions) / (links + 0.01))
         columns.append((view @ degrees + degrees.mean(axis=0)) / (links + 1))
     return columns

@@ -80,12 +80,12 @@ class Hints:
         return sparse.csr_array((values, tuple(ends)), table.shape)
 
     def worth_of_ranks(self, candidates: sparse.csr_array, chance: sparse.csr_array) -> np.ndarray:
-        """The nats for each of `ranks`: how much oftener twins have it than their rivals do."""
+        """The nats for each of `ranks`: how much oftener twins have it than other pairs do."""
         ends = candidates.tocoo().coords
         ranks, weights = self.ranks[ends], chance[ends]
         classes = np.where(ranks > 0, 1 + np.digitize(ranks, _RANKS, True), 0)
-        twins, rivals = (
+        twins, alternatives = (
             np.bincount(classes, x, len(_RANKS) + 2) + 1 for x in (weights, 1 - weights)
         )
-        odds = _SHARE_OF_EVIDENCE * np.log(twins / rivals)
+        odds = _SHARE_OF_EVIDENCE * np.log(twins / alternatives)
         return (odds - odds[0]).clip(min=0)[1 + np.digitize(self.ranks.data, _RANKS, True)]

@@ -150,13 +150,13 @@ def test_no_resolution_is_taken_at_which_cells_would_scatter(monkeypatch, most, 
     monkeypatch.setattr(checks, "max_stable_resolution", lambda *_: most)
     choice = wired.fit(WORM).summary["choice"]
     assert choice["resolution"] == taken
-    assert f"From {barred} it would scatter the cells" in choice["reason"]
+    assert f"From {barred} up, one type per cell" in choice["reason"]
 
 
 def test_a_resolution_that_is_asked_for_past_the_tipping_point_gets_a_warning():
     run = wired.fit(WORM, resolution=2.5, tune=2)
     assert run.summary["choice"]["resolution"] == 2.5
-    assert any("every cell alone" in each for each in run.summary["warnings"])
+    assert any("one type per cell" in each for each in run.summary["warnings"])
 
 
 @pytest.mark.parametrize(

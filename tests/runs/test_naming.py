@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -160,3 +161,17 @@ def test_names_that_no_wiring_tells_apart_are_unsure_on_every_path():
         assert run.summary["naming"]["calibrated"]
         assert ((found["confidence"] >= 0.9) & (found["type"] != names[free])).mean() < 0.08
         assert found["support"].mean() > found["confidence"].mean()
+
+
+def test_in_layered_tissue_a_cell_without_links_is_named_by_its_depth():
+    rng, rows = np.random.default_rng(0), np.arange(300)
+    layer, is_bare = rows % 3, rows >= 270
+    positions = rng.uniform(0, 100, (300, 3))
+    positions[:, 1] = 30 * layer + rng.normal(0, 3, 300)
+    counts = counts_of(rows // 3 % 4) * np.outer(~is_bare, ~is_bare)
+    names = np.array(["L2", "L4", "L6"], object)[layer]
+    tissue = connectome_of(counts, known_types=np.where(rows < 120, names, None))
+    tissue = replace(tissue, positions=positions)
+    run = ct.fit(tissue, likelihood="partners", chains=2, seed=1, quiet=True, cores=1)
+    for each in (run, ct.update(run, quiet=True)):
+        assert (each.types["type"] == names)[is_bare].mean() > 0.9

@@ -1,4 +1,4 @@
-"""Scores of likeness and synapses by region, on made-up tissue."""
+"""Similarity scores and synapses by region, on made-up tissue."""
 
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ def test_rows_of_scores_read_as_their_matrix_does(headings, tmp_path):
     )
     for other in others:
         assert (first.to_sparse() != other.to_sparse()).nnz == 0
-    assert (TYPES[first.pre] == TYPES[first.post])[first.values <= 8].mean() > 0.95
+    assert (TYPES[first.pre] == TYPES[first.post]).mean() > 0.95
 
 
 @pytest.mark.parametrize("kind", [None, "partners", "pairs"])

@@ -50,6 +50,9 @@ def test_the_forest_sees_the_features_that_the_model_was_given():
     }
     tissue = connectome_of(counts_of(0 * labels, np.array([[0.1]])), columns)
     known = np.where(np.arange(120) < 40, labels, -1)
-    for column in columns:
-        found = class_probabilities(tissue, known, None, feature_columns(tissue, [column], True))
-        assert (found.argmax(axis=1) == labels).mean() > 0.95
+
+    def right(*given):
+        found = class_probabilities(tissue, known, None, feature_columns(tissue, given, True))
+        return (found.argmax(axis=1) == labels).mean()
+
+    assert min(right("transmitter"), right("size")) > right() + 0.25

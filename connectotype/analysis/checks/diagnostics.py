@@ -193,7 +193,7 @@ def _warnings(result: dict[str, Any], climbing: bool) -> list[str]:
         wanted = math.ceil((1 - between) / _DISAGREEMENT_PER_CHAIN)
         if wanted > n_chains:
             warnings.append(
-                f"The chains settled on different groupings (modes): two draws agree at "
+                f"The sampler's chains settled on different groupings (modes): two draws agree at "
                 f"{within:.2f} within a chain but {between:.2f} between chains, where 1 is "
                 "identical. The reported types pool them, so take the cells of low confidence as "
                 f"open and the number of types as rough. More chains steady the result: run "

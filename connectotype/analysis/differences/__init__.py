@@ -3,5 +3,5 @@
 groups       the groups, and the replicates within them
 connections  each connection between types in each group, with its false discovery rate
 noise        how much a connection varies between replicates
-types        each type's cells and likeness across the groups
+types        each type's cells and similarity across the groups
 """

@@ -20,7 +20,7 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     """The partner types that speak for a cell's type, or for its runner-up, strongest first."""
     names, row, label = profiles.typing.names, table.iloc[cell], profiles.typing.labels[cell]
     n_draws = int(np.clip(_EVALUATIONS // len(table), 4, 40))
-    other = int(rivals(profiles, table, np.array([cell]))[0])
+    other = int(alternatives(profiles, table, np.array([cell]))[0])
     shares = {row["runner_up"]: row["runner_up_confidence"]}
     shares |= {row.get("suggested"): row.get("suggested_probability")}
     odds = None if other < 0 else _log_odds(profiles, cell, other, n_draws)
@@ -54,7 +54,7 @@ def explain_cell(profiles: Profiles, table: pd.DataFrame, cell: int, top: int) -
     return result
 
 
-def rivals(profiles: Profiles, table: pd.DataFrame, cells: np.ndarray) -> np.ndarray:
+def alternatives(profiles: Profiles, table: pd.DataFrame, cells: np.ndarray) -> np.ndarray:
     """Each cell's likeliest other type: suggested, runner-up, or else nearest. -1 is none."""
     names, own = pd.Index(profiles.typing.names), profiles.typing.labels[cells]
     blank = names.get_indexer(table["type"][are_untyped(table)].unique())

@@ -99,7 +99,7 @@ def plot_ring(
             lines, colors=colours[pre[drawn]], linewidths=weight * chance[drawn], alpha=0.65
         )
     )
-    reach = edge + 0.06 + 0.025 * max(len(names[label]) for label in shown)
+    reach = edge + 0.06 + 0.04 * max(len(names[label]) for label in shown)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_axis_off()
     if draws.has_distance:

@@ -48,7 +48,9 @@ def type_rows(layout: Layout, table: pd.DataFrame, truth: pd.Series | None) -> l
                 "cells": len(members),
                 "confidence": rounded(means[label]),
                 "members": _listed(sorted(members[:room], key=_natural), len(members)),
-                "rival": label_of.get(next((each for each in confused if each != name), ""), -1),
+                "alternative": label_of.get(
+                    next((each for each in confused if each != name), ""), -1
+                ),
                 "reference": _listed([f"{each}\u00a0×{n:,}" for each, n in true[:4]], len(true)),
             }
         )

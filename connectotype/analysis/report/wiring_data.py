@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from connectotype.analysis.explanations.cells import rivals
+from connectotype.analysis.explanations.cells import alternatives
 from connectotype.analysis.explanations.profiles import Profiles
 from connectotype.analysis.explanations.twins import mirrored_links, twin_rows
 from connectotype.analysis.grouping.pruning import greatest_in_rows, row_capacity
@@ -19,7 +19,7 @@ _ENTRIES_OF_CELLS, _ENTRIES_OF_TYPES, _LINKS_OF_TWINS = 500_000, 200_000, 200_00
 
 def wiring_data(profiles: Profiles, table: pd.DataFrame) -> dict[str, Any]:
     return {
-        "rivals": _packed(rivals(profiles, table, np.arange(len(table))), "<i4"),
+        "alternatives": _packed(alternatives(profiles, table, np.arange(len(table))), "<i4"),
         "cells": _rows(profiles.by_cell, _ENTRIES_OF_CELLS),
         "types": _rows(profiles.means, _ENTRIES_OF_TYPES),
         "twins": _twins(profiles, table) if "twin" in table else None,

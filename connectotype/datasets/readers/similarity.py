@@ -1,4 +1,4 @@
-"""Scores of likeness between cells, in the forms that NBLAST's tools give."""
+"""Similarity scores between cells, in the forms that NBLAST's tools give."""
 
 from __future__ import annotations
 

@@ -76,7 +76,7 @@ def about_distance(share: float) -> str:
 
 def about_scattering(most: float, resolution: float) -> str:
     return (
-        f"Above a resolution of {most:.2f} the model would rather have every cell alone than in "
-        f"types, so those at {resolution:g} may mean nothing. Lower the resolution, or leave it to "
+        f"Above a resolution of {most:.2f} one type per cell scores higher than the types "
+        f"found, so those at {resolution:g} may mean nothing. Lower the resolution, or leave it to "
         "`fit` or `settle`."
     )

@@ -1,4 +1,4 @@
-"""Likeness in each form that NBLAST's tools give."""
+"""Similarity in each form that NBLAST's tools give."""
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ def test_distances_and_scores_give_the_same_nearest(source):
 )
 def test_the_nearest_share_a_type(source):
     kept = nearest(pd.DataFrame({"id": IDS} | source) if isinstance(source, dict) else source)
-    assert ALIKE[kept.pre, kept.post][kept.values <= 8].all()
+    assert ALIKE[kept.pre, kept.post].all()
     assert len(np.union1d(kept.pre, kept.post)) == 60
 
 

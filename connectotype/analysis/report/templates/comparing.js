@@ -30,7 +30,7 @@ const comparing = (() => {
 
   function ownWiring(row) {
     if (!cells.links[row]) return section("cell-wiring", "This cell's wiring", html("p", {}, "It has no links, so the wiring says nothing of its type."));
-    const labels = [cells.type[row], integers(wiring.rivals)[row]].filter((label) => label >= 0);
+    const labels = [cells.type[row], integers(wiring.alternatives)[row]].filter((label) => label >= 0);
     const columns = [totals(wiring.cells, row), ...labels.map((label) => totals(wiring.types, label))];
     const list = sideBySide(["This cell", ...labels.map((label) => types[label].name)], columns, (roots) => Math.max(...roots));
     return section("cell-wiring", "This cell's wiring", list, aside(`It has ${counted(cells.links[row], "link")}. A type's figure is the mean for one of its cells. ${given.has(row) ? "" : data.outvoted}`));

@@ -27,7 +27,7 @@ function allTypesPage() {
     numberCell(whole(types[label].cells)),
     numberCell(percent(types[label].confidence)),
     ...(cells.reference ? [textCell(types[label].reference)] : []),
-    nameCell(typeLink(types[label].rival)),
+    nameCell(typeLink(types[label].alternative)),
   ]);
   list.classList.add("tall");
   return [html("h1", {}, `All ${counted(types.length, "type")}`), list];

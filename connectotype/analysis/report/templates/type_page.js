@@ -14,17 +14,17 @@ const typePage = (() => {
       const each = columns.map((name, at) => `${name}: ${whole(counts[label][at])}`).join(", ");
       parts.push(` By ${data.match.kinds.join(" and ")}, ${each}${notes[label] ? ` (${notes[label]})` : ""}.`);
     }
-    if (type.rival >= 0) parts.push(" Most often confused with ", typeLink(type.rival), ".");
+    if (type.alternative >= 0) parts.push(" Most often confused with ", typeLink(type.alternative), ".");
     if (type.reference) parts.push(` Reference types: ${type.reference}.`);
     return html("p", { class: "finding" }, ...parts);
   }
 
   function cellCard(row) {
-    const rival = cells.runnerUp[row];
+    const alternative = cells.runnerUp[row];
     const doubt = data.doubtful?.find(([cell]) => cell === row);
     const parts = [given.has(row) ? "was given this type." : `is in this type with a confidence of ${percent(cells.confidence[row])}.`];
     if (doubt) parts.push(` Its wiring suggests ${doubt[1] || "another"}, by ${amount(doubt[2])} nats.`);
-    else if (rival >= 0) parts.push(" The runner-up is ", typeLink(rival), `, at ${percent(cells.runnerUpConfidence[row])}.`);
+    else if (alternative >= 0) parts.push(" The runner-up is ", typeLink(alternative), `, at ${percent(cells.runnerUpConfidence[row])}.`);
     if (!doubt && cells.runnerUpConfidence[row] > cells.confidence[row]) parts.push(" It stays all the same, as types are chosen for all cells together.");
     if (!cells.links[row]) parts.push(" It has no links.");
     return [
