@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from connectotype.analysis.differences.groups import Groups
 from connectotype.analysis.explanations.cells import explain_cell
 from connectotype.analysis.explanations.profiles import Profiles
@@ -88,7 +90,8 @@ def explain(
         for name in names:
             if name in ids and typing.find(name) is None:
                 raise InputError(f"{name!r} is a cell, not a type. Ask about it with --cell.")
-        labels = [typing.label_of(name) for name in names]
+        published = pd.Series(run.published, ids, object)
+        labels = [typing.labels_by_any_name([name], published)[0] for name in names]
         if other is None:
             groups = Groups.usual(run.connectome) if by is None else Groups.of(run.connectome, by)
             result = explain_type(profiles, table, labels[0], top, groups)

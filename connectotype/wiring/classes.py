@@ -36,8 +36,6 @@ def class_probabilities(
     cluster's votes, so only a cell that is `held_out` gives a fair test. `features` are further
     (cell, column) arrays of evidence.
     """
-    from sklearn.ensemble import RandomForestClassifier
-
     views, n_classes = adjacency(connectome), int(known.max()) + 1
     degrees = log_degrees(views, connectome.animal_numbers)
     groups = coarse_clusters(views, degrees, np.random.default_rng(0))
@@ -54,6 +52,18 @@ def class_probabilities(
     places = _position_features(connectome, views, degrees, known)
     of_cluster = (members.T @ totals)[groups] / sizes
     evidence = np.hstack([degrees, *places, *features, votes, totals, of_cluster])
+    probabilities = _forest(evidence, known, shown, n_classes)
+    # Few labelled cells lack links, so a forest would misread what such a cell's partners say.
+    if (own := [*places[:2], *features]) and (is_bare := connectome.degrees == 0).any():
+        probabilities[is_bare] = _forest(np.hstack(own), known, shown, n_classes)[is_bare]
+    return probabilities
+
+
+def _forest(
+    evidence: np.ndarray, known: np.ndarray, shown: np.ndarray, n_classes: int
+) -> np.ndarray:
+    from sklearn.ensemble import RandomForestClassifier
+
     share = min(_SHARE_TRIED, _MOST_TRIED / evidence.shape[1])
     # It sets the reported names, so it does not follow the sampler's seed.
     forest = RandomForestClassifier(

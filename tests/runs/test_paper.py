@@ -168,3 +168,10 @@ def test_cells_are_cut_out_with_their_partners(tmp_path, capsys):
     flags = ["inspect", *wired.write_tables(tmp_path, tissue), "--around"]
     assert "2 partners" in wired.printed_by(capsys, *flags, "kind=a")
     assert "--around: no cell has 'd'" in wired.printed_by(capsys, *flags, "kind=d", status=2)
+
+
+def test_a_published_name_stands_for_its_type_in_explain_and_update(run):
+    own = run.types["type"][np.append(TYPES == 0, False)].mode()[0]
+    assert ct.explain(run, "Mi1") == ct.explain(run, own)
+    by_name, by_number = (ct.update(run, level=1, types=x, quiet=True) for x in ("Mi1", own))
+    assert by_name.types["type"].equals(by_number.types["type"])

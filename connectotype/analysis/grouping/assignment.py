@@ -50,6 +50,19 @@ class Typing(NamedTuple):
             raise InputError(f"There is no type {name!r}. The nearest names are {nearest}.")
         return label
 
+    def labels_by_any_name(self, asked: str | Iterable[str], published: pd.Series) -> list[int]:
+        """As `labels_of`. A name among the cells' `published` stands for the types it dominates."""
+        words, found = [asked] if isinstance(asked, str) else list(map(str, asked)), list[int]()
+        cells = published.set_axis(self.labels).dropna()
+        whole = {*self.names, *cells}
+        for word in (x.strip() for k in words for x in ([k] if k in whole else k.split(",")) if x):
+            if self.find(word) is not None or not (cells == word).any():
+                found.append(self.label_of(word))
+                continue
+            holders = cells.index[cells == word].value_counts().index.tolist()
+            found += [x for x in holders if cells.loc[[x]].mode()[0] == word] or holders[:1]
+        return list(dict.fromkeys(found))
+
     def labels_of(self, names: str | Iterable[str]) -> list[int]:
         """Of a user's list, in which commas may join several. A name may hold a comma itself."""
         asked = [names] if isinstance(names, str) else names

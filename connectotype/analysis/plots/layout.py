@@ -144,20 +144,11 @@ class Layout:
 
     def labels_of(self, asked: str | Sequence[str]) -> list[int]:
         """Of a user's types. A published name stands for those in which it is the commonest."""
-        words, found = [asked] if isinstance(asked, str) else list(map(str, asked)), list[int]()
         published = pd.Series(dtype=object) if self.published is None else self.published
-        cells = by_cell(published, cell_index(self.draws)).set_axis(self.typing.labels).dropna()
-        main = cells.groupby(level=0).agg(lambda each: each.mode()[0]) if words else cells
-        whole = {*self.typing.names, *cells}
-        for word in (x.strip() for k in words for x in ([k] if k in whole else k.split(",")) if x):
-            if self.typing.find(word) is None and (cells == word).any():
-                holders = main.index[main == word].tolist()
-                found += holders or [int(cells.index[cells == word].value_counts().idxmax())]
-            else:
-                found.append(self.typing.label_of(word))
+        found = self.typing.labels_by_any_name(asked, by_cell(published, cell_index(self.draws)))
         if not set(found) <= set(self.real):
             raise InputError("Untyped cells are no type, and are not drawn. Choose other --types.")
-        return list(dict.fromkeys(found))
+        return found
 
     def match(self, truth: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's true type (-1 if blank), and the type that holds most of each true type.

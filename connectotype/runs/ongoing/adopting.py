@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import count
 
-import numpy as np
 import pandas as pd
 
 from connectotype.analysis.grouping.assignment import Typing
@@ -26,7 +25,9 @@ def adopt_level(
     chosen = groups.notna()
     if types:
         names = sorted({*before[chosen], *groups[chosen]})
-        asked = [names[label] for label in Typing(np.arange(0), names).labels_of(types)]
+        typing = Typing(pd.Index(names).get_indexer(before[chosen]), names)
+        published = pd.Series(parent.published, before.index, object)[chosen]
+        asked = [names[label] for label in typing.labels_by_any_name(types, published)]
         chosen &= before.isin(asked) | groups.isin(asked)
     is_finer = groups[chosen].nunique() > before[chosen].nunique()
     found = (_divided if is_finer else _joined)(revision, before[chosen], groups[chosen])
