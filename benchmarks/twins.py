@@ -21,18 +21,20 @@ _PEERS = {
     "graspologic": Peer("graspologic", "with_graph_matching", "PEERS_PYTHON"),
     "acdc": Peer("acdc", "with_acdc", "PEERS_PYTHON"),
 }
+_LINEAGES = {"central-features": "--feature", "central-within": "--within"}
 ROWS = {
     "witvliet8": "The worm witvliet8",
     "larva-sides": "The larva",
     "larva-sides-shapes": "The larva, with NBLAST scores",
     "central": "The central brain",
-    "central-lineages": "The central brain, with hemilineage and transmitter",
+    "central-features": "The central brain, with hemilineage and transmitter as features",
+    "central-within": "The same, with hemilineage as a hard limit",
 }
 
 
 def posed(row: str, seed: int) -> tuple[Specimen, np.ndarray, np.ndarray]:
     """The specimen with its sides, and the rows of each true pair, left and right."""
-    specimen = specimens.load(row.removesuffix("-lineages"), seed)
+    specimen = specimens.load("central" if row in _LINEAGES else row, seed)
     connectome, ids = specimen.connectome, specimen.truth.index
     if row == "witvliet8":
         stems = [each[:-1] for each in ids if each.endswith("L") and f"{each[:-1]}R" in ids]
@@ -51,7 +53,7 @@ def posed(row: str, seed: int) -> tuple[Specimen, np.ndarray, np.ndarray]:
         left, right = (
             alone.pivot(index="type", columns="side", values="index").dropna().to_numpy(int).T
         )
-    if row == "central-lineages":
+    if row in _LINEAGES:
         evidence = specimens.central().cells[["hemilineage", "transmitter"]]
         connectome = replace(connectome, cells=evidence.reindex(ids))
     connectome = specimens.scrambled(connectome, seed)
@@ -70,7 +72,7 @@ def _measure(contest: Contest, row: str, method: str, seed: int) -> Iterator[Rec
             twins = np.array(answer.pop("typings")[0])
             yield {"values": values, "paired": float((twins[left] == right).mean()), **answer}
         return
-    flags = ["--within=hemilineage", "--feature=transmitter"] * (row == "central-lineages")
+    flags = [f"{_LINEAGES[row]}=hemilineage", "--feature=transmitter"] if row in _LINEAGES else []
     with contest.folder(row, seed) as folder:
         costs = contest.fit(connectome, folder, seed, *flags)
         twins, types = (

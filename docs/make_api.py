@@ -13,9 +13,9 @@ import connectotype
 PAGE = Path(__file__).with_name("api.md")
 _OPENING = """# Python reference
 
-Built from the docstrings by `python docs/make_api.py`. `help(name)` has each parameter and result.
-A `run` or `trace` may be a `Run`. The functions of `connectotype` also take a run's folder, and
-those of `analysis` the result of `pm.sample()`.
+Built from the docstrings by `python docs/make_api.py`. `help(name)` explains each parameter and
+result, and a keyword means what [its flag](commands.md) does.
+A `run` may also be a run's folder, and a `trace` a run or the result of `pm.sample()`.
 """
 # By the package that defines a name.
 _SECTIONS = {
@@ -29,13 +29,13 @@ _SECTIONS = {
 
 
 def _row(name: str, thing: Any) -> str:
-    """Keywords alone are left to `help`, as `fit` has thirty."""
     summary = " ".join((inspect.getdoc(thing) or "").partition("\n\n")[0].split())
     if inspect.isfunction(thing):
-        parameters = [x for x in inspect.signature(thing).parameters.values() if x.name != "self"]
-        shown = [each.name for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
-        name += f"({', '.join(shown + ['...'] * (len(shown) < len(parameters)))})"
-    return f"| `{name}` | {summary.replace('|', '&#124;')} |"
+        given = [x for x in inspect.signature(thing).parameters.values() if x.name != "self"]
+        name += str(
+            inspect.Signature([x.replace(annotation=x.empty, default=x.empty) for x in given])
+        )
+    return f"- `{name}`: {summary}"
 
 
 def _members(owner: type) -> Iterator[str]:
@@ -55,7 +55,7 @@ def build() -> str:
     ]
     lines = [_OPENING]
     for at, entries in groupby(sorted(named, key=lambda each: each[:2]), lambda each: each[0]):
-        lines += [f"## {list(_SECTIONS.values())[at]}\n", "| Name | Is |", "| --- | --- |"]
+        lines += [f"## {list(_SECTIONS.values())[at]}\n"]
         for _, name, thing in entries:
             lines.append(_row(name, thing))
             if thing in (connectotype.Connectome, connectotype.Run):

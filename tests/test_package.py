@@ -106,4 +106,4 @@ def test_the_python_reference_is_built_from_todays_docstrings():
     script = runpy.run_path(Path(__file__).parents[1] / "docs" / "make_api.py")
     built = script["build"]()
     assert script["PAGE"].read_text("utf-8") == built, "Run python docs/make_api.py."
-    assert "|  |" not in built
+    assert "`: \n" not in built

@@ -67,8 +67,13 @@ def read_animals(
     if len({None if x.positions is None else x.positions.shape[1] for x in parts.values()}) > 1:
         notes.append("The animals' positions have different axes, or some have none: none is used.")
         parts = {name: replace(each, positions=None) for name, each in parts.items()}
+    matches = {name: shared_graphs(first, part) for name, part in parts.items()}
+    # A file that is named after its own animal cannot name the graph of all.
+    unlike = {ours for each in matches.values() for ours, theirs in each if ours != theirs}
+    plain = {each: "edges" if first.graphs[each].directed else "undirected" for each in unlike}
+    plain = {k: x for k, x in plain.items() if x not in first.graphs}
     for name, part in parts.items():
-        renamed = {theirs: ours for ours, theirs in shared_graphs(first, part)}
+        renamed = {theirs: plain.get(ours, ours) for ours, theirs in matches[name]}
         parts[name] = replace(part, graphs={renamed.get(k, k): x for k, x in part.graphs.items()})
     whole = combine_animals(parts)
     used = {k: value for part in parts.values() for k, value in part.reading.keywords.items()}

@@ -24,7 +24,7 @@ def test_animals_of_other_layouts_and_the_same_ids_share_one_graph():
     assert list(both.cell_ids) == ["f:A", "f:B", "f:C", "m:A", "m:B"]
     assert both.animal_names == ("f", "m")
     assert list(both.known_types) == ["Mi1", "Tm1", "Tm1", None, None]
-    (graph,) = both.graphs.values()
+    graph = both.graphs["edges"]
     assert sorted(zip(graph.pre, graph.post, graph.values, strict=True)) == [
         (0, 1, 2),
         (1, 2, 3),
