@@ -51,7 +51,7 @@ def test_the_command_fits_scrambled_tables_and_scores_the_right_cells(
     flags = "--quick --rows cook --cores 1 --chains 1 --tune 10 --draws 4 --fit-flags=--no-report"
     monkeypatch.setattr(sys, "argv", ["panel", *flags.split(), "--keep", str(tmp_path)])
     panel.main()
-    assert "| cook | 1.000 | 1.00 | 1.00 | 3 | 3 |" in capsys.readouterr().out
+    assert "| cook | 1.000 | 1.000 | 1.00 | 1.00 | 3 | 3 |" in capsys.readouterr().out
     cells = pd.read_csv(tmp_path / "cook-1/cells.csv", index_col="cell_id")
     assert list(cells) == ["x", "y"]
     assert (cells["x"].reindex(tiny.cell_ids) == tiny.positions[:, 0]).sum() <= 3

@@ -75,7 +75,7 @@ def test_a_settled_model_may_be_of_pairs_and_one_that_is_not_settled_warns():
     )
     with ct.partner_model(graph, resolution=0.3), pytest.warns(UserWarning, match="model of pairs"):
         pm.sample(tune=24, draws=2, chains=1, **BARE)
-    with ct.partner_model(WORM, resolution=2.5), pytest.warns(UserWarning, match="cell alone"):
+    with ct.partner_model(WORM, resolution=2.5), pytest.warns(UserWarning, match="per cell"):
         pm.sample(tune=24, draws=2, chains=1, **BARE)
 
 

@@ -70,7 +70,7 @@ def test_cells_are_paired_between_two_animals():
 
 
 def test_one_broad_name_does_not_keep_twins_from_naming_the_other_side(monkeypatch):
-    def with_one_broad_name(reported, connectome, names, guesses, weighed):
+    def with_one_broad_name(reported, connectome, names, guesses, weighed, features):
         table = reported.table
         finer = table["type"] + np.where(np.arange(len(table)) % 2, "/1", "/2")
         subtype = finer.where(table["type"] == f"t{SINGLE}", table["type"])
