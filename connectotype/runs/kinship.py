@@ -69,7 +69,7 @@ def add_twin_prior(
     """Pair cells by the starting types, unless `twins` does, and let the pairs reshape those."""
     from connectotype.models.partners.kinship import twin_kinship
     from connectotype.models.partners.priors import Kinship
-    from connectotype.wiring.small_types import small_types
+    from connectotype.wiring.small_types import mostly, small_types
     from connectotype.wiring.twins import find_twins, halves_of
 
     connectome, (model, *_) = declared.connectome, selection.models
@@ -87,7 +87,7 @@ def add_twin_prior(
     whole = (
         ((selection.plan.spec.resolution or 0) < 0)
         | (model.known >= 0)
-        | declared.tiled
+        | mostly(declared.tiled, types)
         | (model.name_prior is not None)
     )
     group = small_types(connectome, types, twins, whole)

@@ -23,6 +23,11 @@ _BORROWED_CELLS = 6
 _DISTINCT = 0.6
 
 
+def mostly(marked: np.ndarray, types: np.ndarray) -> np.ndarray:
+    """(cell,): whether most of its type is `marked`. A few strays do not speak for a type."""
+    return np.bincount(types, marked)[types] > np.bincount(types)[types] / 2
+
+
 def small_types(
     connectome: Connectome, types: np.ndarray, twins: Twins, whole: np.ndarray
 ) -> np.ndarray:

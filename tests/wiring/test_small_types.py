@@ -53,3 +53,8 @@ def test_a_type_that_stands_apart_already_stays_whole():
 def test_a_large_type_stays_whole(most, is_whole, monkeypatch):
     monkeypatch.setattr(module, "_MOST_CELLS", most)
     assert (divided() == -1).all() == is_whole
+
+
+def test_a_type_counts_as_marked_only_if_most_of_its_cells_are():
+    marked, types = np.array([1, 0, 0, 1, 1, 0], bool), np.array([0, 0, 0, 1, 1, 1])
+    assert list(module.mostly(marked, types)) == [False] * 3 + [True] * 3
