@@ -78,7 +78,7 @@ def _after_labels(
 ) -> tuple[Assignments, Labelled, Twins | None]:
     posterior, names = naming.posterior, naming.posterior.known_names
     connectome, known = posterior.connectome, naming.model.known
-    if connectome.n_cells == naming.labels.connectome.n_cells:
+    if is_whole := connectome.n_cells == naming.labels.connectome.n_cells:
         connectome = replace(connectome, similarity=naming.labels.connectome.similarity)
     checked, scores = np.flatnonzero(audit.checkable(known)), None
     if known.max() >= 0 and (
@@ -86,7 +86,6 @@ def _after_labels(
     ):
         scores = audit.weigh_labels(assignments.table, posterior, naming.model, checked)
     guesses = naming.guesses
-    is_whole = connectome.n_cells == naming.labels.connectome.n_cells
     if is_whole:
         assignments, scores, guesses = name_broad_classes(
             assignments, connectome, names, guesses, scores, naming.features

@@ -18,7 +18,6 @@ from connectotype.datasets import Connectome, Graph, combine_animals
 from connectotype.datasets.animals import shared_graphs
 from connectotype.models.choices import PARTNERS
 from connectotype.support.errors import InputError
-from connectotype.wiring.registration import DENSER
 
 # A reference's cell with less confidence stands for its name only if no other can.
 _FIRM = 0.5
@@ -124,8 +123,7 @@ def _alike(*graphs: Graph) -> list[Graph]:
     both_sized = all(len(np.unique(each.values)) > 1 for each in graphs)
     matched = []
     for graph in graphs:
-        if len(graph.pre) > DENSER * sparsest * graph.n_cells > 0:
-            graph = graph.strongest(sparsest * graph.n_cells)
+        graph = graph.cut_to(sparsest * graph.n_cells)
         matched.append(graph if both_sized else graph.presence())
     return matched
 

@@ -134,8 +134,10 @@ class Graph:
         shown = self.with_links(~np.isin(self.keys(self.pre, self.post), hidden))
         return replace(shown, unobserved=pairs[pairs[:, 0] != pairs[:, 1]])
 
-    def strongest(self, count: float) -> Graph:
-        """Cut at the threshold that leaves nearest to `count` links."""
+    def cut_to(self, count: float) -> Graph:
+        """At the threshold that leaves nearest to `count` links, if it has half as many again."""
+        if not len(self.pre) > 1.5 * count > 0:
+            return self
         values, counts = np.unique(self.values, return_counts=True)
         least = values[np.abs(np.log(counts[::-1].cumsum()[::-1] / count)).argmin()]
         return replace(self.with_links(self.values >= least), min_counts=None)

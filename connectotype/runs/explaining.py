@@ -91,7 +91,7 @@ def explain(
             if name in ids and typing.find(name) is None:
                 raise InputError(f"{name!r} is a cell, not a type. Ask about it with --cell.")
         published = pd.Series(run.published, ids, object)
-        labels = [typing.labels_by_any_name([name], published)[0] for name in names]
+        labels = [typing.labels_named(name, published)[0] for name in names]
         if other is None:
             groups = Groups.usual(run.connectome) if by is None else Groups.of(run.connectome, by)
             result = explain_type(profiles, table, labels[0], top, groups)

@@ -29,8 +29,6 @@ Graphs = list[tuple[Graph, Graph]]
 
 # Cells x names x names. Past this, only the names that blocks matched are compared.
 _MOST_WORK = 3e7
-# A graph with so many times the other's links is cut to match it.
-DENSER = 1.5
 # An animal of so many times the cells may hold the reference, in the types of which it fills this.
 _LARGER, _INSIDE = 1.4, 0.25
 # A few names fit some part of any animal. The search takes dense tables of the animal's types.
@@ -87,7 +85,7 @@ def register(
         votes = (shapes.astype("f4").power(-1) @ indicator(known, known.max() + 1)).toarray()
     # It sets the fit's labels, so it does not follow the sampler's seed.
     rng = np.random.default_rng(0)
-    starts = match_blocks([(a, _as_sparse(b, a)) for a, b in graphs], known, types, rng)
+    starts = match_blocks([(a, _at_density_of(b, a)) for a, b in graphs], known, types, rng)
     whole = _refine(graphs, known, types, starts, votes, rng)
     is_searchable = known.max() + 1 >= _LEAST_NAMES and types.max() < _MOST_TYPES
     if animal.n_cells <= _LARGER * len(known) or not is_searchable:
@@ -109,7 +107,7 @@ def _register_part(
     """Find the reference within a larger animal, by giving its cells the animal's own types."""
     units, sizes = np.unique(known, return_inverse=True)[1], np.bincount(types)[:, None]
     given, starts = indicator(known, known.max() + 1), []
-    for each in match_blocks([(b, _as_sparse(a, b)) for a, b in graphs], types, units, rng):
+    for each in match_blocks([(b, _at_density_of(a, b)) for a, b in graphs], types, units, rng):
         counts = each.T @ given
         starts.append((counts / np.maximum(counts.sum(1, keepdims=True), sizes / 2))[types])
     inside, found = np.mean(starts[:2], axis=0).sum(axis=1) > _INSIDE, np.zeros_like(votes)
@@ -186,19 +184,18 @@ def _fit(
     return fit * np.interp(around / 2, _ILL_FITTING, (0, 1))
 
 
-def _as_sparse(graph: Graph, other: Graph) -> Graph:
+def _at_density_of(graph: Graph, other: Graph) -> Graph:
     """Less its weakest links, if it has far more than `other` would among as many cells."""
     # More cells may be more of the same circuit, or other circuits: halfway between the two.
     times = graph.n_cells / other.n_cells
-    most = len(other.pre) * max(times, times**1.5)
-    return graph.strongest(most) if len(graph.pre) > DENSER * most else graph
+    return graph.cut_to(len(other.pre) * max(times, times**1.5))
 
 
 def _rank_links(graphs: Graphs, thinned: bool) -> tuple[Views, Views]:
     """Both animals' links by rank. If `thinned`, those past the sparser one's density fade out."""
     both: tuple[Views, Views] = [], []
     for theirs, own in graphs:
-        pair = theirs, _as_sparse(own, theirs) if thinned else own
+        pair = theirs, _at_density_of(own, theirs) if thinned else own
         density = min(len(each.pre) / each.n_cells for each in pair)
         for views, graph in zip(both, pair, strict=True):
             rank = rankdata(-graph.values) / (

@@ -175,3 +175,9 @@ def test_a_published_name_stands_for_its_type_in_explain_and_update(run):
     assert ct.explain(run, "Mi1") == ct.explain(run, own)
     by_name, by_number = (ct.update(run, level=1, types=x, quiet=True) for x in ("Mi1", own))
     assert by_name.types["type"].equals(by_number.types["type"])
+
+
+@pytest.mark.parametrize("name", ["", "Mi1,Tm9"])
+def test_explain_refuses_what_is_not_one_name(run, name):
+    with pytest.raises(ct.InputError, match="There is no type"):
+        ct.explain(run, name)

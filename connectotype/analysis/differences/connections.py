@@ -12,6 +12,7 @@ from connectotype.analysis.differences.noise import Counts, Noise, p_values
 from connectotype.analysis.wording import counted
 from connectotype.datasets import Connectome, Graph
 from connectotype.support.errors import InputError
+from connectotype.wiring.profiles import indicator
 
 _KEYS, _FIGURES = ["graph", "pre_type", "post_type"], ["log2_ratio", "q"]
 # A connection is tested if it has so many times the least link in an average replicate.
@@ -149,11 +150,7 @@ def _doubt(
     synapses: np.ndarray,
 ) -> np.ndarray:
     """(connection,): the squared share of a replicate's synapses that wrong types could move."""
-    n_types, links = labels.max() + 1, graph.to_sparse() / _unit(graph)
-    typed = np.flatnonzero(labels >= 0)
-    members = sparse.csr_array(
-        (np.ones(len(typed)), (typed, labels[typed])), (len(labels), n_types)
-    )
+    members, links = indicator(labels, labels.max() + 1), graph.to_sparse() / _unit(graph)
     unsure = (sparse.diags_array(doubt * (1 - doubt)) @ members).T
     sent, received = (unsure @ (each @ members).power(2) for each in (links, links.T))
     variance = (sent + received.T).tocsr()[pre, post] if len(pre) else np.zeros(0)

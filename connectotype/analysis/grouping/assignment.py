@@ -50,28 +50,25 @@ class Typing(NamedTuple):
             raise InputError(f"There is no type {name!r}. The nearest names are {nearest}.")
         return label
 
-    def labels_by_any_name(self, asked: str | Iterable[str], published: pd.Series) -> list[int]:
-        """As `labels_of`. A name among the cells' `published` stands for the types it dominates."""
-        words, found = [asked] if isinstance(asked, str) else list(map(str, asked)), list[int]()
+    def labels_named(self, name: str, published: pd.Series | None) -> list[int]:
+        """Its own, or else those in which it is the commonest of the cells' `published` names."""
+        if published is None or self.find(name) is not None or not (published == name).any():
+            return [self.label_of(name)]
         cells = published.set_axis(self.labels).dropna()
-        whole = {*self.names, *cells}
-        for word in (x.strip() for k in words for x in ([k] if k in whole else k.split(",")) if x):
-            if self.find(word) is not None or not (cells == word).any():
-                found.append(self.label_of(word))
-                continue
-            holders = cells.index[cells == word].value_counts().index.tolist()
-            found += [x for x in holders if cells.loc[[x]].mode()[0] == word] or holders[:1]
-        return list(dict.fromkeys(found))
+        holders = cells.index[cells == name].value_counts().index.tolist()
+        return [each for each in holders if cells.loc[[each]].mode()[0] == name] or holders[:1]
 
-    def labels_of(self, names: str | Iterable[str]) -> list[int]:
+    def labels_of(
+        self, names: str | Iterable[str], published: pd.Series | None = None
+    ) -> list[int]:
         """Of a user's list, in which commas may join several. A name may hold a comma itself."""
-        asked = [names] if isinstance(names, str) else names
+        asked = [names] if isinstance(names, str) else map(str, names)
+        whole = {*self.names, *(() if published is None else published.dropna())}
         split = (
-            part
-            for each in asked
-            for part in ([each] if each in self.names else str(each).split(","))
+            x.strip() for each in asked for x in ([each] if each in whole else each.split(","))
         )
-        return list(dict.fromkeys(self.label_of(name.strip()) for name in split if name.strip()))
+        found = (label for name in split if name for label in self.labels_named(name, published))
+        return list(dict.fromkeys(found))
 
 
 def cell_index(draws: Posterior) -> pd.Index:

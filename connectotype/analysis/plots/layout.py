@@ -145,7 +145,7 @@ class Layout:
     def labels_of(self, asked: str | Sequence[str]) -> list[int]:
         """Of a user's types. A published name stands for those in which it is the commonest."""
         published = pd.Series(dtype=object) if self.published is None else self.published
-        found = self.typing.labels_by_any_name(asked, by_cell(published, cell_index(self.draws)))
+        found = self.typing.labels_of(asked, by_cell(published, cell_index(self.draws)))
         if not set(found) <= set(self.real):
             raise InputError("Untyped cells are no type, and are not drawn. Choose other --types.")
         return found

@@ -27,7 +27,7 @@ def adopt_level(
         names = sorted({*before[chosen], *groups[chosen]})
         typing = Typing(pd.Index(names).get_indexer(before[chosen]), names)
         published = pd.Series(parent.published, before.index, object)[chosen]
-        asked = [names[label] for label in typing.labels_by_any_name(types, published)]
+        asked = [names[label] for label in typing.labels_of(types, published)]
         chosen &= before.isin(asked) | groups.isin(asked)
     is_finer = groups[chosen].nunique() > before[chosen].nunique()
     found = (_divided if is_finer else _joined)(revision, before[chosen], groups[chosen])
