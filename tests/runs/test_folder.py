@@ -22,7 +22,7 @@ unix_only = pytest.mark.skipif(os.name != "posix", reason="needs Unix signals an
 
 QUICK = SHORT | {"cores": 1, "report": False, "truth": "type"}
 # Each chain must outlast a few stretches, or there is no moment at which to stop it.
-LONG = SHORT | {"chains": 3, "tune": 20, "draws": 90}
+LONG = SHORT | {"chains": 3, "tune": 20, "draws": 900}
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_a_fit_killed_again_and_again_resumes_to_the_same_types(
     before = contents(out)
     with pytest.raises(InputError, match="unfinished run"):
         fit(tiny, out, **LONG)
-    with pytest.raises(InputError, match="draws was 90 and is now 7"):
+    with pytest.raises(InputError, match="draws was 900 and is now 7"):
         fit(tiny, out, resume=True, overwrite=True, **LONG | {"draws": 7})
     assert contents(out).items() - {("lock", b"")} == before.items() - {("lock", b"")}
     assert_resumes_to(unbroken, tiny, out)
